@@ -1,0 +1,1 @@
+"""Problems, observations and errors: the vocabulary of every other layer."""

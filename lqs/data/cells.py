@@ -1,0 +1,91 @@
+"""The uncertain entries of a matrix."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from lqs.data.checks import Array, Matrix, dense
+
+BLOCK = 65_536  # cells worked on at a time, so that temporaries stay in the cache
+ALWAYS_DENSE = 1_000_000  # entries
+
+
+@dataclass(frozen=True, eq=False)
+class Cells:
+    """Some or all of the entries of an m×p matrix.
+
+    An array "on the cells" is m×p when all entries are meant (`index` is None), and otherwise a
+    vector in row order. The methods here hide the difference, so that each statistic is written
+    once for dense and sparse models.
+    """
+
+    shape: tuple[int, int]
+    index: tuple[Array, Array] | None = None
+
+    @classmethod
+    def at(cls, shape: tuple[int, int], rows: Array, columns: Array) -> "Cells":
+        """The cells at distinct positions, given in row order."""
+        return cls(shape, None if len(rows) == shape[0] * shape[1] else (rows, columns))
+
+    @property
+    def layout(self) -> tuple[int, ...]:
+        """The shape of an array on the cells."""
+        return self.shape if self.index is None else self.index[0].shape
+
+    @property
+    def size(self) -> int:
+        return int(np.prod(self.layout))
+
+    def positions(self) -> tuple[Array, Array]:
+        return self.index or np.divmod(np.arange(self.size), self.shape[1])
+
+    def touched(self) -> tuple[Array, Array]:
+        """The rows and the columns that hold a cell."""
+        return np.flatnonzero(self.total(1)), np.flatnonzero(self.total(1, axis=1))
+
+    def blocks(self) -> Iterator[slice]:
+        step = BLOCK if self.index else max(1, BLOCK // self.shape[1])
+        return (slice(start, start + step) for start in range(0, self.layout[0], step))
+
+    def spread(self, values: Array, axis: int = 0) -> Array:
+        """One value a row (or a column, for axis 1), ready to combine with arrays on the cells."""
+        return values[self.index[axis]] if self.index else np.expand_dims(values, 1 - axis)
+
+    def total(self, values: Any, axis: int = 0) -> Array:
+        """The sum within each row (or each column, for axis 1)."""
+        if self.index is None and np.ndim(values) == 0:
+            return np.full(self.shape[axis], float(values) * self.shape[1 - axis])
+        values = np.broadcast_to(values, self.layout)
+        if self.index is None:
+            return values.sum(axis=1 - axis, dtype=float)
+        return np.bincount(self.index[axis], values, self.shape[axis]).astype(float)
+
+    def dot(self, left: Array, right: Array) -> Array:
+        """The inner product within each row."""
+        return self.total(left * right) if self.index else np.vecdot(left, right)
+
+    def take(self, matrix: Matrix) -> Array:
+        if self.index is None:
+            return dense(matrix)
+        return np.asarray(matrix[self.index]).ravel() if self.size else np.zeros(0)
+
+    def matrix(self, values: Array, rest: Matrix | None = None) -> Matrix:
+        """`values` on the cells and `rest` elsewhere; sparse if it is large and mostly zero."""
+        if self.index is None:
+            return values
+        result = sparse.csr_array((values, self.index), shape=self.shape)
+        if rest is not None:
+            others = sparse.csr_array(rest)
+            marks = sparse.csr_array((np.ones(self.size), self.index), shape=self.shape)
+            result = result + (others - others.multiply(marks))
+        entries = self.shape[0] * self.shape[1]
+        return result.toarray() if entries <= max(ALWAYS_DENSE, 4 * result.nnz) else result
+
+
+def ratio(top: Any, bottom: Any) -> Array:
+    """top / bottom, and zero where there is nothing to divide by."""
+    bottom = np.asarray(bottom, dtype=float)
+    return top / np.where(bottom == 0, np.inf, bottom)

@@ -1,0 +1,70 @@
+"""Matching the names of constraints and variables."""
+
+import difflib
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from lqs.data.checks import Array
+from lqs.data.errors import InputError
+
+Names: TypeAlias = tuple[str, ...] | None
+
+
+def folded(name: str) -> str:
+    """A name without the differences that a reader would overlook: case, spacing, encoding."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def checked(what: str, names: Iterable[str] | None, size: int) -> Names:
+    if names is None:
+        return None
+    result = tuple(map(str, names))
+    if len(result) != size:
+        raise InputError(f"{what} must have {size} names; got {len(result)}.")
+    if len(set(result)) < size:
+        twice = Counter(result).most_common(1)[0][0]
+        raise InputError(f"{what} has {twice!r} more than once; give each its own name.")
+    return result
+
+
+def labels(
+    constraints: Names, variables: Names, shape: tuple[int, int]
+) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    """Names to show: those given, or c1, c2, ... and x1, x2, ..."""
+    return (
+        constraints or tuple(f"c{i + 1}" for i in range(shape[0])),
+        variables or tuple(f"x{j + 1}" for j in range(shape[1])),
+    )
+
+
+def positions(names: Sequence[str], among: Sequence[str]) -> Array:
+    """Where each name stands in `among`, or -1. An exact match beats one up to case and spacing."""
+    exact = {name: index for index, name in enumerate(among)}
+    loose: dict[str, int] = {}
+    for name, index in exact.items():
+        key = folded(name)
+        loose[key] = -1 if key in loose else index
+    found = [exact[name] if name in exact else loose.get(folded(name), -1) for name in names]
+    return np.array(found, dtype=np.intp)
+
+
+def suggestion(name: str, among: Iterable[str]) -> str:
+    """' (did you mean ...?)' where `name` is a slip of a letter or two away, else nothing."""
+    options, typed = {folded(option): option for option in among}, folded(name)
+    near = difflib.get_close_matches(typed, options, 1, max(0.65, 1 - 2.1 / max(len(typed), 1)))
+    return f" (did you mean {options[near[0]]!r}?)" if near else ""
+
+
+def listing(items: Iterable[str], most: int = 5) -> str:
+    items = list(items)
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(items[:most]) + more
+
+
+def of_index(index: Any) -> Names:
+    """The labels of a pandas axis; None if it is only numbered by default."""
+    return None if type(index).__name__ == "RangeIndex" else tuple(map(str, index))

@@ -1,0 +1,173 @@
+"""The optimisation model."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from lqs.data import checks, names
+from lqs.data.checks import Array, Matrix
+from lqs.data.errors import InputError
+
+SENSES = {"<=": "<=", "≤": "<=", "=<": "<=", ">=": ">=", "≥": ">=", "=>": ">=", "=": "=", "==": "="}
+
+
+@dataclass(frozen=True, eq=False, init=False, repr=False)
+class Problem:
+    """Maximise c'x subject to Ax ≤ b and x ≥ 0, unless told otherwise.
+
+    Parameters
+    ----------
+    c : (p,) array
+    b : (m,) array
+        Right-hand sides, with `sense` (``"<="``, ``">="`` or ``"="``; one for all rows, or one a
+        row). For ranged rows give `row_lower` and `row_upper` instead.
+    A : (m, p) array or sparse matrix, optional
+        The model's own coefficients. Those without observations keep this value exactly.
+    exact : (m,) or (m, p) booleans, optional
+        Rows or entries that keep their value in `A` even where there are observations.
+    lower, upper, integer : scalar or (p,) array
+        Bounds on the variables, and which of them are whole numbers.
+    offset : float
+        A constant in the objective.
+    """
+
+    c: Array
+    row_lower: Array
+    row_upper: Array
+    A: Matrix | None
+    exact: Matrix | None
+    maximize: bool
+    lower: Array
+    upper: Array
+    integer: Array
+    offset: float
+    constraint_names: names.Names
+    variable_names: names.Names
+
+    def __init__(
+        self,
+        c: ArrayLike,
+        b: ArrayLike | None = None,
+        A: Any = None,
+        *,
+        sense: str | Sequence[str] = "<=",
+        row_lower: ArrayLike | None = None,
+        row_upper: ArrayLike | None = None,
+        exact: Any = None,
+        maximize: bool = True,
+        lower: ArrayLike = 0.0,
+        upper: ArrayLike = np.inf,
+        integer: ArrayLike = False,
+        offset: float = 0.0,
+        constraint_names: Iterable[str] | None = None,
+        variable_names: Iterable[str] | None = None,
+    ) -> None:
+        costs = _vector("c", c)
+        if not costs.size or not np.isfinite(costs).all():
+            raise InputError("c must hold a finite number for each of one or more variables.")
+        row_lower, row_upper = _row_bounds(b, sense, row_lower, row_upper)
+        m, p = len(row_lower), len(costs)
+        vars(self).update(
+            c=costs,
+            row_lower=row_lower,
+            row_upper=row_upper,
+            A=None if A is None else checks.matrix("A", A, (m, p)),
+            exact=None if exact is None else _mask(exact, A, (m, p)),
+            maximize=checks.flag("maximize", maximize),
+            lower=_vector("lower", lower, p),
+            upper=_vector("upper", upper, p),
+            integer=_vector("integer", integer, p).astype(bool),
+            offset=checks.number("offset", offset),
+            constraint_names=names.checked("constraint_names", constraint_names, m),
+            variable_names=names.checked("variable_names", variable_names, p),
+        )
+        for axis, (low, high) in enumerate([(row_lower, row_upper), (self.lower, self.upper)]):
+            for i in np.flatnonzero((low > high) | (low == np.inf) | (high == -np.inf))[:1]:
+                raise InputError(
+                    f"No value lies between the bounds of {self.labels[axis][i]!r}, "
+                    f"{low[i]:g} and {high[i]:g}. Correct one of them."
+                )
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.row_lower), len(self.c)
+
+    @property
+    def b(self) -> Array:
+        """Each row's upper bound, or its lower bound where it has no upper one."""
+        return np.where(np.isfinite(self.row_upper), self.row_upper, self.row_lower)
+
+    @cached_property
+    def labels(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
+        """Names for the constraints and the variables, made up where none were given."""
+        return names.labels(self.constraint_names, self.variable_names, self.shape)
+
+    def is_exact(self, rows: Array, columns: Array) -> Array:
+        """Whether each of these entries is marked `exact`."""
+        if self.exact is None:
+            return np.zeros(len(rows), dtype=bool)
+        return np.asarray(self.exact[rows] if self.exact.ndim == 1 else self.exact[rows, columns])
+
+    def excess(self, activity: Array) -> Array:
+        """How far each row's activity lies beyond its bounds; negative inside them."""
+        return np.maximum(activity - self.row_upper, self.row_lower - activity)
+
+    def replace(self, **changes: Any) -> "Problem":
+        """A copy with some constructor arguments changed."""
+        arguments = {field.name: getattr(self, field.name) for field in fields(self)}
+        if "b" in changes or "sense" in changes:
+            low, high = arguments.pop("row_lower"), arguments.pop("row_upper")
+            if (np.isfinite(low) & np.isfinite(high) & (low < high)).any():
+                raise InputError("This problem has ranged rows: change row_lower and row_upper.")
+            sense = np.select([low == high, np.isfinite(low)], ["=", ">="], "<=")
+            arguments |= {"b": self.b, "sense": sense}
+        return Problem(**arguments | changes)
+
+    def __repr__(self) -> str:
+        goal = "maximize" if self.maximize else "minimize"
+        return f"Problem({goal}, {self.shape[0]} constraints, {self.shape[1]} variables)"
+
+
+def _vector(name: str, value: Any, size: int | None = None) -> Array:
+    array = checks.numbers(name, value).astype(float)
+    if array.ndim == 0 and size is not None:
+        array = np.full(size, array)
+    if array.ndim != 1 or size not in (None, len(array)):
+        wanted = "be a vector" if size is None else f"be one number or {size} numbers"
+        raise InputError(f"{name} must {wanted}; got shape {array.shape}.")
+    if np.isnan(array).any():
+        raise InputError(f"{name} holds NaN at position {np.isnan(array).argmax()}; give a number.")
+    return array
+
+
+def _row_bounds(b: Any, sense: Any, lower: Any, upper: Any) -> tuple[Array, Array]:
+    if (b is None) == (lower is None and upper is None):
+        raise InputError("Give either b (with sense), or row_lower and row_upper.")
+    if b is None:
+        m = max(np.size(side) for side in (lower, upper) if side is not None)
+        return (
+            _vector("row_lower", -np.inf if lower is None else lower, m),
+            _vector("row_upper", np.inf if upper is None else upper, m),
+        )
+    b = _vector("b", b)
+    given = [sense] * len(b) if isinstance(sense, str) else list(sense)
+    if len(given) != len(b):
+        raise InputError(f"sense must be one sign or {len(b)} signs; got {len(given)}.")
+    signs = np.array([SENSES[checks.one_of("sense", sign, SENSES)] for sign in given], dtype=str)
+    return np.where(signs == "<=", -np.inf, b), np.where(signs == ">=", np.inf, b)
+
+
+def _mask(exact: Any, A: Any, shape: tuple[int, int]) -> Matrix:
+    if A is None:
+        raise InputError("exact marks coefficients whose values are in A: give A too.")
+    if sparse.issparse(exact):
+        return checks.matrix("exact", exact, shape).astype(bool)
+    mask = checks.numbers("exact", exact)
+    if mask.shape not in (shape, shape[:1]) or not np.isin(mask, (0, 1)).all():
+        raise InputError(f"exact must be booleans of shape {shape} or {shape[:1]}.")
+    return mask.astype(bool)

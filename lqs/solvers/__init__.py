@@ -1,0 +1,1 @@
+"""Back ends for linear and second-order cone programs, and the screening around them."""

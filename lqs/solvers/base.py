@@ -1,0 +1,89 @@
+"""The interface of a solver."""
+
+import os
+from abc import abstractmethod
+from collections.abc import Callable
+from dataclasses import replace
+from typing import ClassVar
+
+from lqs.data import checks
+from lqs.data.checks import Array
+from lqs.data.component import Component
+from lqs.data.errors import InputError
+from lqs.solvers.program import Program, Solution, Status
+
+CLOSED_GAP = 1e-9
+
+
+class Solver(Component):
+    """Solves one linear or second-order cone program, and declares what it can take.
+
+    Parameters
+    ----------
+    time_limit : float, optional
+        Seconds for one program. Running out gives the status ``time_limit``.
+    gap : float
+        The relative gap at which an integer search may stop, with the status ``gap_limit``.
+    """
+
+    cones: ClassVar[bool] = False
+    integers: ClassVar[bool] = False
+    time_limit: float | None = None
+
+    def __init__(self, time_limit: float | None = None, gap: float = 0.0) -> None:
+        if time_limit is not None:
+            self.time_limit = checks.number("time_limit", time_limit, 0, strict=True)
+        self.gap = checks.number("gap", gap, 0)
+
+    @abstractmethod
+    def solve(self, program: Program) -> Solution:
+        """Minimise the program."""
+
+    @property
+    def name(self) -> str:
+        return vars(type(self)).get("_plugin_name", type(self).__name__.lower())
+
+    def choose(self, *, cones: bool, integers: bool) -> "Solver":
+        """The back end that would solve such a program. Raises InputError if there is none."""
+        if integers and not self.integers:
+            raise InputError(
+                f"Solver {self.name} cannot take integer variables. Use solver=highs for linear "
+                "programs, or solver=mosek (licensed) for those with margins too."
+            )
+        if cones and not self.cones:
+            raise InputError(
+                f"Solver {self.name} cannot take the cone constraints of a robust or chance-"
+                "constrained method. Use solver=auto, solver=clarabel or solver=mosek."
+            )
+        return self
+
+    def resolve(self, program: Program, previous: Solution | None) -> Solution:
+        """Solve a program that resembles the one that gave `previous`."""
+        return self.solve(program)
+
+    def growing(self, program: Program) -> Callable[[Array, Array], Solution]:
+        """A function that solves `program` on some rows and columns, each call extending the last.
+
+        A back end overrides this if it can carry work over from one call to the next.
+        """
+        return lambda rows, columns: self.solve(program.restrict(rows, columns))
+
+    def _backend(self, program: Program) -> "Solver":
+        return self.choose(cones=program.margin is not None, integers=bool(program.integer.any()))
+
+    def _unbounded_or_infeasible(self, program: Program) -> Solution:
+        """An improving ray proves unboundedness only if some point is feasible."""
+        if not program.c.any():
+            return Solution(Status.INFEASIBLE, solver=self.name)
+        found = self.solve(program.without_objective())
+        return Solution(found.status if found.x is None else Status.UNBOUNDED, solver=self.name)
+
+    def _with_gap(self, solution: Solution, gap: float) -> Solution:
+        early = solution.status == Status.OPTIMAL and self.gap > 0 and gap > CLOSED_GAP
+        return replace(solution, gap=gap, status=Status.GAP_LIMIT if early else solution.status)
+
+
+def thread_limit() -> int:
+    """The threads that a launcher or the user allows this process; 0 leaves it to the back end."""
+    allowed = os.environ.get("OMP_NUM_THREADS", "")
+    return int(allowed) if allowed.isdigit() else 0

@@ -1,0 +1,132 @@
+"""HiGHS: linear and integer programs."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from lqs.data.checks import Array, Matrix
+from lqs.data.errors import InputError
+from lqs.solvers.base import Solver, thread_limit
+from lqs.solvers.program import Program, Solution, Status
+
+SMALLEST_ENTRY = 1e-12  # HiGHS drops entries below 1e-9 unless told; this is as low as it goes
+PRIMAL_SIMPLEX = 4
+STATUSES = {
+    "kOptimal": Status.OPTIMAL,
+    "kInfeasible": Status.INFEASIBLE,
+    "kUnbounded": Status.UNBOUNDED,
+    "kTimeLimit": Status.TIME_LIMIT,
+}
+
+
+class Highs(Solver):
+    """The open solver HiGHS, for linear and integer programs."""
+
+    integers = True
+
+    def solve(self, program: Program) -> Solution:
+        self._backend(program)
+        highs = self._open()
+        load(highs, program)
+        outcome = _run(highs)
+        # The dual simplex can give up, and presolve can call an unbounded program infeasible.
+        doubtful = outcome == "kUnknown" or (
+            outcome == "kInfeasible"
+            and program.c.any()
+            and self.solve(program.without_objective()).x is not None
+        )
+        if doubtful:
+            configure(highs, presolve="off", simplex_strategy=PRIMAL_SIMPLEX)
+            highs.clearSolver()
+            outcome = _run(highs)
+        if outcome == "kUnboundedOrInfeasible":
+            return self._unbounded_or_infeasible(program)
+        return self._read(highs, outcome, bool(program.integer.any()))
+
+    def growing(self, program: Program) -> Callable[[Array, Array], Solution]:
+        """Add to one model, so that the simplex method goes on from its last basis."""
+        highs = self._open()
+        # Rows arrive equilibrated and the programs are small: these steps cost more than they save.
+        configure(highs, presolve="off", simplex_scale_strategy=0)
+
+        def extend(rows: Array, columns: Array) -> Solution:
+            old, new = rows[: highs.getNumRow()], columns[highs.getNumCol() :]
+            bounds = program.c[new], program.lower[new], program.upper[new]
+            highs.addCols(len(new), *bounds, *_packed(program.A[np.ix_(old, new)].T))
+            new = rows[len(old) :]
+            limits = program.row_lower[new], program.row_upper[new]
+            highs.addRows(len(new), *limits, *_packed(program.A[np.ix_(new, columns)]))
+            if (highs.getNumRow(), highs.getNumCol()) != (len(rows), len(columns)):
+                return Solution(Status.FAILED, solver=self.name)
+            return self._read(highs, _run(highs), integer=False)
+
+        return extend
+
+    def _open(self) -> Any:
+        highs = open_highs()
+        configure(highs, mip_rel_gap=self.gap, mip_abs_gap=0.0, threads=thread_limit())
+        if self.time_limit is not None:
+            configure(highs, time_limit=self.time_limit)
+        return highs
+
+    def _read(self, highs: Any, outcome: str, integer: bool) -> Solution:
+        status = STATUSES.get(outcome, Status.FAILED)
+        stopped_at_a_point = status == Status.TIME_LIMIT and (
+            highs.getInfo().primal_solution_status == 2  # feasible
+        )
+        if status != Status.OPTIMAL and not stopped_at_a_point:
+            return Solution(status, solver=self.name)
+        point = highs.getSolution()
+        duals = None if integer or stopped_at_a_point else np.array(point.row_dual)
+        solution = Solution(status, np.array(point.col_value), duals, solver=self.name)
+        return self._with_gap(solution, highs.getInfo().mip_gap) if integer else solution
+
+
+def open_highs() -> Any:
+    import highspy
+
+    highs = highspy.Highs()
+    configure(highs, output_flag=False, small_matrix_value=SMALLEST_ENTRY)
+    return highs
+
+
+def configure(highs: Any, **options: Any) -> None:
+    for key, value in options.items():
+        if highs.setOptionValue(key, value).name == "kError":  # HiGHS does not raise
+            raise RuntimeError(f"HiGHS refused the option {key}={value!r}.")
+
+
+def load(highs: Any, program: Program) -> None:
+    m, p = program.A.shape
+    entries, starts, columns, values = _packed(program.A)
+    bounds = program.lower, program.upper, program.row_lower, program.row_upper
+    kinds = program.integer.astype(np.int32)
+    by_row, minimise = 2, 1
+    outcome = highs.passModel(
+        p, m, entries, by_row, minimise, 0.0, program.c, *bounds, starts, columns, values, kinds
+    )
+    if outcome.name == "kError":
+        raise InputError(
+            "HiGHS refused the model: it holds numbers of 1e15 or more. Use other units."
+        )
+
+
+def _packed(A: Matrix) -> tuple[int, Array, Array, Array]:
+    """A matrix row by row, as HiGHS takes it."""
+    if isinstance(A, np.ndarray):
+        rows, columns = np.nonzero(A)
+        starts, values = np.searchsorted(rows, np.arange(len(A))), A[rows, columns]
+    else:
+        A = sparse.csr_array(A)
+        starts, columns, values = A.indptr[:-1], A.indices, A.data
+    return len(values), starts.astype(np.int32), columns.astype(np.int32), values
+
+
+def _run(highs: Any) -> str:
+    if highs.run().name == "kError" and highs.getModelStatus().name == "kNotset":
+        # Other code in this process fixed HiGHS's thread count first; accept whatever it is.
+        configure(highs, threads=0)
+        highs.run()
+    return str(highs.getModelStatus().name)

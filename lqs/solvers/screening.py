@@ -1,0 +1,180 @@
+"""Solving a dense program on the few rows and columns that matter (ours)."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from lqs.data import checks
+from lqs.data.cells import ratio
+from lqs.data.checks import Array
+from lqs.data.threads import single_threaded
+from lqs.solvers import newton
+from lqs.solvers.auto import AutoSolver
+from lqs.solvers.base import Solver
+from lqs.solvers.optimality import TOLERANCE, Residuals, residuals
+from lqs.solvers.program import Program, Solution, Status
+
+MIN_ENTRIES = 4000  # below this, a whole solve costs about as much as the bookkeeping
+MIN_DENSITY = 0.3
+MAX_SHARE = 0.25  # of the matrix, beyond which the working set is no bargain
+MAX_ROUNDS = 40
+BATCH = 20
+
+
+class Screening(Solver):
+    """Solve on a working set of rows and columns, price the rest, and add the violators.
+
+    A screened point is returned only when the whole program's optimality conditions hold there.
+    Every other outcome, and every sparse, integer or small program, is left to `inner` on the
+    whole program, so the answer is always that of `inner` alone.
+
+    Parameters
+    ----------
+    inner : Solver, default AutoSolver()
+    newton : bool
+        Try the dense Newton method first on cone programs with one shared norm.
+    """
+
+    cones = True
+    integers = True
+
+    def __init__(self, inner: Solver | None = None, newton: bool = True) -> None:
+        self.inner = AutoSolver() if inner is None else checks.instance("inner", inner, Solver)
+        self.newton = checks.flag("newton", newton)
+
+    def choose(self, *, cones: bool, integers: bool) -> Solver:
+        return self.inner.choose(cones=cones, integers=integers)
+
+    def solve(self, program: Program) -> Solution:
+        return self.resolve(program, None)
+
+    def resolve(self, program: Program, previous: Solution | None) -> Solution:
+        backend = self._backend(program)
+        if not _is_dense(program) or program.integer.any():
+            return backend.solve(program)
+        with single_threaded():
+            found = None
+            if program.A.size >= MIN_ENTRIES:
+                found = self._screen(backend, program, previous)
+            found = found or self._newton(backend, program)
+        return found or backend.solve(program)
+
+    def _newton(self, backend: Solver, program: Program) -> Solution | None:
+        return newton.attempt(program) if self.newton and backend.time_limit is None else None
+
+    def _screen(
+        self, backend: Solver, program: Program, previous: Solution | None
+    ) -> Solution | None:
+        """The optimum, or None to hand over the whole program."""
+        rest = np.clip(0.0, program.lower, program.upper)
+        if rest.any():
+            if program.margin is None:
+                found = self._screen(backend, _shifted(program, rest), None)
+                return found if not found or found.x is None else replace(found, x=found.x + rest)
+            if rest.astype(bool).mean() > MAX_SHARE:
+                return None
+        deadline = time.monotonic() + (backend.time_limit or np.inf)
+        row_order, column_order, rows, columns = _start(program, previous)
+        rows = np.union1d(rows, np.flatnonzero(program.row_lower == program.row_upper))
+        columns = np.union1d(columns, np.flatnonzero((program.lower != 0) & (program.upper != 0)))
+        solve_on = self._growing(backend, program)
+        for turn in range(MAX_ROUNDS):
+            share = len(rows) * len(columns) / program.A.size
+            if share > MAX_SHARE:
+                break
+            part = solve_on(rows, columns)
+            if part.status == Status.TIME_LIMIT or time.monotonic() > deadline:
+                return Solution(Status.TIME_LIMIT, solver=part.solver)
+            new_rows = new_columns = rows[:0]
+            if part.status == Status.INFEASIBLE:
+                new_columns = column_order[~np.isin(column_order, columns)][: len(columns)]
+            elif part.status == Status.UNBOUNDED:
+                new_rows = row_order[~np.isin(row_order, rows)][: len(rows)]
+            elif part.status == Status.OPTIMAL and part.x is not None and part.duals is not None:
+                x, duals = np.zeros(len(program.c)), np.zeros(len(program.row_lower))
+                x[columns], duals[rows] = part.x, part.duals
+                priced = residuals(program, x, duals)
+                if priced is None:
+                    break
+                # Still more violators than members, well past the first guess: a dense optimum.
+                settled = turn >= 2 and share > MAX_SHARE / 6
+                if settled and _violators(priced) > len(rows) + len(columns):
+                    break
+                new_rows, new_columns = _worst(priced.rows, rows), _worst(priced.columns, columns)
+                if not len(new_rows) + len(new_columns):
+                    return replace(part, x=x, duals=duals)
+            if not len(new_rows) + len(new_columns):
+                break
+            rows, columns = np.concatenate([rows, new_rows]), np.concatenate([columns, new_columns])
+        return None
+
+    def _growing(self, backend: Solver, program: Program) -> Callable[[Array, Array], Solution]:
+        if program.margin is None:
+            return backend.growing(program)
+
+        def solve_on(rows: Array, columns: Array) -> Solution:
+            part = program.restrict(rows, columns)
+            return self._newton(backend, part) or backend.solve(part)
+
+        return solve_on
+
+
+def _is_dense(program: Program) -> bool:
+    if not isinstance(program.A, np.ndarray) or not program.A.size:
+        return False
+    sample = program.A[:: len(program.A) // 32 + 1]
+    return bool(np.count_nonzero(sample) >= MIN_DENSITY * sample.size)
+
+
+def _shifted(program: Program, origin: Array) -> Program:
+    """The same linear program in x − origin, so that a variable that is left out is zero."""
+    used = program.A @ origin
+    return replace(
+        program,
+        row_lower=program.row_lower - used,
+        row_upper=program.row_upper - used,
+        lower=program.lower - origin,
+        upper=program.upper - origin,
+    )
+
+
+def _start(program: Program, previous: Solution | None) -> tuple[Array, Array, Array, Array]:
+    """All rows and all columns from most to least promising, and the first working set of each."""
+    if previous and previous.x is not None and previous.duals is not None:
+        found = residuals(program, previous.x, previous.duals)
+        if found is not None:
+            rows, columns = (
+                np.abs(values) > 1e-6 * np.abs(values).max()
+                for values in (previous.duals, previous.x)
+            )
+            row_order = np.argsort(np.where(rows, -np.inf, -found.rows))
+            column_order = np.argsort(np.where(columns, -np.inf, -found.columns))
+            k, q = (int(1.3 * used.sum()) + BATCH // 2 for used in (rows, columns))
+            return row_order, column_order, row_order[:k], column_order[:q]
+    # A guess: the rows that an even spread of x finds tightest, and the columns cheapest on them.
+    weights = np.where(program.upper > 0, 1.0, -1.0)
+    for _ in range(2):
+        load = program.A @ weights
+        capped = ratio(load, np.where(program.row_upper > 0, program.row_upper, 0.0))
+        needed = ratio(np.where(program.row_lower > 0, program.row_lower, 0.0), load)
+        tightness = np.maximum(ratio(capped, capped.max()), ratio(needed, needed.max()))
+        row_order = np.argsort(-tightness)
+        rows = row_order[:BATCH]
+        side = np.where(np.isfinite(program.row_upper[rows]), -1.0, 1.0)
+        prices = ratio(side, np.abs(load[rows])) @ program.A[rows]
+        column_order = np.argsort(ratio(program.c, np.abs(prices)))
+        weights = weights * np.isin(np.arange(len(weights)), column_order[: 2 * BATCH])
+    return row_order, column_order, rows, column_order[:BATCH]
+
+
+def _violators(priced: Residuals) -> int:
+    return sum(int((side > TOLERANCE).sum()) for side in (priced.rows, priced.columns))
+
+
+def _worst(violations: Array, present: Array) -> Array:
+    """The worst violators outside the working set, few enough to keep it small."""
+    violations[present] = 0
+    violators = np.flatnonzero(violations > TOLERANCE)
+    return violators[np.argsort(-violations[violators])[: max(BATCH, len(present) // 3)]]

@@ -1,0 +1,1 @@
+"""Estimates of the constraint matrix, and what stays unknown about it."""

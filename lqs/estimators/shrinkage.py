@@ -1,0 +1,158 @@
+"""The linear quasi-shrinkage estimators of Huang, Parolya and van Essen.
+
+Write the sample mean as Ā = T + R, with T its projection on the targets. The paper's formulas, for
+one target and for several, then read  α̂ = 1 − (mp·σ̂²/n)/‖R‖²  and  Â = T + α̂·R.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from lqs.data import checks
+from lqs.data.cells import ratio
+from lqs.data.checks import Array
+from lqs.data.errors import InputError, warn
+from lqs.data.observations import Observations, Summary, require_replicates, summarised
+from lqs.estimators import scales
+from lqs.estimators.base import Estimate, Estimator, adaptive_posterior
+from lqs.estimators.posterior import Posterior, Weight, independent_errors, log_chi2
+from lqs.estimators.projection import combine, project
+from lqs.targets.base import TargetMatrix
+from lqs.targets.builtin import Ones
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """Ā = T + R: T's coefficients, ‖R‖², and the part of ‖R‖² expected from noise."""
+
+    targets: Sequence[Array]
+    coefficients: Array
+    rank: int
+    scatter: float
+    noise: float
+
+    @classmethod
+    def of(cls, summary: Summary, targets: Sequence[Array]) -> "Split":
+        noise = summary.noise_variance * summary.cells.total(1 / summary.counts).sum()
+        parts = project(summary.cells, targets, [summary.mean])
+        if parts.spans(0):  # the paper's scalar-only case, Â = α̂·Ā
+            return cls(targets, np.zeros(len(targets)), 0, parts.whole[0, 0], noise)
+        return cls(targets, parts.coefficients[:, 0], parts.rank, parts.residual[0, 0], noise)
+
+    def centre(self, summary: Summary) -> Array:
+        """T itself."""
+        return combine(summary.cells, 0.0, summary.mean, self.coefficients, self.targets)
+
+    def weight(self, summary: Summary, cells: float | None = None) -> Weight:
+        """α with its sampling error. `cells` is how many independent cells the data are worth."""
+        share = 1.0 if cells is None else cells / summary.cells.size
+        doubt = log_chi2(max(share * (summary.cells.size - self.rank), 1))[1]
+        doubt += log_chi2(max(share * summary.row_freedom.sum(), 1))[1]
+        return Weight.from_log_ratio(np.log(self.scatter / self.noise) + doubt / 2, doubt)
+
+
+class MultiTargetShrinkage(Estimator):
+    """α̂·Ā + Σ β̂ᵢ·Uᵢ with the paper's bona fide weights for several targets.
+
+    Parameters
+    ----------
+    targets : sequence of TargetMatrix
+        They may depend on each other: only their span matters.
+    clip : bool
+        Use the positive part of α̂ (ours). By default it is kept as the formula gives it.
+    """
+
+    _takes_cells = True
+
+    def __init__(self, targets: Sequence[TargetMatrix], clip: bool = False) -> None:
+        self.targets = checked_targets(targets)
+        self.clip = checks.flag("clip", clip)
+
+    def fit(self, observations: Any) -> Estimate:
+        observations, summary = summarised(observations)
+        cells = observations.cells
+        require_replicates(summary, type(self).__name__)
+        scales.warn_if_mixed(
+            summary, "The paper's estimator", "Use lqs.Adaptive (estimator=adaptive) instead."
+        )
+        split = Split.of(summary, [target._on(observations) for target in self.targets])
+        alpha, betas, diagnostics = self._weights(summary, split)
+        covariance, posterior = self._uncertainty(observations, summary, split)
+        # To hold one array, not two, the estimate overwrites the mean where that can be undone.
+        overwrite = posterior is None and abs(alpha) > 1e-6
+        out = summary.mean if overwrite else None
+        values = combine(cells, alpha, summary.mean, betas, split.targets, out)
+        return Estimate(
+            cells.matrix(values, observations.known),
+            alpha,
+            betas,
+            summary.noise_variance,
+            covariance,
+            diagnostics,
+            posterior or partial(_posterior, summary, split, (alpha, betas) if overwrite else None),
+        )
+
+    def _weights(self, summary: Summary, split: Split) -> tuple[float, Array, dict[str, float]]:
+        alpha = float(1 - ratio(split.noise, split.scatter))
+        if self.clip:
+            alpha = max(alpha, 0.0)
+        if alpha < 0:
+            warn(
+                "The weight on the sample mean (alpha) is negative: the data differ from the "
+                "target by less than noise alone would, so the estimate reverses those "
+                "differences. Use clip=true to stop at the target."
+            )
+        return alpha, (1 - alpha) * split.coefficients, {}
+
+    def _uncertainty(
+        self, observations: Observations, summary: Summary, split: Split
+    ) -> tuple[Array | None, Callable[[], Posterior | None] | None]:
+        """The noise covariance and the posterior, where those of independent noise will not do."""
+        if scales.noise_spread(summary) <= scales.UNEQUAL:
+            return None, None
+        return None, adaptive_posterior(observations.summarise(cell_squares=True), *split.targets)
+
+
+class QuasiShrinkage(MultiTargetShrinkage):
+    """α̂·Ā + β̂·U with the paper's bona fide weights.
+
+    α̂ = 1 − (mp·σ̂²/n)·⟨U,U⟩ / (⟨Ā,Ā⟩⟨U,U⟩ − ⟨Ā,U⟩²)  and  β̂ = (1 − α̂)·⟨Ā,U⟩/⟨U,U⟩.
+
+    Parameters
+    ----------
+    target : TargetMatrix, default Ones()
+    clip : bool
+        Use the positive part of α̂ (ours). By default it is kept as the formula gives it.
+    """
+
+    def __init__(self, target: TargetMatrix | None = None, clip: bool = False) -> None:
+        super().__init__([Ones() if target is None else target], clip)
+
+
+def checked_targets(targets: Any) -> list[TargetMatrix]:
+    if not isinstance(targets, list | tuple):
+        raise InputError("targets must be a list, such as [lqs.Ones(), lqs.Prior(matrix)].")
+    return [checks.instance("A target", target, TargetMatrix) for target in targets]
+
+
+def _posterior(summary: Summary, split: Split, undo: tuple[float, Array] | None) -> Posterior:
+    """Entries scatter about T with one variance, so each has the posterior variance α·σ²/n."""
+    cells, mean = summary.cells, summary.mean
+    if undo:
+        mean = combine(cells, 1 / undo[0], mean, -undo[1] / undo[0], split.targets)
+    noise_freedom = np.full(cells.shape[0], summary.row_freedom.sum())
+    noise = summary.noise_variance / summary.counts
+    if not split.noise or not split.scatter:
+        return Posterior(cells, mean, independent_errors(cells, noise), noise_freedom)
+    weight = split.weight(summary)
+    signal = weight.mean * split.noise / cells.size
+    alpha = signal / (signal + (1 - weight.mean) * noise)  # by cell, where the counts differ
+    centre = split.centre(summary)
+    variance = noise * (alpha + (1 - alpha) * split.rank / cells.size)
+    variance = variance + weight.variance * split.scatter / cells.size
+    freedom, factor = weight.tails(noise_freedom)
+    errors = independent_errors(cells, variance * factor**2)
+    return Posterior(cells, centre + alpha * (mean - centre), errors, freedom)

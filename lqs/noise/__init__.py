@@ -1,0 +1,1 @@
+"""Ways to draw noisy observations of a true matrix."""

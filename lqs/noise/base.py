@@ -1,0 +1,38 @@
+"""The interface of a noise model."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from lqs.data import checks
+from lqs.data.cells import Cells
+from lqs.data.checks import Array, Matrix
+from lqs.data.component import Component
+from lqs.data.errors import InputError
+from lqs.data.observations import Observations, check_size
+
+
+class NoiseModel(Component):
+    """Draws observations of a true matrix."""
+
+    @abstractmethod
+    def sample(self, truth: Array, n: int, rng: np.random.Generator) -> Array:
+        """An n×m×p array of noisy copies of the m×p `truth`, random through `rng` alone."""
+
+    def _observe(
+        self, truth: Matrix, cells: Cells, n: int, rng: np.random.Generator
+    ) -> Observations:
+        """Observations of the uncertain cells only."""
+        wanted = (n, *cells.shape)
+        check_size("The observations", wanted)
+        stack = checks.numbers("The noise model's sample", self.sample(checks.dense(truth), n, rng))
+        if stack.shape != wanted or not np.isfinite(stack).all():
+            raise InputError(
+                f"{type(self).__name__}.sample must return finite numbers of shape {wanted}; got "
+                f"shape {stack.shape}."
+            )
+        return Observations(cells, stack if cells.index is None else stack[:, *cells.index])
+
+    def _variance(self, truth: Matrix, cells: Cells) -> float | None:
+        """The mean noise variance of a cell, tr(Σ)/m, where the model knows it."""
+        return None

@@ -1,0 +1,38 @@
+"""The interface of a target."""
+
+from abc import abstractmethod
+from dataclasses import dataclass, field
+
+from lqs.data import checks
+from lqs.data.cells import Cells
+from lqs.data.checks import Array, Matrix
+from lqs.data.component import Component
+from lqs.data.names import Names
+from lqs.data.observations import Observations
+
+
+@dataclass(frozen=True)
+class TargetContext:
+    """What a target may depend on. Not the observations: the theory fixes U in advance."""
+
+    shape: tuple[int, int]
+    constraint_names: Names = None
+    variable_names: Names = None
+    _cells: Cells | None = field(default=None, repr=False, compare=False)
+
+
+class TargetMatrix(Component):
+    """A guess at the matrix, up to a factor, that an estimator shrinks towards."""
+
+    @abstractmethod
+    def build(self, context: TargetContext) -> Matrix:
+        """A matrix of shape ``context.shape``, dense or sparse."""
+
+    def _on(self, observations: Observations) -> Array:
+        """The target's values on the uncertain cells."""
+        cells = observations.cells
+        context = TargetContext(
+            cells.shape, observations.constraint_names, observations.variable_names, cells
+        )
+        name = f"The target {type(self).__name__}"
+        return cells.take(checks.matrix(name, self.build(context), cells.shape))

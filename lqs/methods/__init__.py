@@ -1,0 +1,1 @@
+"""Ways to turn observations into a decision, and the decision's risk."""

@@ -1,0 +1,171 @@
+"""Chance constraints from the shrinkage posterior (ours)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from lqs.data import checks
+from lqs.data.binding import bind
+from lqs.data.checks import Array
+from lqs.data.errors import InputError, warn
+from lqs.data.observations import Observations
+from lqs.data.problem import Problem
+from lqs.estimators.base import Estimator
+from lqs.estimators.shrinkage import QuasiShrinkage
+from lqs.methods.base import Decision, Method, solver_or_default
+from lqs.methods.formulation import Formulation, as_it_stands
+from lqs.methods.risk import assess
+from lqs.solvers.base import Solver
+from lqs.solvers.program import Solution, Status
+
+PRECISION = 1e-3  # of a searched margin, in standard errors
+WIDEST = 8.0
+
+
+class ChanceConstrained(Method):
+    """Keep each row z standard errors inside its bound, with no cross-validation.
+
+    The margin is measured from the posterior mean that `Decision.risk` rests on. That is the
+    estimate itself for `Adaptive`, and for `QuasiShrinkage` wherever α̂ is well determined.
+
+    The decision's `diagnostics` hold ``z`` and ``confidence``. If the request cannot be met, the
+    status is ``infeasible``, and ``highest_confidence`` and ``lowest_budget`` say what can.
+
+    Parameters
+    ----------
+    estimator : Estimator, default QuasiShrinkage()
+    confidence : float, default 0.95
+        The probability with which each row must hold; at least 0.5.
+    budget : float, optional
+        Instead of `confidence`: use the smallest margin whose predicted share of violated rows is
+        within this.
+    solver : Solver, default Screening(AutoSolver())
+    """
+
+    _takes_cells = True
+
+    def __init__(
+        self,
+        estimator: Estimator | None = None,
+        confidence: float | None = None,
+        budget: float | None = None,
+        solver: Solver | None = None,
+    ) -> None:
+        if confidence is not None and budget is not None:
+            raise InputError("Give either confidence or budget, not both.")
+        self.estimator = checks.instance("estimator", estimator or QuasiShrinkage(), Estimator)
+        self.budget = None if budget is None else checks.number("budget", budget, 0, 1, strict=True)
+        self.confidence = 0.95 if confidence is None and budget is None else confidence
+        if confidence is not None and not 0.5 <= checks.number("confidence", confidence) < 1:
+            raise InputError(f"confidence must be at least 0.5 and below 1; got {confidence!r}.")
+        self.solver = solver_or_default(solver)
+
+    def _protects(self) -> bool:
+        return True
+
+    def solve(self, problem: Problem, observations: Any = None) -> Decision:
+        bound = bind(problem, observations)
+        if bound is None:
+            return as_it_stands(problem, self.solver)
+        margins = _Margins(self, problem, bound)
+        if self.budget is not None:
+            return margins.within(self.budget)
+        decision = margins.decide(float(special.ndtri(self.confidence)))
+        return margins.explained(decision) if decision.status == Status.INFEASIBLE else decision
+
+    def tradeoff(
+        self, problem: Problem, observations: Any, confidences: Sequence[float]
+    ) -> list[Decision]:
+        """The decision at each confidence level, from one estimate."""
+        bound = bind(problem, observations)
+        if bound is None:
+            raise InputError("A trade-off with risk needs observations. Give some.")
+        margins = _Margins(self, problem, bound)
+        levels = [checks.number("confidence", level, 0.5, 1 - 1e-12) for level in confidences]
+        return [margins.decide(float(special.ndtri(level))) for level in levels]
+
+
+class _Margins:
+    """One problem and posterior, solved at any z: the normal quantile of the confidence."""
+
+    def __init__(self, method: ChanceConstrained, problem: Problem, bound: Observations) -> None:
+        method._backend(problem, bound.cells.total(1) > 0)
+        self.solver, self.problem = method.solver, problem
+        self.estimate = method.estimator._estimate(bound)
+        posterior = self.estimate._posterior and self.estimate._posterior()
+        if posterior is None:
+            raise InputError(
+                "Chance constraints need two or more observations of some coefficient. Add "
+                "measurements, or use method=lp."
+            )
+        self.posterior = posterior
+        matrix = posterior.cells.matrix(posterior.mean, problem.A)
+        self.model = Formulation(problem, matrix, posterior.errors)
+        # A ranged row can fail on either side, so a confidence level gives each half its risk.
+        ranged = np.isfinite(problem.row_lower) & np.isfinite(problem.row_upper)
+        self.sides = 1 + ranged * (method.budget is None)
+        self.solutions: dict[float, Solution] = {}
+        self.latest: Solution | None = None
+
+    def multiple(self, z: float) -> Array:
+        quantile = -special.stdtrit(self.posterior.freedom, special.ndtr(-z) / self.sides)
+        return np.where(quantile > 1e-12, quantile, 0.0)
+
+    def solution(self, z: float) -> Solution:
+        if z not in self.solutions:
+            found = self.solver.resolve(self.model.program(self.multiple(z)), self.latest)
+            self.solutions[z] = found
+            self.latest = self.latest if found.x is None else found
+        return self.solutions[z]
+
+    def share(self, z: float) -> float:
+        """The predicted share of violated rows; 0 past the last feasible margin, 1 if unbounded."""
+        found = self.solution(z)
+        if found.x is None:
+            return float(found.status == Status.UNBOUNDED)
+        return assess(self.problem, self.model.matrix, self.posterior, found.x).expected_ratio
+
+    def decide(self, z: float) -> Decision:
+        notes = {"z": z, "confidence": float(special.ndtr(z))}
+        return self.model.decide(
+            self.solver, self.estimate, self.multiple(z), notes, self.solution(z)
+        )
+
+    def within(self, budget: float) -> Decision:
+        """Close in on the margin from both sides, and end on the side that keeps the budget."""
+        low, high = 0.0, min(WIDEST, float(-special.ndtri(budget / 2)))  # there each row keeps it
+        if self.share(low) <= budget:
+            high = low
+        steps = 0
+        while high - low > PRECISION:
+            over, under = self.share(low), self.share(high)
+            # The log of the share is nearly linear in z. Every third step halves, for safety.
+            part = np.log(over / budget) / np.log(over / under) if 0 < under < over else 0.5
+            steps += 1
+            z = low + (high - low) * (part if steps % 3 else 0.5)
+            z = float(np.clip(z, low + 0.45 * PRECISION, high - 0.45 * PRECISION))
+            low, high = (low, z) if self.share(z) <= budget else (z, high)
+        decision = self.decide(high)
+        return self.explained(decision) if decision.status == Status.INFEASIBLE else decision
+
+    def explained(self, refusal: Decision) -> Decision:
+        """An infeasible decision, with the most that could have been asked."""
+        low, high = 0.0, refusal.diagnostics["z"]
+        if self.solution(low).status == Status.INFEASIBLE:
+            warn("The model is infeasible even at a confidence of 0.5. Relax a constraint.")
+            return refusal
+        while high - low > PRECISION:
+            z = (low + high) / 2
+            low, high = (low, z) if self.solution(z).x is None else (z, high)
+        confidence, budget = float(special.ndtr(low)), self.share(low)
+        warn(
+            "No decision is as safe as asked. The highest confidence that can be had is "
+            f"{np.floor(1e4 * confidence) / 1e4:g}, with a predicted share of "
+            f"{np.ceil(1e4 * budget) / 1e4:g} of the rows violated. Ask for that, relax a "
+            "constraint, or add measurements."
+        )
+        limits = {"highest_confidence": confidence, "lowest_budget": budget}
+        return replace(refusal, diagnostics={**refusal.diagnostics, **limits})

@@ -1,0 +1,36 @@
+"""The linear program on an estimate."""
+
+from typing import Any
+
+from lqs.data import checks
+from lqs.data.binding import bind
+from lqs.data.problem import Problem
+from lqs.estimators.base import Estimator
+from lqs.estimators.shrinkage import QuasiShrinkage
+from lqs.methods.base import Decision, Method, solver_or_default
+from lqs.methods.formulation import Formulation, as_it_stands
+from lqs.solvers.base import Solver
+
+
+class LinearProgram(Method):
+    """Solve the problem as if the estimate were the truth.
+
+    Parameters
+    ----------
+    estimator : Estimator, default QuasiShrinkage()
+    solver : Solver, default Screening(AutoSolver())
+    """
+
+    _takes_cells = True
+
+    def __init__(self, estimator: Estimator | None = None, solver: Solver | None = None) -> None:
+        self.estimator = checks.instance("estimator", estimator or QuasiShrinkage(), Estimator)
+        self.solver = solver_or_default(solver)
+
+    def solve(self, problem: Problem, observations: Any = None) -> Decision:
+        bound = bind(problem, observations)
+        if bound is None:
+            return as_it_stands(problem, self.solver)
+        self._backend(problem, bound.cells.total(1) > 0)
+        estimate = self.estimator._estimate(bound)
+        return Formulation(problem, estimate.matrix).decide(self.solver, estimate)

@@ -1,0 +1,60 @@
+"""The risk of a decision, without the truth (ours)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from lqs.data.checks import Array, Matrix
+from lqs.data.problem import Problem
+from lqs.estimators.posterior import Posterior
+
+FEASIBILITY = 1e-6  # the paper's tolerance: a smaller excess is no violation
+DUST = 1e-8  # what an interior-point solver leaves in a variable that is zero
+
+
+@dataclass(frozen=True, eq=False)
+class Risk:
+    """For each row, the probability that it is violated and the expected amount.
+
+    These are averages over the prior that shrinkage fits, not worst-case bounds.
+    """
+
+    probability: Array
+    expected_excess: Array
+
+    @property
+    def expected_ratio(self) -> float:
+        """The predicted share of violated rows."""
+        return float(self.probability.mean()) if len(self.probability) else 0.0
+
+    @property
+    def expected_magnitude(self) -> float:
+        """The predicted mean excess of a row."""
+        return float(self.expected_excess.mean()) if len(self.probability) else 0.0
+
+
+def assess(problem: Problem, matrix: Matrix, posterior: Posterior | None, x: Array) -> Risk:
+    """The risk of x, where `matrix` is the posterior mean with the exact coefficients."""
+    activity = matrix @ x
+    excess = problem.excess(activity)
+    violated = excess > FEASIBILITY * np.maximum(1, abs(matrix) @ abs(x))
+    probability, expected = violated.astype(float), np.where(violated, excess, 0.0)
+    if posterior is not None:
+        errors = posterior.errors(x)
+        rows = posterior.errors(np.where(np.abs(x) > DUST * min(1, np.abs(x).max()), x, 0)) > 0
+        probability[rows] = expected[rows] = 0
+        for beyond in (activity - problem.row_upper, problem.row_lower - activity):
+            side = rows & np.isfinite(beyond)
+            z, freedom = beyond[side] / errors[side], posterior.freedom[side]
+            probability[side] += special.stdtr(freedom, z)
+            # Below two degrees of freedom the mean excess is all but infinite, and useless.
+            expected[side] += errors[side] * _mean_positive_part(z, np.maximum(freedom, 2))
+    return Risk(probability.clip(0, 1), expected.clip(0))
+
+
+def _mean_positive_part(z: Array, freedom: Array) -> Array:
+    """E max(z + T, 0) for Student's T."""
+    log_density = -(freedom + 1) / 2 * np.log1p(z**2 / freedom) - special.betaln(0.5, freedom / 2)
+    density = np.exp(log_density) / np.sqrt(freedom)
+    return z * special.stdtr(freedom, z) + (freedom + z**2) / (freedom - 1) * density

@@ -1,0 +1,73 @@
+import numpy as np
+import pytest
+from helpers import paper
+
+import lqs
+
+ESTIMATORS = [
+    lqs.QuasiShrinkage(),
+    lqs.Adaptive(),
+    lqs.RowCorrelatedShrinkage(),
+    lqs.ColumnCorrelatedShrinkage(),
+]
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS)
+@pytest.mark.parametrize("changes", [{}, {"sense": ">=", "maximize": False}])
+def test_each_row_gets_the_confidence_asked_for(estimator, changes):
+    _, problem, observations = paper(60, 90)
+    problem = problem.replace(**changes)
+    decision = lqs.ChanceConstrained(estimator, confidence=0.9).solve(problem, observations)
+    assert decision.risk.probability.max() == pytest.approx(0.1, abs=1e-5)
+    plain = lqs.ChanceConstrained(estimator, 0.9, solver=lqs.Clarabel()).solve(
+        problem, observations
+    )
+    assert decision.objective == pytest.approx(plain.objective, rel=1e-6)
+
+
+def test_rows_that_share_a_norm_take_the_fast_path():
+    _, problem, observations = paper(40, 60)
+    solvers = [lqs.ChanceConstrained(e).solve(problem, observations).solver for e in ESTIMATORS]
+    assert [solver == "newton" for solver in solvers] == [True, False, False, True]
+
+
+def test_a_ranged_row_keeps_its_confidence_over_both_sides():
+    _, problem, observations = paper(6, 60, sigma=0.5)
+    problem = problem.replace(row_lower=4.7, row_upper=np.full(6, 5.3))
+    risk = lqs.ChanceConstrained(confidence=0.9).solve(problem, observations).risk
+    assert 0.05 <= risk.probability.max() <= 0.1 + 1e-6
+
+
+@pytest.mark.parametrize("estimator", ESTIMATORS[:2])
+def test_a_budget_is_met_by_the_smallest_margin(estimator):
+    _, problem, observations = paper(30, 60)
+    decision = lqs.ChanceConstrained(estimator, budget=0.03).solve(problem, observations)
+    assert 0.0298 < decision.risk.expected_ratio <= 0.03
+    generous = lqs.ChanceConstrained(estimator, budget=0.6).solve(problem, observations)
+    assert generous.diagnostics["z"] == 0
+
+
+@pytest.mark.parametrize("asked", [{"confidence": 0.999}, {"budget": 1e-4}])
+def test_an_impossible_request_gives_the_most_that_can_be_had(asked):
+    truth, problem, observations = paper(10, 12, sigma=1)
+    observations[:, 0] = np.nan
+    truth[0] = 1  # an exact row that forces a minimum amount
+    problem = problem.replace(A=truth, b=np.r_[0.95, np.full(9, 5)], sense=[">="] + ["<="] * 9)
+    with pytest.warns(lqs.LqsWarning, match="highest confidence"):
+        decision = lqs.ChanceConstrained(**asked).solve(problem, observations)
+    assert decision.status == "infeasible"
+    assert "c1" in decision.culprits
+    highest = decision.diagnostics["highest_confidence"]
+    curve = lqs.ChanceConstrained().tradeoff(
+        problem, observations, [highest - 1e-6, highest + 1e-3]
+    )
+    assert [point.status for point in curve] == ["optimal", "infeasible"]
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    [{"confidence": 0.9, "budget": 0.1}, {"confidence": 95}, {"confidence": 0.2}, {"budget": 0}],
+)
+def test_bad_requests_are_refused(arguments):
+    with pytest.raises(lqs.InputError, match=r"confidence|budget"):
+        lqs.ChanceConstrained(**arguments)

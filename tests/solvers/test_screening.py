@@ -1,0 +1,146 @@
+from unittest import mock
+
+import numpy as np
+import pytest
+from helpers import paper
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import lqs
+from lqs.methods.formulation import Formulation
+from lqs.solvers import newton, screening
+from lqs.solvers.norms import RowNorms, SharedNorm
+from lqs.solvers.optimality import is_optimal
+
+pytestmark = pytest.mark.filterwarnings("ignore::lqs.LqsWarning")
+# Screen even tiny programs, in tiny steps, so that every branch is reached quickly.
+eager = mock.patch.multiple(screening, MIN_ENTRIES=0, BATCH=2, MAX_SHARE=1.0, MIN_DENSITY=0)
+
+
+def general(seed, equalities=True):
+    """A random problem of any kind: often degenerate, sometimes infeasible or unbounded."""
+    rng = np.random.default_rng(seed)
+    m, p = rng.integers(2, 30, 2)
+    A = rng.normal(rng.choice([0, 1, 3]), 1, (m, p))
+    c, point = rng.normal(rng.choice([0, 2]), 1, p), rng.random(p) * (rng.random(p) < 0.3)
+    slack = rng.random(m) + rng.choice([0.0, 2.0, 2.0, -0.7])
+    if rng.random() < 0.4:
+        A, c, point, slack = A.round(), c.round(), point.round(), slack.round()
+        A[0], A[:, 0] = A[-1], A[:, -1]
+    kind = rng.choice(4, m, p=[[1, 0, 0, 0], [0, 1, 0, 0], [0.5, 0.3, 0.1, 0.1]][rng.integers(3)])
+    slack = np.where(
+        kind == 3, 0 if equalities else 1, np.where(kind == 2, np.abs(slack) + 0.1, slack)
+    )
+    odd = rng.random((2, p)) < rng.choice([0, 0.1, 0.6])
+    return lqs.Problem(
+        c,
+        A=A,
+        row_lower=np.where(kind == 0, -np.inf, A @ point - slack),
+        row_upper=np.where(kind == 1, np.inf, A @ point + slack),
+        lower=np.where(odd[0], rng.choice([-np.inf, -2, 0.1], p), 0),
+        upper=np.where(odd[1], rng.choice([0.1, 1, 5], p), np.inf),
+        maximize=bool(rng.integers(2)),
+    )
+
+
+def norms_for(problem, kind, rng):
+    m, p = problem.shape
+    scale = 0.2 * rng.random(m) * (rng.random(m) < 0.9) * (problem.row_lower < problem.row_upper)
+    return {
+        "none": None,
+        "diagonal": SharedNorm(scale, rng.random(p) * (rng.random(p) < 0.8)),
+        "dense": SharedNorm(scale, rng.normal(size=(3, p))),
+        "rows": RowNorms(scale, rng.random((m, p)).round(), (rng.normal(size=(m, p)),)),
+    }[kind]
+
+
+@settings(max_examples=300)
+@given(st.integers(0, 10**9), st.sampled_from(["none", "none", "diagonal", "dense", "rows"]))
+def test_screening_changes_neither_status_nor_objective(seed, kind):
+    problem = general(seed)
+    program = Formulation(
+        problem, problem.A, norms_for(problem, kind, np.random.default_rng(seed))
+    ).program(1.0)
+    plain = lqs.AutoSolver().solve(program)
+    with eager:
+        screened = lqs.Screening().solve(program)
+    # Where the plain solver has no firm answer, a verified optimum is no disagreement.
+    assert screened.status == plain.status or plain.status in ("inaccurate", "failed")
+    if plain.status == "optimal":
+        assert program.c @ screened.x == pytest.approx(program.c @ plain.x, rel=1e-6, abs=1e-6)
+
+
+def test_the_random_programs_cover_every_outcome():
+    statuses = [lqs.LinearProgram().solve(general(seed)).status for seed in range(100)]
+    assert min(map(statuses.count, ("optimal", "infeasible", "unbounded"))) >= 10
+
+
+@settings(max_examples=15)
+@given(st.integers(0, 10**9))
+def test_the_early_stop_finds_the_same_radius(seed):
+    problem = general(seed, equalities=False)
+    observations = lqs.IIDNoise(0.2).sample(problem.A, 3, np.random.default_rng(seed))
+    grid = {"grid": np.arange(0, 2.1, 0.25), "extension": [2.5, 3], "tau": 0.1}
+    full = lqs.WassersteinDRO(**grid, full_curve=True, solver=lqs.AutoSolver()).solve(
+        problem, observations
+    )
+    with eager:
+        fast = lqs.WassersteinDRO(**grid).solve(problem, observations)
+    assert (fast.status, fast.diagnostics["radius"]) == (full.status, full.diagnostics["radius"])
+    assert (fast.objective or 0) == pytest.approx(full.objective or 0, rel=1e-6, abs=1e-6)
+
+
+class Spy(lqs.Solver):
+    cones = integers = True
+
+    def __init__(self):
+        self.sizes = []
+
+    def solve(self, program):
+        self.sizes.append(program.A.shape[0] * program.A.shape[1])
+        return lqs.AutoSolver().solve(program)
+
+
+@pytest.mark.parametrize("changes", [{}, {"sense": ">=", "maximize": False}, {"lower": 1e-4}])
+@pytest.mark.parametrize("radius", [0, 1])
+def test_any_inner_solver_sees_only_a_small_part(changes, radius):
+    _, problem, observations = paper(150, 200, sigma=1)
+    problem, spy = problem.replace(**changes), Spy()
+    screened = lqs.WassersteinDRO(radius, solver=lqs.Screening(spy, newton=False)).solve(
+        problem, observations
+    )
+    plain = lqs.WassersteinDRO(radius, solver=lqs.AutoSolver()).solve(problem, observations)
+    assert screened.objective == pytest.approx(plain.objective, rel=1e-6)
+    np.testing.assert_allclose(screened.duals, plain.duals, atol=1e-3)
+    # A norm couples variables that rest away from zero, so those cannot be left out.
+    assert max(spy.sizes) <= 150 * 200 * (1 if radius and "lower" in changes else 0.25)
+
+
+def test_sparse_and_integer_programs_go_to_the_inner_solver_whole():
+    truth, problem, _ = paper(70, 70)
+    for changes in ({"A": np.diag(truth[0])}, {"A": truth, "integer": np.arange(70) == 0}):
+        spy = Spy()
+        lqs.LinearProgram(solver=lqs.Screening(spy)).solve(problem.replace(**changes))
+        assert spy.sizes == [70 * 70]
+
+
+def cone_program():
+    truth, problem, _ = paper(20, 30)
+    return Formulation(problem, truth, SharedNorm(np.ones(20), np.ones(30))).program(1.0)
+
+
+def test_the_optimality_check_rejects_near_misses():
+    program = cone_program()
+    found = newton.attempt(program)
+    assert is_optimal(program, found.x, found.duals)
+    for x, duals in [(1.00001, 1), (0.99999, 1), (1, 0.99999), (1, 1.00001), (1, -1), (np.nan, 1)]:
+        assert not is_optimal(program, x * found.x, duals * found.duals)
+
+
+def test_a_newton_breakdown_falls_back_to_the_library(monkeypatch):
+    program = cone_program()
+    good = lqs.Screening().solve(program)
+    monkeypatch.setattr(newton, "MAX_STEPS", 3)
+    fallback = lqs.Screening(lqs.Clarabel()).solve(program)
+    assert (good.solver, fallback.solver) == ("newton", "clarabel")
+    assert program.c @ fallback.x == pytest.approx(program.c @ good.x, rel=1e-7)

@@ -1,0 +1,33 @@
+"""Writing files so that a failure leaves the old ones whole."""
+
+import os
+import tempfile
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from lqs.data.errors import InputError
+
+
+@contextmanager
+def staged(folder: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
+    """A scratch folder whose files move into `folder` once all are written. Never over `inputs`."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
+            yield Path(scratch)
+            moves = {file: folder / file.name for file in sorted(Path(scratch).iterdir())}
+            for target in moves.values():
+                if target.is_dir() or (target.exists() and any(map(target.samefile, inputs))):
+                    raise InputError(f"{target} is an input or a folder. Choose another --out.")
+            for file, target in moves.items():
+                os.replace(file, target)
+    except OSError as error:
+        raise InputError(
+            f"Cannot write in {folder}: {error.strerror or error}. Choose another place."
+        ) from None
+
+
+def write_text(path: Path, text: str) -> None:
+    with staged(path.parent) as scratch:
+        (scratch / path.name).write_text(text, encoding="utf-8")

@@ -1,0 +1,153 @@
+"""One matrix on a sheet, with or without labels."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lqs.data import names
+from lqs.data.checks import Array
+from lqs.data.errors import InputError
+from lqs.data.problem import Problem
+from lqs.files import arrays, sheets
+from lqs.files.numerals import MISSING, is_word, read_numbers
+from lqs.files.sheets import Sheet, heading, label
+from lqs.files.text import existing
+
+CORNERS = ("", "constraint", "constraints")
+LONG_HINT = "If this is a table of one measurement a line, name its --row, --column and --value."
+
+
+@dataclass(frozen=True, eq=False)
+class Labelled:
+    values: Array
+    constraint_names: names.Names = None
+    variable_names: names.Names = None
+
+
+def read_matrix(source: str | Path, *, complete: bool) -> Labelled:
+    """One matrix, such as a prior or a covariance. Unless `complete`, it may have blanks."""
+    path = existing(source)
+    if path.suffix.lower() == ".npy":
+        found = Labelled(arrays.read_npy(path))
+    elif path.suffix.lower() == ".npz":
+        keys = "prior", "covariance", "estimate", "matrix", "arr_0"
+        stored = arrays.read_npz(path, (), (*keys, "constraints", "variables"))
+        held = [stored[key] for key in keys if key in stored]
+        if len(held) != 1:
+            raise InputError(f"{path} must hold one array named prior, covariance or matrix.")
+        rows, columns = (tuple(stored.get(key, ())) or None for key in ("constraints", "variables"))
+        found = Labelled(held[0], rows, columns)
+    else:
+        sheet, *more = sheets.read_sheets(path)
+        if more:
+            raise InputError(f"{path} has several sheets, but one matrix is wanted. Keep one.")
+        found = from_sheet(sheet, None, None, complete=complete)
+    return found
+
+
+def from_sheet(
+    sheet: Sheet, problem: Problem | None, decimal: str | None, *, complete: bool = False
+) -> Labelled:
+    filled = [[j for j, cell in enumerate(row) if cell != ""] for row in sheet.rows]
+    top = 0
+    while top < len(filled) - 1 and _is_title(sheet, top, filled):
+        top += 1
+    width = max(columns[-1] for columns in filled[top:]) + 1
+    left = min(columns[0] for columns in filled[top:])
+    first = list(sheet.rows[top])
+    if top + 1 < len(filled) and len(first) == len(sheet.rows[top + 1]) - 1 and is_word(first[0]):
+        first.insert(0, "")  # R leaves the corner out
+    first = (first + [""] * width)[left:width]
+    below = [sheet.cell(i, left) for i in range(top + 1, len(filled))]
+    has_header, has_names = _labelling(first, below, problem)
+    if not has_header and not has_names and sheet.delimiter:
+        # A blank first column is missing values; a blank last one too, if the model has room.
+        left, width = 0, max(width, min(len(sheet.rows[top]), problem.shape[1] if problem else 0))
+
+    rows, columns = range(top + has_header, len(filled)), range(left + has_names, width)
+    if not rows or not columns:
+        raise InputError(f"{sheet.name} holds no numbers. Check that it is the right file.")
+    if has_names != has_header and problem is None and is_word(first[0]):
+        edge = first[1:] if has_names else below
+        if len(edge) > 1 and _are_codes(edge) and _has_fractions(sheet, rows, columns):
+            raise sheet.error(
+                top,
+                left,
+                "the whole numbers beside this cell could be names or values. For names, write "
+                "`constraint` in this corner; for values, label both the rows and the columns.",
+            )
+    constraints = variables = None
+    if has_names:
+        constraints = _labels(sheet, [(i, left, sheet.cell(i, left)) for i in rows])
+    for i in rows:
+        sheet.check_width(i, width)
+        if sheet.delimiter and len(sheet.rows[i]) < width:
+            fault = f"this line has {len(sheet.rows[i])} cells where others have {width}."
+            raise sheet.error(i, len(sheet.rows[i]), f"{fault} Add the rest; write NA if missing.")
+    if has_header:
+        variables = _labels(sheet, [(top, j, first[j - left]) for j in columns])
+    values = read_numbers(sheet, rows, columns, decimal)
+    for i, j in np.argwhere(np.isnan(values))[: int(complete)]:
+        raise sheet.error(rows[i], columns[j], "this matrix needs every entry. Give a number.")
+    return Labelled(values, constraints, variables)
+
+
+def _is_title(sheet: Sheet, row: int, filled: list[list[int]]) -> bool:
+    """Words on a line of their own above the table, or a line far shorter than the table's."""
+    start = filled[row][0]
+    width = max(map(len, filled[row + 1 : row + sheets.HEADER_WITHIN]))
+    if not is_word(sheet.cell(row, start)) or (start > 0 and width == 2):
+        return False
+    short = bool(sheet.delimiter) and len(sheet.rows[row]) < len(sheet.rows[-1]) - 1
+    return short or len(filled[row]) == 1 < width
+
+
+def _labelling(first: list[Any], below: list[Any], problem: Problem | None) -> tuple[bool, bool]:
+    """Whether the first row is a header, and whether the first column holds names."""
+    corner, rest = first[0], first[1:]
+    has_header, has_names = (_are_words(cells or [corner]) for cells in (rest, below))
+    fits = problem and problem.shape == (len(below) + 1 - has_header, len(first) - has_names)
+    if fits or not (is_word(corner) or corner == ""):
+        return has_header, has_names
+    # Codes such as 007 or 2024 are names where the corner, or the model, shows it.
+    rows, columns = (problem.constraint_names, problem.variable_names) if problem else (None, None)
+    marked = heading(corner) in CORNERS
+    has_header = has_header or _are_among(rest, columns)
+    has_names = has_names or _are_among(below, rows)
+    if _are_codes(rest) and _are_codes(below) and not (has_header or has_names):
+        return True, True
+    if has_names and not has_header and not _are_among([corner], rows):
+        has_header = marked
+    return has_header, has_names or (has_header and marked)
+
+
+def _are_words(cells: list[Any]) -> bool:
+    present = [cell for cell in cells if heading(cell) not in MISSING]
+    return 2 * sum(map(is_word, present)) >= max(len(present), 1)
+
+
+def _are_among(cells: list[Any], known: names.Names) -> bool:
+    return 2 * int((names.positions([*map(label, cells)], known or ()) >= 0).sum()) > len(cells)
+
+
+def _are_codes(cells: list[Any]) -> bool:
+    codes = [label(cell) for cell in cells]
+    return all(code.isdigit() for code in codes) and len(set(codes)) == len(codes) > 0
+
+
+def _has_fractions(sheet: Sheet, rows: range, columns: range) -> bool:
+    return any({".", ","} & set(label(sheet.cell(i, j))) for i in rows for j in columns)
+
+
+def _labels(sheet: Sheet, cells: Sequence[tuple[int, int, Any]]) -> tuple[str, ...]:
+    found: dict[str, None] = {}
+    for i, j, cell in cells:
+        name = label(cell)
+        if not name or name in found:
+            fault = f"{name!r} comes twice in one matrix" if name else "a label is missing"
+            raise sheet.error(i, j, f"{fault}. {LONG_HINT}")
+        found[name] = None
+    return tuple(found)

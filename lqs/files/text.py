@@ -1,0 +1,69 @@
+"""Opening files safely, and decoding text however it was saved."""
+
+import codecs
+import re
+import zipfile
+from pathlib import Path
+
+from lqs.data.errors import InputError, warn
+
+MAX_BYTES = 512 * 2**20  # of a text file, or of a workbook once unpacked
+MARKS = (  # UTF-32 first, since its mark begins with that of UTF-16
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def existing(source: str | Path) -> Path:
+    path = Path(str(source)).expanduser()
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name the files in it, as in {path / '*.csv'}.")
+    if not path.is_file():
+        raise InputError(f"There is no file {path}. Check the name and the working directory.")
+    return path
+
+
+def check_bytes(path: Path, size: int) -> None:
+    if size > MAX_BYTES:
+        raise InputError(
+            f"{path} holds {size / 2**20:,.0f} MiB; the limit is {MAX_BYTES // 2**20} MiB. Split "
+            "it into several files, or save dense observations as .npy."
+        )
+
+
+def open_zip(path: Path) -> zipfile.ZipFile:
+    try:
+        return zipfile.ZipFile(path)
+    except zipfile.BadZipFile:
+        raise InputError(f"{path} is damaged or no {path.suffix} file. Save it again.") from None
+
+
+def read_text(path: Path) -> str:
+    """The file's text, with no byte-order mark and with plain line ends."""
+    check_bytes(path, path.stat().st_size)
+    raw = path.read_bytes()
+    try:
+        text = _decode(raw, path)
+    except UnicodeDecodeError:
+        text = "\0"
+    if "\0" in text:
+        raise InputError(f"{path} is not text that lqs can read. Save it as UTF-8 CSV or as xlsx.")
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _decode(raw: bytes, path: Path) -> str:
+    for mark, encoding in MARKS:
+        if raw.startswith(mark):
+            return raw.decode(encoding)
+    even, odd = raw[:400:2].count(0), raw[1:400:2].count(0)
+    if max(even, odd) > len(raw[:400]) / 8:  # UTF-16 without a mark
+        return raw.decode("utf-16-be" if even > odd else "utf-16-le")
+    try:
+        return raw.decode("utf-8")
+    except UnicodeDecodeError:
+        # Western text seldom has three accents in a row, or a pair that is valid UTF-8.
+        if re.search(rb"[\x80-\xff]{3}|[\xc2-\xc5][\x80-\xbf]", raw):
+            warn(f"{path} was read as Windows-1252. If names look wrong, save it as UTF-8.")
+        return raw.decode("cp1252")

@@ -1,0 +1,27 @@
+# The settings of `lqs run`.
+defaults:
+  - _self_
+  - problem: paper
+  - noise: iid
+  - covariance: ar1
+  - target: ones
+  - estimator: shrinkage
+  - method: lp
+  - solver: auto
+  - tracking: mlflow
+  - launcher: basic
+  - approach: null
+  - experiment: null
+
+p: 100
+m: null  # ratio * p unless given
+ratio: 1.0
+n: 3
+sigma: 2.0
+repetitions: 50
+seed: 0
+
+screening: true  # false hands every program to the solver whole
+experiment_name: null  # in MLflow; by default the preset's name, or "lqs"
+rerun: false  # true computes finished jobs again
+report: false  # true ends with `lqs report`

@@ -1,0 +1,3 @@
+# Correlation rho between every pair
+_target_: lqs.Equicorrelated
+rho: 0.5

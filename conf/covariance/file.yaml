@@ -1,0 +1,3 @@
+# A matrix from a CSV, xlsx or NumPy file
+_target_: lqs.files.components.covariance
+path: ???

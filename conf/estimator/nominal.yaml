@@ -1,0 +1,2 @@
+# The sample mean
+_target_: lqs.Nominal

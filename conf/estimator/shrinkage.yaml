@@ -1,0 +1,4 @@
+# The paper's quasi-shrinkage towards one target
+_target_: lqs.QuasiShrinkage
+target: ${target}
+clip: false

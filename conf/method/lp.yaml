@@ -1,0 +1,4 @@
+# The linear program on the estimate
+_target_: lqs.LinearProgram
+estimator: ${estimator}
+solver: ${solver}

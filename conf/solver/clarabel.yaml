@@ -1,0 +1,3 @@
+# Clarabel: linear and cone programs
+_target_: lqs.Clarabel
+time_limit: null  # seconds for one program

@@ -1,0 +1,2 @@
+# All ones: shrink towards the grand mean
+_target_: lqs.Ones

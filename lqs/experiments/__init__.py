@@ -1,0 +1,1 @@
+"""Simulations: composed by Hydra, run in sweeps, logged to MLflow."""

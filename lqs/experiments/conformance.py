@@ -1,0 +1,123 @@
+"""Checks that any component should pass, built-in or plugin."""
+
+import copy
+import pickle
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from lqs.data import checks
+from lqs.data.cells import Cells
+from lqs.data.component import Truth, reveal
+from lqs.data.errors import InputError, collected_warnings
+from lqs.data.problem import Problem
+from lqs.estimators.base import Estimate, Estimator
+from lqs.experiments.problems import Instance, ProblemSource, UniformProblem
+from lqs.methods.base import Decision, Method
+from lqs.methods.formulation import Formulation
+from lqs.noise.base import NoiseModel
+from lqs.solvers.base import Solver
+from lqs.solvers.highs import Highs
+from lqs.solvers.optimality import is_optimal
+from lqs.solvers.program import Status
+from lqs.targets.base import TargetContext, TargetMatrix
+
+N = 3
+
+
+def check_component(component: Any, shape: tuple[int, int] = (12, 20)) -> None:
+    """Raise AssertionError, saying what is wrong, unless the component behaves as lqs expects.
+
+    It is tried on a generated problem of this `shape`, for the shape and finiteness of its result,
+    repeatability under a seed, unchanged inputs and pickling. A solver must also be right.
+    """
+    component = component() if isinstance(component, type) else component
+    name = type(component).__name__
+
+    def require(condition: Any, fault: str) -> None:
+        if not condition:
+            raise AssertionError(f"{name} {fault}.")
+
+    def result_of(candidate: Any) -> list[Any]:
+        rng = np.random.default_rng(0)
+        problem = UniformProblem().build(shape, rng)
+        truth = checks.dense(checks.matrix("A", problem.A))
+        observations = truth + rng.standard_normal((N, *shape))
+        inputs = truth, observations, problem.c, problem.row_upper
+        before = copy.deepcopy(inputs)
+        candidate = (
+            reveal(candidate, Truth(truth.copy(), 1.0)) if _has_oracle(candidate) else candidate
+        )
+        try:
+            with collected_warnings():
+                found = _exercise(candidate, problem, observations, rng, require)
+        except InputError as error:
+            raise AssertionError(f"{name}: {error}") from error
+        require(all(map(np.array_equal, inputs, before)), "changes its inputs; work on a copy")
+        require(all(np.isfinite(part).all() for part in found), "gives NaN or infinity")
+        return [np.array(part) for part in found]
+
+    first = result_of(component)
+    require(
+        all(map(np.array_equal, first, result_of(component))),
+        "is not repeatable under a seed; draw only from the rng given, and keep no state",
+    )
+    try:
+        clone = pickle.loads(pickle.dumps(component))
+    except Exception as error:
+        raise AssertionError(
+            f"{name} cannot be pickled ({error}); keep lambdas and open files out of it."
+        ) from error
+    require(all(map(np.array_equal, first, result_of(clone))), "gives another result once pickled")
+
+
+def _has_oracle(part: Any) -> bool:
+    """Others are not copied, so that state kept between calls shows."""
+    if isinstance(part, list | tuple):
+        return any(map(_has_oracle, part))
+    return hasattr(part, "oracle") and (part.oracle or _has_oracle(list(vars(part).values())))
+
+
+def _exercise(
+    component: Any,
+    problem: Problem,
+    observations: Any,
+    rng: np.random.Generator,
+    require: Callable[[Any, str], None],
+) -> list[Any]:
+    """Use the component in its role; the arrays that came of it."""
+    shape, truth = problem.shape, checks.matrix("A", problem.A)
+    if isinstance(component, TargetMatrix):
+        return [
+            checks.dense(checks.matrix("the target", component.build(TargetContext(shape)), shape))
+        ]
+    if isinstance(component, NoiseModel):
+        return [NoiseModel._observe(component, truth, Cells(shape), N, rng).values]
+    if isinstance(component, Estimator):
+        estimate = checks.instance("the result", component.fit(observations), Estimate)
+        return [checks.dense(checks.matrix("the estimate", estimate.matrix, shape))]
+    if isinstance(component, ProblemSource):
+        instance = Instance.of(component.build(shape, rng))
+        return [instance.true.c, instance.true.b, checks.dense(instance.matrix)]
+    if isinstance(component, Method):
+        decision = component.solve(problem.replace(A=None), observations)
+        checks.instance("the result", decision, Decision)
+        require(decision.status in list(Status), f"gives the unknown status {decision.status!r}")
+        require(np.asarray(decision.x).shape == shape[1:], f"must give an x of shape {shape[1:]}")
+        require(decision.objective is not None, "gives no objective")
+        return [decision.x, decision.objective]
+    require(isinstance(component, Solver), "is no component of lqs")
+    program = Formulation(problem, truth).program()
+    solution = component.solve(program)
+    require(solution.status == "optimal", f"calls a solvable program {solution.status}")
+    require(np.shape(solution.x) == shape[1:], f"must give an x of shape {shape[1:]}")
+    best = program.c @ Highs().solve(program).x
+    feasible = (
+        program.A @ solution.x <= program.row_upper + 1e-5
+    ).all() and solution.x.min() > -1e-5
+    require(feasible and np.isclose(program.c @ solution.x, best, rtol=1e-5), "misses the optimum")
+    if solution.duals is not None:
+        x = solution.x.clip(0)
+        require(is_optimal(program, x, solution.duals, 1e-4), "gives duals that do not prove it")
+    return [solution.x]

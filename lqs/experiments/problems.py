@@ -1,0 +1,80 @@
+"""The true models of simulations."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from lqs.data import checks
+from lqs.data.cells import Cells
+from lqs.data.checks import Matrix
+from lqs.data.component import Component
+from lqs.data.errors import InputError
+from lqs.data.observations import check_size
+from lqs.data.problem import Problem
+from lqs.files.models import read_problem
+
+
+class ProblemSource(Component):
+    """Supplies the true model of a simulation."""
+
+    @abstractmethod
+    def build(self, shape: tuple[int, int], rng: np.random.Generator) -> Problem:
+        """A problem whose `A` is the truth; `shape` is the (m, p) asked for, and may be ignored.
+
+        The nonzero coefficients of its inequality rows get noise, except those marked `exact`.
+        """
+
+
+class UniformProblem(ProblemSource):
+    """The paper's: maximise c'x subject to Ax ≤ b and x ≥ 0, all drawn from U(low, high)."""
+
+    def __init__(self, low: float = 4.0, high: float = 6.0) -> None:
+        self.low = checks.number("low", low)
+        self.high = checks.number("high", high, self.low)
+
+    def build(self, shape: tuple[int, int], rng: np.random.Generator) -> Problem:
+        check_size("The matrix", shape)
+        A, b, c = (rng.uniform(self.low, self.high, size) for size in (shape, *shape))
+        return Problem(c, b, A)
+
+
+class FileProblem(ProblemSource):
+    """The model in a file, the same in every repetition."""
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+        self._problem = read_problem(path)
+
+    def build(self, shape: tuple[int, int], rng: np.random.Generator) -> Problem:
+        return self._problem
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """A true problem, its uncertain cells, and the problem without them, which methods see."""
+
+    true: Problem
+    matrix: Matrix
+    cells: Cells
+    known: Problem
+
+    @classmethod
+    def of(cls, problem: Problem) -> "Instance":
+        A = checks.instance("The true problem", problem, Problem).A
+        if A is None:
+            raise InputError("A simulation needs the true coefficients: give the problem its A.")
+        inequality = problem.row_lower < problem.row_upper
+        if isinstance(A, np.ndarray) and problem.exact is None and inequality.all() and A.all():
+            return cls(problem, A, Cells(problem.shape), problem.replace(A=None))
+        entries = sparse.coo_array(A)
+        rows, columns = (index.astype(np.intp) for index in entries.coords)
+        noisy = inequality[rows] & (entries.data != 0) & ~problem.is_exact(rows, columns)
+        if not noisy.any():
+            raise InputError(
+                "The problem has no coefficient to put noise on. Choose one with inequality rows."
+            )
+        rest = sparse.csr_array((entries.data[~noisy], (rows[~noisy], columns[~noisy])), A.shape)
+        cells = Cells.at(problem.shape, rows[noisy], columns[noisy])
+        return cls(problem, A, cells, problem.replace(A=rest, exact=None))

@@ -1,0 +1,147 @@
+"""A composed config as plain data, and the components that it describes."""
+
+import inspect
+import json
+import pkgutil
+from collections.abc import Iterable, Iterator
+from typing import Any, TypeAlias
+
+import yaml
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from lqs.data import checks
+from lqs.data.errors import InputError, warn
+from lqs.experiments.composition import Composer
+from lqs.experiments.plugins import ROLES
+
+Settings: TypeAlias = dict[str, Any]
+OPTION = "_option_"  # in each component's node: the choice it came from, as "group=name"
+
+
+def resolve(composer: Composer, config: DictConfig, keys: tuple[str, ...]) -> Settings:
+    """These keys with every interpolation followed; what they do not reach plays no part."""
+    choices = config.hydra.runtime.choices
+    try:
+        for group in (*ROLES, "covariance"):
+            if group in config:
+                config[group][OPTION] = f"{group}={choices[group]}"
+        if checks.flag("screening", config.screening):
+            config.solver = {"_target_": "lqs.Screening", "inner": config.solver}
+        if OmegaConf.is_list(config.estimator.get("targets")):
+            entries: Any = OmegaConf.to_container(config.estimator.targets)
+            config.estimator.targets = [_target(composer, e, choices.target) for e in entries]
+        settings = {key: _plain(config[key]) for key in keys}
+    except OmegaConfBaseException as error:
+        raise InputError(f"{str(error).splitlines()[0]}. Check {error.full_key}.") from None
+    for node in nodes(settings):
+        for key in (key for key, value in node.items() if value == "???"):
+            option = node.get(OPTION, "This component")
+            raise InputError(f"{option} needs a value: add {option.split('=')[0]}.{key}=...")
+    return settings
+
+
+def _plain(value: Any) -> Any:
+    return OmegaConf.to_container(value, resolve=True) if OmegaConf.is_config(value) else value
+
+
+def _target(composer: Composer, entry: Any, chosen: str) -> Any:
+    """An entry of a list of targets: a name, or {name: ..., argument: ...}."""
+    if entry in (chosen, "${target}"):
+        return "${target}"
+    arguments = dict(entry) if isinstance(entry, dict) else {"name": entry}
+    if "_target_" in arguments:
+        return arguments
+    name = str(arguments.pop("name", None))
+    return composer.option("target", name) | arguments | {OPTION: f"targets={name}"}
+
+
+def nodes(value: Any) -> Iterator[Settings]:
+    """Every component's node, outermost first."""
+    if isinstance(value, dict):
+        if "_target_" in value:
+            yield value
+        value = list(value.values())
+    if isinstance(value, list):
+        for item in value:
+            yield from nodes(item)
+
+
+def arguments_of(node: Settings) -> Settings:
+    return {key: value for key, value in node.items() if key not in ("_target_", OPTION)}
+
+
+def constructor(node: Settings) -> Any:
+    try:
+        return pkgutil.resolve_name(node["_target_"])
+    except (ImportError, AttributeError, ValueError):
+        raise InputError(f"Cannot import {node['_target_']}. Check that _target_.") from None
+
+
+def build(value: Any) -> Any:
+    """Construct the components in a node, innermost first."""
+    if isinstance(value, list):
+        return [build(item) for item in value]
+    if not isinstance(value, dict):
+        return value
+    arguments = {key: build(item) for key, item in arguments_of(value).items()}
+    if "_target_" not in value:
+        return arguments
+    make = constructor(value)
+    try:
+        inspect.signature(make).bind(**arguments)
+    except TypeError as error:
+        raise InputError(
+            f"{value.get(OPTION, value['_target_'])} {error}. See `lqs list`."
+        ) from None
+    return make(**arguments)
+
+
+def parameters(settings: Settings) -> dict[str, str]:
+    """Flat run parameters, under the keys that would override them."""
+    found = {"screening": "false"} if "method" in settings else {}
+    for node in nodes(settings):
+        group, _, name = node.get(OPTION, "=").partition("=")
+        if node["_target_"] == "lqs.Screening":
+            found["screening"] = "true"
+        elif group not in ("", "targets"):
+            found[group] = name
+            for key, value in arguments_of(node).items():
+                if not (isinstance(value, dict) and (OPTION in value or key == "solver")):
+                    found[f"{group}.{key}"] = shown(value)
+    return found
+
+
+def shown(value: Any) -> str:
+    """A value as one would type it: 2 for 2.0, so that equal settings read the same."""
+    if isinstance(value, list):
+        return f"[{','.join(map(shown, value))}]"
+    if isinstance(value, dict):
+        name = str(value.get(OPTION, value.get("_target_", ""))).rpartition("=")[2]
+        if value.get(OPTION, "").startswith("target="):  # its arguments are parameters already
+            return name
+        inside = ",".join(f"{key}:{shown(item)}" for key, item in arguments_of(value).items())
+        return name + (f"{{{inside}}}" if inside or not name else "")
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    return value if isinstance(value, str) else json.dumps(value)
+
+
+def approach_of(params: dict[str, str], preset: str | None) -> str:
+    """What was really run: overrides may have changed a built-in preset."""
+    if preset not in (None, "nominal", "shrinkage", "dro", "chance"):
+        return str(preset)
+    return params.get("estimator", "lp") if params["method"] == "lp" else params["method"]
+
+
+def warn_of_unused(lines: Iterable[str], used: list[dict[str, str]]) -> None:
+    """Tell the user of an override to a component that none of these parameter sets has."""
+    for line in lines:
+        group = line.partition("=")[0].partition(".")[0]
+        optional = group in ("target", "estimator", "covariance") and line != "estimator=nominal"
+        if optional and not any(group in params for params in used):
+            warn(f"{line} has no effect: nothing chosen here uses the {group}.")
+
+
+def as_yaml(settings: Settings) -> str:
+    return yaml.safe_dump(settings, sort_keys=False, allow_unicode=True)

@@ -1,0 +1,101 @@
+"""One repetition: draw a problem and its observations, decide, and judge against the truth."""
+
+import time
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from lqs.data import checks
+from lqs.data.component import Truth, reveal
+from lqs.data.errors import InputError
+from lqs.estimators.base import Estimate
+from lqs.experiments.problems import Instance, ProblemSource
+from lqs.methods.base import Decision, Method
+from lqs.methods.linear import LinearProgram
+from lqs.methods.risk import FEASIBILITY
+from lqs.noise.base import NoiseModel
+from lqs.solvers.program import Status
+
+PROBLEM, NOISE, ORACLES = range(3)  # independent streams of random numbers
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """A repetition's data depend on the seed, its index and the data settings, and nothing else."""
+
+    source: ProblemSource
+    noise: NoiseModel
+    method: Method
+    shape: tuple[int, int]
+    n: int
+    seed: int
+
+    def instance(self, index: int) -> Instance:
+        return Instance.of(self.source.build(self.shape, self._rng(index, PROBLEM)))
+
+    def repetition(self, index: int) -> dict[str, Any]:
+        """One row of results. Criteria that do not exist, as without a solution, are left out."""
+        instance = self.instance(index)
+        optimum = LinearProgram().solve(instance.true)
+        if optimum.objective is None:
+            raise InputError(
+                f"The true problem is {optimum.status}, so no decision can be judged against it. "
+                "Choose one that has an optimum."
+            )
+        matrix, cells = instance.matrix, instance.cells
+        observed = self.noise._observe(matrix, cells, self.n, self._rng(index, NOISE))
+        seed = int(self._rng(index, ORACLES).integers(2**63))
+        method = reveal(self.method, Truth(matrix, self.noise._variance(matrix, cells), seed))
+        data = observed if method._takes_cells else np.asarray(observed)
+        started = time.perf_counter()
+        decision = method.solve(instance.known, data)
+        elapsed = time.perf_counter() - started
+        checks.instance(f"The result of {type(method).__name__}.solve", decision, Decision)
+        row = {
+            **decision.diagnostics,
+            **(_estimate_figures(instance, decision.estimate) if decision.estimate else {}),
+            **_criteria(instance, decision, optimum.objective),
+            "solve_time": elapsed,
+        }
+        head = {"repetition": index, "status": str(decision.status), "solved_by": decision.solver}
+        numbers = {key: float(value) for key, value in row.items() if isinstance(value, Real)}
+        return numbers | head | {"curve": row.get("curve", [])}
+
+    def _rng(self, index: int, stream: int) -> np.random.Generator:
+        return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(index, stream)))
+
+
+def _criteria(instance: Instance, decision: Decision, optimum: float) -> dict[str, Any]:
+    """The paper's criteria. A worse objective is negative, whichever way the problem points."""
+    if decision.x is None or decision.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+        return {"true_objective": optimum}
+    problem, x = instance.true, np.asarray(decision.x, dtype=float)
+    objective = problem.c @ x + problem.offset
+    gain = objective - optimum if problem.maximize else optimum - objective
+    excess = problem.excess(instance.matrix @ x)
+    # An exact row is met to the solver's tolerance, which is relative to its size.
+    size = np.where(instance.cells.total(1) > 0, 1, np.maximum(1, np.abs(problem.b)))
+    return {
+        "objective": objective,
+        "true_objective": optimum,
+        "relative_objective": gain / abs(optimum) if optimum else None,
+        "violation_ratio": np.mean(excess > FEASIBILITY * size),
+        "violation_magnitude": excess.clip(0).mean(),
+        "predicted_violation_ratio": decision.risk and decision.risk.expected_ratio,
+        "gap": decision.gap,
+    }
+
+
+def _estimate_figures(instance: Instance, estimate: Estimate) -> dict[str, Any]:
+    error = instance.cells.take(estimate.matrix) - instance.cells.take(instance.matrix)
+    betas = np.ravel(estimate.betas)
+    keys = ["beta"] if len(betas) == 1 else [f"beta_{k + 1}" for k in range(len(betas))]
+    return {
+        **estimate.diagnostics,
+        "frobenius_loss": np.vdot(error, error) / error.size,
+        "alpha": estimate.alpha,
+        **dict(zip(keys, betas, strict=True)),
+        "noise_variance": estimate.noise_variance,
+    }

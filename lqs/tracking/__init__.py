@@ -1,0 +1,1 @@
+"""The MLflow store: opening it, writing runs, and reading them back."""

@@ -1,0 +1,219 @@
+"""Writing runs to MLflow, and reading them back."""
+
+import math
+import os
+import re
+import sqlite3
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from filelock import Timeout
+
+from lqs.data.errors import InputError
+from lqs.data.names import listing, suggestion
+from lqs.tracking import liveness, records
+from lqs.tracking.location import Location, prepare_environment
+from lqs.tracking.records import Record
+
+OWN_ARTIFACTS = "lqs.artifacts_beside_store"
+LONGEST_VALUE = 5000
+
+
+class StoreError(InputError):
+    """The store cannot be reached or used."""
+
+
+class Store:
+    """One MLflow store. Any number of processes may open it at once."""
+
+    def __init__(self, location: Location) -> None:
+        prepare_environment()
+        from mlflow import MlflowClient
+
+        self.location = location
+        with self.talking(), self.location.lock("store"):
+            if location.database and not location.database.exists():
+                _create(location, location.database)
+            self.client = MlflowClient(location.uri)
+            if location.database:
+                location.follow_move(OWN_ARTIFACTS)
+
+    @classmethod
+    def existing(cls) -> "Store":
+        """The current store, for reading: a missing one is not created."""
+        location = Location.current()
+        if location.database and not location.database.exists():
+            raise InputError(
+                f"There are no runs in {location}. Go to the folder where you ran lqs, or start "
+                "with `lqs run experiment=quickstart`."
+            )
+        return cls(location)
+
+    @contextmanager
+    def talking(self) -> Iterator[None]:
+        """Turn whatever the store's layers raise into one StoreError."""
+        from mlflow.exceptions import MlflowException
+        from sqlalchemy.exc import SQLAlchemyError
+
+        try:
+            yield
+        except (MlflowException, SQLAlchemyError, sqlite3.Error, OSError) as error:
+            cause = str(error).splitlines()[0][:200]
+            if "Max retries exceeded" in str(error):
+                cause = "the server does not answer"
+            raise StoreError(
+                f"Cannot use the MLflow store {self.location}: {cause}. Check it and "
+                "MLFLOW_TRACKING_URI, or use tracking=off."
+            ) from None
+
+    def experiment(self, name: str) -> str:
+        """The id of the experiment, which is created if it is absent or was deleted."""
+        client = self.client
+        with self.talking(), self.location.lock("store"):
+            found = client.get_experiment_by_name(name)
+            if found and found.lifecycle_stage == "active":
+                return str(found.experiment_id)
+            if found:  # a deleted experiment keeps its name: set it aside, still deleted
+                client.restore_experiment(found.experiment_id)
+                client.rename_experiment(
+                    found.experiment_id, f"{name} (deleted {found.experiment_id})"
+                )
+                client.delete_experiment(found.experiment_id)
+            tags = {"mlflow.experimentKind": "custom_model_development"}
+            if self.location.database:
+                return client.create_experiment(
+                    name, self.location.artifacts, tags | {OWN_ARTIFACTS: "1"}
+                )
+            return client.create_experiment(name, tags=tags)
+
+    def experiments(self) -> dict[str, str]:
+        """Name to id, for all experiments."""
+        with self.talking():
+            return {e.name: e.experiment_id for e in _pages(self.client.search_experiments)}
+
+    def runs(self, experiment_ids: list[str], where: str = "") -> list[Any]:
+        """The runs that are not deleted, newest first."""
+        with self.talking():
+            return list(_pages(self.client.search_runs, experiment_ids, where))
+
+    def find_experiment(self, name: str | None, where: str = "") -> tuple[str, str]:
+        """The name and id of an experiment; by default, of the latest run that matches `where`."""
+        known = self.experiments()
+        if name is None:
+            with self.talking():
+                latest = self.client.search_runs(list(known.values()), where, max_results=1)
+            if not latest:
+                raise InputError(f"{self.location} has no such runs yet. Start with `lqs run`.")
+            return next(item for item in known.items() if item[1] == latest[0].info.experiment_id)
+        if name not in known:
+            raise InputError(
+                f"There is no experiment {name!r}{suggestion(name, known)}. Choose from: "
+                f"{listing(known, 20)}."
+            )
+        return name, known[name]
+
+    def tag(self, run_id: str, key: str, value: Any) -> None:
+        with self.talking():
+            self.client.set_tag(run_id, key, value)
+
+    def start(self, record: Record) -> None:
+        """Open the record's run, as RUNNING and owned by this process."""
+        from mlflow.entities import Param
+
+        owner = {records.OWNER: liveness.this_process(), records.HEARTBEAT: str(time.time())}
+        tags, experiment = _cut(record.tags | owner), self.experiment(record.experiment)
+        with self.talking():
+            run = self.client.create_run(experiment, int(1000 * record.started), tags, record.name)
+            params = [Param(key, value) for key, value in _cut(record.params).items()]
+            self.client.log_batch(run.info.run_id, params=params)
+        record.run_id = run.info.run_id
+
+    def deliver(self, record: Record) -> None:
+        """Complete the record's run. The record stays on disk until that has succeeded."""
+        from mlflow.entities import Metric, RunTag
+
+        path = records.pending_path(self.location.folder, record)
+        record.ended = record.ended or time.time()
+        record.save(path)
+        if not self._is_open(record.run_id):
+            self.start(record)
+            record.save(path)
+        run_id, now = str(record.run_id), int(1000 * record.ended)
+        series = {key: [(0, value)] for key, value in record.metrics.items()} | record.series
+        metrics = [
+            Metric(_key(key), float(value), now, int(step))
+            for key, points in series.items()
+            for step, value in points
+            if math.isfinite(value)
+        ]
+        with self.talking():
+            tags = [RunTag(key, value) for key, value in _cut(record.tags).items()]
+            self.client.log_batch(run_id, metrics, tags=tags)
+            for name, text in record.texts.items():
+                self.client.log_text(run_id, text, name)
+            self.client.set_terminated(run_id, record.status, now)
+        path.unlink(missing_ok=True)
+
+    def deliver_pending(self) -> None:
+        """Deliver what was computed while the store was out of reach."""
+        for record in records.pending(self.location.folder):
+            with suppress(Timeout), self.location.lock(lock_name(record), timeout=0):
+                if (path := records.pending_path(self.location.folder, record)).exists():
+                    self.deliver(Record.load(path))
+
+    def close_orphans(self, sweep: str | None = None) -> None:
+        """Mark as KILLED the runs whose process has died, and any still open from `sweep`."""
+        for run in self.runs(list(self.experiments().values()), "status = 'RUNNING'"):
+            tags = run.data.tags
+            if (sweep and tags.get(records.SWEEP) == sweep) or liveness.is_orphan(tags):
+                with self.talking():
+                    # Its process may have finished it, and left, since the search.
+                    if self.client.get_run(run.info.run_id).info.status == "RUNNING":
+                        self.client.set_terminated(run.info.run_id, "KILLED")
+
+    def _is_open(self, run_id: str | None) -> bool:
+        from mlflow.exceptions import MlflowException
+
+        with self.talking():
+            try:
+                return bool(run_id and self.client.get_run(run_id).info.lifecycle_stage == "active")
+            except MlflowException as error:
+                if error.error_code != "RESOURCE_DOES_NOT_EXIST":
+                    raise
+                return False
+
+
+def lock_name(record: Record) -> str:
+    """The lock that is held while a job is computed and delivered."""
+    return record.tags.get(records.IDENTITY, "deliver")
+
+
+def _create(location: Location, database: Path) -> None:
+    """Build the database aside, so that an interrupted creation leaves no broken store."""
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+    draft = replace(location, uri=location.uri.partition("?")[0] + f".{os.getpid()}.new")
+    SqlAlchemyStore(draft.uri, location.artifacts).engine.dispose()
+    os.replace(str(draft.database), database)
+
+
+def _pages(search: Any, *arguments: Any) -> Iterator[Any]:
+    token = None
+    while True:
+        page = search(*arguments, page_token=token)
+        yield from page
+        if not (token := page.token):
+            return
+
+
+def _key(key: str) -> str:
+    """One key that MLflow dislikes would lose the whole batch."""
+    return re.sub(r"[^\w ./-]|^[./]|[./]$|(?<=[./])[./]", "_", key)[:240] or "_"
+
+
+def _cut(values: dict[str, str]) -> dict[str, str]:
+    return {_key(key): value[:LONGEST_VALUE] for key, value in values.items()}

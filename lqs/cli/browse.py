@@ -1,0 +1,91 @@
+"""`lqs report` and `lqs ui`."""
+
+import os
+import socket
+import subprocess
+import sys
+import tempfile
+import time
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+
+from lqs.cli.main import DONE, Parser
+from lqs.data.errors import InputError
+from lqs.tracking.location import runs_page
+from lqs.tracking.store import Store
+
+HOST = "127.0.0.1"
+PORTS = range(5000, 5050)
+
+
+def report(arguments: list[str]) -> int:
+    parser = Parser("report")
+    parser.add_argument("experiment", nargs="?", help="by default, the one run last")
+    parser.add_argument("--out", type=Path, metavar="DIR", help="by default reports/EXPERIMENT")
+    options = parser.parse_args(arguments)
+    store = Store.existing()
+    from lqs.reports.report import write_report
+
+    print(f"Report: {write_report(store, options.experiment, options.out)}")
+    return DONE
+
+
+def ui(arguments: list[str]) -> int:
+    parser = Parser("ui")
+    parser.add_argument("experiment", nargs="?", help="by default, the one run last")
+    parser.add_argument("--port", type=int, help="by default, the first free one from 5000")
+    options = parser.parse_args(arguments)
+    store = Store.existing()
+    experiment = store.find_experiment(options.experiment)[1]
+    if store.location.is_server:
+        print(f"The runs are at {runs_page(str(store.location), experiment)}")
+        return DONE
+
+    port = _free_port(PORTS if options.port is None else [options.port])
+    command = [sys.executable, "-m", "mlflow", "server", "--host", HOST, "--port", str(port)]
+    command += ["--workers", "1", "--no-serve-artifacts"]
+    command += ["--default-artifact-root", store.location.artifacts]
+    environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ}
+    environment["MLFLOW_BACKEND_STORE_URI"] = store.location.uri  # may hold a password
+    with tempfile.TemporaryFile("w+") as log:
+        server = subprocess.Popen(command, env=environment, stdout=log, stderr=log)
+        try:
+            print("Starting MLflow...", flush=True)
+            while server.poll() is None and not _answers(port):
+                time.sleep(0.2)
+            if server.poll() is None:
+                link = runs_page(f"http://{HOST}:{port}", experiment)
+                print(f"The runs are at {link}\nPress Ctrl-C to stop.", flush=True)
+            server.wait()
+        except KeyboardInterrupt:
+            return DONE
+        finally:
+            _stop(server)
+        log.seek(0)
+        raise InputError(f"MLflow stopped: {' '.join(log.read().splitlines()[-3:])}")
+
+
+def _free_port(ports: range | list[int]) -> int:
+    for port in ports:
+        with socket.socket() as probe, suppress(OSError, OverflowError):
+            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            probe.bind((HOST, port))
+            return int(probe.getsockname()[1])
+    raise InputError(f"Port {ports[0]} cannot be used. Choose another with --port.")
+
+
+def _answers(port: int) -> bool:
+    with socket.socket() as probe:
+        return probe.connect_ex((HOST, port)) == 0
+
+
+def _stop(server: subprocess.Popen[bytes]) -> None:
+    """MLflow's own process does not take its web server with it."""
+    with suppress(psutil.NoSuchProcess):
+        for process in psutil.Process(server.pid).children(recursive=True):
+            with suppress(psutil.NoSuchProcess):
+                process.terminate()
+    server.terminate()
+    server.wait()

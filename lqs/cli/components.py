@@ -1,0 +1,82 @@
+"""`lqs list` and `lqs check`."""
+
+from omegaconf import DictConfig
+
+from lqs.cli.main import DONE, NO_RESULT, Parser
+from lqs.data.errors import InputError, warn
+from lqs.data.names import suggestion
+from lqs.experiments.composition import GROUPS, Composer
+from lqs.experiments.conformance import check_component
+from lqs.experiments.plugins import ROLES, describe
+from lqs.experiments.settings import build, resolve
+from lqs.solvers.mosek import Mosek, licensed
+
+
+def list_options(arguments: list[str]) -> int:
+    parser = Parser("list")
+    parser.add_argument("group", nargs="?", choices=GROUPS, help="show only this group")
+    parser.add_argument("-cd", "--config-dir", action="append", default=[], metavar="DIR")
+    options = parser.parse_args(arguments)
+    composer = Composer(folders=options.config_dir)
+    for group in [options.group] if options.group else GROUPS:
+        print(f"{group}=")
+        for name, description in composer.options(group).items():
+            print(f"  {name:<19} {description}")
+    for fault in composer.plugins.faults:
+        warn(fault)
+    return DONE
+
+
+def check(arguments: list[str]) -> int:
+    parser = Parser("check", epilog="example: lqs check target=blocks target.count=3")
+    parser.add_argument(
+        "choices",
+        nargs="*",
+        metavar="group=name",
+        help="what to check, with any settings; by default, all",
+    )
+    given = parser.parse_args(arguments).choices
+    composer = Composer()
+    everything = [(group, name) for group in ROLES for name in composer.options(group)]
+    settings = [line for line in given if "=" in line and line.partition("=")[0] not in ROLES]
+    chosen = []
+    for word in (line for line in given if line not in settings):
+        found = [(g, n) for g, n in everything if word in (g, n, f"{g}={n}")]
+        name = word.rpartition("=")[2]
+        if not found:
+            hint = suggestion(name, [name for _, name in everything])
+            fault = composer.plugins.broken.get(name)
+            raise InputError(fault or f"There is no component {word!r}{hint}. See `lqs list`.")
+        chosen += found
+    if settings and not chosen:
+        raise InputError(f"Name the component that {settings[0]} belongs to, as in target=blocks.")
+
+    faults = [] if chosen else composer.plugins.faults
+    for fault in faults:
+        print(f"FAILED   {fault}")
+    failed = len(faults)
+    for group, name in chosen or everything:
+        config = composer.compose([f"{group}={name}", *settings, "screening=false"])
+        verdict, reason = _verdict(composer, config, group)
+        failed += verdict == "FAILED"
+        print(f"{verdict:<8} {group}={name}{reason and ': '}{reason}")
+    return NO_RESULT if failed else DONE
+
+
+def _verdict(composer: Composer, config: DictConfig, group: str) -> tuple[str, str]:
+    try:
+        settings = resolve(composer, config, (group, "m", "p"))
+    except InputError as error:
+        return "skipped", str(error)
+    try:
+        component = build(settings[group])
+        if isinstance(component, Mosek) and not licensed():
+            return "skipped", "MOSEK has no licence here."
+        # A component that holds a matrix fits one size only: m=... p=... gives it.
+        sized = {"shape": (settings["m"], settings["p"])} if settings["m"] else {}
+        check_component(component, **sized)
+    except AssertionError as error:
+        return "FAILED", str(error)
+    except (Exception, SystemExit) as error:
+        return "FAILED", describe(error)
+    return "ok", ""

@@ -1,0 +1,100 @@
+"""The `lqs` command: dispatch, warnings and exit statuses."""
+
+import argparse
+import importlib
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from lqs import __version__
+from lqs.data.errors import InputError, LqsWarning
+
+COMMANDS = {  # name: module, function, summary
+    "run": ("run", "main", "simulate and compare approaches; -m sweeps"),
+    "solve": ("solve", "solve", "decide from your own model and measurements"),
+    "estimate": ("solve", "estimate", "estimate a matrix from measurements"),
+    "report": ("browse", "report", "write figures, tables and a page for an experiment"),
+    "ui": ("browse", "ui", "open the logged runs in MLflow"),
+    "list": ("components", "list_options", "show each config group's options"),
+    "check": ("components", "check", "test plugins and built-in components"),
+}
+DONE, NO_RESULT, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+
+class Parser(argparse.ArgumentParser):
+    """Reports a usage error as one line, like any other bad input."""
+
+    def __init__(self, command: str, **options: Any) -> None:
+        summary = COMMANDS[command][2]
+        description = f"{summary[0].upper()}{summary[1:]}."
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(
+            f"lqs {command}", description=description, formatter_class=formatter, **options
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    command, *rest = list(sys.argv[1:] if arguments is None else arguments) or ["--help"]
+    if command in ("-h", "--help", "help", "--version"):
+        print(f"lqs {__version__}" if command == "--version" else _overview())
+        return DONE
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # a name that the terminal cannot show is no error
+            stream.reconfigure(errors="backslashreplace")
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        if command not in COMMANDS:
+            raise InputError(
+                f"There is no command {command!r}. Choose from: {', '.join(COMMANDS)}."
+            )
+        module, function, _ = COMMANDS[command]
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", LqsWarning)
+            _show_warnings_once()
+            return int(getattr(importlib.import_module(f"lqs.cli.{module}"), function)(rest))
+    except BrokenPipeError:  # the reader, such as head, has all it wants
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return DONE
+    except InputError as error:
+        return _refuse(str(error))
+    except OSError as error:
+        return _refuse(f"{error}. Check the path, its permissions and the free space.")
+    except MemoryError:
+        return _refuse("There is not enough memory for this. Use a smaller problem.")
+    except KeyboardInterrupt:
+        print("Interrupted.", file=sys.stderr)
+        return INTERRUPTED
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _refuse(message: str) -> int:
+    print(f"error: {message}", file=sys.stderr)
+    return BAD_INPUT
+
+
+def _show_warnings_once() -> None:
+    seen: set[str] = set()
+
+    def show(message: Any, *_: Any, **__: Any) -> None:
+        if str(message) not in seen:
+            seen.add(str(message))
+            print(f"warning: {message}", file=sys.stderr)
+
+    warnings.showwarning = show
+
+
+def _overview() -> str:
+    commands = "\n".join(f"  {name:<9} {summary}" for name, (*_, summary) in COMMANDS.items())
+    return (
+        "usage: lqs COMMAND [arguments]\n\n"
+        "Linear programs whose constraint matrix is known only through noisy observations.\n\n"
+        f"commands:\n{commands}\n\n"
+        "Start with `lqs run experiment=quickstart`. Each command has its own --help."
+    )

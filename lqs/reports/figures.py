@@ -1,0 +1,176 @@
+"""The figures of a report."""
+
+import textwrap
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+import pandas as pd
+import seaborn as sns
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import NullLocator, PercentFormatter
+
+from lqs.reports.layout import ABSENT, APPROACHES, natural
+from lqs.reports.results import Results
+
+TITLES = {
+    "relative_objective": "Relative objective value",
+    "violation_ratio": "Ratio of violated constraints",
+    "violation_magnitude": "Magnitude of violation",
+    "frobenius_loss": "Normalised Frobenius loss",
+    "alpha": "Weight on the sample mean (α)",
+    "solve_time": "Computation time (s)",
+    "predicted_violation_ratio": "Predicted ratio of violated constraints",
+}
+AXES = {"p": "variables, p", "m": "constraints, m", "n": "observations, n", "sigma": "noise, σ"}
+MARKERS = "osD^vP*X"
+DASHES = ("-", "--", ":", "-.")
+
+
+@contextmanager
+def drawing(path: Path, width: float, height: float) -> Iterator[Figure]:
+    """A figure in the house style, saved on leaving. Names from users are never read as maths."""
+    style = sns.axes_style("whitegrid") | sns.plotting_context("notebook", font_scale=0.9)
+    with mpl.rc_context(style | {"text.parse_math": False, "grid.color": "0.9"}):
+        figure = Figure(figsize=(width, height), layout="constrained")
+        yield figure
+        figure.savefig(path, dpi=110)
+
+
+def styles(results: Results) -> dict[str, dict[str, Any]]:
+    """Nominal is blue, shrinkage orange and robust green, as in the paper."""
+    palette = sns.color_palette("tab10")
+    others = [name for name in results.params["approach"].unique() if name not in APPROACHES]
+    colours = dict(zip(APPROACHES, palette[:3] + palette[4:5], strict=True))
+    colours |= {name: (palette[3:4] + palette[5:])[k % 6] for k, name in enumerate(others)}
+    found = {}
+    for k, (name, labels) in enumerate(
+        results.labels().groupby(results.params["approach"], sort=False)
+    ):
+        distinct = labels.unique()
+        shades = sns.light_palette(colours[name], len(distinct) + 2, reverse=True)
+        for j, label in enumerate(distinct):
+            look = {"marker": MARKERS[(k + j) % 8], "linestyle": DASHES[j % 4]}
+            found[label] = {"color": shades[j] if j else colours[name], **look}
+    return found
+
+
+def across(
+    path: Path, results: Results, runs: pd.Index, metrics: Sequence[str], title: str
+) -> None:
+    """One plot a metric, side by side: each series' mean along x, with its 95% band."""
+    key, look, labels = results.layout.x, styles(results), results.labels()[runs]
+    along = results.params.loc[runs, key] if key else labels
+    values = sorted(set(along) - {ABSENT}, key=natural) if key else list(labels)
+    numeric = bool(key and values) and all(natural(value)[0] == 1 for value in values)
+    place = {value: float(value) if numeric else k for k, value in enumerate(values)}
+    height = 3.9 + (0.2 * (labels.nunique() // 4) if key else 0.09 * max(map(len, values)))
+    with drawing(path, 12.5, height) as figure:
+        for axes, metric in zip(figure.subplots(1, len(metrics)), metrics, strict=True):
+            mean, half = results.mean(metric), results.half_width(metric)
+            for k, (label, line) in enumerate(labels.groupby(labels, sort=False)):
+                x, ids = along[line.index].map(place).to_numpy(float), line.index
+                if np.isnan(x).all():  # it lacks this setting, so it is the same all along
+                    x, ids = np.array(list(place.values()) or [0]), ids.repeat(max(len(place), 1))
+                elif key and not numeric:
+                    x = x + 0.5 * ((k + 0.5) / labels.nunique() - 0.5)
+                _series(
+                    axes, x, mean[ids].to_numpy(), half[ids].to_numpy(), label, look[label], numeric
+                )
+            axes.set(title=TITLES[metric], xlabel=AXES.get(key or "", key or ""), ylabel="")
+            _scales(axes, metric, place, numeric)
+        if key:
+            figure.legend(
+                *axes.get_legend_handles_labels(),
+                loc="outside lower center",
+                ncols=4,
+                frameon=False,
+            )
+        figure.suptitle(textwrap.fill(title, 130))
+
+
+def _series(
+    axes: Axes, x: Any, mean: Any, half: Any, label: str, look: dict[str, Any], joined: bool
+) -> None:
+    label = textwrap.fill(label.lstrip("_"), 44)
+    if joined and len(x) > 1:
+        axes.plot(x, mean, label=label, markersize=5, **look)
+        axes.fill_between(x, mean - half, mean + half, color=look["color"], alpha=0.18, linewidth=0)
+    else:
+        points: dict[str, Any] = look | {"linestyle": "none"}
+        axes.errorbar(x, mean, half, label=label, capsize=3, **points)
+
+
+def _scales(axes: Axes, metric: str, place: dict[str, float], numeric: bool) -> None:
+    if metric == "relative_objective":
+        axes.axhline(0, color="0.4", linewidth=0.8, zorder=1)
+    if metric in ("relative_objective", "violation_ratio"):
+        axes.yaxis.set_major_formatter(PercentFormatter(1))
+    if metric == "solve_time":
+        axes.set_ylim(bottom=0)
+    ticks = list(place.values())
+    if numeric and min(ticks) > 0 and max(ticks) >= 15 * min(ticks):
+        axes.set_xscale("log")
+        axes.xaxis.set_minor_locator(NullLocator())
+    if not numeric:
+        names = [textwrap.shorten(name, 44) or name[-44:] for name in place]
+        axes.set_xticks(ticks, names, rotation=15 if len(ticks) < 5 else 60, ha="right")
+        axes.set_xlim(-0.5, max(len(ticks), 1) - 0.5)
+    elif len(ticks) <= 10 and (
+        axes.get_xscale() == "log" or np.diff(ticks).min(initial=np.inf) > np.ptp(ticks) / 11
+    ):
+        axes.set_xticks(ticks, list(place))
+
+
+def scatter(path: Path, results: Results, title: str) -> None:
+    """Every run as a point: what safety costs, and whether the predicted risk came true."""
+    look, approach, labels = styles(results), results.params["approach"], results.labels()
+    pairs = (
+        ("violation_ratio", "relative_objective"),
+        ("predicted_violation_ratio", "violation_ratio"),
+    )
+    with drawing(path, 10, 4.6) as figure:
+        for axes, (x, y) in zip(figure.subplots(1, 2), pairs, strict=True):
+            for name, runs in approach.groupby(approach, sort=False).groups.items():
+                style = look[labels[runs[0]]] | {"linestyle": "none", "markersize": 5}
+                points = (results.mean(metric)[runs] for metric in (x, y))
+                error = {"xerr": results.half_width(x)[runs], "yerr": results.half_width(y)[runs]}
+                axes.errorbar(
+                    *points, **error, elinewidth=0.7, label=str(name).lstrip("_"), **style
+                )
+            axes.set(xlabel=TITLES[x], ylabel=TITLES[y])
+            _percent(axes)
+        axes.axline((0, 0), slope=1, color="0.4", linewidth=0.8, zorder=1)
+        figure.legend(
+            *axes.get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False
+        )
+        figure.suptitle(textwrap.fill(title, 100))
+
+
+def tradeoff(
+    path: Path, points: list[dict[str, float]], chosen: tuple[float, float] | None
+) -> None:
+    """One model's objective against its predicted risk, at rising confidence."""
+    curve = pd.DataFrame(points)
+    with drawing(path, 7.5, 4.5) as figure:
+        axes = figure.subplots()
+        x, y = "predicted_violation_ratio", "objective"
+        sns.lineplot(curve, x=x, y=y, marker="o", estimator=None, label="by confidence", ax=axes)
+        for point in curve.drop_duplicates(y).itertuples():
+            spot = point.predicted_violation_ratio, point.objective
+            axes.annotate(f"{point.confidence:g}", spot, xytext=(6, 4), textcoords="offset points")
+        if chosen:
+            axes.plot(*chosen, "*", color="tab:red", markersize=14, label="this decision")
+        axes.set(xlabel=TITLES[x], ylabel="Objective", title="What safety costs")
+        axes.xaxis.set_major_formatter(PercentFormatter(1))
+        axes.margins(0.08)
+        axes.legend()
+
+
+def _percent(axes: Axes) -> None:
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(PercentFormatter(1))

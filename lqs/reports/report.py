@@ -1,0 +1,125 @@
+"""Writing an experiment's report: figures, tables and one self-contained page."""
+
+import base64
+import re
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from lqs.data.errors import warn
+from lqs.files import atomic
+from lqs.files.results import plain, write_csv
+from lqs.reports import figures, tables
+from lqs.reports.layout import is_data, settings_of
+from lqs.reports.results import CRITERIA, Results
+from lqs.tracking import records
+from lqs.tracking.store import Store, StoreError
+
+MOST_PANELS = 24
+ESTIMATION = ("frobenius_loss", "alpha", "solve_time")
+OWN_FIGURE = re.compile(r"(criteria|estimation)_\d+\.png")
+
+
+def default_folder(experiment: str) -> Path:
+    return Path("reports", re.sub(r"[^\w.-]+", "_", experiment).strip(".") or "report")
+
+
+def write_report(store: Store, name: str | None = None, folder: Path | None = None) -> Path:
+    """Write the report of an experiment, log it to MLflow, and return the page's path."""
+    results = Results.read(store, name)
+    folder = folder or default_folder(results.name)
+    repetitions = results.repetitions(store)
+    paired = results.paired(repetitions)
+    with atomic.staged(folder) as scratch:
+        shared = [key for key in results.params if results.params[key].nunique() == 1]
+        sections = _sections(results, scratch, shared)
+        figures.scatter(scratch / "tradeoff.png", results, results.name)
+        _write_frame(scratch / "results.csv", results.tidy())
+        _write_frame(scratch / "paired.csv", paired.assign(format_version=records.FORMAT_VERSION))
+        page = render(
+            Path(__file__).with_name("report.html"),
+            scratch,
+            results=results,
+            sections=sections,
+            shared=settings_of(results.params.iloc[0], sorted(shared)),
+            means=_means(results),
+            paired=_differences(paired),
+            unsolved=int(results.mean("count/unsolved").sum()),
+            total=int(results.params["repetitions"].astype(int).sum()),
+        )
+        (scratch / "report.html").write_text(page, encoding="utf-8")
+        written = {path.name for path in scratch.iterdir()}
+        _log(store, results, scratch)
+    for path in folder.iterdir():  # an earlier report may have had more panels
+        if OWN_FIGURE.fullmatch(path.name) and path.name not in written:
+            path.unlink()
+    return folder / "report.html"
+
+
+def render(template: Path, folder: Path, **values: Any) -> str:
+    """A page with every value escaped, and the images that it names from `folder` embedded."""
+
+    def image(name: str) -> str:
+        return "data:image/png;base64," + base64.b64encode((folder / name).read_bytes()).decode()
+
+    loader = jinja2.FileSystemLoader([template.parent, Path(__file__).parent])
+    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
+    page = environment.get_template(template.name)
+    return page.render(image=image, format_version=records.FORMAT_VERSION, **values)
+
+
+def _sections(results: Results, folder: Path, shared: list[str]) -> list[dict[str, str]]:
+    params, keys = results.params, results.layout.panels
+    panels = [runs for _, runs in params.groupby(keys, sort=False)] if keys else [params]
+    if len(panels) > MOST_PANELS:
+        warn(f"Only {MOST_PANELS} of {len(panels)} settings are drawn; the tables have them all.")
+    context = [key for key in ("ratio", "m", "p", "n", "sigma") if key in shared or key in keys]
+    if {"m", "p"} <= set(context):
+        context = [key for key in context if key != "ratio"]
+    sections = []
+    for number, runs in enumerate(panels[:MOST_PANELS], 1):
+        described = settings_of(runs.iloc[0], list(dict.fromkeys([*context, *keys])))
+        title = ", ".join(described).replace("ratio=", "m/p=").replace("sigma=", "σ=")
+        section = {"title": title}
+        for kind, metrics in (("criteria", CRITERIA), ("estimation", ESTIMATION)):
+            section[kind] = f"{kind}_{number:02}.png"
+            figures.across(folder / section[kind], results, runs.index, metrics, title)
+        sections.append(section)
+    return sections
+
+
+def _means(results: Results) -> list[list[str]]:
+    layout = results.layout
+    keys = [*layout.panels, *filter(None, [layout.x]), *layout.series]
+    keys = [*filter(is_data, keys), "approach", *(key for key in keys if not is_data(key))]
+    rows = [[*keys, *(heading for heading, _ in tables.COLUMNS.values()), "solved", "notes"]]
+    for run, metrics in results.metrics.iterrows():
+        params = results.params.loc[run]
+        solved = f"{metrics['count/solved']:.0f} of {params['repetitions']}"
+        rows.append([*params[keys], *tables.cells(metrics), solved, tables.mishaps(metrics)])
+    return rows
+
+
+def _differences(paired: pd.DataFrame) -> list[list[str]]:
+    keys = [key for key in paired if not key.startswith(CRITERIA)]
+    rows = [
+        [*row[keys], *(tables.figure(row, metric, with_error=True) for metric in CRITERIA)]
+        for _, row in paired.iterrows()
+    ]
+    return [[*keys, *(tables.COLUMNS[metric][0] for metric in CRITERIA)], *rows] if rows else []
+
+
+def _write_frame(path: Path, frame: pd.DataFrame) -> None:
+    write_csv(path, [list(frame), *map(plain, frame.itertuples(index=False))])
+
+
+def _log(store: Store, results: Results, folder: Path) -> None:
+    """Attach the report to the newest run: a run of its own would count among the jobs."""
+    newest = max(results.runs.values(), key=lambda run: run.info.start_time)
+    try:
+        with store.talking():
+            store.client.log_artifacts(newest.info.run_id, str(folder), "report")
+    except StoreError as error:
+        warn(f"The report is written, but not logged. {error}")

@@ -1,0 +1,122 @@
+"""An experiment's runs as tables."""
+
+import itertools
+import tempfile
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import special
+
+from lqs.data.errors import InputError, warn
+from lqs.reports.layout import ABSENT, Layout, is_data, natural, settings_of
+from lqs.tracking import records
+from lqs.tracking.store import Store, StoreError
+
+CRITERIA = ("relative_objective", "violation_ratio", "violation_magnitude")
+SIMULATIONS = f"tags.`{records.KIND}` = 'simulation'"
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """The current finished run of each setting. The frames are indexed by run id."""
+
+    name: str
+    params: pd.DataFrame
+    metrics: pd.DataFrame
+    runs: dict[str, Any]
+    layout: Layout
+    left_out: Counter[str]
+    failures: list[tuple[str, str]]
+
+    @classmethod
+    def read(cls, store: Store, name: str | None = None) -> "Results":
+        """The named experiment, or the one with the latest simulation."""
+        name, experiment = store.find_experiment(name, SIMULATIONS)
+        everything = store.runs([experiment], SIMULATIONS)
+        current = {}
+        failed: dict[Any, tuple[str, str]] = {}
+        for run in records.oldest_first(everything):
+            key = frozenset(run.data.params.items())
+            if run.info.status == "FINISHED":
+                current[key] = run
+                failed.pop(key, None)
+            elif run.info.status == "FAILED":
+                failed[key] = run.info.run_name, run.data.tags.get(records.ERROR, "")
+        if not current:
+            raise InputError(
+                f"Experiment {name!r} has no finished simulation. Run its sweep again."
+            )
+        runs = {run.info.run_id: run for run in current.values()}
+        if any(
+            int(run.data.tags[records.FORMAT]) > records.FORMAT_VERSION for run in runs.values()
+        ):
+            raise InputError(f"Experiment {name!r} was written by a newer lqs. Upgrade to read it.")
+        left_out = Counter(
+            "superseded" if run.info.status == "FINISHED" else run.info.status.lower()
+            for run in everything
+            if run.info.run_id not in runs
+        )
+        params = pd.DataFrame([run.data.params for run in runs.values()], list(runs)).fillna(ABSENT)
+        layout = Layout.of(params)
+        keys = [*layout.panels, *filter(None, [layout.x]), "approach", *layout.series]
+        order = sorted(runs, key=lambda run: [*map(natural, params.loc[run, keys])])
+        metrics = pd.DataFrame([runs[run].data.metrics for run in order], order)
+        metrics = metrics[sorted(key for key in metrics if not key.startswith("repetition/"))]
+        return cls(name, params.loc[order], metrics, runs, layout, left_out, [*failed.values()])
+
+    def mean(self, metric: str) -> pd.Series:
+        return self.metrics.get(metric, pd.Series(np.nan, self.metrics.index))
+
+    def half_width(self, metric: str) -> pd.Series:
+        """Of the mean's 95% confidence interval."""
+        return self.mean(f"{metric}_se") * special.stdtrit(self.mean("count/solved") - 1, 0.975)
+
+    def labels(self) -> pd.Series:
+        return self.params.apply(self.layout.label, axis=1)
+
+    def tidy(self) -> pd.DataFrame:
+        """One row a run: its parameters, means, standard errors and counts."""
+        first = ["approach", "m", "p", "ratio", "n", "sigma"]
+        params = self.params[[*first, *sorted(set(self.params) - set(first))]]
+        counts = {key: 0 for key in self.metrics if key.startswith("count/")}
+        clashes = {key: f"{key}_mean" for key in params}
+        table = params.join(self.metrics.fillna(counts).rename(columns=clashes))
+        return table.assign(format_version=records.FORMAT_VERSION).reset_index(names="run_id")
+
+    def repetitions(self, store: Store) -> dict[str, pd.DataFrame]:
+        """Each run's table of repetitions."""
+        tables = {}
+        for run in self.params.index:
+            try:
+                with store.talking(), tempfile.TemporaryDirectory() as folder:
+                    path = store.client.download_artifacts(run, "repetitions.csv", folder)
+                    tables[run] = pd.read_csv(path, index_col="repetition")
+            except StoreError:
+                warn("Some runs have lost their repetitions.csv, and are not in the paired table.")
+        return tables
+
+    def paired(self, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
+        """Differences between runs that saw the same data, over the repetitions both solved."""
+        same_data: dict[str, list[str]] = {}
+        for run in tables:
+            same_data.setdefault(self.runs[run].data.tags[records.DATA], []).append(run)
+        keys = [*self.layout.panels, *filter(None, [self.layout.x])]
+        data_keys = [key for key in keys if is_data(key)]
+        own_keys = [key for key in (*keys, *self.layout.series) if not is_data(key)]
+        rows = []
+        for group in same_data.values():
+            pairs = itertools.combinations(group, 2)  # those with the first run come first
+            for base, run in pairs if len(group) <= 4 else itertools.islice(pairs, len(group) - 1):
+                first, second = (self.params.loc[which] for which in (run, base))
+                row: dict[str, Any] = dict(first[data_keys])
+                for column, side in (("approach", first), ("minus", second)):
+                    row[column] = " ".join([side["approach"], *settings_of(side, own_keys)])
+                for metric in CRITERIA:
+                    difference = (tables[run][metric] - tables[base][metric]).dropna()
+                    row["pairs"], row[metric] = len(difference), difference.mean()
+                    row[f"{metric}_se"] = difference.sem()
+                rows.append(row)
+        return pd.DataFrame(rows)

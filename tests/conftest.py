@@ -1,0 +1,56 @@
+import os
+import shutil
+import tempfile
+from types import SimpleNamespace
+
+import pytest
+from hypothesis import HealthCheck, configuration, settings
+
+from lqs.cli.main import main
+from lqs.experiments.plugins import discover
+from lqs.tracking.location import Location, prepare_environment
+from lqs.tracking.store import Store
+
+os.environ.pop("MLFLOW_TRACKING_URI", None)
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the processes that tests start
+prepare_environment()
+configuration.set_hypothesis_home_dir(os.path.join(tempfile.gettempdir(), "lqs-hypothesis"))
+settings.register_profile(
+    "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[*HealthCheck]
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def _in_a_temporary_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def cli(capsys):
+    """Run the command in this process; the result has code, out and err."""
+
+    def run(*arguments):
+        discover.cache_clear()
+        words = arguments[0].split() if len(arguments) == 1 else map(str, arguments)
+        capsys.readouterr()
+        code = main(list(words))
+        out, err = capsys.readouterr()
+        return SimpleNamespace(code=code, out=out, err=err)
+
+    return run
+
+
+@pytest.fixture(scope="session")
+def _empty_database(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("template")
+    Store(Location(f"sqlite:///{folder}/mlflow.db", folder))
+    return folder / "mlflow.db"
+
+
+@pytest.fixture
+def store(_empty_database, tmp_path, _in_a_temporary_folder):
+    """An empty store in the working directory, copied because creating one is slow."""
+    (tmp_path / "mlruns").mkdir()
+    shutil.copy(_empty_database, tmp_path / "mlruns")
+    return Store(Location.current())

@@ -1,0 +1,57 @@
+"""Print each benchmark as a Markdown table. The exit status is 1 if a target is missed."""
+
+import argparse
+import sys
+import warnings
+
+import lqs
+from benchmarks import quality, scale, speed
+from benchmarks.common import DATA, MISSED
+
+BENCHMARKS = {
+    table.__name__: table
+    for table in (
+        *(
+            speed.dro,
+            speed.lp,
+            speed.overhead,
+            speed.fit,
+            scale.memory,
+            scale.reading,
+            scale.workers,
+        ),
+        *(
+            quality.accuracy,
+            quality.calibration,
+            quality.chance,
+            quality.robustness,
+            quality.held_out,
+        ),
+    )
+}
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser("scripts/benchmark", description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"any of {', '.join(BENCHMARKS)}; by default all")
+    names = parser.parse_args().names or list(BENCHMARKS)
+    if unknown := set(names) - set(BENCHMARKS):
+        parser.error(
+            f"there is no benchmark {unknown.pop()!r}; choose from {', '.join(BENCHMARKS)}"
+        )
+    if not DATA.is_dir():
+        print("The public data in ../shared/data is absent, so the rows that need it are left out.")
+    warnings.simplefilter("ignore", lqs.LqsWarning)
+    missed = False
+    for name in names:
+        print(f"\n### {name}\n")
+        for index, row in enumerate(BENCHMARKS[name]()):
+            print(
+                f"| {' | '.join(row)} |" + ("" if index else f"\n|{'---|' * len(row)}"), flush=True
+            )
+            missed |= MISSED in row[-1]
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,67 @@
+"""What the benchmarks share."""
+
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+import lqs
+
+DATA = Path(__file__).parents[2] / "shared" / "data"
+MEASURED = {  # data set: file, then the headings of row, column and value
+    "maize": ("trials.csv", "env", "gen", "yield"),
+    "diet": ("assays.csv", "nutrient", "food", "amount"),
+}
+Table: TypeAlias = Iterator[list[str]]  # the header, then the rows as they are measured
+MISSED = "**missed**"
+
+
+def paper(
+    m: int, p: int, seed: int, noise: lqs.NoiseModel | None = None, n: int = 3
+) -> tuple[np.ndarray, lqs.Problem, np.ndarray]:
+    """The paper's setting, by default at σ = 2: the truth, the problem without it, observations."""
+    rng = np.random.default_rng([m, p, seed])
+    truth = rng.uniform(4, 6, (m, p))
+    problem = lqs.Problem(c=rng.uniform(4, 6, p), b=rng.uniform(4, 6, m))
+    return truth, problem, (noise or lqs.IIDNoise(2)).sample(truth, n, rng)
+
+
+def row_units(m: int, seed: int) -> np.ndarray:
+    """A factor from 0.01 to 100 for each row."""
+    return 10 ** np.random.default_rng(seed).uniform(-2, 2, m)
+
+
+def real_data(name: str, *, in_model: bool) -> tuple[lqs.Problem, np.ndarray]:
+    """A public model and its replicates: all of them, or only the rows that the model has."""
+    file, row, column, value = MEASURED[name]
+    problem = lqs.read_problem(DATA / name / "problem.csv")
+    found = lqs.read_observations(
+        DATA / name / file, problem if in_model else None, row=row, column=column, value=value
+    )
+    return problem, np.asarray(found)
+
+
+def timed(work: Callable[..., Any], *arguments: Any, repeats: int = 1) -> tuple[float, Any]:
+    """The shortest time of some runs, and the result."""
+    times = []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        result = work(*arguments)
+        times.append(time.perf_counter() - started)
+    return min(times), result
+
+
+def seconds(value: float) -> str:
+    return f"{value:.3g} s" if value >= 1 else f"{1000 * value:.3g} ms"
+
+
+def verdict(target: str, met: Any) -> str:
+    return f"{target}: {'met' if met else MISSED}"
+
+
+def agree(first: Any, second: Any) -> None:
+    """A timing of a wrong answer is worth nothing."""
+    if not np.allclose(first, second, rtol=1e-6, atol=0):
+        raise SystemExit(f"The answers differ: {first} and {second}.")

@@ -1,0 +1,58 @@
+"""Run the paper's studies on all cores, report each, and test the paper's findings against them."""
+
+import argparse
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.findings import findings
+from lqs.cli.main import main as lqs
+from lqs.files import atomic
+from lqs.reports.report import default_folder, render
+
+STUDIES = {
+    "paper_grid": "The main grid",
+    "paper_m": "Varying m",
+    "paper_n5": "Five observations",
+    "paper_n": "Varying n",
+    "paper_time": "Computation time",
+}
+INDEX = Path("reports", "paper.html")
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser("scripts/reproduce-paper", description=__doc__)
+    parser.add_argument("overrides", nargs="*", metavar="key=value", help="passed to every study")
+    overrides, started = parser.parse_args().overrides, time.monotonic()
+    for study in STUDIES:
+        print(f"\n== {study}", flush=True)
+        if status := lqs(
+            ["run", f"experiment={study}", "launcher=local", "report=true", *overrides]
+        ):
+            return status
+    tables = {study: pd.read_csv(default_folder(study) / "results.csv") for study in STUDIES}
+    try:
+        rows = [
+            [claim, "holds" if holds else "DOES NOT HOLD", why]
+            for claim, holds, why in findings(tables)
+        ]
+    except (ValueError, KeyError, AttributeError):
+        print(
+            "error: the paper_* experiments hold other settings than one run of the studies, so "
+            "the findings cannot be tested. Run in a new folder, or delete them in `lqs ui`.",
+            file=sys.stderr,
+        )
+        return 2
+    print("\n== The paper's findings")
+    for claim, verdict, why in rows:
+        print(f"{verdict:<14} {claim}: {why}")
+    template = Path(__file__).with_name("paper.html")
+    atomic.write_text(INDEX, render(template, INDEX.parent, findings=rows, studies=STUDIES))
+    print(f"\nDone in {time.monotonic() - started:.0f} s. Open {INDEX}")
+    return 0
+
+
+if __name__ == "__main__":
+    sys.exit(main())

@@ -1,0 +1,112 @@
+"""Memory, growth with size, and parallel sweeps."""
+
+import os
+import subprocess
+import sys
+import tempfile
+import tracemalloc
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import lqs
+from benchmarks.common import Table, paper, seconds, timed, verdict
+
+
+def _allocated(work: Callable[..., Any], *arguments: Any) -> int:
+    """The most bytes that Python and NumPy held at once, beyond what they held before."""
+    tracemalloc.start()
+    work(*arguments)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def _solve_alone(method: lqs.Method, folder: Path, with_risk: bool) -> tuple[float, int]:
+    """In a fresh process: the time, and the peak resident bytes with the observations loaded."""
+    problem, observations = lqs.read_problem(folder / "model.npz"), np.load(folder / "stack.npy")
+    elapsed, decision = timed(method.solve, problem, observations)
+    assert decision.status == "optimal"
+    if with_risk:
+        elapsed += timed(lambda: decision.risk)[0]
+    # getrusage would report the parent's peak, which a new process inherits.
+    return elapsed, 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+
+
+def memory() -> Table:
+    yield ["Work", "Time", "Peak memory", "Target"]
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        np.save(folder / "stack.npy", paper(4000, 4000, 0, n=5)[2])
+        mapped = np.load(folder / "stack.npy", mmap_mode="r")
+        elapsed = timed(lqs.QuasiShrinkage().fit, mapped, repeats=2)[0]
+        arrays = _allocated(lqs.QuasiShrinkage().fit, mapped) / mapped[0].nbytes
+        figures = seconds(elapsed), f"{arrays:.2f} m×p arrays allocated"
+        yield ["Shrinkage fit, 5×4,000×4,000, memory-mapped", *figures, verdict("≤ 2", arrays <= 2)]
+        del mapped
+
+        _, problem, observations = paper(5000, 5000, 0)
+        np.save(folder / "stack.npy", observations)
+        np.savez(folder / "model.npz", b=problem.b, c=problem.c)
+        for name, method in (
+            ("Shrinkage LP", lqs.LinearProgram()),
+            ("Cross-validated DRO", lqs.WassersteinDRO()),
+        ):
+            for with_risk in (False, True):
+                with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+                    elapsed, peak = pool.submit(_solve_alone, method, folder, with_risk).result()
+                ratio = peak / observations.nbytes
+                yield [
+                    f"{name}, 5,000×5,000{', and its risk' * with_risk}",
+                    seconds(elapsed),
+                    f"{peak / 1e9:.2f} GB, {ratio:.2f}× the observations",
+                    "none" if with_risk else verdict("≤ 3×", ratio <= 3),
+                ]
+
+
+def reading() -> Table:
+    yield ["Reading a long table", "100,000 lines", "1,000,000 lines", "Growth", "Target"]
+    times: list[float] = []
+    peaks: list[float] = []
+    with tempfile.TemporaryDirectory() as scratch:
+        for m in (100, 1000):
+            path, stack = Path(scratch, f"{m}.csv"), paper(m, 250, 0, n=4)[2]
+            lines = (f"r{i},x{j},{value:.5f}\n" for (_, i, j), value in np.ndenumerate(stack))
+            path.write_text("constraint,variable,value\n" + "".join(lines))
+            times.append(timed(lqs.read_observations, path, repeats=3)[0])
+            peaks.append(_allocated(lqs.read_observations, path))
+    shown = list(map(seconds, times)), [f"{peak / 1e6:.0f} MB" for peak in peaks]
+    for name, (small, large), figures in zip(
+        ("Time", "Memory"), (times, peaks), shown, strict=True
+    ):
+        yield [
+            name,
+            *figures,
+            f"{large / small:.1f}×",
+            verdict("linear (≤ 12×)", large <= 12 * small),
+        ]
+
+
+def workers() -> Table:
+    yield ["Sweep", "One worker", "Two workers", "Speed-up", "Target"]
+    sweep = "approach=dro p=300 repetitions=50 seed=range(16)"
+    environment = {key: value for key, value in os.environ.items() if key != "MLFLOW_TRACKING_URI"}
+
+    def run(count: int) -> None:
+        launcher = f"launcher=local hydra.launcher.n_jobs={count}"
+        command = [sys.executable, "-m", "lqs", *f"run -m {sweep} {launcher}".split()]
+        with tempfile.TemporaryDirectory() as folder:
+            subprocess.run(command, cwd=folder, env=environment, check=True, capture_output=True)
+
+    one, two = (timed(run, count)[0] for count in (1, 2))
+    yield [
+        f"`{sweep}`",
+        seconds(one),
+        seconds(two),
+        f"{one / two:.2f}×",
+        verdict("≥ 1.6×", one >= 1.6 * two),
+    ]

@@ -47,17 +47,20 @@ def _ranking(study: str, t: pd.DataFrame) -> Iterator[Finding]:
         worst <= CLOSE,
         f"at most {worst:.2%} off",
     )
-    yield _generally(
-        f"{study}: shrinkage violates fewer rows than nominal, and by less",
-        (ratio.shrinkage < ratio.nominal) & (size.shrinkage < size.nominal),
-    )
-    least = (ratio.idxmin(axis=1) == "dro") & (size.idxmin(axis=1) == "dro") & (ratio.dro < LOW)
-    pays = objective.idxmin(axis=1) == "dro"
+    for name, values in (("ratio", ratio), ("magnitude", size)):
+        statement = f"{study}: shrinkage has a lower violation {name} than nominal"
+        yield _generally(statement, values.shrinkage < values.nominal)
+    least = (ratio.idxmin(axis=1) == "dro") & (size.idxmin(axis=1) == "dro")
     yield (
         f"{study}: DRO violates least, and pays in objective",
-        bool((least & pays).all()),
-        f"at most {ratio.dro.max():.2%} of rows; "
+        bool((least & (objective.idxmin(axis=1) == "dro")).all()),
         f"objective {objective.dro.min():+.1%} to {objective.dro.max():+.1%}",
+    )
+    yield (
+        f"{study}: DRO's violations are always low",
+        ratio.dro.max() < LOW,
+        f"at most {ratio.dro.max():.2%} of rows; under {LOW:.0%} in {(ratio.dro < LOW).sum()} "
+        f"of {len(ratio)} settings",
     )
 
 

@@ -86,7 +86,7 @@ def _regularised(draws: Array) -> Array:
 
 def _posterior(summary: Summary, split: Split, covariance: Array, axis: int) -> Posterior:
     """Each eigendirection of Σ̂ keeps its own share of R: less where the noise is larger."""
-    cells = summary.cells
+    cells, split = summary.cells, split.levelled(summary)
     rows, columns = cells.touched()
     noise, directions = np.linalg.eigh(covariance / summary.counts)
     noise = noise.clip(0)

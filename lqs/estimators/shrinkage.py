@@ -5,7 +5,7 @@ one target and for several, then read  α̂ = 1 − (mp·σ̂²/n)/‖R‖²  an
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -41,6 +41,10 @@ class Split:
         if parts.spans(0):  # the paper's scalar-only case, Â = α̂·Ā
             return cls(targets, np.zeros(len(targets)), 0, parts.whole[0, 0], noise)
         return cls(targets, parts.coefficients[:, 0], parts.rank, parts.residual[0, 0], noise)
+
+    def levelled(self, summary: Summary) -> "Split":
+        """The split for a posterior. A common level left in R would add up in every a'x."""
+        return Split.of(summary, [*self.targets, np.broadcast_to(1.0, summary.cells.layout)])
 
     def centre(self, summary: Summary) -> Array:
         """T itself."""
@@ -143,6 +147,7 @@ def _posterior(summary: Summary, split: Split, undo: tuple[float, Array] | None)
     cells, mean = summary.cells, summary.mean
     if undo:
         mean = combine(cells, 1 / undo[0], mean, -undo[1] / undo[0], split.targets)
+    split = split.levelled(replace(summary, mean=mean))
     noise_freedom = np.full(cells.shape[0], summary.row_freedom.sum())
     noise = summary.noise_variance / summary.counts
     if not split.noise or not split.scatter:

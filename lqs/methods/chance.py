@@ -29,7 +29,7 @@ class ChanceConstrained(Method):
     """Keep each row z standard errors inside its bound, with no cross-validation.
 
     The margin is measured from the posterior mean that `Decision.risk` rests on. That is the
-    estimate itself for `Adaptive`, and for `QuasiShrinkage` wherever α̂ is well determined.
+    estimate itself for `Adaptive`, and for shrinkage towards ones wherever α̂ is well determined.
 
     The decision's `diagnostics` hold ``z`` and ``confidence``. If the request cannot be met, the
     status is ``infeasible``, and ``highest_confidence`` and ``lowest_budget`` say what can.

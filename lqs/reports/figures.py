@@ -81,11 +81,15 @@ def across(
                 _series(
                     axes, x, mean[ids].to_numpy(), half[ids].to_numpy(), label, look[label], numeric
                 )
+            limit = results.mean("asymptotic_loss")[runs].dropna()
+            if metric == "frobenius_loss" and numeric and len(limit):
+                theory = along[limit.index].map(place), limit
+                axes.plot(*theory, "k_", markersize=14, label="the theory's limit", zorder=3)
             axes.set(title=TITLES[metric], xlabel=AXES.get(key or "", key or ""), ylabel="")
             _scales(axes, metric, place, numeric)
         if key:
             figure.legend(
-                *axes.get_legend_handles_labels(),
+                *figure.axes[0].get_legend_handles_labels(),
                 loc="outside lower center",
                 ncols=4,
                 frameon=False,

@@ -55,7 +55,7 @@ class Layout:
 def varying(params: pd.DataFrame) -> list[str]:
     """The fewest parameters, in order of preference, that with the approach tell the runs apart."""
     sizes = ("m", "ratio") if params["m"].nunique() <= params["ratio"].nunique() else ("ratio", "m")
-    first = ["problem", "problem.path", "p", *sizes, "n", "sigma"]
+    first = ["problem", "problem.path", "p", *sizes, "n", "sigma", "noise"]
     others = sorted(
         set(params) - {"approach", *first}, key=lambda k: (not is_data(k), k.count("."), k)
     )

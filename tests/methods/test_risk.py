@@ -22,6 +22,7 @@ def uneven(observations, rng):
         (lqs.Nominal(), None, {}, None),
         (lqs.QuasiShrinkage(), None, {}, None),
         (lqs.QuasiShrinkage(), None, {}, uneven),
+        (lqs.QuasiShrinkage(lqs.Prior(paper(40, 80, sigma=4, seed=999)[2][0])), None, {}, None),
         (lqs.Nominal(), None, {"sense": ">=", "maximize": False}, uneven),
         (lqs.Adaptive(), lqs.IIDNoise(1, "student_t"), {}, None),
         (lqs.RowCorrelatedShrinkage(), lqs.RowCorrelatedNoise(1, lqs.Equicorrelated()), {}, None),

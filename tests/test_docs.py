@@ -1,0 +1,72 @@
+"""The README and the manual, run as written but at a reduced size."""
+
+import ast
+import re
+import shlex
+import shutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+from helpers import ROOT, write
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
+# These need a service, or are this suite; each has a test of its own.
+ELSEWHERE = ("scripts/test", "lqs ui", "launcher=slurm", "scripts/benchmark", "reproduce-paper")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_page(page, cli, store):
+    shutil.copytree(ROOT / "examples", "examples")
+    text = page.read_text()
+    for language, file, body in BLOCK.findall(text):
+        if file:
+            write(file, body)
+        elif language == "python":
+            exec(body, {})
+        for line in body.splitlines() if language == "bash" else ():
+            if not any(part in line for part in ELSEWHERE):
+                program, *words = shlex.split(line, comments=True)
+                assert program in ("lqs", "scripts/lqs")
+                if words[0] == "run":
+                    size = "m=8" if any(word.startswith("m=") for word in words) else "ratio=1"
+                    words += ["p=8", size, "repetitions=2", "launcher=basic"]
+                result = cli(*words)
+                assert result.code == 0, (line, result)
+    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / link).exists(), link
+
+
+def test_the_reproduction_and_the_benchmark_run(store, monkeypatch, capsys):
+    monkeypatch.syspath_prepend(ROOT)
+    from benchmarks import __main__ as benchmark
+    from benchmarks import findings, reproduce
+
+    small = ["p=6", "m=6", "sigma=0.5", "n=3", "repetitions=2", "launcher=basic"]
+    monkeypatch.setattr("sys.argv", ["reproduce-paper", *small])
+    assert reproduce.main() == 0
+    assert "DOES NOT HOLD" in Path("reports/paper.html").read_text()  # one p shows no trend in p
+
+    runs = pd.read_csv("reports/paper_n5/results.csv").set_index("approach")
+    for shrinkage, holds in ((-0.01, True), (-0.2, False)):
+        runs.loc["shrinkage", "relative_objective"] = shrinkage
+        assert next(findings._ranking("", findings._by(runs.reset_index(), "p")))[1] == holds
+
+    monkeypatch.setattr("sys.argv", ["benchmark", "accuracy"])
+    assert benchmark.main() == 0
+    assert "rows rescaled" in capsys.readouterr().out
+
+
+def test_imports_point_down():
+    layers = "data solvers noise targets estimators methods files tracking experiments reports cli"
+    order = layers.split()
+    for path in (ROOT / "lqs").glob("*/*.py"):
+        own = order.index(path.parent.name)
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                module = getattr(node, "module", None) or node.names[0].name
+                package, layer = [*module.split("."), ""][:2]
+                assert not (package == "lqs" and layer in order[own + 1 :]), (path, module)
+                heavy = package in ("hydra", "omegaconf", "mlflow", "pandas", "matplotlib")
+                assert not (heavy and own <= order.index("files")), (path, module)

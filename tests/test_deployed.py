@@ -12,11 +12,19 @@ from contextlib import ExitStack
 from pathlib import Path
 
 import pytest
-from helpers import ROOT, finish, mlflow_server, results, runs, start, wait_for
+from helpers import ROOT, finish, mlflow_server, results, runs, start, wait_for, write
 
 from lqs.cli.browse import _free_port
 
 pytestmark = pytest.mark.opt_in
+FATAL = """
+import os, lqs
+
+@lqs.plugin("fatal")
+class Fatal(lqs.TargetMatrix):
+    def build(self, context):
+        os._exit(1)
+"""
 
 
 def shell(*command, **options):
@@ -120,8 +128,11 @@ def test_a_plugin_gives_the_same_results_under_every_launcher(slurm, wheel, tmp_
         assert endless.wait(60) == 130
         assert (runs("RUNNING"), shell("squeue", "-h")) == ([], "")
     monkeypatch.delenv("MLFLOW_TRACKING_URI")
-    command = [lqs, "run", "launcher=slurm", "p=20"]
-    assert "not safe across hosts" in subprocess.run(command, capture_output=True, text=True).stderr
+    write("plugins/fatal.py", FATAL)
+    command = [lqs, "run", "-m", "target=fatal,ones", "launcher=slurm", "p=20"]
+    done = subprocess.run(command, capture_output=True, text=True, timeout=180)
+    assert (done.returncode, "not safe across hosts" in done.stderr) == (1, True), done
+    assert sorted(run.info.status for run in runs()) == ["FAILED", "FINISHED"]
 
 
 def test_the_page_that_ui_links_to_shows_the_runs(cli):

@@ -1,9 +1,11 @@
 """Handing jobs to one of Hydra's launchers."""
 
+import logging
 import shutil
 import subprocess
+import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 from hydra._internal.callbacks import Callbacks
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
@@ -15,6 +17,8 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 from lqs.data.errors import InputError
 from lqs.experiments.overrides import quoted
 from lqs.experiments.worker import Task
+
+POLL = 3.0  # seconds between looks at the Slurm queue
 
 
 class Launcher:
@@ -28,7 +32,7 @@ class Launcher:
             raise InputError("launcher=slurm needs Slurm's sbatch on PATH. Or use launcher=local.")
 
     def run(self, task: Task, indices: Sequence[int]) -> None:
-        """Return when the jobs have ended. Raises if a worker died or none could be started."""
+        """Return when the jobs have ended. May raise if a worker died or none could start."""
         loader = ConfigLoaderImpl(create_config_search_path(None))
         quiet = ["hydra/job_logging=none", "hydra/hydra_logging=none", "hydra.output_subdir=null"]
         overrides = [*quiet, f"hydra.sweep.dir={quoted(str(task.folder))}", "hydra.job.name=lqs"]
@@ -40,27 +44,58 @@ class Launcher:
         launcher = Plugins.instance().instantiate_launcher(
             hydra_context=HydraContext(loader, Callbacks()), task_function=task, config=config
         )
-        try:
+
+        def launch() -> None:
             for job in launcher.launch([[f"+job={index}"] for index in indices], 0):
                 job.return_value  # noqa: B018 (raises what the task raised)
-        except KeyboardInterrupt:
-            if self.is_slurm:
-                subprocess.run(["scancel", "--name", _slurm_name(task)], check=False)
-                _await_slurm(task, 10)
-            raise
-        except Exception:
-            if self.is_slurm:  # submitit gives up at the first dead job; the others go on
-                _await_slurm(task, float("inf"))
-            raise
+
+        if self.is_slurm:
+            _supervise(launch, _slurm_name(task))
+        else:
+            launch()
 
 
 def _slurm_name(task: Task) -> str:
     return f"lqs-{task.sweep}"
 
 
-def _await_slurm(task: Task, seconds: float) -> None:
-    command, deadline = ["squeue", "-h", "--name", _slurm_name(task)], time.monotonic() + seconds
-    while time.monotonic() < deadline:
-        if not subprocess.run(command, capture_output=True, check=False).stdout.strip():
-            return
-        time.sleep(min(seconds / 10, 5))
+def _supervise(launch: Callable[[], None], name: str) -> None:
+    """Follow the queue rather than submitit.
+
+    submitit gives up at the first dead job while others run, and on a cluster without accounting
+    it waits for that job for ever.
+    """
+    logging.getLogger("submitit").setLevel(logging.ERROR)
+    errors: list[Exception] = []
+
+    def submit() -> None:
+        try:
+            launch()
+        except Exception as error:
+            errors.append(error)
+
+    thread = threading.Thread(target=submit, daemon=True)
+    submitted = False
+    try:
+        thread.start()
+        while True:
+            waiting, queued = thread.is_alive(), _is_queued(name)
+            # No answer from Slurm ends the wait only if the jobs never got there.
+            if (queued is False and submitted) or not (queued or waiting or submitted):
+                break
+            submitted = submitted or bool(queued)
+            time.sleep(POLL if submitted else 0.5)
+    except KeyboardInterrupt:
+        subprocess.run(["scancel", "--name", name], check=False)
+        deadline = time.monotonic() + 10
+        while _is_queued(name) and time.monotonic() < deadline:
+            time.sleep(0.5)
+        raise
+    if errors:
+        raise errors[0]
+
+
+def _is_queued(name: str) -> bool | None:
+    """None if Slurm does not answer."""
+    answer = subprocess.run(["squeue", "-h", "--name", name], capture_output=True, check=False)
+    return None if answer.returncode else bool(answer.stdout.strip())

@@ -82,19 +82,19 @@ class Sweep:
 
     def _launch(self, indices: list[int]) -> dict[int, str]:
         """Run jobs; the result says, for each whose process died, how."""
+        detail = ""
         try:
             self._launcher.run(self._task, indices)
         except Exception as error:
-            left = [index for index in indices if not self._file(index, "json").exists()]
-            begun = [index for index in left if self._file(index, "progress").exists()]
-            if not (self._launcher.is_local and begun) or len(indices) == 1:
-                logs = f" Logs: {self._task.folder}" if self._launcher.is_slurm else ""
-                cause = f"Its process died or did not start ({describe(error)[:300]}).{logs}"
-                return dict.fromkeys(left, cause)
-            # One dead worker takes the pool with it. Run alone, the guilty job shows itself.
-            batches = [*([index] for index in begun), [i for i in left if i not in begun]]
-            return {i: why for batch in batches if batch for i, why in self._launch(batch).items()}
-        return {}
+            detail = f" ({describe(error)[:300]})"
+        left = [index for index in indices if not self._file(index, "json").exists()]
+        begun = [index for index in left if self._file(index, "progress").exists()]
+        if not (self._launcher.is_local and begun) or len(indices) == 1:
+            logs = f" Logs: {self._task.folder}" if self._launcher.is_slurm else ""
+            return dict.fromkeys(left, f"Its process died or did not start{detail}.{logs}")
+        # One dead worker takes the pool with it. Run alone, the guilty job shows itself.
+        batches = [*([index] for index in begun), [i for i in left if i not in begun]]
+        return {i: why for batch in batches if batch for i, why in self._launch(batch).items()}
 
     def _reuse(self, store: Store) -> None:
         for name in dict.fromkeys(job.experiment for job in self.jobs):

@@ -51,6 +51,8 @@ class Task:
     def __call__(self, config: Any) -> None:
         if self.parent and self.parent != liveness.this_process():
             _serve(self.parent)
+        if "SUBMITIT_EXECUTOR" in os.environ:  # submitit would ignore scancel's signal
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
         index = config.job
         self._progress(index, 0)
         self._outcome(index).save(self.folder / f"{index}.json")

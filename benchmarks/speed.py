@@ -72,7 +72,7 @@ def _unhelpful() -> Iterator[tuple[str, list[lqs.Problem]]]:
             "Knapsack relaxation, 30×500",
             [lqs.read_problem(DATA / "knapsack/relaxed_30x500.mps")],
         )
-    for size in (70, 150, 400):
+    for size in (70, 100, 150, 400):
         problems = []
         for rng in map(np.random.default_rng, SEEDS):
             A = rng.random((size, size)) + size / 10 * np.eye(size)
@@ -94,9 +94,10 @@ def overhead() -> Table:
     for name, problems in _unhelpful():
         times = []
         for problem in problems:
-            (screened, first), (plain, second) = (
-                timed(m.solve, problem, repeats=5) for m in methods
-            )
+            # In turns, so that a slow spell of the machine falls on both.
+            turns = [[timed(method.solve, problem) for method in methods] for _ in range(7)]
+            screened, plain = (min(turn[k][0] for turn in turns) for k in (0, 1))
+            first, second = (decision for _, decision in turns[0])
             agree(first.objective or 0, second.objective or 0)
             times.append((screened, plain))
         worst = max((screened - 0.001) / plain for screened, plain in times)

@@ -5,8 +5,9 @@ from omegaconf import DictConfig
 from lqs.cli.main import DONE, NO_RESULT, Parser
 from lqs.data.errors import InputError, warn
 from lqs.data.names import suggestion
-from lqs.experiments.composition import GROUPS, Composer
+from lqs.experiments.composition import Composer
 from lqs.experiments.conformance import check_component
+from lqs.experiments.keys import GROUPS
 from lqs.experiments.plugins import ROLES, describe
 from lqs.experiments.settings import build, resolve
 from lqs.solvers.mosek import Mosek, licensed

@@ -56,9 +56,9 @@ class Cells:
 
     def total(self, values: Any, axis: int = 0) -> Array:
         """The sum within each row (or each column, for axis 1)."""
-        if self.index is None and np.ndim(values) == 0:
-            return np.full(self.shape[axis], float(values) * self.shape[1 - axis])
         values = np.broadcast_to(values, self.layout)
+        if self.index is None and not any(values.strides):  # a constant
+            return np.full(self.shape[axis], float(values[0, 0]) * self.shape[1 - axis])
         if self.index is None:
             return values.sum(axis=1 - axis, dtype=float)
         return np.bincount(self.index[axis], values, self.shape[axis]).astype(float)

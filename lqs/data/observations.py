@@ -35,10 +35,6 @@ class Summary:
         freedom = self.row_freedom.sum()
         return float(self.row_squares.sum() / freedom) if freedom else np.nan
 
-    @property
-    def row_noise(self) -> Array:
-        return np.sqrt(ratio(self.row_squares, self.row_freedom))
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Observations:

@@ -67,7 +67,14 @@ class Problem:
         constraint_names: Iterable[str] | None = None,
         variable_names: Iterable[str] | None = None,
     ) -> None:
+        by_row, by_column = (b, sense, row_lower, row_upper, A, exact), (c, lower, upper, integer)
+        constraint_names = _agreed("constraint", constraint_names, [_axis(v, 0) for v in by_row])
+        labelled = [*(_axis(v, 0) for v in by_column), _axis(A, 1), _axis(exact, 1)]
+        variable_names = _agreed("variable", variable_names, labelled)
         costs = _vector("c", c)
+        whole = _vector("integer", integer, len(costs))
+        if not np.isin(whole, (0, 1)).all():
+            raise InputError("integer must be true or false for each variable, not positions.")
         if not costs.size or not np.isfinite(costs).all():
             raise InputError("c must hold a finite number for each of one or more variables.")
         row_lower, row_upper = _row_bounds(b, sense, row_lower, row_upper)
@@ -81,7 +88,7 @@ class Problem:
             maximize=checks.flag("maximize", maximize),
             lower=_vector("lower", lower, p),
             upper=_vector("upper", upper, p),
-            integer=_vector("integer", integer, p).astype(bool),
+            integer=whole.astype(bool),
             offset=checks.number("offset", offset),
             constraint_names=names.checked("constraint_names", constraint_names, m),
             variable_names=names.checked("variable_names", variable_names, p),
@@ -106,6 +113,9 @@ class Problem:
     def labels(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         """Names for the constraints and the variables, made up where none were given."""
         return names.labels(self.constraint_names, self.variable_names, self.shape)
+
+    def objective(self, x: Array) -> float:
+        return float(self.c @ x + self.offset)
 
     def is_exact(self, rows: Array, columns: Array) -> Array:
         """Whether each of these entries is marked `exact`."""
@@ -133,6 +143,22 @@ class Problem:
         return f"Problem({goal}, {self.shape[0]} constraints, {self.shape[1]} variables)"
 
 
+def _axis(value: Any, axis: int) -> names.Names:
+    """The labels of a pandas argument."""
+    axes = getattr(value, "axes", ())
+    return names.of_index(axes[axis]) if axis < len(axes) else None
+
+
+def _agreed(kind: str, given: Iterable[str] | None, labels: list[names.Names]) -> names.Names:
+    """The one order of names that all labelled arguments have: position must never overrule it."""
+    orders = {order for order in labels if order} | (
+        {tuple(map(str, given))} if given is not None else set()
+    )
+    if len(orders) > 1:
+        raise InputError(f"The arguments name their {kind}s differently. Reindex them alike.")
+    return orders.pop() if orders else None
+
+
 def _vector(name: str, value: Any, size: int | None = None) -> Array:
     array = checks.numbers(name, value).astype(float)
     if array.ndim == 0 and size is not None:
@@ -149,6 +175,8 @@ def _row_bounds(b: Any, sense: Any, lower: Any, upper: Any) -> tuple[Array, Arra
     if (b is None) == (lower is None and upper is None):
         raise InputError("Give either b (with sense), or row_lower and row_upper.")
     if b is None:
+        if not (isinstance(sense, str) and sense == "<="):
+            raise InputError("sense goes with b. Leave it out with row_lower and row_upper.")
         m = max(np.size(side) for side in (lower, upper) if side is not None)
         return (
             _vector("row_lower", -np.inf if lower is None else lower, m),

@@ -16,8 +16,8 @@ from lqs.estimators.posterior import log_chi2
 class RowNoise:
     """Each row's standard deviation, and the degrees of freedom behind it.
 
-    A cell whose repeated values all agree is `steady`: it is more likely a constant than a
-    measurement, so it says nothing about the noise.
+    A cell whose repeated values all agree, or whose only value is zero, is `steady`: it is more
+    likely a constant than a measurement, so it says nothing about the noise.
     """
 
     level: Array
@@ -26,7 +26,7 @@ class RowNoise:
 
     @classmethod
     def of(cls, summary: Summary) -> "RowNoise":
-        steady = (summary.squares == 0) & (summary.counts > 1)
+        steady = (summary.squares == 0) & ((summary.counts > 1) | (summary.mean == 0))
         freedom = summary.cells.total(np.where(steady, 0, summary.counts - 1))
         return cls(np.sqrt(ratio(summary.row_squares, freedom)), freedom, steady)
 
@@ -39,7 +39,7 @@ def cell_variances(summary: Summary, noise: RowNoise) -> tuple[Array, Array]:
     moderated variance).
     """
     cells = summary.cells
-    level, freedom = _with_unreplicated_rows(summary, noise)
+    level, freedom = with_unreplicated_rows(summary, noise)
     variance = cells.spread(level**2) + np.zeros(cells.layout)
     assert summary.squares is not None
     varied = summary.squares > 0
@@ -64,13 +64,14 @@ def cell_variances(summary: Summary, noise: RowNoise) -> tuple[Array, Array]:
     return variance, freedom
 
 
-def _with_unreplicated_rows(summary: Summary, noise: RowNoise) -> tuple[Array, Array]:
+def with_unreplicated_rows(summary: Summary, noise: RowNoise) -> tuple[Array, Array]:
+    """Each row's noise level and degrees of freedom, borrowed where it has none of its own."""
     cells = summary.cells
     unknown = (cells.total(1) > 0) & (summary.row_freedom == 0)
     if not unknown.any():
         return noise.level, noise.freedom
     warn(
-        f"{unknown.sum()} row(s) have no repeated measurement. Their risk assumes the relative "
+        f"{unknown.sum()} row(s) have no repeated measurement. They are given the relative "
         "noise of the other rows; measure some of their cells twice to do better."
     )
     size = np.sqrt(ratio(cells.dot(summary.mean, summary.mean), cells.total(1)))

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from lqs.data import checks
 from lqs.data.errors import InputError, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.estimators.adaptive import Adaptive
 from lqs.experiments import identity, overrides
 from lqs.experiments.composition import Composer
+from lqs.experiments.keys import warn_of_unused
 from lqs.experiments.settings import (
     approach_of,
     as_yaml,
@@ -21,10 +21,10 @@ from lqs.experiments.settings import (
     parameters,
     resolve,
     shown,
-    warn_of_unused,
 )
 from lqs.methods.base import Decision
 from lqs.methods.chance import ChanceConstrained
+from lqs.methods.formulation import run_method
 from lqs.tracking import records
 from lqs.tracking.location import Location
 from lqs.tracking.store import Store
@@ -56,16 +56,14 @@ class Analysis:
         self._settings, self._config, self._seconds = settings, config, 0.0
 
     def decide(self, problem: Problem, observations: Observations | None) -> Decision:
-        method, data = self.component, observations
+        method = self.component
         rows = observations.cells.total(1) > 0 if observations else np.zeros(problem.shape[0], bool)
         if backend := method._backend(problem, rows):
             self.params["solver"] = backend.name
         started = time.perf_counter()
-        decision = method.solve(
-            problem, data if method._takes_cells or not data else np.asarray(data)
-        )
+        decision = run_method(method, problem, observations)
         self._seconds = time.perf_counter() - started
-        return checks.instance(f"The result of {type(method).__name__}.solve", decision, Decision)
+        return decision
 
     def tradeoff(self, problem: Problem, observations: Observations | None) -> list[dict[str, Any]]:
         """The objective and the predicted risk at each confidence that can be had."""

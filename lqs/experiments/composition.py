@@ -25,34 +25,10 @@ import lqs.conf
 from lqs.data.errors import InputError
 from lqs.data.names import suggestion
 from lqs.experiments import overrides as grammar
+from lqs.experiments.keys import GROUPS, UnknownKeyError, check_presets
 from lqs.experiments.plugins import ROLES, BrokenPluginError, discover
 
 BUILT_IN = Path(lqs.conf.__file__).parent
-GROUPS = ("experiment", "approach", *ROLES, "covariance", "launcher", "tracking")
-
-
-class UnknownKeyError(InputError):
-    def __init__(self, key: str, config: DictConfig) -> None:
-        self.key = key
-        parent, _, last = key.rpartition(".")
-        node = OmegaConf.select(config, parent) if parent else config
-        keys = (
-            [str(k) for k in node if k not in ("_target_", "hydra")]
-            if isinstance(node, DictConfig)
-            else []
-        )
-        if not parent:
-            keys = list(
-                dict.fromkeys([*keys, *(g for g in GROUPS if g in config.hydra.runtime.choices)])
-            )
-        choice = config.hydra.runtime.choices.get(parent)
-        owner = f"{parent}={choice} has" if choice else "There are"
-        known = (
-            f"{owner}: {', '.join(keys) or 'no settings'}."
-            if node is not None
-            else "See `lqs list`."
-        )
-        super().__init__(f"Unknown key {key!r}{suggestion(last, keys)}. {known}")
 
 
 class Composer:
@@ -62,6 +38,7 @@ class Composer:
         version.setbase("1.3")
         setup_globals()
         self.primary, self.plugins = primary, discover(Path.cwd())
+        self._kind = "solve" if primary == "solve" else "config"
         for folder in folders:
             if not Path(folder).is_dir():
                 raise InputError(f"There is no config folder {folder}. Check --config-dir.")
@@ -82,7 +59,7 @@ class Composer:
     def options(self, group: str) -> dict[str, str]:
         """Each option of a group, with its one-line description."""
         found: dict[str, str] = {}
-        for folder in (BUILT_IN, *self.folders):
+        for folder in (BUILT_IN, *self.folders) if group else ():
             for path in sorted((folder / group).glob("*.yaml")):
                 text = path.read_text("utf-8", errors="replace")
                 comment = re.search(r"^# *(?![ @])(.+)", text, re.MULTILINE)
@@ -106,7 +83,8 @@ class Composer:
                 if not OmegaConf.is_config(node) or (
                     isinstance(node, DictConfig) and last not in node.keys()  # noqa: SIM118 (??? too)
                 ):
-                    raise UnknownKeyError(override.key_or_group, config)
+                    owners = [o for o in self.options(parent) if last in self.option(parent, o)]
+                    raise UnknownKeyError(override.key_or_group, config, owners)
                 OmegaConf.update(config, override.key_or_group, override.value(), merge=True)
         return config
 
@@ -118,6 +96,15 @@ class Composer:
                 config = self.loader.load_configuration(self.primary, list(lines), RunMode.RUN)
             for group in GROUPS:
                 self._refuse_shadowed(group, config.hydra.runtime.choices.get(group))
+            usual = yaml.safe_load((BUILT_IN / f"{self._kind}.yaml").read_text("utf-8"))
+            added = [
+                o.key_or_group.partition(".")[0]
+                for o in overrides
+                if o.is_add() or o.is_force_add()
+            ]
+            check_presets(
+                config, usual.keys() - {"defaults"}, [k for k in added if k not in GROUPS]
+            )
             self._composed[lines] = config
         return self._composed[lines]
 

@@ -105,8 +105,7 @@ def _exercise(
         checks.instance("the result", decision, Decision)
         require(decision.status in list(Status), f"gives the unknown status {decision.status!r}")
         require(np.asarray(decision.x).shape == shape[1:], f"must give an x of shape {shape[1:]}")
-        require(decision.objective is not None, "gives no objective")
-        return [decision.x, decision.objective]
+        return [decision.x]
     require(isinstance(component, Solver), "is no component of lqs")
     program = Formulation(problem, truth).program()
     solution = component.solve(program)

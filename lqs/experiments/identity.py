@@ -7,7 +7,6 @@ import os
 import sys
 from collections.abc import Iterator
 from functools import cache
-from importlib.util import resolve_name
 from pathlib import Path
 from typing import Any
 
@@ -22,13 +21,20 @@ AFFECTS_RESULTS = (
 
 
 def identity(settings: Settings, solver: str) -> str:
-    own_code = [file_hash(path) for part in AFFECTS_RESULTS for path in sorted(PACKAGE.glob(part))]
-    return digest([_canonical(settings), solver, own_code])
+    return digest([_canonical(settings), solver, code_versions(settings)])
+
+
+def code_versions(settings: Settings) -> dict[str, str]:
+    """A hash of the source of lqs's numerical layers, and of each plugin in use."""
+    sources = {"lqs": {path for part in AFFECTS_RESULTS for path in PACKAGE.glob(part)}}
+    sources |= {node["_target_"]: _sources(constructor(node)) for node in nodes(settings)}
+    return {name: digest(sorted(map(file_hash, paths))) for name, paths in sources.items() if paths}
 
 
 def data_identity(settings: Settings) -> str:
     """Equal for jobs that see the same data, and so can be compared repetition by repetition."""
-    return digest(_canonical({key: value for key, value in settings.items() if key != "method"}))
+    data = {key: value for key, value in settings.items() if key != "method"}
+    return digest([_canonical(data), code_versions(data) | {"lqs": ""}])
 
 
 def input_hashes(settings: Settings) -> dict[str, str]:
@@ -74,40 +80,42 @@ def _canonical(value: Any) -> Any:
     if not isinstance(value, dict):
         path = _as_file(value)
         return file_hash(path) if path else shown(value)
-    found = {key: _canonical(item) for key, item in value.items()}
-    if "_target_" in value:
-        found["code"] = sorted(map(file_hash, _sources(constructor(value))))
-    return found
+    return {key: _canonical(item) for key, item in value.items()}
 
 
 def _sources(component: Any) -> set[Path]:
-    """A plugin's own file, its base classes' files, and the modules of its own that they import."""
-    classes = component.__mro__ if isinstance(component, type) else [component]
-    queue, found = [cls.__module__ for cls in classes], set()
-    while queue:
-        name = queue.pop()
-        path, package = _file(name), name.partition(".")[0]
-        if path is None or path in found or package in ("lqs", *sys.stdlib_module_names):
+    """A plugin's own file, its base classes' files, and the files of its own that they import."""
+    found: set[Path] = set()
+    for cls in component.__mro__ if isinstance(component, type) else [component]:
+        package, file = (
+            cls.__module__.partition(".")[0],
+            getattr(sys.modules.get(cls.__module__), "__file__", ""),
+        )
+        if not str(file).endswith(".py") or package in ("lqs", *sys.stdlib_module_names):
             continue
-        found.add(path)
-        for imported in _imports(path, sys.modules[name].__package__):
-            beside = (
-                path.parent.name == "plugins" and path.parent in (_file(imported) or Path()).parents
-            )
-            if beside or imported.partition(".")[0] == package:
-                queue.append(imported)
+        queue = [Path(file)]
+        root = queue[0].parents[cls.__module__.count(".") + (queue[0].stem == "__init__")]
+        # In plugins/ every neighbour is the user's own; elsewhere only the plugin's package is.
+        own = root if root.name == "plugins" else root / package
+        while queue:
+            found.add(path := queue.pop())
+            queue += [f for f in _imported(path, root) if own in f.parents and f not in found]
     return found
 
 
-def _imports(path: Path, package: str | None) -> Iterator[str]:
-    for node in ast.walk(ast.parse(path.read_bytes())):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom) and (package or not node.level):
-            base = resolve_name("." * node.level + (node.module or ""), package)
-            yield from (base, *(f"{base}.{alias.name}" for alias in node.names))
-
-
-def _file(module: str) -> Path | None:
-    file = getattr(sys.modules.get(module), "__file__", None)
-    return Path(file) if file and file.endswith(".py") else None
+def _imported(path: Path, root: Path) -> Iterator[Path]:
+    """Found by reading, since an import inside a function has not happened yet."""
+    try:
+        tree = ast.parse(path.read_bytes())
+    except SyntaxError:  # the job that imports it will say so
+        return
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            level, module = getattr(node, "level", 0), getattr(node, "module", None) or ""
+            for alias in node.names:
+                place = path.parents[level - 1] if level else root
+                for part in filter(None, f"{module}.{alias.name}".split(".")):
+                    place = place / part
+                    yield from filter(
+                        Path.is_file, (place.with_suffix(".py"), place / "__init__.py")
+                    )

@@ -1,7 +1,6 @@
 """From overrides to checked jobs. Every mistake that can be seen here stops the sweep unstarted."""
 
 from dataclasses import dataclass, field
-from typing import Any
 
 from hydra.core.override_parser.types import Override
 from hydra.types import RunMode
@@ -9,21 +8,19 @@ from omegaconf import DictConfig
 
 from lqs.data import checks
 from lqs.data.errors import InputError
-from lqs.data.observations import check_size
 from lqs.experiments import identity
 from lqs.experiments import overrides as grammar
-from lqs.experiments.composition import Composer, UnknownKeyError
+from lqs.experiments.composition import Composer
+from lqs.experiments.keys import UnknownKeyError, warn_of_unused
 from lqs.experiments.plugins import ROLES, BrokenPluginError
+from lqs.experiments.preflight import Preflight
 from lqs.experiments.settings import (
     Settings,
     approach_of,
-    build,
     parameters,
     resolve,
     shown,
-    warn_of_unused,
 )
-from lqs.experiments.simulation import Simulation
 
 
 @dataclass(frozen=True)
@@ -36,6 +33,7 @@ class Job:
     params: dict[str, str]
     identity: str
     data: str
+    code: dict[str, str]
     rerun: bool
 
 
@@ -48,12 +46,6 @@ class Plan:
     report: bool = False
     jobs: list[Job] = field(default_factory=list)
     refused: list[tuple[str, str]] = field(default_factory=list)
-
-
-def simulation_of(settings: Settings) -> Simulation:
-    source, noise, method = (build(settings[key]) for key in ("problem", "noise", "method"))
-    shape = settings["m"], settings["p"]
-    return Simulation(source, noise, method, shape, settings["n"], settings["seed"])
 
 
 def plan(composer: Composer, arguments: list[str], multirun: bool) -> Plan:
@@ -71,8 +63,11 @@ def plan(composer: Composer, arguments: list[str], multirun: bool) -> Plan:
     if "BasicSweeper" not in master.sweeper._target_:
         raise InputError("lqs sweeps grids only. Remove the hydra/sweeper override.")
     preset = [f"{key}={value}" for key, value in (master.sweeper.params or {}).items()]
-    if {"m", "ratio"} <= {override.key_or_group for override in given}:
+    sizes = {"m", "ratio"} & {override.key_or_group for override in given}
+    if len(sizes) == 2:
         raise InputError("Give either m or ratio (for m = ratio·p), not both.")
+    if sizes == {"ratio"}:  # it must beat a preset's m
+        preset.append("m=null")
 
     combinations = grammar.expand(grammar.parse(preset, composer.loader) + given)
     constant = set(combinations[0]).intersection(*combinations)
@@ -107,7 +102,7 @@ class _Planner:
         self._composer = composer
         self._applied: set[str] = set()
         self._unknown: dict[str, UnknownKeyError] = {}
-        self._instances: dict[str, Any] = {}
+        self._preflight = Preflight()
 
     def compose(self, lines: list[str]) -> DictConfig:
         """In a sweep, a setting of one option (method.tau) passes over jobs with another option."""
@@ -129,25 +124,15 @@ class _Planner:
                 raise error
 
     def job(self, config: DictConfig, varied: list[str]) -> Job:
-        keys = (
-            "problem",
-            "noise",
-            "method",
-            "m",
-            "p",
-            "ratio",
-            "n",
-            "sigma",
-            "repetitions",
-            "seed",
-        )
-        settings = resolve(self._composer, config, (*keys, "experiment_name", "rerun"))
+        sizes = "m", "p", "ratio", "n", "sigma", "repetitions", "seed"
+        keys = "problem", "noise", "method", *sizes, "experiment_name", "rerun"
+        settings = resolve(self._composer, config, keys)
         choices, name = config.hydra.runtime.choices, settings.pop("experiment_name")
         rerun = checks.flag("rerun", settings.pop("rerun"))
-        sigma = checks.number("sigma", settings.pop("sigma"), 0)
+        checks.number("sigma", settings.pop("sigma"), 0)
         _settle_numbers(settings)
         params = parameters(settings) | identity.input_hashes(settings)
-        (m, p), solver = self._preflight(settings)
+        (m, p), solver = self._preflight.check(settings)
         params |= {"solver": solver} if solver else {}
         numbers = {key: shown(settings[key]) for key in ("n", "repetitions", "seed")}
         params = {
@@ -156,7 +141,7 @@ class _Planner:
             "p": str(p),
             **numbers,
             "ratio": f"{m / p:.4g}",
-            "sigma": params.pop("noise.sigma", shown(sigma)),
+            "sigma": params.pop("noise.sigma", "none"),
             **params,
         }
         usual = [f"{key}={params[key]}" for key in ("m", "p", "n", "sigma")]
@@ -175,25 +160,9 @@ class _Planner:
             params,
             identity.identity(settings, solver),
             identity.data_identity(settings),
+            identity.code_versions(settings),
             rerun,
         )
-
-    def _preflight(self, settings: Settings) -> tuple[tuple[int, int], str]:
-        """Build the components, learn the problem's real size, and find its solver."""
-        key = identity.digest([settings[name] for name in ("problem", "m", "p", "seed")])
-        try:
-            simulation = simulation_of(settings)
-            if key not in self._instances:
-                instance = simulation.instance(0)
-                self._instances[key] = instance.known, instance.cells
-            problem, cells = self._instances[key]
-            backend = simulation.method._backend(problem, cells.total(1) > 0)
-        except InputError:
-            raise
-        except (Exception, SystemExit):  # a plugin's fault: its job will fail, and the others go on
-            return (settings["m"], settings["p"]), ""
-        check_size("The observations", (settings["n"], *cells.layout))
-        return problem.shape, backend.name if backend else ""
 
 
 def _settle_numbers(settings: Settings) -> None:

@@ -14,6 +14,7 @@ from lqs.data.errors import InputError
 from lqs.data.observations import check_size
 from lqs.data.problem import Problem
 from lqs.files.models import read_problem
+from lqs.methods.linear import LinearProgram
 
 
 class ProblemSource(Component):
@@ -78,3 +79,12 @@ class Instance:
         rest = sparse.csr_array((entries.data[~noisy], (rows[~noisy], columns[~noisy])), A.shape)
         cells = Cells.at(problem.shape, rows[noisy], columns[noisy])
         return cls(problem, A, cells, problem.replace(A=rest, exact=None))
+
+    def optimum(self) -> float:
+        decision = LinearProgram().solve(self.true)
+        if decision.objective is None:
+            raise InputError(
+                f"The true problem is {decision.status}, so no decision can be judged against it. "
+                "Choose one that has an optimum."
+            )
+        return decision.objective

@@ -3,7 +3,7 @@
 import inspect
 import json
 import pkgutil
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any, TypeAlias
 
 import yaml
@@ -11,7 +11,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from lqs.data import checks
-from lqs.data.errors import InputError, warn
+from lqs.data.errors import InputError
 from lqs.experiments.composition import Composer
 from lqs.experiments.plugins import ROLES
 
@@ -37,7 +37,13 @@ def resolve(composer: Composer, config: DictConfig, keys: tuple[str, ...]) -> Se
     for node in nodes(settings):
         for key in (key for key, value in node.items() if value == "???"):
             option = node.get(OPTION, "This component")
-            raise InputError(f"{option} needs a value: add {option.split('=')[0]}.{key}=...")
+            group, _, name = option.partition("=")
+            form = (
+                f"{{name:{name},{key}:...}} to the list"
+                if group == "targets"
+                else f"{group}.{key}=..."
+            )
+            raise InputError(f"{option} needs a value: add {form}")
     return settings
 
 
@@ -132,15 +138,6 @@ def approach_of(params: dict[str, str], preset: str | None) -> str:
     if preset not in (None, "nominal", "shrinkage", "dro", "chance"):
         return str(preset)
     return params.get("estimator", "lp") if params["method"] == "lp" else params["method"]
-
-
-def warn_of_unused(lines: Iterable[str], used: list[dict[str, str]]) -> None:
-    """Tell the user of an override to a component that none of these parameter sets has."""
-    for line in lines:
-        group = line.partition("=")[0].partition(".")[0]
-        optional = group in ("target", "estimator", "covariance") and line != "estimator=nominal"
-        if optional and not any(group in params for params in used):
-            warn(f"{line} has no effect: nothing chosen here uses the {group}.")
 
 
 def as_yaml(settings: Settings) -> str:

@@ -7,13 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from lqs.data import checks
 from lqs.data.component import Truth, reveal
-from lqs.data.errors import InputError
 from lqs.estimators.base import Estimate
 from lqs.experiments.problems import Instance, ProblemSource
 from lqs.methods.base import Decision, Method
-from lqs.methods.linear import LinearProgram
+from lqs.methods.formulation import run_method
 from lqs.methods.risk import FEASIBILITY
 from lqs.noise.base import NoiseModel
 from lqs.solvers.program import Status
@@ -38,25 +36,18 @@ class Simulation:
     def repetition(self, index: int) -> dict[str, Any]:
         """One row of results. Criteria that do not exist, as without a solution, are left out."""
         instance = self.instance(index)
-        optimum = LinearProgram().solve(instance.true)
-        if optimum.objective is None:
-            raise InputError(
-                f"The true problem is {optimum.status}, so no decision can be judged against it. "
-                "Choose one that has an optimum."
-            )
+        optimum = instance.optimum()
         matrix, cells = instance.matrix, instance.cells
         observed = self.noise._observe(matrix, cells, self.n, self._rng(index, NOISE))
         seed = int(self._rng(index, ORACLES).integers(2**63))
         method = reveal(self.method, Truth(matrix, self.noise._variance(matrix, cells), seed))
-        data = observed if method._takes_cells else np.asarray(observed)
         started = time.perf_counter()
-        decision = method.solve(instance.known, data)
+        decision = run_method(method, instance.known, observed)
         elapsed = time.perf_counter() - started
-        checks.instance(f"The result of {type(method).__name__}.solve", decision, Decision)
         row = {
             **decision.diagnostics,
             **(_estimate_figures(instance, decision.estimate) if decision.estimate else {}),
-            **_criteria(instance, decision, optimum.objective),
+            **_criteria(instance, decision, optimum),
             "solve_time": elapsed,
         }
         head = {"repetition": index, "status": str(decision.status), "solved_by": decision.solver}
@@ -72,7 +63,7 @@ def _criteria(instance: Instance, decision: Decision, optimum: float) -> dict[st
     if decision.x is None or decision.status in (Status.INFEASIBLE, Status.UNBOUNDED):
         return {"true_objective": optimum}
     problem, x = instance.true, np.asarray(decision.x, dtype=float)
-    objective = problem.c @ x + problem.offset
+    objective = problem.objective(x)
     gain = objective - optimum if problem.maximize else optimum - objective
     excess = problem.excess(instance.matrix @ x)
     # An exact row is met to the solver's tolerance, which is relative to its size.

@@ -18,8 +18,9 @@ import numpy as np
 
 from lqs.data.errors import collected_warnings
 from lqs.data.threads import single_threaded
-from lqs.experiments.jobs import Job, simulation_of
+from lqs.experiments.jobs import Job
 from lqs.experiments.plugins import describe, discover, place
+from lqs.experiments.preflight import simulation_of
 from lqs.experiments.settings import as_yaml
 from lqs.tracking import liveness, records
 from lqs.tracking.location import Location
@@ -60,6 +61,7 @@ class Task:
     def record(self, job: Job) -> Record:
         tags = {records.KIND: "simulation", records.SWEEP: self.sweep} | records.provenance()
         tags |= {records.IDENTITY: job.identity, records.DATA: job.data}
+        tags |= {f"{records.CODE}{option}": version for option, version in job.code.items()}
         config = as_yaml(job.settings)
         return Record(job.experiment, job.name, job.params, tags, texts={"config.yaml": config})
 

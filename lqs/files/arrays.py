@@ -11,7 +11,7 @@ import numpy as np
 from numpy.lib import format as npy
 
 from lqs.data.checks import Array
-from lqs.data.errors import InputError
+from lqs.data.errors import InputError, warn
 from lqs.data.observations import check_size
 from lqs.files.text import open_zip
 
@@ -24,8 +24,12 @@ def read_npy(path: Path) -> Array:
 
 
 def read_npz(
-    path: Path, required: Collection[str], optional: Collection[str] = ()
+    path: Path,
+    required: Collection[str],
+    optional: Collection[str] = (),
+    known: Collection[str] = (),
 ) -> dict[str, Array]:
+    """The arrays asked for. With `known`, any other that is not in it draws a warning."""
     found = {}
     with open_zip(path) as archive, _reading(path):
         present = [name.removesuffix(".npy") for name in archive.namelist()]
@@ -35,6 +39,11 @@ def read_npz(
                     f"{path} has no array {key!r}, only {', '.join(present) or 'nothing'}. Save it "
                     f"with numpy.savez(file, {key}=...)."
                 )
+        if others := [
+            key for key in present if key not in (*required, *optional, *(known or present))
+        ]:
+            read = ", ".join([*required, *optional])
+            warn(f"{path}: {', '.join(others)} is not read; lqs knows {read}.")
         for key in (key for key in (*required, *optional) if key in present):
             with archive.open(f"{key}.npy") as file:
                 _check_header(file, f"{path}: {key}")

@@ -9,7 +9,7 @@ import numpy as np
 
 from lqs.data import names
 from lqs.data.checks import Array
-from lqs.data.errors import InputError
+from lqs.data.errors import InputError, warn
 from lqs.data.problem import Problem
 from lqs.files import arrays, sheets
 from lqs.files.numerals import MISSING, is_word, read_numbers
@@ -17,7 +17,7 @@ from lqs.files.sheets import Sheet, heading, label
 from lqs.files.text import existing
 
 CORNERS = ("", "constraint", "constraints")
-LONG_HINT = "If this is a table of one measurement a line, name its --row, --column and --value."
+LONG_HINT = "If these are measurements, one a line, name their --row, --column and --value."
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +58,9 @@ def from_sheet(
     width = max(columns[-1] for columns in filled[top:]) + 1
     left = min(columns[0] for columns in filled[top:])
     first = list(sheet.rows[top])
+    if str(first[0]).startswith("#"):  # how numpy.savetxt marks its header
+        first = [first[0][1:].strip(), *first[1:]][first[0] == "#" :]
+        width = max([len(first), *(columns[-1] + 1 for columns in filled[top + 1 :])])
     if top + 1 < len(filled) and len(first) == len(sheet.rows[top + 1]) - 1 and is_word(first[0]):
         first.insert(0, "")  # R leaves the corner out
     first = (first + [""] * width)[left:width]
@@ -67,6 +70,12 @@ def from_sheet(
         # A blank first column is missing values; a blank last one too, if the model has room.
         left, width = 0, max(width, min(len(sheet.rows[top]), problem.shape[1] if problem else 0))
 
+    numbered = [*map(label, first)] == [*map(str, range(len(first)))] and not has_names
+    if numbered and len(first) > 1 and below and not has_header:
+        fits = problem and problem.shape[0] == len(below) + 1
+        if not fits and _has_fractions(sheet, range(top + 1, len(filled)), range(left, width)):
+            warn(f"{sheet.name}: the first line, 0, 1, ..., is taken as pandas' column numbers.")
+            top += 1
     rows, columns = range(top + has_header, len(filled)), range(left + has_names, width)
     if not rows or not columns:
         raise InputError(f"{sheet.name} holds no numbers. Check that it is the right file.")

@@ -40,7 +40,9 @@ def read_problem(source: Any, *, decimal: str | None = None) -> Problem:
 
 
 def _from_npz(path: Path) -> Problem:
-    parts: dict[str, Any] = arrays.read_npz(path, ("b", "c"), NPZ_OPTIONS)
+    parts: dict[str, Any] = arrays.read_npz(
+        path, ("b", "c"), NPZ_OPTIONS, ("observations", "truth", "prior")
+    )
     parts |= {key: parts[key].tolist() for key in ("sense", "maximize") if key in parts}
     try:
         return Problem(**parts)

@@ -4,7 +4,7 @@ from abc import abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 from lqs.data import checks
 from lqs.data.checks import Array
@@ -62,8 +62,6 @@ class Decision:
 
 class Method(Component):
     """Turns a problem and observations of its matrix into a decision."""
-
-    _takes_cells: ClassVar[bool] = False
 
     @abstractmethod
     def solve(self, problem: Problem, observations: Any = None) -> Decision:

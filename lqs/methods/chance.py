@@ -13,8 +13,9 @@ from lqs.data.checks import Array
 from lqs.data.errors import InputError, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
+from lqs.estimators.adaptive import Adaptive
 from lqs.estimators.base import Estimator
-from lqs.estimators.shrinkage import QuasiShrinkage
+from lqs.estimators.shrinkage import MultiTargetShrinkage, QuasiShrinkage
 from lqs.methods.base import Decision, Method, solver_or_default
 from lqs.methods.formulation import Formulation, as_it_stands
 from lqs.methods.risk import assess
@@ -45,8 +46,6 @@ class ChanceConstrained(Method):
     solver : Solver, default Screening(AutoSolver())
     """
 
-    _takes_cells = True
-
     def __init__(
         self,
         estimator: Estimator | None = None,
@@ -69,8 +68,13 @@ class ChanceConstrained(Method):
     def solve(self, problem: Problem, observations: Any = None) -> Decision:
         bound = bind(problem, observations)
         if bound is None:
-            return as_it_stands(problem, self.solver)
+            return as_it_stands(problem, self.solver, protected=True)
         margins = _Margins(self, problem, bound)
+        if not isinstance(self.estimator, Adaptive | MultiTargetShrinkage):
+            warn(
+                f"{type(self.estimator).__name__} has no standard errors of its own, so the "
+                "margins and the decision are those of estimator=adaptive."
+            )
         if self.budget is not None:
             return margins.within(self.budget)
         decision = margins.decide(float(special.ndtri(self.confidence)))
@@ -104,39 +108,40 @@ class _Margins:
         self.posterior = posterior
         matrix = posterior.cells.matrix(posterior.mean, problem.A)
         self.model = Formulation(problem, matrix, posterior.errors)
-        # A ranged row can fail on either side, so a confidence level gives each half its risk.
-        ranged = np.isfinite(problem.row_lower) & np.isfinite(problem.row_upper)
-        self.sides = 1 + ranged * (method.budget is None)
-        self.solutions: dict[float, Solution] = {}
-        self.latest: Solution | None = None
+        self._solutions: dict[tuple[float, bool], Solution] = {}
+        self._latest: Solution | None = None
+        self._per_row = method.budget is None
 
-    def multiple(self, z: float) -> Array:
-        quantile = -special.stdtrit(self.posterior.freedom, special.ndtr(-z) / self.sides)
+    def multiple(self, z: float, per_row: bool) -> Array:
+        """A ranged row can fail on either side, so a promise `per_row` gives each half its risk."""
+        ranged = np.isfinite(self.problem.row_lower) & np.isfinite(self.problem.row_upper)
+        tail = special.ndtr(-z) / (1 + ranged * per_row)
+        quantile = -special.stdtrit(self.posterior.freedom, tail)
         return np.where(quantile > 1e-12, quantile, 0.0)
 
-    def solution(self, z: float) -> Solution:
-        if z not in self.solutions:
-            found = self.solver.resolve(self.model.program(self.multiple(z)), self.latest)
-            self.solutions[z] = found
-            self.latest = self.latest if found.x is None else found
-        return self.solutions[z]
+    def solution(self, z: float, per_row: bool = False) -> Solution:
+        if (z, per_row) not in self._solutions:
+            program = self.model.program(self.multiple(z, per_row))
+            found = self._solutions[z, per_row] = self.solver.resolve(program, self._latest)
+            self._latest = self._latest if found.x is None else found
+        return self._solutions[z, per_row]
 
     def share(self, z: float) -> float:
         """The predicted share of violated rows; 0 past the last feasible margin, 1 if unbounded."""
         found = self.solution(z)
-        if found.x is None:
+        if (x := self.model.point(found)) is None:
             return float(found.status == Status.UNBOUNDED)
-        return assess(self.problem, self.model.matrix, self.posterior, found.x).expected_ratio
+        return assess(self.problem, self.model.matrix, self.posterior, x).expected_ratio
 
     def decide(self, z: float) -> Decision:
         notes = {"z": z, "confidence": float(special.ndtr(z))}
-        return self.model.decide(
-            self.solver, self.estimate, self.multiple(z), notes, self.solution(z)
-        )
+        multiple, solution = self.multiple(z, self._per_row), self.solution(z, self._per_row)
+        return self.model.decide(self.solver, self.estimate, multiple, notes, solution)
 
     def within(self, budget: float) -> Decision:
         """Close in on the margin from both sides, and end on the side that keeps the budget."""
         low, high = 0.0, min(WIDEST, float(-special.ndtri(budget / 2)))  # there each row keeps it
+        widest = high
         if self.share(low) <= budget:
             high = low
         steps = 0
@@ -148,24 +153,38 @@ class _Margins:
             z = low + (high - low) * (part if steps % 3 else 0.5)
             z = float(np.clip(z, low + 0.45 * PRECISION, high - 0.45 * PRECISION))
             low, high = (low, z) if self.share(z) <= budget else (z, high)
-        decision = self.decide(high)
-        return self.explained(decision) if decision.status == Status.INFEASIBLE else decision
+        # At the edge of feasibility a solver may fail, where further out it is sure.
+        if self.solution(high).x is None and self.solution(widest).status == Status.INFEASIBLE:
+            edge = self._last_feasible(per_row=False)
+            if edge is None or self.share(edge) > budget:
+                return self.explained(self.decide(widest))
+            high = edge  # the share need not fall all the way to the edge
+        return self.decide(high)
 
     def explained(self, refusal: Decision) -> Decision:
-        """An infeasible decision, with the most that could have been asked."""
-        low, high = 0.0, refusal.diagnostics["z"]
-        if self.solution(low).status == Status.INFEASIBLE:
-            warn("The model is infeasible even at a confidence of 0.5. Relax a constraint.")
-            return refusal
+        """An infeasible decision, with the most that could have been asked in either form."""
+        limits, advice = {}, []
+        if (z := self._last_feasible(per_row=True)) is not None:
+            confidence = limits["highest_confidence"] = float(special.ndtr(z))
+            advice.append(f"the highest confidence is {np.floor(1e4 * confidence) / 1e4:g}")
+        if (z := self._last_feasible(per_row=False)) is not None:
+            budget = limits["lowest_budget"] = self.share(z)
+            advice.append(f"the lowest budget is {np.ceil(1e4 * budget) / 1e4:g}")
+        warn(
+            f"No decision is as safe as asked: {' and '.join(advice)}. Ask for that, relax a "
+            "constraint, or add measurements."
+            if advice
+            else "The model is infeasible even with no margin. Relax a constraint."
+        )
+        return replace(refusal, diagnostics={**refusal.diagnostics, **limits})
+
+    def _last_feasible(self, *, per_row: bool) -> float | None:
+        """A z just inside the edge, so that a search for it has room to land."""
+        low, high = 0.0, WIDEST
+        if self.solution(low, per_row).status == Status.INFEASIBLE:
+            return None
         while high - low > PRECISION:
             z = (low + high) / 2
-            low, high = (low, z) if self.solution(z).x is None else (z, high)
-        confidence, budget = float(special.ndtr(low)), self.share(low)
-        warn(
-            "No decision is as safe as asked. The highest confidence that can be had is "
-            f"{np.floor(1e4 * confidence) / 1e4:g}, with a predicted share of "
-            f"{np.ceil(1e4 * budget) / 1e4:g} of the rows violated. Ask for that, relax a "
-            "constraint, or add measurements."
-        )
-        limits = {"highest_confidence": confidence, "lowest_budget": budget}
-        return replace(refusal, diagnostics={**refusal.diagnostics, **limits})
+            feasible = self.solution(z, per_row).status in (Status.OPTIMAL, Status.UNBOUNDED)
+            low, high = (z, high) if feasible else (low, z)
+        return max(0.0, low - 2 * PRECISION * (not per_row))

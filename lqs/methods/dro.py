@@ -1,7 +1,6 @@
 """Wasserstein distributionally robust optimisation, the paper's robust rival."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,6 +13,7 @@ from lqs.data.observations import Observations, require_replicates
 from lqs.data.problem import Problem
 from lqs.estimators import scales
 from lqs.estimators.base import Nominal
+from lqs.estimators.noise_levels import RowNoise, with_unreplicated_rows
 from lqs.estimators.posterior import independent_errors
 from lqs.methods.base import Decision, Method, solver_or_default
 from lqs.methods.formulation import Formulation, as_it_stands
@@ -49,8 +49,6 @@ class WassersteinDRO(Method):
     solver : Solver, default Screening(AutoSolver())
     """
 
-    _takes_cells = True
-
     def __init__(
         self,
         radius: float | None = None,
@@ -80,7 +78,7 @@ class WassersteinDRO(Method):
     def solve(self, problem: Problem, observations: Any = None) -> Decision:
         bound = bind(problem, observations)
         if bound is None:
-            return as_it_stands(problem, self.solver)
+            return as_it_stands(problem, self.solver, protected=True)
         self._backend(problem, bound.cells.total(1) > 0)
         norms, diagnostics, start = self._calibrate(problem, bound)
         estimate = Nominal().fit(bound)
@@ -92,13 +90,14 @@ class WassersteinDRO(Method):
         self, problem: Problem, observations: Observations
     ) -> tuple[Norms, dict[str, Any], Any]:
         """The norms, the radius with its diagnostics, and a nearby solution to start from."""
-        summary = observations.summarise()
+        summary = observations.summarise(cell_squares=self.row_scaled)
         sigma = float(np.sqrt(summary.noise_variance))
         norms = independent_errors(observations.cells, 1.0)
         if self.radius is None or self.row_scaled:
             require_replicates(summary, "WassersteinDRO without a fixed radius")
         if self.row_scaled:
-            norms = replace(norms, scale=norms.scale * ratio(summary.row_noise, sigma))
+            levels = with_unreplicated_rows(summary, RowNoise.of(summary))[0]
+            norms = norms.times(ratio(levels, sigma))
         else:
             scales.warn_if_mixed(summary, "One radius", "Use method.row_scaled=true.")
         if self.radius is not None:

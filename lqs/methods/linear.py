@@ -21,8 +21,6 @@ class LinearProgram(Method):
     solver : Solver, default Screening(AutoSolver())
     """
 
-    _takes_cells = True
-
     def __init__(self, estimator: Estimator | None = None, solver: Solver | None = None) -> None:
         self.estimator = checks.instance("estimator", estimator or QuasiShrinkage(), Estimator)
         self.solver = solver_or_default(solver)

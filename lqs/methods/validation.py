@@ -83,11 +83,13 @@ class LeaveOneOut:
             solution = self._solver.resolve(program, self._starts[j])
             if solution.status == Status.INFEASIBLE:
                 self._infeasible_from = multiplier
-            if solution.x is None:
+            if (x := model.point(solution)) is None:
                 return np.inf
             self._starts[j] = self.latest = solution
-            excess = self._problem.excess(held_out @ solution.x)[self._uncertain]
-            violations += int((excess > self._tolerance).sum())
-            objectives.append(model.objective(solution.x))
+            # The paper's tolerance is absolute, which would hide every violation in tiny units.
+            tolerance = self._tolerance * np.minimum(1, model.units.rows * model.units.x)
+            violated = self._problem.excess(held_out @ x) > tolerance
+            violations += int(violated[self._uncertain].sum())
+            objectives.append(self._problem.objective(x))
         self._points[multiplier] = multiplier, violations / self._checks, float(np.mean(objectives))
         return violations

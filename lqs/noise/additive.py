@@ -121,6 +121,9 @@ class _CorrelatedNoise(IIDNoise):
         variances[used[self._axis]] = self._covariance(used, cells).diagonal()
         return cells.spread(variances, self._axis)
 
+    def _check(self, cells: Cells) -> None:
+        self.covariance.among(np.arange(1), cells.shape[self._axis])
+
     def _covariance(self, used: tuple[Array, Array], cells: Cells) -> Array:
         check_size("The covariance", (len(used[self._axis]),) * 2)
         return self.covariance.among(used[self._axis], cells.shape[self._axis])

@@ -33,6 +33,9 @@ class NoiseModel(Component):
             )
         return Observations(cells, stack if cells.index is None else stack[:, *cells.index])
 
+    def _check(self, cells: Cells) -> None:
+        """Raise InputError if the model cannot serve a matrix with these cells."""
+
     def _variance(self, truth: Matrix, cells: Cells) -> float | None:
         """The mean noise variance of a cell, tr(Σ)/m, where the model knows it."""
         return None

@@ -64,6 +64,8 @@ def across(
 ) -> None:
     """One plot a metric, side by side: each series' mean along x, with its 95% band."""
     key, look, labels = results.layout.x, styles(results), results.labels()[runs]
+    if key and (results.params.loc[runs, key] == ABSENT).all():
+        key = None  # no run in this panel has the setting
     along = results.params.loc[runs, key] if key else labels
     values = sorted(set(along) - {ABSENT}, key=natural) if key else list(labels)
     numeric = bool(key and values) and all(natural(value)[0] == 1 for value in values)

@@ -30,6 +30,8 @@ def write_report(store: Store, name: str | None = None, folder: Path | None = No
     """Write the report of an experiment, log it to MLflow, and return the page's path."""
     results = Results.read(store, name)
     folder = folder or default_folder(results.name)
+    if mixed := results.mixed_code():
+        warn(f"The runs used different versions of {', '.join(mixed)}. Run the whole sweep again.")
     repetitions = results.repetitions(store)
     paired = results.paired(repetitions)
     with atomic.staged(folder) as scratch:

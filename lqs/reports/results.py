@@ -67,6 +67,12 @@ class Results:
         metrics = metrics[sorted(key for key in metrics if not key.startswith("repetition/"))]
         return cls(name, params.loc[order], metrics, runs, layout, left_out, [*failed.values()])
 
+    def mixed_code(self) -> list[str]:
+        """The code of which these runs used more than one version."""
+        versions = {item for run in self.runs.values() for item in run.data.tags.items()}
+        counts = Counter(key for key, _ in versions if key.startswith(records.CODE))
+        return sorted(key.removeprefix(records.CODE) for key, count in counts.items() if count > 1)
+
     def mean(self, metric: str) -> pd.Series:
         return self.metrics.get(metric, pd.Series(np.nan, self.metrics.index))
 
@@ -108,6 +114,7 @@ class Results:
         own_keys = [key for key in (*keys, *self.layout.series) if not is_data(key)]
         rows = []
         for group in same_data.values():
+            group.sort(key=lambda run: natural(self.params.loc[run, "approach"]))
             pairs = itertools.combinations(group, 2)  # those with the first run come first
             for base, run in pairs if len(group) <= 4 else itertools.islice(pairs, len(group) - 1):
                 first, second = (self.params.loc[which] for which in (run, base))

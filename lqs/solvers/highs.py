@@ -48,8 +48,7 @@ class Highs(Solver):
     def growing(self, program: Program) -> Callable[[Array, Array], Solution]:
         """Add to one model, so that the simplex method goes on from its last basis."""
         highs = self._open()
-        # Rows arrive equilibrated and the programs are small: these steps cost more than they save.
-        configure(highs, presolve="off", simplex_scale_strategy=0)
+        configure(highs, presolve="off")  # on a small dense program it costs more than it saves
 
         def extend(rows: Array, columns: Array) -> Solution:
             old, new = rows[: highs.getNumRow()], columns[highs.getNumCol() :]

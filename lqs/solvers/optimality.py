@@ -57,15 +57,18 @@ def _relative(values: Array, sizes: Array) -> Array:
 def is_optimal(program: Program, x: Array, duals: Array, tolerance: float = 1e-8) -> bool:
     """Whether x is feasible and the duals prove that nothing is better."""
     found = residuals(program, x, duals)
-    if found is None or not (found.rows <= tolerance).all():
+    if found is None or not ((program.lower <= x) & (x <= program.upper)).all():
         return False
-    if not ((program.lower <= x) & (x <= program.upper)).all():
+    # Where terms cancel, as in a row with a bound of zero, rounding is relative to their sizes.
+    rows = np.flatnonzero(~(found.rows <= tolerance))
+    if not (found.excess[rows] <= tolerance * (abs(program.A[rows]) @ np.abs(x))).all():
         return False
     # Weak duality: each multiplier times the distance to the bound that it presses on.
     reduced = found.reduced_costs
     room = np.where(reduced > 0, x - program.lower, program.upper - x)
     endless = np.isinf(room)
-    if (found.columns[endless] > tolerance).any():
+    columns = np.flatnonzero(endless & (found.columns > tolerance))
+    if (np.abs(reduced[columns]) > tolerance * (np.abs(duals) @ abs(program.A[:, columns]))).any():
         return False
     activity = program.A @ x
     slack = np.where(duals > 0, activity - program.row_lower, program.row_upper - activity)

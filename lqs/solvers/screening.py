@@ -13,14 +13,15 @@ from lqs.data.threads import single_threaded
 from lqs.solvers import newton
 from lqs.solvers.auto import AutoSolver
 from lqs.solvers.base import Solver
-from lqs.solvers.optimality import TOLERANCE, Residuals, residuals
+from lqs.solvers.optimality import TOLERANCE, Residuals, is_optimal, residuals
 from lqs.solvers.program import Program, Solution, Status
 
-MIN_ENTRIES = 4000  # below this, a whole solve costs about as much as the bookkeeping
+MIN_ENTRIES = 8000  # below this, a whole solve costs about as much as the bookkeeping
 MIN_DENSITY = 0.3
 MAX_SHARE = 0.25  # of the matrix, beyond which the working set is no bargain
 MAX_ROUNDS = 40
 BATCH = 20
+VERIFIED = 5e-7  # relative; interior-point back ends are not much more accurate
 
 
 class Screening(Solver):
@@ -98,13 +99,16 @@ class Screening(Solver):
                 priced = residuals(program, x, duals)
                 if priced is None:
                     break
-                # Still more violators than members, well past the first guess: a dense optimum.
-                settled = turn >= 2 and share > MAX_SHARE / 6
-                if settled and _violators(priced) > len(rows) + len(columns):
+                # A set that is no longer small, with about as many violators as members, is not
+                # closing in: the optimum is dense. The first guesses get more patience.
+                members = (len(rows) + len(columns)) * max(0.75, 1.5 - turn / 2)
+                if share > MAX_SHARE / 6 and _violators(priced) > members:
                     break
                 new_rows, new_columns = _worst(priced.rows, rows), _worst(priced.columns, columns)
                 if not len(new_rows) + len(new_columns):
-                    return replace(part, x=x, duals=duals)
+                    x = x.clip(program.lower, program.upper)
+                    if is_optimal(program, x, duals, VERIFIED):  # the working set's own rows too
+                        return replace(part, x=x, duals=duals)
             if not len(new_rows) + len(new_columns):
                 break
             rows, columns = np.concatenate([rows, new_rows]), np.concatenate([columns, new_columns])

@@ -21,6 +21,7 @@ LIBRARIES = ("numpy", "scipy", "highspy", "clarabel", "mosek", "hydra-core", "ml
 # The tags that lqs reads back.
 FORMAT, KIND, IDENTITY, DATA = "lqs.format_version", "lqs.kind", "lqs.identity", "lqs.data"
 SWEEP, OWNER, HEARTBEAT, CURRENT = "lqs.sweep", "lqs.owner", "lqs.heartbeat", "lqs.current_since"
+CODE = "lqs.code."  # then a component's option, or "lqs": the hash of its source
 WARNINGS, ERROR = "lqs.warnings", "lqs.error"
 
 

@@ -75,6 +75,10 @@ def test_approaches_see_the_same_data_whatever_the_order(cli, store):
         ("estimator=multi_target estimator.targets=[ones,nope]", ["no target 'nope'"]),
         ("+method.speed=1", ["unexpected keyword argument 'speed'"]),
         ("sigma=${nope}", ["nope"]),
+        ("method.confidence=0.9", ["Add method=chance"]),
+        ("estimator=multi_target estimator.targets=[prior]", ["{name:prior,path:...}"]),
+        ("p=10 target=masked target.rows=[50]", ["no row 50"]),
+        ("noise=row_correlated covariance=equicorrelated covariance.rho=-0.5", ["rho must be"]),
         ("p", ["key=value"]),
         ("--nope", ["--nope"]),
     ],
@@ -178,3 +182,33 @@ def test_the_switch_turns_screening_off(cli, store):
     plain, screened = (artifact(store, run, "repetitions.csv") for run in runs())
     assert "newton" in screened
     assert "newton" not in plain
+
+
+@pytest.mark.parametrize(
+    ("preset", "words"),
+    [
+        ("# @package _global_\napproach: dro", ["override /approach: dro"]),
+        ("# @package _global_\nestimator: nominal", ["override /estimator: nominal"]),
+        ("# @package _global_\nsigmaa: 5", ["did you mean 'sigma'"]),
+        ("sigma: 5", ["@package _global_"]),
+    ],
+)
+def test_a_slip_in_a_preset_is_refused(cli, preset, words):
+    write("conf/experiment/mine.yaml", preset)
+    refused(cli("run experiment=mine"), *words)
+
+
+def test_sizes_that_a_job_does_not_use_make_no_new_job():
+    write("m.lp", "Maximize\n x\nSubject To\n 2 x <= 3\nEnd\n")
+    for overrides in (
+        "experiment=paper_m ratio=2 p=5 approach=dro",
+        "problem=file problem.path=m.lp m=5,9",
+    ):
+        (job,) = jobs.plan(Composer(), overrides.split(), multirun=True).jobs
+        assert job.params["m"] in ("10", "1")
+
+
+@pytest.mark.parametrize("idle", ["noise.df=3", "covariance.rho=0.1", "method.tau=0.1"])
+def test_a_setting_without_effect_draws_a_warning(cli, idle):
+    result = cli(f"run approach=dro method.radius=1 {idle} {SMALL} tracking=off")
+    assert f"{idle} has no effect" in result.err

@@ -17,6 +17,9 @@ import lqs
         ({"c": [1, 1], "b": [1], "lower": 2, "upper": [3, 1]}, "bounds of 'x2'"),
         ({"c": [1, 1], "b": [1], "variable_names": ["a", "a"]}, "more than once"),
         ({"c": [1, 1], "b": [1], "exact": [True]}, "give A too"),
+        ({"c": [1, 1, 1], "b": [1], "integer": [0, 1, 2]}, "not positions"),
+        ({"c": [1], "row_upper": [1], "sense": ">="}, "sense goes with b"),
+        ({"c": pd.Series({"b": 1, "a": 2}), "b": [1], "variable_names": "ab"}, "Reindex"),
         ({"c": ["a"], "b": [1]}, "real numbers"),
     ],
 )

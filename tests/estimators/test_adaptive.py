@@ -57,11 +57,11 @@ def test_it_shrinks_only_as_far_as_the_data_support_and_uses_a_prior():
 def test_zeros_constants_and_short_rows_are_left_alone():
     observations = paper(10, 40)[2]
     observations[:, :, :5], observations[:, 3, 5:9] = 0, 1.1
-    observations[:, 7, 8:] = np.nan
+    observations[:, 7, 8:] = observations[1:, :, 0] = np.nan  # a zero may be recorded once
     estimate = lqs.Adaptive().fit(observations).matrix
     assert not estimate[:, :5].any()
     assert (estimate[3, 5:9] == 1.1).all()
-    np.testing.assert_allclose(estimate[7, :8], observations[:, 7, :8].mean(axis=0))
+    np.testing.assert_allclose(estimate[7, :8], np.nanmean(observations[:, 7, :8], axis=0))
     assert estimate[0, 5:].std() < 0.6 * observations[:, 0, 5:].mean(axis=0).std()
 
 

@@ -21,6 +21,7 @@ class Ramp(lqs.TargetMatrix):
         return np.ones(context.shape) + self.slope * np.arange(context.shape[0])[:, None]
 """
 EVERY_ROLE = """
+import dataclasses
 import numpy as np
 from scipy.optimize import linprog
 import lqs
@@ -49,7 +50,8 @@ class Halved(lqs.Method):
         self.inner, self.share = lqs.LinearProgram(estimator, solver), share
     def solve(self, problem, observations):
         assert problem.A is None and observations.ndim == 3
-        return self.inner.solve(problem.replace(b=self.share * problem.b), observations)
+        decision = self.inner.solve(problem, observations)
+        return dataclasses.replace(decision, x=self.share * decision.x)
 
 @lqs.plugin("mine")
 class SciPy(lqs.Solver):
@@ -68,6 +70,7 @@ def test_every_role_can_be_a_plugin(cli, store):
     assert result.code == 0, result
     metrics = runs()[0].data.metrics
     assert (metrics["relative_objective"], metrics["odd key ___"]) == pytest.approx((-0.75, 1.5))
+    assert metrics["predicted_violation_ratio"] < 1e-3  # of the x returned, not of the inner one
     assert cli("check mine").out.count("ok ") == 5
 
 
@@ -85,7 +88,7 @@ def test_a_target_serves_alone_among_several_and_in_solve(cli, store):
 
 def test_editing_a_plugin_or_its_helper_reruns_its_jobs_only(cli, store):
     write("plugins/ramp_constants.py", "SLOPE = 1")
-    source = write("plugins/ramp.py", "from ramp_constants import SLOPE" + RAMP).read_text()
+    source = write("plugins/ramp.py", RAMP + "        import ramp_constants\n").read_text()
     sweep = f"run -m target=ones,ramp {SMALL}"
     cli(sweep)
     write("plugins/ramp.py", source.replace("+ self", "- self"))
@@ -99,6 +102,8 @@ def test_editing_a_plugin_or_its_helper_reruns_its_jobs_only(cli, store):
     assert (original in table, edited in table) == (True, False)
     write("plugins/ramp_constants.py", "SLOPE = 22")
     assert "1 already finished" in cli(sweep).out
+    write("plugins/ramp_constants.py", "SLOPE = 333")
+    assert "different versions of lqs_plugin_ramp.Ramp" in cli(f"{sweep} seed=1 report=true").err
 
 
 def test_files_that_do_not_import_lqs_are_never_run(cli):

@@ -92,7 +92,7 @@ def test_a_dead_worker_fails_only_its_job_and_launchers_agree(cli, store):
     assert ended == [("die", "FAILED"), ("fine", "FINISHED")]
     parallel = results(runs("FINISHED"))
     cli(moods("fine") + " rerun=true")
-    assert results(runs()[:1]) == parallel
+    assert [*results(runs()[:1]).values()] == [*parallel.values()]
 
 
 @pytest.mark.parametrize("launcher", ["basic", "local"])

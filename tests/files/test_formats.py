@@ -131,3 +131,9 @@ def test_oversized_and_damaged_files_are_refused(tmp_path):
     for name in ("bad.npy", "bad.npz", "bad.xlsx"):
         with pytest.raises(lqs.InputError, match="damaged"):
             lqs.read_observations(write(name, "not what it says"))
+
+
+def test_an_array_that_is_not_read_draws_a_warning():
+    np.savez("m.npz", b=[1], c=[1], minimize=True)
+    with pytest.warns(lqs.LqsWarning, match="minimize is not read.*maximize"):
+        lqs.read_problem("m.npz")

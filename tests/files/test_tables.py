@@ -141,6 +141,8 @@ def test_blank_cells_warn_and_empty_rows_fail(problem):
     [
         ("1,2\n3,4", (None, None), [[1, 2], [3, 4]]),
         (",2.5\n3.5,", (None, None), [[0, 2.5], [3.5, 0]]),
+        ("# x y\n1 2", (None, ("x", "y")), [[1, 2]]),
+        ("# x,y\n1,2", (None, ("x", "y")), [[1, 2]]),
         ("1,2,\n3,4,", (None, None), [[1, 2], [3, 4]]),
         ("x,y\n1,2\n3,4", (None, ("x", "y")), [[1, 2], [3, 4]]),
         ("a,1,2\nb,3,4", (("a", "b"), None), [[1, 2], [3, 4]]),
@@ -230,3 +232,9 @@ def test_what_had_to_be_assumed_is_said(text, encoding, message):
     Path("m.csv").write_bytes(text.encode(encoding))
     with pytest.warns(lqs.LqsWarning, match=message):
         assert lqs.read_problem("m.csv").shape == (2, 3)
+
+
+def test_the_column_numbers_that_pandas_writes_are_no_data():
+    pd.DataFrame([[1.5, 2, 3]]).to_csv("m.csv", index=False)
+    with pytest.warns(lqs.LqsWarning, match="column numbers"):
+        assert mean(lqs.read_observations("m.csv")) == [[1.5, 2, 3]]

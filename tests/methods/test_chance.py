@@ -15,7 +15,7 @@ ESTIMATORS = [
 @pytest.mark.parametrize("estimator", ESTIMATORS)
 @pytest.mark.parametrize("changes", [{}, {"sense": ">=", "maximize": False}])
 def test_each_row_gets_the_confidence_asked_for(estimator, changes):
-    _, problem, observations = paper(60, 90)
+    _, problem, observations = paper(90, 90)
     problem = problem.replace(**changes)
     decision = lqs.ChanceConstrained(estimator, confidence=0.9).solve(problem, observations)
     assert decision.risk.probability.max() == pytest.approx(0.1, abs=1e-5)
@@ -71,3 +71,39 @@ def test_an_impossible_request_gives_the_most_that_can_be_had(asked):
 def test_bad_requests_are_refused(arguments):
     with pytest.raises(lqs.InputError, match=r"confidence|budget"):
         lqs.ChanceConstrained(**arguments)
+
+
+def test_both_limits_can_be_asked_for_on_a_ranged_row():
+    observations, problem = (
+        [[[0.9]], [[1.0]], [[1.1]]],
+        lqs.Problem([1], row_lower=[0.85], row_upper=[1.15]),
+    )
+    with pytest.warns(lqs.LqsWarning, match="highest confidence.*lowest budget"):
+        limits = (
+            lqs.ChanceConstrained(lqs.Adaptive(), budget=0.01)
+            .solve(problem, observations)
+            .diagnostics
+        )
+    for asked in (
+        {"confidence": limits["highest_confidence"]},
+        {"budget": limits["lowest_budget"]},
+    ):
+        assert (
+            lqs.ChanceConstrained(lqs.Adaptive(), **asked).solve(problem, observations).x
+            is not None
+        )
+
+
+def test_rows_with_levels_of_their_own_keep_their_confidence():
+    violated = []
+    for rng in map(np.random.default_rng, range(15)):
+        truth = rng.uniform(4.5, 5.5, (30, 1)) + rng.uniform(-0.5, 0.5, (30, 60))
+        problem = lqs.Problem(rng.uniform(4, 6, 60), np.full(30, 5))
+        decision = lqs.ChanceConstrained().solve(problem, lqs.IIDNoise(2).sample(truth, 3, rng))
+        violated.append(truth @ decision.x > 5)
+    assert np.mean(violated) < 0.02
+
+
+def test_an_estimator_without_standard_errors_is_said_to_be_replaced():
+    with pytest.warns(lqs.LqsWarning, match="those of estimator=adaptive"):
+        lqs.ChanceConstrained(lqs.Nominal()).solve(*paper(5, 9)[1:])

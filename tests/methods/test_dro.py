@@ -65,3 +65,12 @@ def test_a_row_scaled_radius_does_not_depend_on_units():
     )
     with pytest.warns(lqs.LqsWarning, match="mixed scales.*row_scaled"):
         lqs.WassersteinDRO(1).solve(*scaled)
+
+
+def test_a_row_measured_once_still_gets_a_row_scaled_margin():
+    _, problem, observations = paper(3, 20, sigma=0.5)
+    observations[1:, 0] = np.nan
+    with pytest.warns(lqs.LqsWarning, match="no repeated measurement"):
+        decision = lqs.WassersteinDRO(1, row_scaled=True).solve(problem, observations)
+    margins = problem.b - decision.activity - decision.slack
+    assert margins[0] == pytest.approx(margins[1], rel=0.3)

@@ -193,7 +193,7 @@ def test_auto_takes_mosek_when_it_is_licensed(monkeypatch):
     ],
 )
 def test_a_result_that_stopped_early_says_so(solver, integer, status):
-    truth, problem, _ = paper(40, 120)
+    truth, problem, _ = paper(70, 120)
     problem = problem.replace(A=truth, b=20 * problem.b, integer=integer, upper=1)
     with pytest.warns(lqs.LqsWarning, match="stopped early"):
         assert lqs.LinearProgram(solver=solver).solve(problem).status == status

@@ -117,11 +117,11 @@ def test_any_inner_solver_sees_only_a_small_part(changes, radius):
 
 
 def test_sparse_and_integer_programs_go_to_the_inner_solver_whole():
-    truth, problem, _ = paper(70, 70)
-    for changes in ({"A": np.diag(truth[0])}, {"A": truth, "integer": np.arange(70) == 0}):
+    truth, problem, _ = paper(100, 100)
+    for changes in ({"A": np.diag(truth[0])}, {"A": truth, "integer": np.arange(100) == 0}):
         spy = Spy()
         lqs.LinearProgram(solver=lqs.Screening(spy)).solve(problem.replace(**changes))
-        assert spy.sizes == [70 * 70]
+        assert spy.sizes == [100 * 100]
 
 
 def cone_program():

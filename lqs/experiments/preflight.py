@@ -1,0 +1,58 @@
+"""Trying a job's components on its first problem, so that mistakes show before any work starts."""
+
+from lqs.data import checks
+from lqs.data.cells import Cells
+from lqs.data.errors import InputError
+from lqs.data.observations import check_size
+from lqs.data.problem import Problem
+from lqs.experiments.identity import digest
+from lqs.experiments.problems import FileProblem
+from lqs.experiments.settings import Settings, build, nodes
+from lqs.experiments.simulation import Simulation
+from lqs.targets.base import TargetContext, TargetMatrix
+
+
+def simulation_of(settings: Settings) -> Simulation:
+    source, noise, method = (build(settings[key]) for key in ("problem", "noise", "method"))
+    shape = settings["m"], settings["p"]
+    return Simulation(source, noise, method, shape, settings["n"], settings["seed"])
+
+
+class Preflight:
+    def __init__(self) -> None:
+        self._problems: dict[str, tuple[Problem, Cells]] = {}
+
+    def check(self, settings: Settings) -> tuple[tuple[int, int], str]:
+        """The problem's real size and its solver. A file's size replaces the m and p asked for."""
+        try:
+            simulation = simulation_of(settings)
+            problem, cells = self._first_problem(settings, simulation)
+            backend = simulation.method._backend(problem, cells.total(1) > 0)
+        except InputError:
+            raise
+        except (Exception, SystemExit):  # a plugin's fault: its job will fail, and the others go on
+            return (settings["m"], settings["p"]), ""
+        if type(simulation.source) is FileProblem:
+            settings["m"], settings["p"] = problem.shape
+        check_size("The observations", (settings["n"], *cells.layout))
+        simulation.noise._check(cells)
+        context = TargetContext(
+            cells.shape, problem.constraint_names, problem.variable_names, cells
+        )
+        # Plugins' targets are left to their own jobs: they may be slow, or crash the process.
+        for node in nodes(settings["method"].get("estimator")):
+            target = node["_target_"].startswith("lqs.") and build(node)
+            if isinstance(target, TargetMatrix) and not target.oracle:
+                checks.matrix(
+                    f"The target {type(target).__name__}", target.build(context), cells.shape
+                )
+        return problem.shape, backend.name if backend else ""
+
+    def _first_problem(self, settings: Settings, simulation: Simulation) -> tuple[Problem, Cells]:
+        key = digest([settings[name] for name in ("problem", "m", "p", "seed")])
+        if key not in self._problems:
+            instance = simulation.instance(0)
+            if type(simulation.source) is FileProblem and not instance.true.integer.any():
+                instance.optimum()
+            self._problems[key] = instance.known, instance.cells
+        return self._problems[key]

@@ -123,7 +123,7 @@ def test_a_broken_plugin_stops_only_the_runs_that_use_it(cli, fault):
         True,
         True,
     )
-    assert cli("check").code == 1
+    refused(cli("check ramp"), "line 3")
 
 
 def test_a_name_clash_is_an_error(cli):

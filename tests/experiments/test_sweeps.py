@@ -85,7 +85,15 @@ def test_failures_are_recorded_listed_and_redone_while_the_others_go_on(cli, sto
     assert len(runs()) == 5
 
 
-def test_a_dead_worker_fails_only_its_job_and_launchers_agree(cli, store):
+def test_a_dead_worker_fails_only_its_job_and_launchers_agree(cli):
+    code, output = finish(start(moods("die,fine", "local") + " tracking=off"))
+    assert (code, output.count("FAILED shrinkage"), "Traceback" in output) == (1, 1, False), output
+    alone = cli(moods("fine,calm") + " tracking=off").out
+    assert output.split(" fine ")[1].split()[:9] == alone.split(" fine ")[1].split()[:9]
+
+
+@pytest.mark.opt_in
+def test_a_dead_workers_run_is_marked_failed(cli, store):
     code, output = finish(start(moods("die,fine", "local")))
     assert (code, output.count("FAILED shrinkage"), "Traceback" in output) == (1, 1, False), output
     ended = [pair for pair in statuses() if pair[1] != "KILLED"]
@@ -160,6 +168,19 @@ def test_an_experiment_deleted_in_the_ui_starts_afresh(cli, store):
     assert (result.code, "stored" in result.out, len(runs())) == (0, False, 2)
 
 
+def test_results_wait_on_disk_while_the_store_fails(cli, store, monkeypatch):
+    def refuse(*_):
+        raise ConnectionError("gone")
+
+    with monkeypatch.context() as patch:
+        patch.setattr("mlflow.MlflowClient.log_text", refuse)
+        result = cli(SWEEP)
+    assert (result.code, "results are kept" in result.err, runs("FINISHED")) == (0, True, [])
+    assert "2 already finished" in cli(SWEEP).out
+    assert [run.info.status for run in runs()] == ["FINISHED"] * 2
+
+
+@pytest.mark.opt_in
 def test_results_outlive_a_tracking_server(cli, store, tmp_path, monkeypatch):
     server_folder = tmp_path / "server"
     server_folder.mkdir()

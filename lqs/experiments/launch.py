@@ -1,11 +1,13 @@
 """Handing jobs to one of Hydra's launchers."""
 
 import logging
+import multiprocessing
 import shutil
 import subprocess
 import threading
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 
 from hydra._internal.callbacks import Callbacks
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
@@ -16,7 +18,8 @@ from omegaconf import DictConfig, OmegaConf, open_dict
 
 from lqs.data.errors import InputError
 from lqs.experiments.overrides import quoted
-from lqs.experiments.worker import Task
+from lqs.experiments.worker import Task, warm_up
+from lqs.tracking import liveness
 
 POLL = 3.0  # seconds between looks at the Slurm queue
 
@@ -28,8 +31,41 @@ class Launcher:
         self._config = hydra.launcher
         self.is_slurm = self._config._target_.endswith("SlurmLauncher")
         self.is_local = self._config._target_.endswith("JoblibLauncher")
+        if self.is_local and self._config.n_jobs == 0:
+            raise InputError(
+                "hydra.launcher.n_jobs cannot be 0. Give a count, or -1 for all cores."
+            )
         if self.is_slurm and not shutil.which("sbatch"):
             raise InputError("launcher=slurm needs Slurm's sbatch on PATH. Or use launcher=local.")
+
+    @contextmanager
+    def warming(self, jobs: int) -> Iterator[None]:
+        """Start the local workers during the block, so that their slow imports overlap with it."""
+        if not self.is_local:
+            yield
+            return
+        from joblib import Parallel, delayed, effective_n_jobs
+
+        # joblib keeps its workers for the next call only if these settings are the same.
+        keys = "n_jobs", "temp_folder", "max_nbytes", "mmap_mode"
+        pool = Parallel(**{key: self._config[key] for key in keys}, batch_size=1)
+        workers = effective_n_jobs(self._config.n_jobs)
+        calls = [delayed(warm_up)(liveness.this_process())] * min(jobs, workers) * (workers > 1)
+
+        def start() -> None:
+            with suppress(Exception):  # the launch itself will meet any fault, and report it
+                pool(calls)
+
+        thread = threading.Thread(target=start, daemon=True)
+        thread.start()
+        try:
+            yield
+            thread.join()
+        finally:
+            while thread.is_alive():  # interrupted: do not wait for imports that nobody needs
+                for worker in multiprocessing.active_children():
+                    worker.terminate()
+                thread.join(0.1)
 
     def run(self, task: Task, indices: Sequence[int]) -> None:
         """Return when the jobs have ended. May raise if a worker died or none could start."""

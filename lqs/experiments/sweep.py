@@ -24,7 +24,10 @@ class Sweep:
     def __init__(self, plan: Plan) -> None:
         self.jobs, self._launcher = plan.jobs, Launcher(plan.hydra)
         self.outcomes: dict[int, Record] = {}
-        self.store = Store(Location.current()) if plan.tracked else None
+        self.store = None
+        if plan.tracked:
+            with self._launcher.warming(len(self.jobs)):
+                self.store = Store(Location.current())
         if self.store:
             if self._launcher.is_slurm and self.store.location.database:
                 warn(

@@ -1,6 +1,7 @@
 """Running one job, in whatever process or host the launcher chose."""
 
 import csv
+import importlib
 import io
 import os
 import signal
@@ -23,7 +24,7 @@ from lqs.experiments.plugins import describe, discover, place
 from lqs.experiments.preflight import simulation_of
 from lqs.experiments.settings import as_yaml
 from lqs.tracking import liveness, records
-from lqs.tracking.location import Location
+from lqs.tracking.location import Location, prepare_environment
 from lqs.tracking.records import Record
 from lqs.tracking.store import Store, StoreError, lock_name
 
@@ -110,6 +111,13 @@ class Task:
     def _progress(self, index: int, done: int) -> None:
         with (self.folder / f"{index}.progress").open("ab") as file:
             file.truncate(done)  # the size is the count: nothing can be read half written
+
+
+def warm_up(parent: str) -> None:
+    """Ready a local worker for its first job."""
+    _serve(parent)
+    prepare_environment()
+    importlib.import_module("mlflow.store.tracking.sqlalchemy_store")
 
 
 def reused(job: Job, run: Any) -> Record:

@@ -77,7 +77,9 @@ def reading() -> Table:
             path, stack = Path(scratch, f"{m}.csv"), paper(m, 250, 0, n=4)[2]
             lines = (f"r{i},x{j},{value:.5f}\n" for (_, i, j), value in np.ndenumerate(stack))
             path.write_text("constraint,variable,value\n" + "".join(lines))
-            times.append(timed(lqs.read_observations, path, repeats=3)[0])
+            # Equal work for both sizes, so that neither is timed in a lucky moment alone.
+            turns = [timed(lqs.read_observations, path)[0] for _ in range(3000 // m)]
+            times.append(float(np.mean(turns)))
             peaks.append(_allocated(lqs.read_observations, path))
     shown = list(map(seconds, times)), [f"{peak / 1e6:.0f} MB" for peak in peaks]
     for name, (small, large), figures in zip(

@@ -1,10 +1,14 @@
-"""Whether the rows of the observations are on one scale (ours)."""
+"""Whether the entries are alike, as the paper's estimator assumes (ours)."""
+
+from collections.abc import Sequence
 
 import numpy as np
 from scipy import special
 
+from lqs.data.cells import ratio
+from lqs.data.checks import Array
 from lqs.data.errors import warn
-from lqs.data.observations import Summary
+from lqs.data.observations import Observations, Summary
 
 UNEQUAL = 1.5  # beyond this, one noise level would misstate the risk of single rows
 MIXED = 4.0  # beyond this, it harms the estimate too
@@ -28,3 +32,39 @@ def warn_if_mixed(summary: Summary, who: str, remedy: str) -> None:
             f"The rows are on mixed scales: their noise levels differ more than {MIXED:g}-fold. "
             f"{who} assumes one scale and can be far off. {remedy}"
         )
+
+
+def has_levels(
+    observations: Observations,
+    summary: Summary,
+    targets: Sequence[Array],
+    coefficients: Array,
+    scatter: float,
+) -> bool:
+    """Whether rows or columns keep levels of their own once the targets are fitted, by F tests."""
+    cells = summary.cells
+    for axis in (0, 1):
+        sizes, sums = cells.total(1, axis), cells.total(summary.mean, axis)
+        for coefficient, target in zip(coefficients, targets, strict=True):
+            sums -= coefficient * cells.total(target, axis)
+        common, groups = sums.sum() ** 2 / cells.size, int(np.count_nonzero(sizes))
+        between = ratio(sums**2, sizes).sum() - common
+        if not _exceeds(between, groups - 1, scatter - between - common, cells.size - groups):
+            continue
+        if observations.counts is not None:
+            return True
+        # Correlated noise makes levels too, but those change from one replicate to the next.
+        n = len(observations.values)
+        replicates = np.var([cells.total(layer, axis) for layer in observations.values], 0, ddof=1)
+        noise = ratio(replicates, n * sizes).sum()
+        if _exceeds(between, groups - 1, noise * (n - 1), groups * (n - 1)):
+            return True
+    return False
+
+
+def _exceeds(squares: float, freedom: int, against: float, its_freedom: int) -> bool:
+    """Whether one mean square is above another, clearly (at 0.1%) and by enough to matter."""
+    if min(freedom, its_freedom) < 1 or squares <= 0:
+        return False
+    f = (squares / freedom) / (max(against, 1e-9 * squares) / its_freedom)
+    return bool(f > 1.2 and special.fdtrc(freedom, its_freedom, f) < 1e-3)

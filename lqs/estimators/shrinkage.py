@@ -10,7 +10,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from lqs.data import checks
 from lqs.data.cells import ratio
@@ -42,22 +41,6 @@ class Split:
         if parts.spans(0):  # the paper's scalar-only case, Â = α̂·Ā
             return cls(targets, np.zeros(len(targets)), 0, parts.whole[0, 0], noise)
         return cls(targets, parts.coefficients[:, 0], parts.rank, parts.residual[0, 0], noise)
-
-    def has_levels(self, summary: Summary) -> bool:
-        """Whether rows or columns of R have levels of their own, by an F test at 0.1%."""
-        cells = summary.cells
-        for axis in (0, 1):
-            sizes, sums = cells.total(1, axis), cells.total(summary.mean, axis)
-            for coefficient, target in zip(self.coefficients, self.targets, strict=True):
-                sums -= coefficient * cells.total(target, axis)
-            common, groups = sums.sum() ** 2 / cells.size, np.count_nonzero(sizes)
-            between = ratio(sums**2, sizes).sum() - common
-            within = max(self.scatter - between - common, 1e-9 * self.scatter)
-            if 1 < groups < cells.size and self.scatter:
-                f = (between / (groups - 1)) / (within / (cells.size - groups))
-                if f > 1.2 and special.fdtrc(groups - 1, cells.size - groups, f) < 1e-3:
-                    return True
-        return False
 
     def levelled(self, summary: Summary) -> "Split":
         """The split for a posterior. A common level left in R would add up in every a'x."""
@@ -132,7 +115,8 @@ class MultiTargetShrinkage(Estimator):
         self, observations: Observations, summary: Summary, split: Split
     ) -> tuple[Array | None, Callable[[], Posterior | None] | None]:
         """The noise covariance and the posterior, where those of like entries will not do."""
-        if scales.noise_spread(summary) <= scales.UNEQUAL and not split.has_levels(summary):
+        levels = (observations, summary, split.targets, split.coefficients, split.scatter)
+        if scales.noise_spread(summary) <= scales.UNEQUAL and not scales.has_levels(*levels):
             return None, None
         return None, adaptive_posterior(observations.summarise(cell_squares=True), *split.targets)
 

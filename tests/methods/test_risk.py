@@ -110,3 +110,9 @@ def test_risk_survives_pickling_and_later_changes_to_the_observations():
         wanted = first.risk.probability
         buffer[:] = 0
         np.testing.assert_array_equal(pickle.loads(pickle.dumps(second)).risk.probability, wanted)
+
+
+def test_noise_common_to_a_column_is_not_taken_for_the_columns_level():
+    noise = lqs.ColumnCorrelatedNoise(2, lqs.Equicorrelated())
+    risk = lqs.LinearProgram().solve(*paper(60, 120, noise=noise)[1:]).risk
+    assert risk.probability.max() == pytest.approx(0.5, abs=0.01)  # a binding row, at even odds

@@ -39,6 +39,11 @@ class Cells:
     def size(self) -> int:
         return int(np.prod(self.layout))
 
+    @property
+    def uncertain_rows(self) -> Array:
+        """For each row, whether it holds a cell."""
+        return self.total(1) > 0
+
     def positions(self) -> tuple[Array, Array]:
         return self.index or np.divmod(np.arange(self.size), self.shape[1])
 

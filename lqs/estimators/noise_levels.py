@@ -67,7 +67,7 @@ def cell_variances(summary: Summary, noise: RowNoise) -> tuple[Array, Array]:
 def with_unreplicated_rows(summary: Summary, noise: RowNoise) -> tuple[Array, Array]:
     """Each row's noise level and degrees of freedom, borrowed where it has none of its own."""
     cells = summary.cells
-    unknown = (cells.total(1) > 0) & (summary.row_freedom == 0)
+    unknown = cells.uncertain_rows & (summary.row_freedom == 0)
     if not unknown.any():
         return noise.level, noise.freedom
     warn(

@@ -57,7 +57,9 @@ class Analysis:
 
     def decide(self, problem: Problem, observations: Observations | None) -> Decision:
         method = self.component
-        rows = observations.cells.total(1) > 0 if observations else np.zeros(problem.shape[0], bool)
+        rows = (
+            observations.cells.uncertain_rows if observations else np.zeros(problem.shape[0], bool)
+        )
         if backend := method._backend(problem, rows):
             self.params["solver"] = backend.name
         started = time.perf_counter()

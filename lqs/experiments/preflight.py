@@ -27,7 +27,7 @@ class Preflight:
         try:
             simulation = simulation_of(settings)
             problem, cells = self._first_problem(settings, simulation)
-            backend = simulation.method._backend(problem, cells.total(1) > 0)
+            backend = simulation.method._backend(problem, cells.uncertain_rows)
         except InputError:
             raise
         except (Exception, SystemExit):  # a plugin's fault: its job will fail, and the others go on

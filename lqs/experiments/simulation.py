@@ -67,7 +67,7 @@ def _criteria(instance: Instance, decision: Decision, optimum: float) -> dict[st
     gain = objective - optimum if problem.maximize else optimum - objective
     excess = problem.excess(instance.matrix @ x)
     # An exact row is met to the solver's tolerance, which is relative to its size.
-    size = np.where(instance.cells.total(1) > 0, 1, np.maximum(1, np.abs(problem.b)))
+    size = np.where(instance.cells.uncertain_rows, 1, np.maximum(1, np.abs(problem.b)))
     return {
         "objective": objective,
         "true_objective": optimum,

@@ -96,7 +96,7 @@ class _Margins:
     """One problem and posterior, solved at any z: the normal quantile of the confidence."""
 
     def __init__(self, method: ChanceConstrained, problem: Problem, bound: Observations) -> None:
-        method._backend(problem, bound.cells.total(1) > 0)
+        method._backend(problem, bound.cells.uncertain_rows)
         self.solver, self.problem = method.solver, problem
         self.estimate = method.estimator._estimate(bound)
         posterior = self.estimate._posterior and self.estimate._posterior()

@@ -79,7 +79,7 @@ class WassersteinDRO(Method):
         bound = bind(problem, observations)
         if bound is None:
             return as_it_stands(problem, self.solver, protected=True)
-        self._backend(problem, bound.cells.total(1) > 0)
+        self._backend(problem, bound.cells.uncertain_rows)
         norms, diagnostics, start = self._calibrate(problem, bound)
         estimate = Nominal().fit(bound)
         model, radius = Formulation(problem, estimate.matrix, norms), diagnostics["radius"]

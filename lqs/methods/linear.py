@@ -29,6 +29,6 @@ class LinearProgram(Method):
         bound = bind(problem, observations)
         if bound is None:
             return as_it_stands(problem, self.solver)
-        self._backend(problem, bound.cells.total(1) > 0)
+        self._backend(problem, bound.cells.uncertain_rows)
         estimate = self.estimator._estimate(bound)
         return Formulation(problem, estimate.matrix).decide(self.solver, estimate)

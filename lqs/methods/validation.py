@@ -39,7 +39,7 @@ class LeaveOneOut:
         ]
         self._problem, self._solver, self._tolerance = problem, solver, tolerance
         self._sigma = np.sqrt(summary.noise_variance)
-        self._uncertain = cells.total(1) > 0
+        self._uncertain = cells.uncertain_rows
         self._checks = int(self._uncertain.sum()) * len(self._folds)
         self._starts: list[Solution | None] = [None] * len(self._folds)
         self._points: dict[float, tuple[float, float, float]] = {}

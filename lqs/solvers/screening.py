@@ -29,7 +29,8 @@ class Screening(Solver):
 
     A screened point is returned only when the whole program's optimality conditions hold there.
     Every other outcome, and every sparse, integer or small program, is left to `inner` on the
-    whole program, so the answer is always that of `inner` alone.
+    whole program, unless the Newton method finds a verified optimum first. So the status and the
+    objective are those of `inner` alone.
 
     Parameters
     ----------

@@ -149,12 +149,10 @@ def _hold_out(
     method: lqs.Method, problem: lqs.Problem, used: np.ndarray, rest: np.ndarray
 ) -> list[float]:
     decision = method.solve(problem, used)
-    if decision.x is None or not (
-        decision.risk and decision.estimate and decision.estimate._posterior
-    ):
+    posterior = decision.estimate.posterior if decision.estimate else None
+    if decision.x is None or decision.risk is None or posterior is None:
         return []
-    x, posterior = decision.x, decision.estimate._posterior()
-    assert posterior is not None
+    x = decision.x
     summary = lqs.Observations.of(used).summarise(cell_squares=True)
     noise = cell_variances(summary, RowNoise.of(summary))[0] @ x**2 / len(rest)
     z = problem.excess(posterior.mean @ x) / np.sqrt(posterior.errors(x) ** 2 + noise)

@@ -12,6 +12,9 @@ defaults:
   - launcher: basic
   - approach: null
   - experiment: null
+  - override hydra/sweeper: grid
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
 
 p: 100
 m: null  # ratio * p unless given
@@ -24,4 +27,5 @@ seed: 0
 screening: true  # false hands every program to the solver whole
 experiment_name: null  # in MLflow; by default the preset's name, or "lqs"
 rerun: false  # true computes finished jobs again
+optimize: null  # the metric that a job returns, for a sweeper such as Optuna
 report: false  # true ends with `lqs report`

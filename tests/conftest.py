@@ -7,7 +7,7 @@ import pytest
 from hypothesis import HealthCheck, configuration, settings
 
 from lqs.cli.main import main
-from lqs.experiments.plugins import discover
+from lqs.config.plugins import discover
 from lqs.tracking.location import Location, prepare_environment
 from lqs.tracking.store import Store
 

@@ -153,3 +153,18 @@ def test_the_page_that_ui_links_to_shows_the_runs(cli):
     finally:
         ui.send_signal(signal.SIGINT)
         assert finish(ui)[0] == 0
+
+
+def test_sweeps_run_on_the_next_hydra(wheel):
+    lqs = install(sys.executable, wheel)
+    packages = "hydra-core", "hydra-joblib-launcher", "hydra-optuna-sweeper"
+    shell("env/bin/pip", "install", "--pre", *(f"{name}>=1.4.0rc3,<1.5" for name in packages))
+    small = "run", "-m", "p=10", "sigma=0.5", "repetitions=2"
+    assert "2 jobs" in shell(lqs, *small, "approach=nominal,dro", "launcher=local")
+    assert "2 already finished" in shell(lqs, *small, "approach=nominal,dro")
+    search = "hydra/sweeper=optuna", "hydra.sweeper.n_trials=2", "optimize=violation_ratio"
+    assert "Best: " in shell(lqs, *small, *search, "sigma=interval(0.1,0.5)")
+    assert "optimal" in shell(
+        lqs, "solve", *(ROOT / "examples" / n for n in ("feed.csv", "assays.csv"))
+    )
+    assert len(runs("FINISHED")) == 5

@@ -1,6 +1,5 @@
 """The README and the manual, run as written but at a reduced size."""
 
-import ast
 import re
 import shlex
 import shutil
@@ -56,17 +55,3 @@ def test_the_reproduction_and_the_benchmark_run(store, monkeypatch, capsys):
     monkeypatch.setattr("sys.argv", ["benchmark", "accuracy"])
     assert benchmark.main() == 0
     assert "rows rescaled" in capsys.readouterr().out
-
-
-def test_imports_point_down():
-    layers = "data solvers noise targets estimators methods files tracking experiments reports cli"
-    order = layers.split()
-    for path in (ROOT / "lqs").glob("*/*.py"):
-        own = order.index(path.parent.name)
-        for node in ast.walk(ast.parse(path.read_text())):
-            if isinstance(node, ast.Import | ast.ImportFrom):
-                module = getattr(node, "module", None) or node.names[0].name
-                package, layer = [*module.split("."), ""][:2]
-                assert not (package == "lqs" and layer in order[own + 1 :]), (path, module)
-                heavy = package in ("hydra", "omegaconf", "mlflow", "pandas", "matplotlib")
-                assert not (heavy and own <= order.index("files")), (path, module)

@@ -3,13 +3,13 @@
 from omegaconf import DictConfig
 
 from lqs.cli.main import DONE, NO_RESULT, Parser
+from lqs.config.composition import Composer
+from lqs.config.keys import GROUPS
+from lqs.config.plugins import ROLES, describe
+from lqs.config.settings import build, resolve
 from lqs.data.errors import InputError, warn
 from lqs.data.names import suggestion
-from lqs.experiments.composition import Composer
-from lqs.experiments.conformance import check_component
-from lqs.experiments.keys import GROUPS
-from lqs.experiments.plugins import ROLES, describe
-from lqs.experiments.settings import build, resolve
+from lqs.simulation.conformance import check_component
 from lqs.solvers.mosek import Mosek, licensed
 
 

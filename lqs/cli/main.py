@@ -44,11 +44,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if command in ("-h", "--help", "help", "--version"):
         print(f"lqs {__version__}" if command == "--version" else _overview())
         return DONE
+    if sys.flags.optimize and arguments is None and command in COMMANDS:
+        # Hydra's parser does work inside assert statements, so start again with them on.
+        os.environ.pop("PYTHONOPTIMIZE", None)
+        os.execv(sys.executable, [sys.executable, "-P", "-m", "lqs", command, *rest])
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # a name that the terminal cannot show is no error
             stream.reconfigure(errors="backslashreplace")
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
+        if command in ("-sc", "--shell-completion"):  # how the shell calls back
+            return int(importlib.import_module("lqs.cli.completion").main(rest))
         if command not in COMMANDS:
             raise InputError(
                 f"There is no command {command!r}. Choose from: {', '.join(COMMANDS)}."

@@ -9,18 +9,18 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
 
-import pandas as pd
 from rich import progress
 from rich.console import Console
 
+from lqs.cli import completion
 from lqs.cli.main import DONE, NO_RESULT, Parser
 from lqs.cli.printing import own_command, print_table
+from lqs.config.composition import Composer
 from lqs.data.errors import warn
-from lqs.experiments import jobs
-from lqs.experiments.composition import Composer
-from lqs.experiments.sweep import Sweep
-from lqs.experiments.worker import REUSED
-from lqs.reports import layout, tables
+from lqs.sweeps import plan as planning
+from lqs.sweeps.sweep import Sweep
+from lqs.sweeps.task import lacks
+from lqs.sweeps.worker import REUSED
 from lqs.tracking import records
 from lqs.tracking.records import Record
 from lqs.tracking.store import StoreError
@@ -66,7 +66,15 @@ def main(arguments: list[str]) -> int:
         choices=["all", "config", "defaults", "defaults-tree", "plugins", "searchpath"],
         help="show Hydra's information",
     )
+    parser.add_argument(
+        "-sc",
+        "--shell-completion",
+        action="store_true",
+        help='set up tab completion: eval "$(lqs run -sc install=bash)"',
+    )
     options = parser.parse_intermixed_args(arguments)
+    if options.shell_completion:
+        return completion.main(options.overrides)
     composer = Composer(options.config_name, options.config_dir)
     if options.cfg or options.info:
         composer.show(
@@ -74,23 +82,29 @@ def main(arguments: list[str]) -> int:
         )
         return DONE
 
-    plan = jobs.plan(composer, options.overrides, options.multirun)
+    plan = planning.plan(composer, options.overrides, options.multirun)
     for fault in composer.plugins.faults:
         warn(fault)
     sweep = Sweep(plan)
     print(_opening(sweep), flush=True)
     with _progress(sweep):
-        sweep.run()
+        outcomes = sweep.run()
 
-    outcomes = [sweep.outcomes[index] for index in sorted(sweep.outcomes)]
     print()
     _print_results(outcomes)
     for record in outcomes:
         for message in record.tags.get(records.WARNINGS, "").splitlines():
             warn(message)
     failures = [(r.name, r.tags[records.ERROR]) for r in outcomes if r.status == "FAILED"]
-    if sweep.store and len(failures) < len(outcomes):
-        _closing(sweep, plan.report)
+    finished = [record for record in outcomes if record.status != "FAILED"]
+    if plan.optimize:
+        _print_best(plan, finished)
+        unscored = (record for record in finished if plan.optimize not in record.metrics)
+        plan.refused += [(record.name, lacks(plan.optimize, record)) for record in unscored]
+    if sweep.fault:
+        plan.refused.append(("the sweeper", f"{sweep.fault}."))
+    if sweep.store and finished:
+        _closing(sweep, finished)
     for name, error in (*plan.refused, *failures):
         print(f"FAILED {name}: {error}", file=sys.stderr)
     if failures and sweep.store:
@@ -99,12 +113,13 @@ def main(arguments: list[str]) -> int:
 
 
 def _opening(sweep: Sweep) -> str:
-    total, done = len(sweep.jobs), len(sweep.outcomes)
-    solvers = sorted({job.params["solver"] for job in sweep.jobs if "solver" in job.params})
-    chosen = any("AutoSolver" in str(job.settings) for job in sweep.jobs)
+    done = len(sweep.stored)
+    total = None if sweep.size is None else sweep.size + done
+    solvers = sorted({job.params["solver"] for job in sweep.plan.jobs if "solver" in job.params})
+    chosen = any("AutoSolver" in str(job.settings) for job in sweep.plan.jobs)
     why = " (MOSEK has no licence here)" if chosen and "mosek" not in solvers else ""
     return (
-        f"{total} job{'s' * (total != 1)}"
+        f"{total or 'Some'} job{'s' * (total != 1)}"
         + (f", {done} already finished (rerun=true computes them again)" if done else "")
         + (f". Solver: {', '.join(solvers)}{why}." if solvers else ".")
     )
@@ -126,7 +141,7 @@ def _progress(sweep: Sweep) -> Iterator[None]:
                 ended, share = sweep.progress()
                 elapsed = time.monotonic() - started
                 left = timedelta(seconds=round(elapsed * (1 / share - 1))) if share > 0.01 else "?"
-                text = f"{ended}/{len(sweep.todo)} jobs, {left} left"
+                text = f"{ended}/{sweep.size or '?'} jobs, {left} left"
                 bar.update(task, completed=share, description=text)
 
         thread = threading.Thread(target=update, daemon=True)
@@ -139,6 +154,10 @@ def _progress(sweep: Sweep) -> Iterator[None]:
 
 
 def _print_results(outcomes: list[Record]) -> None:
+    import pandas as pd
+
+    from lqs.reports import layout, tables
+
     params = pd.DataFrame([record.params for record in outcomes]).fillna(layout.ABSENT)
     varying = layout.varying(params)
     keys = ["approach", *(varying or ["m", "p", "n", "sigma"])]
@@ -151,12 +170,21 @@ def _print_results(outcomes: list[Record]) -> None:
     print("\nMeans ± standard errors. The objective is relative to the true optimum.")
 
 
-def _closing(sweep: Sweep, with_report: bool) -> None:
+def _print_best(plan: planning.Plan, finished: list[Record]) -> None:
+    metric, direction = str(plan.optimize), plan.hydra.sweeper.get("direction")
+    scored = [record for record in finished if metric in record.metrics]
+    if scored and direction is not None:
+        choose, word = (max, "highest") if "max" in str(direction) else (min, "lowest")
+        best = choose(scored, key=lambda record: record.metrics[metric])
+        print(f"Best: {best.name}, with the {word} {metric}, {best.metrics[metric]:.4g}.")
+
+
+def _closing(sweep: Sweep, finished: list[Record]) -> None:
     assert sweep.store is not None
     lqs = own_command()
-    for name in dict.fromkeys(job.experiment for job in sweep.jobs):
+    for name in dict.fromkeys(record.experiment for record in finished):
         print(f"Compare the runs: {lqs} ui {shlex.quote(name)}")
-        if not with_report:
+        if not sweep.plan.report:
             print(f"Draw them:        {lqs} report {shlex.quote(name)}")
             continue
         from lqs.reports.report import write_report

@@ -12,15 +12,15 @@ from typing import Any
 
 from lqs.cli import summary
 from lqs.cli.main import DONE, NO_RESULT, Parser
+from lqs.config import plugins
 from lqs.data.binding import check_coverage
 from lqs.data.errors import InputError, collected_warnings, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
-from lqs.experiments import plugins
-from lqs.experiments.analysis import Analysis
 from lqs.files import atomic, results
 from lqs.files.measurements import read_observations
 from lqs.files.models import SOLVER_FORMATS, read_problem
+from lqs.sweeps.solve_job import Analysis
 
 SOLVE_EXAMPLES = """examples:
   lqs solve model.csv measurements.csv
@@ -89,7 +89,7 @@ def estimate(arguments: list[str]) -> int:
     with _guarded():
         analysis = Analysis("estimator", files, overrides, options.config_dir)
         observations = _observations(files, None, options)
-        found = analysis.component._estimate(observations)
+        found = analysis.component.estimate_for(None, observations)
     with atomic.staged(options.out.parent, analysis.inputs) as scratch:
         results.write_estimate(scratch / options.out.name, found, observations)
     print(summary.shrinkage(observations, found, analysis.params))

@@ -7,7 +7,7 @@ from lqs.data.checks import Array
 from lqs.data.names import listing
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
-from lqs.estimators.base import Estimate
+from lqs.estimators.estimate import Estimate
 from lqs.methods.base import Decision
 
 MOST_ROWS = 40

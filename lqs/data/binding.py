@@ -21,6 +21,8 @@ def bind(problem: Problem, data: Any) -> Observations | None:
         if problem.A is None:
             raise InputError("The problem has no coefficients. Give observations of them, or A.")
         return None
+    if isinstance(data, Observations) and data.bound_to is problem:
+        return data
     observations = match(problem, Observations.of(data))
     cells = observations.cells
     if problem.exact is not None:
@@ -34,6 +36,7 @@ def bind(problem: Problem, data: Any) -> Observations | None:
     return replace(
         observations,
         known=problem.A,
+        bound_to=problem,
         constraint_names=problem.constraint_names or observations.constraint_names,
         variable_names=problem.variable_names or observations.variable_names,
     )

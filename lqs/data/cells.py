@@ -44,6 +44,12 @@ class Cells:
         """For each row, whether it holds a cell."""
         return self.total(1) > 0
 
+    @property
+    def is_block(self) -> bool:
+        """Whether the cells fill the rows and columns that they touch."""
+        rows, columns = self.touched()
+        return len(rows) * len(columns) == self.size
+
     def positions(self) -> tuple[Array, Array]:
         return self.index or np.divmod(np.arange(self.size), self.shape[1])
 

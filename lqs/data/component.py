@@ -25,6 +25,7 @@ class Component(ABC):  # noqa: B024 (each role adds its own abstract method)
     """Configured in the constructor; holds no state between calls.
 
     A component that sets ``oracle = True`` finds the `Truth` of each repetition in ``self.truth``.
+    Outside a simulation, its constructor may set that itself.
     """
 
     oracle: ClassVar[bool] = False
@@ -38,6 +39,10 @@ class Component(ABC):  # noqa: B024 (each role adds its own abstract method)
                 "simulation is given. Use it in `lqs run`, or choose one that is no oracle."
             )
         return self._truth
+
+    @truth.setter
+    def truth(self, truth: Truth) -> None:
+        self._truth = truth
 
     def __repr__(self) -> str:
         public = (f"{key}={value!r}" for key, value in vars(self).items() if key[0] != "_")
@@ -53,7 +58,7 @@ def reveal(part: Any, truth: Truth) -> Any:
     informed = copy.copy(part)
     vars(informed).update({key: reveal(value, truth) for key, value in vars(part).items()})
     if part.oracle:
-        vars(informed)["_truth"] = truth
+        informed.truth = truth
     return informed
 
 
@@ -74,3 +79,8 @@ def plugin(name: str) -> Callable[[type[T]], type[T]]:
         return cls
 
     return mark
+
+
+def plugin_name(cls: type) -> str | None:
+    """The name that `plugin` gave this very class; a subclass does not inherit it."""
+    return vars(cls).get("_plugin_name")

@@ -12,6 +12,8 @@ from lqs.data.checks import Array
 from lqs.data.errors import InputError
 
 Names: TypeAlias = tuple[str, ...] | None
+MOST_SLIPS = 2.1  # letters; just over two, so that rounding keeps two in
+LEAST_LIKENESS = 0.65
 
 
 def folded(name: str) -> str:
@@ -52,11 +54,18 @@ def positions(names: Sequence[str], among: Sequence[str]) -> Array:
     return np.array(found, dtype=np.intp)
 
 
-def suggestion(name: str, among: Iterable[str]) -> str:
-    """' (did you mean ...?)' where `name` is a slip of a letter or two away, else nothing."""
+def nearest(name: str, among: Iterable[str]) -> str | None:
+    """The option that `name` is a slip of a letter or two away from, if there is one."""
     options, typed = {folded(option): option for option in among}, folded(name)
-    near = difflib.get_close_matches(typed, options, 1, max(0.65, 1 - 2.1 / max(len(typed), 1)))
-    return f" (did you mean {options[near[0]]!r}?)" if near else ""
+    likeness = max(LEAST_LIKENESS, 1 - MOST_SLIPS / max(len(typed), 1))
+    near = difflib.get_close_matches(typed, options, 1, likeness)
+    return options[near[0]] if near else None
+
+
+def suggestion(name: str, among: Iterable[str]) -> str:
+    """' (did you mean ...?)' where there is a `nearest` option, else nothing."""
+    near = nearest(name, among)
+    return "" if near is None else f" (did you mean {near!r}?)"
 
 
 def listing(items: Iterable[str], most: int = 5) -> str:

@@ -11,6 +11,7 @@ from lqs.data import checks, names
 from lqs.data.cells import Cells, ratio
 from lqs.data.checks import Array, Matrix
 from lqs.data.errors import InputError
+from lqs.data.problem import Problem
 
 MAX_ENTRIES = 1_000_000_000  # of any dense array that lqs is asked to make or read
 
@@ -50,6 +51,7 @@ class Observations:
     known: Matrix | None = None  # the model's coefficients, which stand where there are no cells
     constraint_names: names.Names = None
     variable_names: names.Names = None
+    bound_to: Problem | None = None  # the problem whose order they are in; see `lqs.bind`
 
     @classmethod
     def of(cls, data: Any) -> "Observations":

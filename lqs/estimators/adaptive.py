@@ -7,7 +7,8 @@ from typing import Any
 from lqs.data.cells import ratio
 from lqs.data.observations import require_replicates, summarised
 from lqs.estimators import rowwise
-from lqs.estimators.base import Estimate, Estimator
+from lqs.estimators.base import Estimator
+from lqs.estimators.estimate import Estimate
 from lqs.estimators.shrinkage import checked_targets
 from lqs.targets.base import TargetMatrix
 
@@ -28,7 +29,7 @@ class Adaptive(Estimator):
         Prior matrices, each fitted with its own factor in each row.
     """
 
-    _takes_cells = True
+    takes_observations = True
 
     def __init__(self, targets: Sequence[TargetMatrix] = ()) -> None:
         self.targets = checked_targets(targets)
@@ -37,12 +38,12 @@ class Adaptive(Estimator):
         observations, summary = summarised(observations, cell_squares=True)
         cells = observations.cells
         require_replicates(summary, "Adaptive")
-        found = rowwise.fit(summary, [target._on(observations) for target in self.targets])
+        found = rowwise.fit(summary, [target.values_on(observations) for target in self.targets])
         row_alpha = 1 - ratio(cells.total(1 - found.alpha), cells.total(1))
         return Estimate(
             cells.matrix(found.values, observations.known),
             alpha=float(found.alpha.mean()),
             noise_variance=summary.noise_variance,
             diagnostics={"row_alpha": row_alpha, "row_noise": found.noise.level},
-            _posterior=partial(rowwise.posterior, summary, (), found),
+            posterior=partial(rowwise.posterior, summary, (), found),
         )

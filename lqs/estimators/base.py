@@ -1,99 +1,86 @@
-"""The interface of an estimator, and the plain mean."""
+"""The interface of an estimator."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
 from lqs.data import checks
+from lqs.data.binding import bind
+from lqs.data.cells import Cells
 from lqs.data.checks import Array, Matrix
 from lqs.data.component import Component
 from lqs.data.errors import InputError
-from lqs.data.observations import Observations, Summary, summarised
-from lqs.estimators import rowwise
-from lqs.estimators.posterior import Posterior
-
-
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """An estimated matrix, α·mean + Σ βᵢ·Uᵢ for the paper's estimators.
-
-    Attributes
-    ----------
-    matrix : (m, p) array
-        Sparse for a large sparse model. Unmeasured entries hold the model's value, or 0.
-    alpha, betas : the weights on the sample mean and on each target
-    noise_variance : σ̂², pooled over all cells
-    noise_covariance : Σ̂, from the row- and column-correlated estimators
-    diagnostics : what else the estimator has to say; simulations log the numbers in it
-    """
-
-    matrix: Matrix
-    alpha: float = np.nan
-    betas: Array = field(default_factory=lambda: np.zeros(0))
-    noise_variance: float = np.nan
-    noise_covariance: Array | None = None
-    diagnostics: Mapping[str, Any] = field(default_factory=dict)
-    # Worked out on demand, so that those who need no risk do not pay for it.
-    _posterior: Callable[[], Posterior | None] | None = field(default=None, repr=False)
+from lqs.data.norms import SharedNorm
+from lqs.data.observations import Observations
+from lqs.data.problem import Problem
+from lqs.estimators import fallback
+from lqs.estimators.estimate import Estimate
+from lqs.estimators.posterior import Posterior, with_known
 
 
 class Estimator(Component):
-    """Estimates a matrix from repeated observations of it."""
+    """Estimates a matrix from repeated observations of it.
 
-    _takes_cells: ClassVar[bool] = False
+    Set ``takes_observations = True`` to be given `Observations`, which stay sparse, for the array.
+    """
+
+    takes_observations: ClassVar[bool] = False
 
     @abstractmethod
     def fit(self, observations: Any) -> Estimate:
-        """Estimate from an n×m×p array, which holds NaN where there is no measurement.
+        """Estimate from an n×m×p array, which holds NaN where there is no measurement."""
 
-        A method keeps only the measured entries of the result: exact ones cannot be altered.
+    def estimate_for(self, problem: Problem | None, observations: Any) -> Estimate:
+        """What a method asks for: `fit`, made ready for this problem.
+
+        The observations are matched to the problem, and its exact coefficients are put in place.
+        An estimate that states no uncertainty borrows `Adaptive`'s posterior. If nothing is
+        measured, the estimate is the problem's own matrix, and has no errors.
         """
-
-    def _estimate(self, observations: Observations) -> Estimate:
-        """`fit`, completed with the exact coefficients and a posterior."""
-        estimate = self.fit(observations if self._takes_cells else _read_only(observations))
-        name, cells = type(self).__name__, observations.cells
-        if not isinstance(estimate, Estimate) or np.shape(estimate.matrix) != cells.shape:
-            raise InputError(f"{name}.fit must return an lqs.Estimate of shape {cells.shape}.")
-        if estimate._posterior is not None and type(self).fit.__module__.startswith("lqs."):
-            return estimate
-        values = checks.numbers(f"{name}'s estimate", cells.take(estimate.matrix)).astype(float)
-        if not np.isfinite(values).all():
-            raise InputError(
-                f"{name} gave NaN or infinity for a measured entry. Unmeasured entries reach it as "
-                "NaN: use functions that skip them, such as numpy.nanmean."
-            )
-        summary = observations.summarise(cell_squares=True)
-        return replace(
-            estimate,
-            matrix=cells.matrix(values, observations.known),
-            noise_variance=summary.noise_variance,
-            _posterior=adaptive_posterior(summary),
-        )
+        bound = Observations.of(observations) if problem is None else bind(problem, observations)
+        if bound is None:
+            return exact_estimate(problem)
+        estimate = self.fit(bound if self.takes_observations else _read_only(bound))
+        return completed(estimate, bound, type(self).__name__)
 
 
-class Nominal(Estimator):
-    """The sample mean, as it is."""
+def completed(estimate: Estimate, bound: Observations, name: str) -> Estimate:
+    """Checked, with the exact coefficients, and with a posterior. `name` is for messages."""
+    cells = bound.cells
+    if not isinstance(estimate, Estimate) or np.shape(estimate.matrix) != cells.shape:
+        raise InputError(f"{name} must give an lqs.Estimate of shape {cells.shape}.")
+    matrix = with_known(f"{name}'s estimate", estimate.matrix, cells, bound.known)
+    stated = fallback.guarded(estimate, bound, name)
+    noise_variance = estimate.noise_variance
+    if np.isnan(noise_variance):
+        noise_variance = bound.summarise().noise_variance
+    uncertainty: dict[str, Any] = {
+        "posterior": partial(_posterior, stated, cells, bound.known, name),
+        "standard_errors": partial(_standard_errors, estimate, cells),
+    }
+    return replace(estimate, matrix=matrix, noise_variance=noise_variance, **uncertainty)
 
-    _takes_cells = True
 
-    def fit(self, observations: Any) -> Estimate:
-        observations, summary = summarised(observations, cell_squares=True)
-        return Estimate(
-            summary.cells.matrix(summary.mean, observations.known),
-            alpha=1.0,
-            noise_variance=summary.noise_variance,
-            _posterior=adaptive_posterior(summary),
-        )
+def exact_estimate(problem: Any) -> Estimate:
+    """The matrix of a problem with no measured coefficient."""
+    m, p = problem.shape
+    return Estimate(problem.A, posterior=Posterior(problem.A, SharedNorm(np.zeros(m), np.zeros(p))))
 
 
-def adaptive_posterior(summary: Summary, *targets: Array) -> Callable[[], Posterior | None]:
-    """The posterior for estimators that have none that fits: it assumes least about the data."""
-    return partial(rowwise.posterior, summary, targets)
+def _posterior(stated: Any, cells: Cells, known: Matrix | None, name: str) -> Posterior | None:
+    posterior = stated()
+    if posterior is None:
+        return None
+    checks.instance(f"{name}'s posterior", posterior, Posterior)
+    return posterior.fitted_to(cells, known, f"{name}'s")
+
+
+def _standard_errors(estimate: Estimate, cells: Cells) -> Matrix | None:
+    errors = estimate.standard_errors
+    return None if errors is None else cells.matrix(cells.take(errors))
 
 
 def _read_only(observations: Observations) -> Array:

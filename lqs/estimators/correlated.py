@@ -13,11 +13,11 @@ import numpy as np
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.data.errors import warn
+from lqs.data.norms import SharedNorm
 from lqs.data.observations import Observations, Summary, check_size
-from lqs.estimators.base import adaptive_posterior
+from lqs.estimators.fallback import adaptive_posterior
 from lqs.estimators.posterior import Posterior
 from lqs.estimators.shrinkage import QuasiShrinkage, Split
-from lqs.solvers.norms import SharedNorm
 
 
 class _Correlated(QuasiShrinkage):
@@ -109,4 +109,4 @@ def _posterior(summary: Summary, split: Split, covariance: Array, axis: int) -> 
         factor = np.zeros((len(columns), cells.shape[1]))
         factor[:, columns] = (directions * np.sqrt(variance)).T
     mean = centre + residual.reshape(cells.layout)
-    return Posterior(cells, mean, SharedNorm(scale, factor), freedom)
+    return Posterior(cells.matrix(mean), SharedNorm(scale, factor), freedom)

@@ -9,7 +9,7 @@ from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.data.errors import warn
 from lqs.data.observations import Summary
-from lqs.estimators.posterior import log_chi2
+from lqs.estimators.weights import log_chi2
 
 
 @dataclass(frozen=True, eq=False)

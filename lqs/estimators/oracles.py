@@ -26,7 +26,7 @@ class FiniteOracle(QuasiShrinkage):
     def __init__(self, target: TargetMatrix | None = None, truth: Any = None) -> None:
         super().__init__(target)
         if truth is not None:
-            self._truth = Truth(checks.matrix("truth", truth))
+            self.truth = Truth(checks.matrix("truth", truth))
 
     def _true_values(self, summary: Summary) -> Array:
         return summary.cells.take(checks.matrix("truth", self.truth.matrix, summary.cells.shape))
@@ -55,7 +55,7 @@ class AsymptoticOracle(FiniteOracle):
     ) -> None:
         super().__init__(target, truth)
         if truth is not None:
-            self._truth = Truth(
+            self.truth = Truth(
                 self.truth.matrix, checks.number("noise_variance", noise_variance, 0)
             )
 

@@ -1,73 +1,104 @@
 """What stays unknown about the matrix after shrinkage (ours)."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import sparse
 
+from lqs.data import checks
 from lqs.data.cells import Cells, ratio
-from lqs.data.checks import Array
-from lqs.solvers.norms import Norms, RowNorms, SharedNorm
+from lqs.data.checks import Matrix
+from lqs.data.errors import InputError
+from lqs.data.norms import Norms, RowNorms, SharedNorm
 
 
 @dataclass(frozen=True, eq=False)
 class Posterior:
-    """Given the data, aᵢ'x is Student-t about `mean`, with scale ``errors(x)[i]``."""
+    """Given the data, row i's true aᵢ'x is Student-t about (mean·x)[i], with scale errors(x)[i].
 
-    cells: Cells
-    mean: Array
+    Attributes
+    ----------
+    mean : (m, p) array or sparse matrix
+    errors : RowNorms or SharedNorm
+    freedom : (m,) array or number
+        The degrees of freedom; infinity means normal.
+    assumes_independence : bool
+        If so, `Adaptive`'s posterior takes its place where the replicates show shared errors.
+    borrowed : bool
+        Whether it is `Adaptive`'s, standing in for an estimator that states none.
+    """
+
+    mean: Matrix
     errors: Norms
-    freedom: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Weight:
-    """The posterior mean and variance of α, the share of the sample's scatter that is signal."""
-
-    mean: Any
-    variance: Any
+    freedom: Any = np.inf
+    assumes_independence: bool = False
+    borrowed: bool = False
 
     @classmethod
-    def from_log_ratio(cls, centre: Any, variance: Any) -> "Weight":
-        """α = 1 − e^(−η), where η = log(scatter / noise) is normal but cannot be negative.
+    def independent(cls, mean: Any, standard_errors: Any) -> "Posterior":
+        """Independent normal errors, of sizes that broadcast to the shape of `mean`."""
+        shape = np.shape(mean)
+        if not sparse.issparse(standard_errors):
+            standard_errors = checks.numbers("standard_errors", standard_errors).astype(float)
+            if standard_errors.ndim == 1 and shape[0] > 1:
+                raise InputError(
+                    "standard_errors is a vector, which could run along the rows or the columns. "
+                    f"Give it the shape {(shape[0], 1)}, {(1, shape[1])} or {shape}."
+                )
+            with suppress(ValueError):
+                standard_errors = np.broadcast_to(standard_errors, shape)
+        if standard_errors.shape != shape:
+            raise InputError(
+                f"standard_errors must have shape {shape}; got {standard_errors.shape}."
+            )
+        if (standard_errors < 0).sum():
+            raise InputError("standard_errors cannot be negative.")
+        if sparse.issparse(standard_errors):
+            standard_errors = sparse.csr_array(standard_errors)
+        return cls(mean, RowNorms(np.ones(shape[0]), standard_errors**2), assumes_independence=True)
 
-        That truncation keeps α above zero however small its estimate, so that a small sample never
-        reads as certainty.
-        """
-        sd = np.sqrt(variance)
-        mass = special.log_ndtr(centre / sd)
-        first, second = (
-            k * (k * variance / 2 - centre) + special.log_ndtr(centre / sd - k * sd) - mass
-            for k in (1, 2)
+    def fitted_to(self, cells: Cells, known: Matrix | None, whose: str) -> "Posterior":
+        """Checked, and with the `known` coefficients exact wherever nothing was measured."""
+        m, p = cells.shape
+        try:
+            errors = self.errors.within(cells)
+            sizes = errors(np.ones(p))
+            freedom = np.broadcast_to(np.asarray(self.freedom, dtype=float), m)
+        except (AttributeError, IndexError, TypeError, ValueError):
+            sizes = np.zeros(0)
+        if np.shape(self.mean) != (m, p) or sizes.shape != (m,):
+            raise InputError(
+                f"{whose} posterior needs a mean of shape {(m, p)}, and errors as lqs.RowNorms or "
+                "lqs.SharedNorm of that size."
+            )
+        if not (np.isfinite(sizes) & (sizes >= 0) & ((freedom > 0) | (sizes == 0))).all():
+            raise InputError(
+                f"{whose} standard errors must be finite and not negative on every measured entry, "
+                "and its degrees of freedom above zero."
+            )
+        mean = with_known(f"{whose} posterior mean", self.mean, cells, known)
+        return replace(self, mean=mean, errors=errors, freedom=np.where(freedom > 0, freedom, 1))
+
+
+def with_known(name: str, matrix: Any, cells: Cells, known: Matrix | None) -> Matrix:
+    """The measured entries of `matrix`, and the model's own coefficients elsewhere."""
+    matrix = sparse.csr_array(matrix) if sparse.issparse(matrix) else checks.numbers(name, matrix)
+    values = cells.take(matrix).astype(float, copy=False)
+    if not np.isfinite(values).all():
+        raise InputError(
+            f"{name} has NaN or infinity for a measured entry. Unmeasured entries arrive as NaN: "
+            "use functions that skip them, such as numpy.nanmean."
         )
-        mean = np.maximum(-np.expm1(first), 1e-12)
-        return cls(mean, np.clip(np.exp(second) - np.exp(2 * first), 1e-12 * mean**2, mean**2))
-
-    def tails(self, noise_freedom: Any) -> tuple[Any, Any]:
-        """Student-t degrees of freedom for an error of variance α·σ̂², and a factor for its scale.
-
-        Doubt about α is matched in variance and kurtosis; doubt about σ̂ has its usual effect.
-        """
-        from_alpha = 4 + 2 * self.mean**2 / self.variance
-        freedom = 1 / (1 / from_alpha + 1 / np.maximum(noise_freedom, 1))
-        return freedom, np.sqrt(1 - 2 / from_alpha)
-
-
-def log_chi2(freedom: Any) -> tuple[Any, Any]:
-    """The mean and variance of log(χ²/freedom)."""
-    distinct, which = np.unique(np.asarray(freedom) / 2, return_inverse=True)
-    moments = special.digamma(distinct) - np.log(distinct), special.polygamma(1, distinct)
-    return moments[0][which].reshape(np.shape(freedom)), moments[1][which].reshape(
-        np.shape(freedom)
-    )
+    return cells.matrix(values, known)
 
 
 def independent_errors(cells: Cells, variance: Any) -> Norms:
     """Norms for independent errors on the cells: one shared norm where the rows are alike."""
     variance = np.asarray(variance, dtype=float)
     rows, columns = cells.touched()
-    if len(rows) * len(columns) == cells.size:
+    if cells.is_block:
         block = variance.reshape(len(rows), -1) if variance.shape == cells.layout else variance
         block = np.atleast_2d(block)
         level = block.mean(axis=1)

@@ -7,10 +7,11 @@ import numpy as np
 
 from lqs.data.cells import Cells, ratio
 from lqs.data.checks import Array
+from lqs.data.norms import RowNorms
 from lqs.data.observations import Summary
 from lqs.estimators.noise_levels import RowNoise, cell_variances
-from lqs.estimators.posterior import Posterior, Weight, log_chi2
-from lqs.solvers.norms import RowNorms
+from lqs.estimators.posterior import Posterior
+from lqs.estimators.weights import Weight, log_chi2
 
 MIN_FREEDOM = 3  # as for James and Stein: with fewer spare cells, shrinking need not pay
 
@@ -127,5 +128,5 @@ def posterior(
     loadings = tuple(cells.matrix(shared * vector) for vector in found.basis)
     freedom, factor = weight.tails(noise_freedom)
     return Posterior(
-        cells, found.values, RowNorms(factor, cells.matrix(variance), loadings), freedom
+        cells.matrix(found.values), RowNorms(factor, cells.matrix(variance), loadings), freedom
     )

@@ -17,9 +17,12 @@ from lqs.data.checks import Array
 from lqs.data.errors import InputError, warn
 from lqs.data.observations import Observations, Summary, require_replicates, summarised
 from lqs.estimators import scales
-from lqs.estimators.base import Estimate, Estimator, adaptive_posterior
-from lqs.estimators.posterior import Posterior, Weight, independent_errors, log_chi2
+from lqs.estimators.base import Estimator
+from lqs.estimators.estimate import Estimate
+from lqs.estimators.fallback import adaptive_posterior
+from lqs.estimators.posterior import Posterior, independent_errors
 from lqs.estimators.projection import combine, project
+from lqs.estimators.weights import Weight, log_chi2
 from lqs.targets.base import TargetMatrix
 from lqs.targets.builtin import Ones
 
@@ -69,7 +72,7 @@ class MultiTargetShrinkage(Estimator):
         Use the positive part of α̂ (ours). By default it is kept as the formula gives it.
     """
 
-    _takes_cells = True
+    takes_observations = True
 
     def __init__(self, targets: Sequence[TargetMatrix], clip: bool = False) -> None:
         self.targets = checked_targets(targets)
@@ -82,7 +85,7 @@ class MultiTargetShrinkage(Estimator):
         scales.warn_if_mixed(
             summary, "The paper's estimator", "Use lqs.Adaptive (estimator=adaptive) instead."
         )
-        split = Split.of(summary, [target._on(observations) for target in self.targets])
+        split = Split.of(summary, [target.values_on(observations) for target in self.targets])
         alpha, betas, diagnostics = self._weights(summary, split)
         covariance, posterior = self._uncertainty(observations, summary, split)
         # To hold one array, not two, the estimate overwrites the mean where that can be undone.
@@ -96,7 +99,8 @@ class MultiTargetShrinkage(Estimator):
             summary.noise_variance,
             covariance,
             diagnostics,
-            posterior or partial(_posterior, summary, split, (alpha, betas) if overwrite else None),
+            posterior=posterior
+            or partial(_posterior, summary, split, (alpha, betas) if overwrite else None),
         )
 
     def _weights(self, summary: Summary, split: Split) -> tuple[float, Array, dict[str, float]]:
@@ -152,7 +156,7 @@ def _posterior(summary: Summary, split: Split, undo: tuple[float, Array] | None)
     noise_freedom = np.full(cells.shape[0], summary.row_freedom.sum())
     noise = summary.noise_variance / summary.counts
     if not split.noise or not split.scatter:
-        return Posterior(cells, mean, independent_errors(cells, noise), noise_freedom)
+        return Posterior(cells.matrix(mean), independent_errors(cells, noise), noise_freedom)
     weight = split.weight(summary)
     signal = weight.mean * split.noise / cells.size
     alpha = signal / (signal + (1 - weight.mean) * noise)  # by cell, where the counts differ
@@ -161,4 +165,4 @@ def _posterior(summary: Summary, split: Split, undo: tuple[float, Array] | None)
     variance = variance + weight.variance * split.scatter / cells.size
     freedom, factor = weight.tails(noise_freedom)
     errors = independent_errors(cells, variance * factor**2)
-    return Posterior(cells, centre + alpha * (mean - centre), errors, freedom)
+    return Posterior(cells.matrix(centre + alpha * (mean - centre)), errors, freedom)

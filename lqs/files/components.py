@@ -1,7 +1,12 @@
 """Components whose matrix comes from a file; the configs name these."""
 
+import numpy as np
+
+from lqs.data.problem import Problem
 from lqs.files.matrices import read_matrix
+from lqs.files.models import read_problem
 from lqs.noise.covariance import GivenCovariance
+from lqs.problems.base import ProblemSource
 from lqs.targets.builtin import Prior
 
 
@@ -12,3 +17,14 @@ def prior(path: str) -> Prior:
 
 def covariance(path: str) -> GivenCovariance:
     return GivenCovariance(read_matrix(path, complete=True).values)
+
+
+class FileProblem(ProblemSource):
+    """The model in a file, the same in every repetition."""
+
+    def __init__(self, path: str) -> None:
+        self.path = path
+        self._problem = read_problem(path)
+
+    def build(self, shape: tuple[int, int], rng: np.random.Generator) -> Problem:
+        return self._problem

@@ -14,7 +14,7 @@ from lqs.data.checks import Array, dense
 from lqs.data.errors import InputError
 from lqs.data.observations import Observations, check_size
 from lqs.data.problem import Problem
-from lqs.estimators.base import Estimate
+from lqs.estimators.estimate import Estimate
 from lqs.files import mps
 from lqs.files.sheets import FORMULA_STARTS
 from lqs.methods.base import Decision

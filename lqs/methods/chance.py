@@ -13,12 +13,12 @@ from lqs.data.checks import Array
 from lqs.data.errors import InputError, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
-from lqs.estimators.adaptive import Adaptive
 from lqs.estimators.base import Estimator
-from lqs.estimators.shrinkage import MultiTargetShrinkage, QuasiShrinkage
+from lqs.estimators.shrinkage import QuasiShrinkage
 from lqs.methods.base import Decision, Method, solver_or_default
-from lqs.methods.formulation import Formulation, as_it_stands
-from lqs.methods.risk import assess
+from lqs.methods.formulation import Formulation
+from lqs.methods.linear import LinearProgram
+from lqs.methods.risk import Risk
 from lqs.solvers.base import Solver
 from lqs.solvers.program import Solution, Status
 
@@ -46,6 +46,9 @@ class ChanceConstrained(Method):
     solver : Solver, default Screening(AutoSolver())
     """
 
+    takes_observations = True
+    has_margins = True
+
     def __init__(
         self,
         estimator: Estimator | None = None,
@@ -62,18 +65,16 @@ class ChanceConstrained(Method):
             raise InputError(f"confidence must be at least 0.5 and below 1; got {confidence!r}.")
         self.solver = solver_or_default(solver)
 
-    def _protects(self) -> bool:
-        return True
-
     def solve(self, problem: Problem, observations: Any = None) -> Decision:
         bound = bind(problem, observations)
         if bound is None:
-            return as_it_stands(problem, self.solver, protected=True)
+            warn("No coefficient is measured, so there is no margin. Give observations to get one.")
+            return LinearProgram(solver=self.solver).solve(problem)
         margins = _Margins(self, problem, bound)
-        if not isinstance(self.estimator, Adaptive | MultiTargetShrinkage):
+        if margins.posterior.borrowed:
             warn(
-                f"{type(self.estimator).__name__} has no standard errors of its own, so the "
-                "margins and the decision are those of estimator=adaptive."
+                f"{type(self.estimator).__name__} has no posterior of its own, so the margins and "
+                "the decision are those of estimator=adaptive."
             )
         if self.budget is not None:
             return margins.within(self.budget)
@@ -96,18 +97,16 @@ class _Margins:
     """One problem and posterior, solved at any z: the normal quantile of the confidence."""
 
     def __init__(self, method: ChanceConstrained, problem: Problem, bound: Observations) -> None:
-        method._backend(problem, bound.cells.uncertain_rows)
         self.solver, self.problem = method.solver, problem
-        self.estimate = method.estimator._estimate(bound)
-        posterior = self.estimate._posterior and self.estimate._posterior()
+        self.estimate = method.estimator.estimate_for(problem, bound)
+        posterior = self.estimate.posterior
         if posterior is None:
             raise InputError(
                 "Chance constraints need two or more observations of some coefficient. Add "
                 "measurements, or use method=lp."
             )
         self.posterior = posterior
-        matrix = posterior.cells.matrix(posterior.mean, problem.A)
-        self.model = Formulation(problem, matrix, posterior.errors)
+        self.model = Formulation(problem, posterior.mean, posterior.errors)
         self._solutions: dict[tuple[float, bool], Solution] = {}
         self._latest: Solution | None = None
         self._per_row = method.budget is None
@@ -131,7 +130,7 @@ class _Margins:
         found = self.solution(z)
         if (x := self.model.point(found)) is None:
             return float(found.status == Status.UNBOUNDED)
-        return assess(self.problem, self.model.matrix, self.posterior, x).expected_ratio
+        return Risk.of(self.problem, self.posterior, x).expected_ratio
 
     def decide(self, z: float) -> Decision:
         notes = {"z": z, "confidence": float(special.ndtr(z))}

@@ -9,17 +9,18 @@ from lqs.data import checks
 from lqs.data.binding import bind
 from lqs.data.cells import ratio
 from lqs.data.errors import InputError, warn
+from lqs.data.norms import Norms
 from lqs.data.observations import Observations, require_replicates
 from lqs.data.problem import Problem
 from lqs.estimators import scales
-from lqs.estimators.base import Nominal
 from lqs.estimators.noise_levels import RowNoise, with_unreplicated_rows
+from lqs.estimators.nominal import Nominal
 from lqs.estimators.posterior import independent_errors
-from lqs.methods.base import Decision, Method, solver_or_default
-from lqs.methods.formulation import Formulation, as_it_stands
+from lqs.methods.base import Decision, Method, backend_of, solver_or_default
+from lqs.methods.formulation import Formulation
+from lqs.methods.linear import LinearProgram
 from lqs.methods.validation import LeaveOneOut
 from lqs.solvers.base import Solver
-from lqs.solvers.norms import Norms
 
 GRID = tuple(k / 10 for k in range(21))
 EXTENSION = tuple(k / 10 for k in range(21, 31))
@@ -49,6 +50,8 @@ class WassersteinDRO(Method):
     solver : Solver, default Screening(AutoSolver())
     """
 
+    takes_observations = True
+
     def __init__(
         self,
         radius: float | None = None,
@@ -72,16 +75,18 @@ class WassersteinDRO(Method):
         self.row_scaled = checks.flag("row_scaled", row_scaled)
         self.solver = solver_or_default(solver)
 
-    def _protects(self) -> bool:
+    @property
+    def has_margins(self) -> bool:  # type: ignore[override]
         return self.radius != 0
 
     def solve(self, problem: Problem, observations: Any = None) -> Decision:
         bound = bind(problem, observations)
         if bound is None:
-            return as_it_stands(problem, self.solver, protected=True)
-        self._backend(problem, bound.cells.uncertain_rows)
+            warn("No coefficient is measured, so there is no margin. Give observations to get one.")
+            return LinearProgram(solver=self.solver).solve(problem)
+        backend_of(self, problem, bound.cells.uncertain_rows)
         norms, diagnostics, start = self._calibrate(problem, bound)
-        estimate = Nominal().fit(bound)
+        estimate = Nominal().estimate_for(problem, bound)
         model, radius = Formulation(problem, estimate.matrix, norms), diagnostics["radius"]
         solution = self.solver.resolve(model.program(radius), start)
         return model.decide(self.solver, estimate, radius, diagnostics, solution)

@@ -1,27 +1,22 @@
 """From a problem and a matrix to a solver's program, and back to a decision."""
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from lqs.data import checks
-from lqs.data.binding import bind
 from lqs.data.checks import Array, Matrix
-from lqs.data.errors import warn
+from lqs.data.errors import InputError, warn
 from lqs.data.names import listing
-from lqs.data.observations import Observations
+from lqs.data.norms import Norms
 from lqs.data.problem import Problem
-from lqs.estimators.base import Estimate, Nominal
+from lqs.estimators.estimate import Estimate
 from lqs.methods import diagnosis
-from lqs.methods.base import Decision, Method
-from lqs.methods.risk import Risk, assess
+from lqs.methods.base import Decision, Solved, refuse_equalities
 from lqs.methods.units import Units
 from lqs.solvers.base import Solver
-from lqs.solvers.norms import Norms
 from lqs.solvers.program import Program, Solution, Status
 
 BROKEN = 1e-5  # relative excess beyond which a solver's point does not count as feasible
@@ -30,14 +25,24 @@ BROKEN = 1e-5  # relative excess beyond which a solver's point does not count as
 class Formulation:
     """The problem on one matrix, ready to be solved with any multiple of some row norms.
 
-    A ranged row that has a norm becomes two rows, since each side needs its own margin.
+    This is how a method solves: it brings the numbers to sizes that solvers handle, and `decide`
+    returns a checked `Decision` with duals and risk. A ranged row that has a norm becomes two
+    rows, since each side needs its own margin.
+
+    Parameters
+    ----------
+    problem : Problem
+    matrix : (m, p) array or sparse matrix
+        The coefficients to solve on, such as an estimate's `matrix` or its posterior's `mean`.
+    norms : RowNorms or SharedNorm, optional
+        Row i keeps a multiple of ``norms(x)[i]`` from its bound, such as a posterior's `errors`.
     """
 
     def __init__(self, problem: Problem, matrix: Matrix, norms: Norms | None = None) -> None:
         low, high, (m, p) = problem.row_lower, problem.row_upper, problem.shape
-        uncertain = norms(np.ones(p)) > 0 if norms else np.zeros(m, dtype=bool)
+        uncertain = norms(np.ones(p)) > 0 if norms is not None else np.zeros(m, dtype=bool)
         # An exact row must get no cone at all: its variable t would act as a free slack.
-        norms = norms and norms.times(uncertain)
+        norms = norms.times(uncertain) if norms is not None and uncertain.any() else None
         self.problem, self.matrix, self.norms = problem, matrix, norms
         self.units = units = Units.of(problem, matrix)
         split = np.flatnonzero(uncertain & np.isfinite(low) & np.isfinite(high))
@@ -63,9 +68,13 @@ class Formulation:
 
     def program(self, multiple: Any = 0.0) -> Program:
         """The program with `multiple` (one number, or one a row) times the norms as margins."""
-        factor = np.broadcast_to(multiple, self.problem.shape[:1])[self._rows] * self._row_scale
-        margin = self._norms and self._norms.times(factor)
-        return Program(*self._parts, margin if margin and margin.scale.any() else None)
+        multiples = np.broadcast_to(multiple, self.problem.shape[:1])
+        if not (np.isfinite(multiples) & (multiples >= 0)).all():
+            raise InputError("The multiple of a margin must be finite and at least 0.")
+        if self.norms is None or self._norms is None or not (multiples * self.norms.scale).any():
+            return Program(*self._parts)
+        refuse_equalities(self.problem, multiples * self.norms.scale > 0)
+        return Program(*self._parts, self._norms.times(multiples[self._rows] * self._row_scale))
 
     def point(self, solution: Solution) -> Array | None:
         """A solution's x in the problem's own units, exactly within its bounds."""
@@ -82,7 +91,10 @@ class Formulation:
         diagnostics: Mapping[str, Any] | None = None,
         solution: Solution | None = None,
     ) -> Decision:
-        """The decision at this margin; `solution` saves solving it again."""
+        """The decision at `multiple` times the norms; `solution` saves solving it again.
+
+        Its risk comes from the posterior of `estimate`.
+        """
         problem, program = self.problem, self.program(multiple)
         solution = solution or solver.solve(program)
         status, x, notes = Status(solution.status), self.point(solution), diagnostics or {}
@@ -119,7 +131,7 @@ class Formulation:
             solution.solver,
             solution.gap,
             notes,
-            partial(risk_of, problem, estimate, x.copy()),
+            Solved(problem, estimate, x.copy()),
         )
 
     def _broken(self, x: Array, slack: Array) -> list[str]:
@@ -128,47 +140,3 @@ class Formulation:
         rows = np.flatnonzero(-slack > allowed)
         rows = rows[-slack[rows] > BROKEN * (abs(self.matrix[rows]) @ np.abs(x))]
         return [repr(self.problem.labels[0][i]) for i in rows]
-
-
-def risk_of(problem: Problem, estimate: Estimate, x: Array) -> Risk | None:
-    if estimate._posterior is None:  # nothing is uncertain
-        return assess(problem, estimate.matrix, None, x)
-    posterior = estimate._posterior()
-    if posterior is None:
-        return None
-    return assess(problem, posterior.cells.matrix(posterior.mean, problem.A), posterior, x)
-
-
-def as_it_stands(problem: Problem, solver: Solver, *, protected: bool = False) -> Decision:
-    """The decision for a problem with no uncertain coefficient."""
-    if protected:
-        warn("No coefficient is measured, so there is no margin. Give observations to get one.")
-    assert problem.A is not None
-    return Formulation(problem, problem.A).decide(solver, Estimate(problem.A))
-
-
-def run_method(method: Method, problem: Problem, observations: Observations | None) -> Decision:
-    """Call any method. A plugin gets a plain array, and what follows from its x is filled in."""
-    if type(method).solve.__module__.startswith("lqs."):
-        return method.solve(problem, observations)
-    name = f"{type(method).__name__}.solve"
-    decision = method.solve(problem, None if observations is None else np.asarray(observations))
-    checks.instance(f"The result of {name}", decision, Decision)
-    if decision.x is None:
-        return decision
-    x = checks.matrix(f"The x from {name}, as a row,", [decision.x], (1, len(problem.c)))[0]
-    estimate, bound = decision.estimate, bind(problem, observations)
-    if estimate is None or (bound and estimate._posterior is None):
-        estimate = Nominal().fit(bound) if bound else Estimate(checks.matrix("A", problem.A))
-    activity = estimate.matrix @ x
-    as_solved = decision.activity is not None and np.array_equal(activity, decision.activity)
-    return replace(
-        decision,
-        x=x,
-        objective=problem.objective(x),
-        estimate=decision.estimate or estimate,
-        activity=activity,
-        slack=decision.slack if as_solved else -problem.excess(activity),
-        duals=decision.duals if as_solved or decision.activity is None else None,
-        _risk=partial(risk_of, problem, estimate, x.copy()),
-    )

@@ -3,12 +3,11 @@
 from typing import Any
 
 from lqs.data import checks
-from lqs.data.binding import bind
 from lqs.data.problem import Problem
 from lqs.estimators.base import Estimator
 from lqs.estimators.shrinkage import QuasiShrinkage
 from lqs.methods.base import Decision, Method, solver_or_default
-from lqs.methods.formulation import Formulation, as_it_stands
+from lqs.methods.formulation import Formulation
 from lqs.solvers.base import Solver
 
 
@@ -21,14 +20,12 @@ class LinearProgram(Method):
     solver : Solver, default Screening(AutoSolver())
     """
 
+    takes_observations = True
+
     def __init__(self, estimator: Estimator | None = None, solver: Solver | None = None) -> None:
         self.estimator = checks.instance("estimator", estimator or QuasiShrinkage(), Estimator)
         self.solver = solver_or_default(solver)
 
     def solve(self, problem: Problem, observations: Any = None) -> Decision:
-        bound = bind(problem, observations)
-        if bound is None:
-            return as_it_stands(problem, self.solver)
-        self._backend(problem, bound.cells.uncertain_rows)
-        estimate = self.estimator._estimate(bound)
+        estimate = self.estimator.estimate_for(problem, observations)
         return Formulation(problem, estimate.matrix).decide(self.solver, estimate)

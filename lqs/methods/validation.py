@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lqs.data.norms import Norms
 from lqs.data.observations import Observations, Summary
 from lqs.data.problem import Problem
 from lqs.methods.formulation import Formulation
 from lqs.solvers.base import Solver
-from lqs.solvers.norms import Norms
 from lqs.solvers.program import Solution, Status
 
 

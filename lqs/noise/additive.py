@@ -45,14 +45,14 @@ class IIDNoise(NoiseModel):
         matrix = checks.matrix("truth", truth)
         return self._draw(matrix, Cells(matrix.shape), n, np.random.default_rng(rng))
 
-    def _observe(
+    def sample_cells(
         self, truth: Matrix, cells: Cells, n: int, rng: np.random.Generator
     ) -> Observations:
         if type(self).sample is not IIDNoise.sample:  # a subclass's own sampler must be heard
-            return super()._observe(truth, cells, n, rng)
+            return super().sample_cells(truth, cells, n, rng)
         return Observations(cells, self._draw(truth, cells, n, rng))
 
-    def _variance(self, truth: Matrix, cells: Cells) -> float | None:
+    def mean_variance(self, truth: Matrix, cells: Cells) -> float | None:
         if type(self).sample is not IIDNoise.sample:
             return None
         variances = self._scale(cells.take(truth), cells) ** 2 * self._unit_variances(cells)
@@ -121,7 +121,7 @@ class _CorrelatedNoise(IIDNoise):
         variances[used[self._axis]] = self._covariance(used, cells).diagonal()
         return cells.spread(variances, self._axis)
 
-    def _check(self, cells: Cells) -> None:
+    def check_cells(self, cells: Cells) -> None:
         self.covariance.among(np.arange(1), cells.shape[self._axis])
 
     def _covariance(self, used: tuple[Array, Array], cells: Cells) -> Array:

@@ -13,16 +13,16 @@ from lqs.data.observations import Observations, check_size
 
 
 class NoiseModel(Component):
-    """Draws observations of a true matrix."""
+    """Draws observations of a true matrix. Only `sample` must be written."""
 
     @abstractmethod
     def sample(self, truth: Array, n: int, rng: np.random.Generator) -> Array:
         """An n×m×p array of noisy copies of the m×p `truth`, random through `rng` alone."""
 
-    def _observe(
+    def sample_cells(
         self, truth: Matrix, cells: Cells, n: int, rng: np.random.Generator
     ) -> Observations:
-        """Observations of the uncertain cells only."""
+        """Observations of the uncertain cells only. Override it to keep a sparse model sparse."""
         wanted = (n, *cells.shape)
         check_size("The observations", wanted)
         stack = checks.numbers("The noise model's sample", self.sample(checks.dense(truth), n, rng))
@@ -33,9 +33,9 @@ class NoiseModel(Component):
             )
         return Observations(cells, stack if cells.index is None else stack[:, *cells.index])
 
-    def _check(self, cells: Cells) -> None:
+    def check_cells(self, cells: Cells) -> None:
         """Raise InputError if the model cannot serve a matrix with these cells."""
 
-    def _variance(self, truth: Matrix, cells: Cells) -> float | None:
+    def mean_variance(self, truth: Matrix, cells: Cells) -> float | None:
         """The mean noise variance of a cell, tr(Σ)/m, where the model knows it."""
         return None

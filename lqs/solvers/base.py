@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from lqs.data import checks
 from lqs.data.checks import Array
-from lqs.data.component import Component
+from lqs.data.component import Component, plugin_name
 from lqs.data.errors import InputError
 from lqs.solvers.program import Program, Solution, Status
 
@@ -41,7 +41,7 @@ class Solver(Component):
 
     @property
     def name(self) -> str:
-        return vars(type(self)).get("_plugin_name", type(self).__name__.lower())
+        return plugin_name(type(self)) or type(self).__name__.lower()
 
     def choose(self, *, cones: bool, integers: bool) -> "Solver":
         """The back end that would solve such a program. Raises InputError if there is none."""

@@ -11,7 +11,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from lqs.data.checks import Array
-from lqs.solvers.norms import SharedNorm
+from lqs.data.norms import SharedNorm
 from lqs.solvers.optimality import is_optimal
 from lqs.solvers.program import Program, Solution, Status
 

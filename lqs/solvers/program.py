@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from lqs.data.checks import Array, Matrix
-from lqs.solvers.norms import Norms
+from lqs.data.norms import Norms
 
 
 class Status(StrEnum):
@@ -56,7 +56,7 @@ class Program:
     def restrict(self, rows: Array, columns: Array | None = None) -> "Program":
         """Only some rows, and only some variables, with the others at zero."""
         kept = slice(None) if columns is None else columns
-        margin = self.margin and self.margin.restrict(rows, columns)
+        margin = None if self.margin is None else self.margin.restrict(rows, columns)
         return Program(
             self.c[kept],
             self.A[rows][:, kept],
@@ -65,7 +65,7 @@ class Program:
             self.lower[kept],
             self.upper[kept],
             self.integer[kept],
-            margin if margin and margin.scale.any() else None,
+            margin if margin is not None and margin.scale.any() else None,
         )
 
     def without_objective(self) -> "Program":

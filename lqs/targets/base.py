@@ -13,12 +13,15 @@ from lqs.data.observations import Observations
 
 @dataclass(frozen=True)
 class TargetContext:
-    """What a target may depend on. Not the observations: the theory fixes U in advance."""
+    """What a target may depend on. Not the observations: the theory fixes U in advance.
+
+    `cells` are the measured entries, which are all that an estimator reads; None means all.
+    """
 
     shape: tuple[int, int]
     constraint_names: Names = None
     variable_names: Names = None
-    _cells: Cells | None = field(default=None, repr=False, compare=False)
+    cells: Cells | None = field(default=None, repr=False, compare=False)
 
 
 class TargetMatrix(Component):
@@ -28,7 +31,7 @@ class TargetMatrix(Component):
     def build(self, context: TargetContext) -> Matrix:
         """A matrix of shape ``context.shape``, dense or sparse."""
 
-    def _on(self, observations: Observations) -> Array:
+    def values_on(self, observations: Observations) -> Array:
         """The target's values on the uncertain cells."""
         cells = observations.cells
         context = TargetContext(

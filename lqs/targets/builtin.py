@@ -47,7 +47,7 @@ class Prior(TargetMatrix):
         self.variable_names = names.checked("The prior's variables", variable_names, p)
 
     def build(self, context: TargetContext) -> Matrix:
-        cells = context._cells or Cells(context.shape)
+        cells = context.cells or Cells(context.shape)
         wanted = context.constraint_names, context.variable_names
         matrix, blank = self.matrix, self._blank
         for axis, own in enumerate((self.constraint_names, self.variable_names)):
@@ -130,7 +130,7 @@ class PerturbedTruth(TargetMatrix):
         self.scale = checks.number("scale", scale)
         self.perturbation = checks.number("perturbation", perturbation, 0)
         if truth is not None:
-            self._truth = Truth(checks.matrix("truth", truth), seed=seed)
+            self.truth = Truth(checks.matrix("truth", truth), seed=seed)
 
     def build(self, context: TargetContext) -> Matrix:
         target = self.truth.matrix.copy()

@@ -7,8 +7,8 @@ import pytest
 import yaml
 from helpers import DATA, ROOT, needs_data, refused, results, runs, write
 
-from lqs.experiments import jobs
-from lqs.experiments.composition import Composer
+from lqs.config.composition import Composer
+from lqs.sweeps import plan as jobs
 
 SMALL = "p=12 repetitions=3"
 

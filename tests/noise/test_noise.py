@@ -35,7 +35,7 @@ def test_covariance_runs_along_the_right_axis(covariance, wanted):
 
 def test_correlation_on_some_cells_follows_their_true_distance():
     cells = Cells.at((4, 2), np.array([0, 2]), np.array([1, 1]))
-    draws = lqs.ColumnCorrelatedNoise(1, lqs.AR1(0.8))._observe(
+    draws = lqs.ColumnCorrelatedNoise(1, lqs.AR1(0.8)).sample_cells(
         np.ones((4, 2)), cells, 20_000, RNG(0)
     )
     assert np.corrcoef(draws.values.T)[0, 1] == pytest.approx(0.64, abs=0.02)

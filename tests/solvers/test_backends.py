@@ -5,9 +5,9 @@ import pytest
 from helpers import paper
 
 import lqs
+from lqs.data.norms import RowNorms, SharedNorm
 from lqs.methods.formulation import Formulation
 from lqs.solvers import mosek as backend
-from lqs.solvers.norms import RowNorms, SharedNorm
 
 INF = np.inf
 BALL = SharedNorm(np.ones(1), np.ones(2))

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lqs
+from lqs.data.norms import RowNorms, SharedNorm
 from lqs.methods.formulation import Formulation
 from lqs.solvers import newton, screening
-from lqs.solvers.norms import RowNorms, SharedNorm
 from lqs.solvers.optimality import is_optimal
 
 pytestmark = pytest.mark.filterwarnings("ignore::lqs.LqsWarning")

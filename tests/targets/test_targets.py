@@ -38,6 +38,6 @@ def test_a_prior_needs_values_only_where_there_are_measurements():
         [0] * 4, [0, 0, 1, 1], [1, 1.1, 5, 5.1], (2, 3), "ab", "xyz"
     )
     prior = pd.DataFrame([[np.nan, 5, 1]], ["a"], ["z", "y", "x"])
-    assert lqs.Prior(prior)._on(observations).tolist() == [1, 5]
+    assert lqs.Prior(prior).values_on(observations).tolist() == [1, 5]
     with pytest.raises(lqs.InputError, match=r"no value at \('a', 'y'\)"):
-        lqs.Prior(prior.set_axis(["y", "z", "x"], axis=1))._on(observations)
+        lqs.Prior(prior.set_axis(["y", "z", "x"], axis=1)).values_on(observations)

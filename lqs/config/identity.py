@@ -11,12 +11,12 @@ from pathlib import Path
 from typing import Any
 
 import lqs
-from lqs.experiments.settings import OPTION, Settings, arguments_of, constructor, nodes, shown
+from lqs.config.settings import OPTION, Settings, arguments_of, constructor, nodes, shown
 
 PACKAGE = Path(lqs.__file__).parent
 AFFECTS_RESULTS = (
-    *(f"{layer}/*.py" for layer in ("data", "solvers", "noise", "targets", "estimators")),
-    *("methods/*.py", "files/*.py", "experiments/problems.py", "experiments/simulation.py"),
+    *(f"{layer}/**/*.py" for layer in ("data", "solvers", "noise", "targets", "estimators")),
+    *("problems/*.py", "methods/*.py", "files/*.py", "simulation/*.py"),
 )
 
 

@@ -10,10 +10,10 @@ import yaml
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
+from lqs.config.composition import Composer
+from lqs.config.plugins import ROLES
 from lqs.data import checks
 from lqs.data.errors import InputError
-from lqs.experiments.composition import Composer
-from lqs.experiments.plugins import ROLES
 
 Settings: TypeAlias = dict[str, Any]
 OPTION = "_option_"  # in each component's node: the choice it came from, as "group=name"

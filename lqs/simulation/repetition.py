@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from lqs.data.component import Truth, reveal
-from lqs.estimators.base import Estimate
-from lqs.experiments.problems import Instance, ProblemSource
+from lqs.estimators.estimate import Estimate
 from lqs.methods.base import Decision, Method
-from lqs.methods.formulation import run_method
+from lqs.methods.completion import run_method
 from lqs.methods.risk import FEASIBILITY
 from lqs.noise.base import NoiseModel
+from lqs.problems.base import ProblemSource
+from lqs.simulation.instance import Instance
 from lqs.solvers.program import Status
 
 PROBLEM, NOISE, ORACLES = range(3)  # independent streams of random numbers
@@ -38,9 +39,9 @@ class Simulation:
         instance = self.instance(index)
         optimum = instance.optimum()
         matrix, cells = instance.matrix, instance.cells
-        observed = self.noise._observe(matrix, cells, self.n, self._rng(index, NOISE))
+        observed = self.noise.sample_cells(matrix, cells, self.n, self._rng(index, NOISE))
         seed = int(self._rng(index, ORACLES).integers(2**63))
-        method = reveal(self.method, Truth(matrix, self.noise._variance(matrix, cells), seed))
+        method = reveal(self.method, Truth(matrix, self.noise.mean_variance(matrix, cells), seed))
         started = time.perf_counter()
         decision = run_method(method, instance.known, observed)
         elapsed = time.perf_counter() - started

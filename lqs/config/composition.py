@@ -3,30 +3,25 @@
 import copy
 import re
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import yaml
-from hydra import version
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.hydra import Hydra
-from hydra._internal.utils import create_config_search_path
-from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.types import Override, OverrideType
-from hydra.core.utils import setup_globals
 from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 import lqs.conf
+from lqs.config import overrides as grammar
+from lqs.config.application import application
+from lqs.config.keys import GROUPS, UnknownKeyError, check_presets, warn_if_idle
+from lqs.config.plugins import ROLES, BrokenPluginError, discover
 from lqs.data.errors import InputError
 from lqs.data.names import suggestion
-from lqs.experiments import overrides as grammar
-from lqs.experiments.keys import GROUPS, UnknownKeyError, check_presets
-from lqs.experiments.plugins import ROLES, BrokenPluginError, discover
 
 BUILT_IN = Path(lqs.conf.__file__).parent
 
@@ -35,18 +30,15 @@ class Composer:
     """Composes one primary config, `config` or `solve`, with any overrides."""
 
     def __init__(self, primary: str = "config", folders: Sequence[str] = ()) -> None:
-        version.setbase("1.3")
-        setup_globals()
         self.primary, self.plugins = primary, discover(Path.cwd())
         self._kind = "solve" if primary == "solve" else "config"
         for folder in folders:
             if not Path(folder).is_dir():
                 raise InputError(f"There is no config folder {folder}. Check --config-dir.")
         self.folders = [Path(f).absolute() for f in (*folders, "conf") if Path(f).is_dir()]
-        search = create_config_search_path(f"file://{BUILT_IN}")
-        for path in self.folders:
-            search.prepend("user", f"file://{path}", SearchPathQuery(provider="schema"))
-        self.loader = ConfigLoaderImpl(search)
+        self.app = application(BUILT_IN, self.folders)
+        self.loader = self.app.config_loader
+        self._owners: dict[str, dict[str, list[str]]] = {}
         self._composed: dict[tuple[str, ...], DictConfig] = {}
         registry = ConfigStore.instance().repo  # global, so it may hold another folder's plugins
         for group in ROLES.keys() & registry.keys():
@@ -73,18 +65,15 @@ class Composer:
         # Hydra takes 0.1 s a composition, so it is asked once for each choice of options.
         values = [override for override in parsed if self._is_plain_value(override)]
         whole = self.with_hydra([o for o in parsed if o not in values])
-        kept = {key: node for key, node in whole.items_ex(resolve=False) if key != "hydra"}
-        choices = {"runtime": {"choices": whole.hydra.runtime.choices}}
-        config = OmegaConf.create(copy.deepcopy(kept) | {"hydra": choices})
-        with self._explained(lines):
+        config = with_choices(whole, whole.hydra.runtime.choices)
+        with self.explained(lines):
             for override in values:
                 parent, _, last = override.key_or_group.rpartition(".")
                 node = OmegaConf.select(config, parent) if parent else config
                 if not OmegaConf.is_config(node) or (
                     isinstance(node, DictConfig) and last not in node.keys()  # noqa: SIM118 (??? too)
                 ):
-                    owners = [o for o in self.options(parent) if last in self.option(parent, o)]
-                    raise UnknownKeyError(override.key_or_group, config, owners)
+                    raise UnknownKeyError(str(override.input_line), config, self.owners)
                 OmegaConf.update(config, override.key_or_group, override.value(), merge=True)
         return config
 
@@ -92,31 +81,51 @@ class Composer:
         """Hydra's own composition. The result is shared: do not change it."""
         lines = tuple(str(override.input_line) for override in overrides)
         if lines not in self._composed:
-            with self._explained(lines):
+            with self.explained(lines):
                 config = self.loader.load_configuration(self.primary, list(lines), RunMode.RUN)
             for group in GROUPS:
                 self._refuse_shadowed(group, config.hydra.runtime.choices.get(group))
-            usual = yaml.safe_load((BUILT_IN / f"{self._kind}.yaml").read_text("utf-8"))
             added = [
                 o.key_or_group.partition(".")[0]
                 for o in overrides
                 if o.is_add() or o.is_force_add()
             ]
-            check_presets(
-                config, usual.keys() - {"defaults"}, [k for k in added if k not in GROUPS]
-            )
+            check_presets(config, self._usual(), [k for k in added if k not in GROUPS])
             self._composed[lines] = config
         return self._composed[lines]
 
     def option(self, group: str, name: str) -> dict[str, Any]:
         """One option's own settings, unresolved."""
-        with self._explained([f"{group}={name}"]):
+        with self.explained([f"{group}={name}"]):
             if name not in self.options(group):
                 raise MissingConfigException("", f"{group}/{name}")
             found = self.loader.repository.load_config(f"{group}/{name}")
-        node = OmegaConf.to_container(found.config)  # type: ignore[union-attr]
+        node = OmegaConf.to_container(found.config)
         assert isinstance(node, dict)
         return {str(key): value for key, value in node.items()}
+
+    def owners(self, group: str) -> dict[str, list[str]]:
+        """Each argument that some option of a group has, and the options that have it."""
+        if group not in self._owners:
+            found = self._owners[group] = {}
+            for name in self.options(group):
+                with suppress(InputError):  # a broken file is reported when it is chosen
+                    for key in self.option(group, name).keys() - {"_target_"}:
+                        found.setdefault(key, []).append(name)
+        return self._owners[group]
+
+    def warn_of_added(self, lines: Sequence[str], used: Sequence[DictConfig]) -> None:
+        """Tell the user of each `+key=value` that none of these configs makes use of."""
+        for override in grammar.parse(lines):
+            added = override.is_add() or override.is_force_add()
+            if added and not self.is_group(override) and not override.is_hydra_override():
+                warn_if_idle(str(override.input_line), used, self._usual(), self.owners)
+
+    def _usual(self) -> set[str]:
+        """The top-level keys of the built-in primary config."""
+        return yaml.safe_load((BUILT_IN / f"{self._kind}.yaml").read_text("utf-8")).keys() - {
+            "defaults"
+        }
 
     def show(
         self,
@@ -127,12 +136,12 @@ class Composer:
         resolve: bool,
     ) -> None:
         """Hydra's own --cfg or --info."""
-        hydra, parsed = Hydra("lqs", self.loader), [str(o.input_line) for o in grammar.parse(lines)]
-        with self._explained(lines):
+        parsed = [str(override.input_line) for override in grammar.parse(lines)]
+        with self.explained(lines):
             if cfg:
-                hydra.show_cfg(self.primary, parsed, cfg, package, resolve)
+                self.app.show_cfg(self.primary, parsed, cfg, package, resolve)
             else:
-                hydra.show_info(str(info), self.primary, parsed)
+                self.app.show_info(str(info), self.primary, parsed)
 
     def is_group(self, override: Override) -> bool:
         key = override.key_or_group
@@ -152,7 +161,7 @@ class Composer:
             raise InputError(f"{group}={name} is defined by {' and '.join(origins)}. Rename yours.")
 
     @contextmanager
-    def _explained(self, lines: Sequence[str]) -> Iterator[None]:
+    def explained(self, lines: Sequence[str]) -> Iterator[None]:
         """Hydra's errors as one line each."""
         try:
             yield
@@ -163,6 +172,10 @@ class Composer:
             if name == "submitit_slurm":
                 raise InputError(
                     "launcher=slurm needs an extra: pip install hydra-submitit-launcher."
+                ) from None
+            if name == "optuna":
+                raise InputError(
+                    "hydra/sweeper=optuna needs an extra: pip install hydra-optuna-sweeper."
                 ) from None
             options = self.options(group)
             raise InputError(
@@ -176,3 +189,9 @@ class Composer:
             raise InputError(
                 f"Cannot compose {' '.join(lines)}: {cause}. See `lqs list`."
             ) from None
+
+
+def with_choices(config: DictConfig, choices: Any) -> DictConfig:
+    """A copy that has, of Hydra's own settings, only the option chosen in each group."""
+    kept = {key: node for key, node in config.items_ex(resolve=False) if key != "hydra"}
+    return OmegaConf.create(copy.deepcopy(kept) | {"hydra": {"runtime": {"choices": choices}}})

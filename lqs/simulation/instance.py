@@ -1,6 +1,5 @@
-"""The true models of simulations."""
+"""A true model, split into what methods see and what they must estimate."""
 
-from abc import abstractmethod
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,47 +8,9 @@ from scipy import sparse
 from lqs.data import checks
 from lqs.data.cells import Cells
 from lqs.data.checks import Matrix
-from lqs.data.component import Component
 from lqs.data.errors import InputError
-from lqs.data.observations import check_size
 from lqs.data.problem import Problem
-from lqs.files.models import read_problem
 from lqs.methods.linear import LinearProgram
-
-
-class ProblemSource(Component):
-    """Supplies the true model of a simulation."""
-
-    @abstractmethod
-    def build(self, shape: tuple[int, int], rng: np.random.Generator) -> Problem:
-        """A problem whose `A` is the truth; `shape` is the (m, p) asked for, and may be ignored.
-
-        The nonzero coefficients of its inequality rows get noise, except those marked `exact`.
-        """
-
-
-class UniformProblem(ProblemSource):
-    """The paper's: maximise c'x subject to Ax ≤ b and x ≥ 0, all drawn from U(low, high)."""
-
-    def __init__(self, low: float = 4.0, high: float = 6.0) -> None:
-        self.low = checks.number("low", low)
-        self.high = checks.number("high", high, self.low)
-
-    def build(self, shape: tuple[int, int], rng: np.random.Generator) -> Problem:
-        check_size("The matrix", shape)
-        A, b, c = (rng.uniform(self.low, self.high, size) for size in (shape, *shape))
-        return Problem(c, b, A)
-
-
-class FileProblem(ProblemSource):
-    """The model in a file, the same in every repetition."""
-
-    def __init__(self, path: str) -> None:
-        self.path = path
-        self._problem = read_problem(path)
-
-    def build(self, shape: tuple[int, int], rng: np.random.Generator) -> Problem:
-        return self._problem
 
 
 @dataclass(frozen=True, eq=False)

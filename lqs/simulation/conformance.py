@@ -11,12 +11,16 @@ from lqs.data import checks
 from lqs.data.cells import Cells
 from lqs.data.component import Truth, reveal
 from lqs.data.errors import InputError, collected_warnings
+from lqs.data.observations import Observations
 from lqs.data.problem import Problem
-from lqs.estimators.base import Estimate, Estimator
-from lqs.experiments.problems import Instance, ProblemSource, UniformProblem
+from lqs.estimators.base import Estimator, completed
+from lqs.estimators.estimate import Estimate
 from lqs.methods.base import Decision, Method
 from lqs.methods.formulation import Formulation
 from lqs.noise.base import NoiseModel
+from lqs.problems.base import ProblemSource
+from lqs.problems.uniform import UniformProblem
+from lqs.simulation.instance import Instance
 from lqs.solvers.base import Solver
 from lqs.solvers.highs import Highs
 from lqs.solvers.optimality import is_optimal
@@ -93,15 +97,21 @@ def _exercise(
             checks.dense(checks.matrix("the target", component.build(TargetContext(shape)), shape))
         ]
     if isinstance(component, NoiseModel):
-        return [NoiseModel._observe(component, truth, Cells(shape), N, rng).values]
+        return [NoiseModel.sample_cells(component, truth, Cells(shape), N, rng).values]
     if isinstance(component, Estimator):
-        estimate = checks.instance("the result", component.fit(observations), Estimate)
-        return [checks.dense(checks.matrix("the estimate", estimate.matrix, shape))]
+        given = Observations.of(observations) if component.takes_observations else observations
+        estimate = checks.instance("the result", component.fit(given), Estimate)
+        parts = [checks.matrix("the estimate", estimate.matrix, shape)]
+        posterior = completed(estimate, Observations.of(observations), "fit").posterior
+        if posterior is not None:
+            parts += [posterior.mean, posterior.errors.entrywise()]
+        return [checks.dense(part) for part in parts]
     if isinstance(component, ProblemSource):
         instance = Instance.of(component.build(shape, rng))
         return [instance.true.c, instance.true.b, checks.dense(instance.matrix)]
     if isinstance(component, Method):
-        decision = component.solve(problem.replace(A=None), observations)
+        given = Observations.of(observations) if component.takes_observations else observations
+        decision = component.solve(problem.replace(A=None), given)
         checks.instance("the result", decision, Decision)
         require(decision.status in list(Status), f"gives the unknown status {decision.status!r}")
         require(np.asarray(decision.x).shape == shape[1:], f"must give an x of shape {shape[1:]}")

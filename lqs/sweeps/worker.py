@@ -1,63 +1,62 @@
 """Running one job, in whatever process or host the launcher chose."""
 
-import csv
 import importlib
-import io
 import os
 import signal
 import threading
 import time
 import traceback
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import chdir, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
+from lqs.config.plugins import describe, discover, place
+from lqs.config.settings import as_yaml
 from lqs.data.errors import collected_warnings
 from lqs.data.threads import single_threaded
-from lqs.experiments.jobs import Job
-from lqs.experiments.plugins import describe, discover, place
-from lqs.experiments.preflight import simulation_of
-from lqs.experiments.settings import as_yaml
+from lqs.sweeps.jobs import Job
+from lqs.sweeps.metrics import summarise
+from lqs.sweeps.preflight import simulation_of
 from lqs.tracking import liveness, records
 from lqs.tracking.location import Location, prepare_environment
 from lqs.tracking.records import Record
 from lqs.tracking.store import Store, StoreError, lock_name
 
-LABELS = ("repetition", "status", "solved_by")
-SERIES = (
-    *("relative_objective", "violation_ratio", "violation_magnitude", "solve_time"),
-    *("frobenius_loss", "predicted_violation_ratio"),
-)
 REUSED = "lqs.reused"  # marks an outcome that came from the store; never logged
 
 
 @dataclass(frozen=True)
-class Task:
-    """The function that Hydra's launchers call. It carries all that a fresh process needs.
+class Worker:
+    """Runs jobs and logs them. It carries all that a fresh process needs.
 
     Progress and outcomes go back through files in `folder`, so a dead worker loses only its job.
     """
 
-    jobs: dict[int, Job]
     sweep: str
     root: Path
     folder: Path
     location: Location | None
     parent: str | None  # the process to die with, if workers run beside it
 
-    def __call__(self, config: Any) -> None:
+    def run(self, job: Job) -> Record:
         if self.parent and self.parent != liveness.this_process():
             _serve(self.parent)
         if "SUBMITIT_EXECUTOR" in os.environ:  # submitit would ignore scancel's signal
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
-        index = config.job
-        self._progress(index, 0)
-        self._outcome(index).save(self.folder / f"{index}.json")
+        if not self.outcome_file(job).exists():  # a search may choose the same job twice
+            self._progress(job, 0)
+            self._outcome(job).save(self.outcome_file(job))
+        return Record.load(self.outcome_file(job))
+
+    def outcome_file(self, job: Job) -> Path:
+        return self.folder / f"{job.key}.json"
+
+    def progress_file(self, job: Job) -> Path:
+        """Its size is the number of repetitions done, which cannot be read half written."""
+        return self.folder / f"{job.key}.progress"
 
     def record(self, job: Job) -> Record:
         tags = {records.KIND: "simulation", records.SWEEP: self.sweep} | records.provenance()
@@ -66,11 +65,10 @@ class Task:
         config = as_yaml(job.settings)
         return Record(job.experiment, job.name, job.params, tags, texts={"config.yaml": config})
 
-    def _outcome(self, index: int) -> Record:
-        job = self.jobs[index]
+    def _outcome(self, job: Job) -> Record:
         record = self.record(job)
         if self.location is None:
-            self._compute(index, record)
+            self._compute(job, record)
             return record
         # Two sweeps that share a job take turns, and the second finds it done.
         with self.location.lock(lock_name(record)):
@@ -84,22 +82,23 @@ class Task:
                 record.started = time.time()
                 store.start(record)
             with _heartbeat(self.location, record.run_id):
-                self._compute(index, record)
+                self._compute(job, record)
             record.save(records.pending_path(self.location.folder, record))
             with suppress(StoreError):  # it waits on disk for the end of the sweep, or the next
                 _store(self.location).deliver(record)
         return record
 
-    def _compute(self, index: int, record: Record) -> None:
-        settings, rows = self.jobs[index].settings, []
+    def _compute(self, job: Job, record: Record) -> None:
+        settings, rows = job.settings, []
         try:
             with collected_warnings() as warnings, single_threaded():
-                discover(self.root)
-                simulation = simulation_of(settings)
+                with chdir(self.root):  # where relative paths start, whatever hydra.job.chdir says
+                    discover(self.root)
+                    simulation = simulation_of(settings)
                 for repetition in range(settings["repetitions"]):
                     rows.append(simulation.repetition(repetition))
-                    self._progress(index, len(rows))
-            _summarise(record, rows)
+                    self._progress(job, len(rows))
+            summarise(record, rows)
         except (Exception, SystemExit) as error:
             record.status = "FAILED"
             record.tags[records.ERROR] = describe(error) + place(error, self.root)
@@ -108,9 +107,9 @@ class Task:
             record.tags[records.WARNINGS] = "\n".join(warnings[:10])
         record.ended = time.time()
 
-    def _progress(self, index: int, done: int) -> None:
-        with (self.folder / f"{index}.progress").open("ab") as file:
-            file.truncate(done)  # the size is the count: nothing can be read half written
+    def _progress(self, job: Job, done: int) -> None:
+        with self.progress_file(job).open("ab") as file:
+            file.truncate(done)
 
 
 def warm_up(parent: str) -> None:
@@ -125,39 +124,6 @@ def reused(job: Job, run: Any) -> Record:
     return Record(
         job.experiment, job.name, job.params, tags, run.data.metrics, run_id=run.info.run_id
     )
-
-
-def _summarise(record: Record, rows: list[dict[str, Any]]) -> None:
-    curves = [(row["repetition"], *point) for row in rows for point in row.pop("curve")]
-    keys = list(dict.fromkeys([*LABELS, *SERIES, *(key for row in rows for key in row)]))
-    for key in keys[len(LABELS) :]:
-        points = [(r["repetition"], r[key]) for r in rows if np.isfinite(r.get(key, np.nan))]
-        values = np.array([value for _, value in points])
-        if len(values):
-            record.metrics[key] = float(values.mean())
-        if len(values) > 1:
-            record.metrics[f"{key}_se"] = float(values.std(ddof=1) / np.sqrt(len(values)))
-        if key in SERIES:
-            record.series[f"repetition/{key}"] = points
-    statuses = [row["status"] for row in rows]
-    solved = sum("objective" in row for row in rows)
-    counts = {"solved": solved, "unsolved": len(rows) - solved}
-    counts |= {status: statuses.count(status) for status in statuses if status != "optimal"}
-    if "eligible" in keys:
-        counts["no_eligible_radius"] = sum(row.get("eligible") == 0 for row in rows)
-    record.metrics |= {f"count/{name}": float(count) for name, count in counts.items()}
-    record.texts["repetitions.csv"] = _csv(
-        [keys, *([row.get(key) for key in keys] for row in rows)]
-    )
-    if curves:
-        header = "repetition", "multiplier", "violation_ratio", "objective"
-        record.texts["curves.csv"] = _csv([header, *curves])
-
-
-def _csv(rows: list[Any]) -> str:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue()
 
 
 @cache

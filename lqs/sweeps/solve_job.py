@@ -7,14 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from lqs.data.errors import InputError, warn
-from lqs.data.observations import Observations
-from lqs.data.problem import Problem
-from lqs.estimators.adaptive import Adaptive
-from lqs.experiments import identity, overrides
-from lqs.experiments.composition import Composer
-from lqs.experiments.keys import warn_of_unused
-from lqs.experiments.settings import (
+from lqs.config import identity, overrides
+from lqs.config.composition import Composer
+from lqs.config.keys import warn_of_unused
+from lqs.config.settings import (
     approach_of,
     as_yaml,
     build,
@@ -22,9 +18,13 @@ from lqs.experiments.settings import (
     resolve,
     shown,
 )
-from lqs.methods.base import Decision
+from lqs.data.errors import InputError, warn
+from lqs.data.observations import Observations
+from lqs.data.problem import Problem
+from lqs.estimators.adaptive import Adaptive
+from lqs.methods.base import Decision, backend_of
 from lqs.methods.chance import ChanceConstrained
-from lqs.methods.formulation import run_method
+from lqs.methods.completion import run_method
 from lqs.tracking import records
 from lqs.tracking.location import Location
 from lqs.tracking.store import Store
@@ -41,6 +41,7 @@ class Analysis:
             if override.is_sweep_override():
                 raise InputError(f"{override.input_line} is a sweep. Give one value.")
         config = composer.compose(lines)
+        composer.warn_of_added(lines, [config])
         settings = resolve(composer, config, (role,))
         for fault in composer.plugins.faults:
             warn(fault)
@@ -60,7 +61,7 @@ class Analysis:
         rows = (
             observations.cells.uncertain_rows if observations else np.zeros(problem.shape[0], bool)
         )
-        if backend := method._backend(problem, rows):
+        if backend := backend_of(method, problem, rows):
             self.params["solver"] = backend.name
         started = time.perf_counter()
         decision = run_method(method, problem, observations)

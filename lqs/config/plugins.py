@@ -16,11 +16,12 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from lqs.data.component import plugin_name
 from lqs.data.errors import InputError
 from lqs.estimators.base import Estimator
-from lqs.experiments.problems import ProblemSource
 from lqs.methods.base import Method
 from lqs.noise.base import NoiseModel
+from lqs.problems.base import ProblemSource
 from lqs.solvers.base import Solver
 from lqs.targets.base import TargetMatrix
 
@@ -151,12 +152,14 @@ def _declared(loaded: Any, origin: str) -> list[Plugin]:
             if isinstance(value, type) and f"{value.__module__}.".startswith(inside)
         ]
     plugins = []
-    for cls in (cls for cls in classes if "_plugin_name" in vars(cls)):
+    for cls in classes:
+        if (name := plugin_name(cls)) is None:
+            continue
         group = next((group for group, role in ROLES.items() if issubclass(cls, role)), None)
         if group is None or inspect.isabstract(cls):
             absent = ", ".join(sorted(cls.__abstractmethods__)) or "a base class from lqs"
             raise InputError(f"{cls.__name__} lacks {absent}. Add it.")
-        plugins.append(Plugin(group, vars(cls)["_plugin_name"], cls, origin))
+        plugins.append(Plugin(group, name, cls, origin))
     return plugins
 
 

@@ -1,14 +1,15 @@
 """Trying a job's components on its first problem, so that mistakes show before any work starts."""
 
+from lqs.config.identity import digest
+from lqs.config.settings import Settings, build, nodes
 from lqs.data import checks
 from lqs.data.cells import Cells
 from lqs.data.errors import InputError
 from lqs.data.observations import check_size
 from lqs.data.problem import Problem
-from lqs.experiments.identity import digest
-from lqs.experiments.problems import FileProblem
-from lqs.experiments.settings import Settings, build, nodes
-from lqs.experiments.simulation import Simulation
+from lqs.files.components import FileProblem
+from lqs.methods.base import backend_of
+from lqs.simulation.repetition import Simulation
 from lqs.targets.base import TargetContext, TargetMatrix
 
 
@@ -27,7 +28,7 @@ class Preflight:
         try:
             simulation = simulation_of(settings)
             problem, cells = self._first_problem(settings, simulation)
-            backend = simulation.method._backend(problem, cells.uncertain_rows)
+            backend = backend_of(simulation.method, problem, cells.uncertain_rows)
         except InputError:
             raise
         except (Exception, SystemExit):  # a plugin's fault: its job will fail, and the others go on
@@ -35,7 +36,7 @@ class Preflight:
         if type(simulation.source) is FileProblem:
             settings["m"], settings["p"] = problem.shape
         check_size("The observations", (settings["n"], *cells.layout))
-        simulation.noise._check(cells)
+        simulation.noise.check_cells(cells)
         context = TargetContext(
             cells.shape, problem.constraint_names, problem.variable_names, cells
         )

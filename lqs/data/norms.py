@@ -7,8 +7,11 @@ from typing import Any, Self
 import numpy as np
 from scipy import sparse
 
-from lqs.data.cells import ratio
+from lqs.data.cells import Cells, ratio
 from lqs.data.checks import Array, Matrix
+
+KINK = 1e-7  # a norm below this share of its usual size has no one gradient
+NEGLIGIBLE = 1e-9  # of the largest weight
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,13 +36,24 @@ class Norms(ABC):
     def factors(self) -> tuple[list[sparse.csr_array], Array]:
         """The distinct matrices F, and for each row which of them it uses."""
 
+    @abstractmethod
+    def entrywise(self) -> Matrix:
+        """The m×p margins at the unit vectors: for errors, each entry's standard error."""
+
+    @abstractmethod
+    def within(self, cells: Cells) -> "Norms":
+        """The same norms with nothing on the entries outside `cells`."""
+
     def times(self, factor: Any) -> Self:
         return replace(self, scale=self.scale * factor)
 
 
 @dataclass(frozen=True, eq=False)
 class SharedNorm(Norms):
-    """All rows have the same F: a vector for its diagonal, or a matrix with p columns."""
+    """Row i has the margin scale[i]·‖Fx‖, with one F for all rows.
+
+    `factor` is F: a matrix with p columns, or a vector for its diagonal.
+    """
 
     factor: Array
 
@@ -55,13 +69,28 @@ class SharedNorm(Norms):
         image = image * ratio(self.scale @ weights, norm)
         if self.factor.ndim == 1:
             return self.factor * image
-        return image @ self.factor if norm > 1e-7 * np.abs(self.factor).max() else None
+        return image @ self.factor if norm > KINK * np.abs(self.factor).max() else None
 
     def restrict(self, rows: Array, columns: Array | None = None) -> Self:
         factor = self.factor if columns is None else self.factor[..., columns]
         if factor.ndim == 2 and len(factor) > factor.shape[1]:
             factor = np.asarray(np.linalg.qr(factor, mode="r"))  # the same norm, a smaller cone
         return replace(self, scale=self.scale[rows], factor=factor)
+
+    def entrywise(self) -> Matrix:
+        lengths = np.linalg.norm(np.atleast_2d(self.factor), axis=0)
+        if self.scale.all() and lengths.all():
+            return np.outer(self.scale, lengths)
+        return sparse.csr_array(self.scale[:, None]) @ sparse.csr_array(lengths[None])
+
+    def within(self, cells: Cells) -> Norms:
+        if cells.index is None:
+            return self
+        if self.factor.ndim == 1 and not cells.is_block:
+            variance = cells.spread(self.factor**2, axis=1)
+            return RowNorms(self.scale * cells.uncertain_rows, cells.matrix(variance))
+        measured_columns = cells.total(1, axis=1) > 0
+        return SharedNorm(self.scale * cells.uncertain_rows, self.factor * measured_columns)
 
     def factors(self) -> tuple[list[sparse.csr_array], Array]:
         factor = _diagonal(self.factor) if self.factor.ndim == 1 else sparse.csr_array(self.factor)
@@ -70,7 +99,11 @@ class SharedNorm(Norms):
 
 @dataclass(frozen=True, eq=False)
 class RowNorms(Norms):
-    """‖Fᵢx‖² = Σⱼ variance[i, j]·xⱼ² + Σₖ (loadings[k][i]·x)²."""
+    """Row i has the margin scale[i]·√(Σⱼ variance[i, j]·xⱼ² + Σₖ (loadings[k][i]·x)²).
+
+    `variance` is for errors that are independent, and each of the m×p `loadings` for one error
+    that all entries of a row share.
+    """
 
     variance: Matrix
     loadings: tuple[Matrix, ...] = ()
@@ -83,8 +116,8 @@ class RowNorms(Norms):
 
     def gradient(self, x: Array, weights: Array) -> Array | None:
         norms, weights = self._norms(x), weights * self.scale
-        kinked = norms < 1e-7 * np.sqrt(self.variance.sum(axis=1))
-        if self.loadings and (kinked & (weights > 1e-9 * weights.max())).any():
+        kinked = norms < KINK * np.sqrt(self.variance.sum(axis=1))
+        if self.loadings and (kinked & (weights > NEGLIGIBLE * weights.max())).any():
             return None
         pull = ratio(weights, norms)
         return (pull @ self.variance) * x + sum((pull * (L @ x)) @ L for L in self.loadings)
@@ -95,6 +128,16 @@ class RowNorms(Norms):
             for part in (self.variance, *self.loadings)
         )
         return replace(self, scale=self.scale[rows], variance=variance, loadings=tuple(loadings))
+
+    def entrywise(self) -> Matrix:
+        variance = self.variance
+        for loading in self.loadings:
+            variance = variance + loading**2
+        return sparse.diags_array(self.scale) @ variance**0.5
+
+    def within(self, cells: Cells) -> Norms:
+        variance, *loadings = (cells.matrix(cells.take(M)) for M in (self.variance, *self.loadings))
+        return RowNorms(self.scale, variance, tuple(loadings))
 
     def factors(self) -> tuple[list[sparse.csr_array], Array]:
         variance, *loadings = map(sparse.csr_array, (self.variance, *self.loadings))

@@ -1,0 +1,1 @@
+"""One decision on a user's own data, and its validation."""

@@ -1,0 +1,1 @@
+"""From overrides and plugins to components."""

@@ -1,0 +1,89 @@
+"""The result of an estimator."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from lqs.data.checks import Array, Matrix
+from lqs.estimators.posterior import Posterior
+
+LazyPosterior: TypeAlias = Posterior | Callable[[], Posterior | None] | None
+
+
+@dataclass(frozen=True, eq=False, init=False)
+class Estimate:
+    """An estimated matrix, α·mean + Σ βᵢ·Uᵢ for the paper's estimators.
+
+    Parameters
+    ----------
+    matrix : (m, p) array
+        Sparse for a large sparse model. Unmeasured entries hold the model's value, or 0.
+    alpha, betas : the weights on the sample mean and on each target
+    noise_variance : σ̂², pooled over all cells
+    noise_covariance : Σ̂, from the row- and column-correlated estimators
+    diagnostics : what else the estimator has to say; simulations log the numbers in it
+    standard_errors : (m, p) array or number, optional
+        The easy way to state uncertainty: the truth is `matrix` plus independent normal errors.
+    posterior : Posterior, optional
+        The full way. Either may be a function of no arguments, which is called when first needed.
+    """
+
+    matrix: Matrix
+    alpha: float
+    betas: Array
+    noise_variance: float
+    noise_covariance: Array | None
+    diagnostics: Mapping[str, Any]
+    # The last two arguments as they were given, so that dataclasses.replace works nothing out.
+    _stated: tuple[Any, LazyPosterior] = field(repr=False)
+
+    def __init__(
+        self,
+        matrix: Matrix,
+        alpha: float = np.nan,
+        betas: Array | None = None,
+        noise_variance: float = np.nan,
+        noise_covariance: Array | None = None,
+        diagnostics: Mapping[str, Any] | None = None,
+        *,
+        standard_errors: Any = None,
+        posterior: LazyPosterior = None,
+        _stated: tuple[Any, LazyPosterior] = (None, None),
+    ) -> None:
+        restated = standard_errors is not None or posterior is not None
+        vars(self).update(
+            matrix=matrix,
+            alpha=alpha,
+            betas=np.zeros(0) if betas is None else betas,
+            noise_variance=noise_variance,
+            noise_covariance=noise_covariance,
+            diagnostics=diagnostics or {},
+            _stated=(standard_errors, posterior) if restated else _stated,
+        )
+
+    @property
+    def states_uncertainty(self) -> bool:
+        """Whether standard errors or a posterior were given. Asking works neither out."""
+        return any(part is not None for part in self._stated)
+
+    @cached_property
+    def posterior(self) -> Posterior | None:
+        """What margins and risk are computed from; None if the uncertainty is unknown."""
+        errors, posterior = self._stated
+        if posterior is None and errors is not None:
+            return Posterior.independent(self.matrix, _value(errors))
+        return _value(posterior)
+
+    @cached_property
+    def standard_errors(self) -> Matrix | None:
+        """Each entry's standard error, 0 where it is exact; None if the uncertainty is unknown."""
+        errors = _value(self._stated[0])
+        posterior = self.posterior if errors is None else Posterior.independent(self.matrix, errors)
+        return None if posterior is None else posterior.errors.entrywise()
+
+
+def _value(stated: Any) -> Any:
+    return stated() if callable(stated) else stated

@@ -1,0 +1,49 @@
+"""The doubt about a shrinkage weight that was estimated from the data (ours)."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+
+@dataclass(frozen=True, eq=False)
+class Weight:
+    """The posterior mean and variance of α, the share of the sample's scatter that is signal."""
+
+    mean: Any
+    variance: Any
+
+    @classmethod
+    def from_log_ratio(cls, centre: Any, variance: Any) -> "Weight":
+        """α = 1 − e^(−η), where η = log(scatter / noise) is normal but cannot be negative.
+
+        That truncation keeps α above zero however small its estimate, so that a small sample never
+        reads as certainty.
+        """
+        sd = np.sqrt(variance)
+        mass = special.log_ndtr(centre / sd)
+        first, second = (
+            k * (k * variance / 2 - centre) + special.log_ndtr(centre / sd - k * sd) - mass
+            for k in (1, 2)
+        )
+        mean = np.maximum(-np.expm1(first), 1e-12)
+        return cls(mean, np.clip(np.exp(second) - np.exp(2 * first), 1e-12 * mean**2, mean**2))
+
+    def tails(self, noise_freedom: Any) -> tuple[Any, Any]:
+        """Student-t degrees of freedom for an error of variance α·σ̂², and a factor for its scale.
+
+        Doubt about α is matched in variance and kurtosis; doubt about σ̂ has its usual effect.
+        """
+        from_alpha = 4 + 2 * self.mean**2 / self.variance
+        freedom = 1 / (1 / from_alpha + 1 / np.maximum(noise_freedom, 1))
+        return freedom, np.sqrt(1 - 2 / from_alpha)
+
+
+def log_chi2(freedom: Any) -> tuple[Any, Any]:
+    """The mean and variance of log(χ²/freedom)."""
+    distinct, which = np.unique(np.asarray(freedom) / 2, return_inverse=True)
+    moments = special.digamma(distinct) - np.log(distinct), special.polygamma(1, distinct)
+    return moments[0][which].reshape(np.shape(freedom)), moments[1][which].reshape(
+        np.shape(freedom)
+    )

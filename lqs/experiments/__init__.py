@@ -1,1 +1,0 @@
-"""Simulations: composed by Hydra, run in sweeps, logged to MLflow."""

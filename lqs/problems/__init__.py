@@ -1,0 +1,1 @@
+"""The true models of simulations."""

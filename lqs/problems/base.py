@@ -1,0 +1,19 @@
+"""The interface of a source of true models."""
+
+from abc import abstractmethod
+
+import numpy as np
+
+from lqs.data.component import Component
+from lqs.data.problem import Problem
+
+
+class ProblemSource(Component):
+    """Supplies the true model of a simulation."""
+
+    @abstractmethod
+    def build(self, shape: tuple[int, int], rng: np.random.Generator) -> Problem:
+        """A problem whose `A` is the truth; `shape` is the (m, p) asked for, and may be ignored.
+
+        The nonzero coefficients of its inequality rows get noise, except those marked `exact`.
+        """

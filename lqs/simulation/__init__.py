@@ -1,0 +1,1 @@
+"""One repetition against a known truth."""

@@ -1,0 +1,1 @@
+"""Running jobs under Hydra, logging them, and resuming them."""

@@ -1,0 +1,99 @@
+"""Hydra's launchers: checking their settings, warming them up, and outliving their workers."""
+
+import multiprocessing
+import shutil
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from typing import Any
+
+from omegaconf import DictConfig
+
+from lqs.config.plugins import describe
+from lqs.data.errors import InputError
+from lqs.sweeps import slurm
+from lqs.sweeps.jobs import Job
+from lqs.sweeps.worker import Worker, warm_up
+from lqs.tracking import liveness, records
+
+DIED = "lqs.died"  # marks an outcome that no worker could log; never logged itself
+
+
+class LauncherSettings:
+    """The launcher that a config chose."""
+
+    def __init__(self, hydra: DictConfig) -> None:
+        self._config = hydra.launcher
+        self.is_basic = self._config._target_.endswith("BasicLauncher")
+        self.is_slurm = self._config._target_.endswith("SlurmLauncher")
+        self.is_local = self._config._target_.endswith("JoblibLauncher")
+        if self.is_local and self._config.n_jobs == 0:
+            raise InputError(
+                "hydra.launcher.n_jobs cannot be 0. Give a count, or -1 for all cores."
+            )
+        if self.is_slurm and not shutil.which("sbatch"):
+            raise InputError("launcher=slurm needs Slurm's sbatch on PATH. Or use launcher=local.")
+
+    @contextmanager
+    def warming(self, jobs: int) -> Iterator[None]:
+        """Start the local workers during the block, so that their slow imports overlap with it."""
+        if not self.is_local:
+            yield
+            return
+        from joblib import Parallel, delayed, effective_n_jobs
+
+        # joblib keeps its workers for the next call only if these settings are the same.
+        keys = "n_jobs", "temp_folder", "max_nbytes", "mmap_mode"
+        pool = Parallel(**{key: self._config[key] for key in keys}, batch_size=1)
+        workers = effective_n_jobs(self._config.n_jobs)
+        calls = [delayed(warm_up)(liveness.this_process())] * min(jobs, workers) * (workers > 1)
+
+        def start() -> None:
+            with suppress(Exception):  # the launch itself will meet any fault, and report it
+                pool(calls)
+
+        thread = threading.Thread(target=start, daemon=True)
+        thread.start()
+        try:
+            yield
+            thread.join()
+        finally:
+            while thread.is_alive():  # interrupted: do not wait for imports that nobody needs
+                for worker in multiprocessing.active_children():
+                    worker.terminate()
+                thread.join(0.1)
+
+
+class Grid:
+    """Gives jobs to a launcher until each has an outcome, be it that its process died."""
+
+    def __init__(self, launcher: Any, config: DictConfig, worker: Worker) -> None:
+        self._launcher, self._worker, self._launched = launcher, worker, 0
+        self._settings, self._logs = LauncherSettings(config.hydra), config.hydra.sweep.dir
+
+    def launch(self, jobs: list[Job]) -> None:
+        worker, detail = self._worker, ""
+        start = partial(self._launcher.launch, [job.overrides for job in jobs], self._launched)
+        self._launched += len(jobs)
+        try:
+            if self._settings.is_slurm:
+                slurm.supervise(start, slurm.job_name(worker.sweep))
+            else:
+                start()
+        except Exception as error:
+            detail = f" ({describe(error)[:300]})"
+        left = [job for job in jobs if not worker.outcome_file(job).exists()]
+        begun = [job for job in left if worker.progress_file(job).exists()]
+        if self._settings.is_local and begun and len(jobs) > 1:
+            # One dead worker takes the pool with it. Run alone, the guilty job shows itself.
+            waiting = [job for job in left if job not in begun]
+            for batch in filter(None, [*([job] for job in begun), waiting]):
+                self.launch(batch)
+            return
+        logs = f" Logs: {self._logs}" if self._settings.is_slurm else ""
+        for job in left:
+            record = worker.record(job)
+            record.status, record.tags[DIED] = "FAILED", "true"
+            record.tags[records.ERROR] = f"Its process died or did not start{detail}.{logs}"
+            record.save(worker.outcome_file(job))

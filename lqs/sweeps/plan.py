@@ -1,0 +1,164 @@
+"""From overrides to checked jobs. Every mistake that can be seen here stops the sweep unstarted."""
+
+import copy
+from dataclasses import dataclass, field
+
+from hydra.core.override_parser.types import Override
+from hydra.types import RunMode
+from omegaconf import DictConfig
+
+from lqs.config import overrides as grammar
+from lqs.config.composition import Composer
+from lqs.config.keys import UnknownKeyError, warn_of_unused
+from lqs.config.plugins import ROLES, BrokenPluginError
+from lqs.data import checks
+from lqs.data.errors import InputError
+from lqs.data.names import suggestion
+from lqs.sweeps.jobs import Job, job_of
+from lqs.sweeps.metrics import STANDARD
+from lqs.sweeps.preflight import Preflight
+
+GRID_SWEEPERS = ("GridSweeper", "BasicSweeper")
+NOT_SWEPT = ("experiment", "launcher", "tracking", "optimize")
+
+
+@dataclass
+class Plan:
+    """What one command will run.
+
+    Attributes
+    ----------
+    hydra : Hydra's own settings
+    overrides : those that Hydra is started with
+    jobs : the jobs of a grid; or, for a sweeper that searches, some that it could choose
+    varied : the keys that differ between jobs
+    refused : the jobs that need a broken plugin, with the reason
+    """
+
+    composer: Composer
+    hydra: DictConfig
+    multirun: bool
+    overrides: list[str] = field(default_factory=list)
+    tracked: bool = True
+    report: bool = False
+    optimize: str | None = None
+    jobs: list[Job] = field(default_factory=list)
+    varied: frozenset[str] = frozenset()
+    refused: list[tuple[str, str]] = field(default_factory=list)
+
+    @property
+    def is_grid(self) -> bool:
+        return self.hydra.sweeper._target_.endswith(GRID_SWEEPERS)
+
+
+def plan(composer: Composer, arguments: list[str], multirun: bool) -> Plan:
+    given = grammar.parse(arguments, composer.loader)
+    # These choose the launcher, the sweeper and a preset's sweep; components play no part.
+    steering = [o for o in given if not o.is_sweep_override() and _steers(composer, o)]
+    master = composer.with_hydra(steering).hydra
+    result = Plan(composer, master, multirun or master.mode == RunMode.MULTIRUN)
+    _check_swept(given, result)
+    overrides = grammar.parse(_preset(master, given), composer.loader)
+    overrides += [override for override in given if not override.is_hydra_override()]
+    combinations = (grammar.expand if result.is_grid else grammar.probes)(overrides)
+    constant = set(combinations[0]).intersection(*combinations)
+    result.varied = frozenset(_key(line) for c in combinations for line in set(c) - constant)
+    configs = _add_jobs(result, combinations, [o for o in steering if o.is_hydra_override()])
+    warn_of_unused(arguments, [job.params for job in result.jobs])
+    composer.warn_of_added(arguments, configs)
+    _check_metric(result)
+    # A grid's jobs carry their own overrides. One that only some options take, such as
+    # method.tau, would not compose in the config of the sweep as a whole.
+    result.overrides = [
+        str(override.input_line)
+        for override in given
+        if not result.is_grid or override in steering or "." not in override.key_or_group
+    ]
+    return result
+
+
+def _steers(composer: Composer, override: Override) -> bool:
+    key = override.key_or_group
+    return key.startswith("hydra") or (composer.is_group(override) and key not in ROLES)
+
+
+def _key(line: str) -> str:
+    return line.partition("=")[0]
+
+
+def _check_swept(given: list[Override], plan: Plan) -> None:
+    for override in (override for override in given if override.is_sweep_override()):
+        key = override.key_or_group
+        if key in NOT_SWEPT or key.startswith("hydra"):
+            raise InputError(f"{key} cannot be swept. Run the command once for each value.")
+        if not plan.multirun:
+            raise InputError(f"{override.input_line} is a sweep: add -m, or quote the value.")
+    if not (plan.is_grid or plan.multirun):
+        raise InputError("A sweeper runs only in a sweep: add -m.")
+
+
+def _preset(master: DictConfig, given: list[Override]) -> list[str]:
+    """The overrides that a preset sweeps, which the user's own come after."""
+    preset = [f"{key}={value}" for key, value in (master.sweeper.get("params") or {}).items()]
+    sizes = {"m", "ratio"} & {override.key_or_group for override in given}
+    if len(sizes) == 2:
+        raise InputError("Give either m or ratio (for m = ratio·p), not both.")
+    return [*preset, "m=null"] if sizes == {"ratio"} else preset  # ratio must beat a preset's m
+
+
+def _add_jobs(plan: Plan, combinations: list[list[str]], own: list[Override]) -> list[DictConfig]:
+    """Compose and check each combination, with Hydra's `own` overrides; return the configs."""
+    preflight, configs = Preflight(), []
+    distinct: dict[str, Job] = {}
+    unknown: dict[str, UnknownKeyError] = {}
+    applied: set[str] = set()
+    for lines in combinations:
+        try:
+            config, kept = _compose(plan, lines, own, unknown)
+            job = job_of(plan.composer, copy.deepcopy(config), kept, plan.varied, preflight)
+        except BrokenPluginError as error:
+            if not plan.is_grid:
+                raise
+            plan.refused.append((" ".join(lines), str(error)))
+            continue
+        applied |= set(map(_key, kept))
+        configs.append(config)
+        # Settings that a job does not use, such as the nominal approach's target, make no new job.
+        distinct.setdefault(job.key, job)
+    if not distinct:
+        raise InputError(plan.refused[0][1])
+    for key in (key for key in unknown if key not in applied):
+        raise unknown[key]
+    plan.jobs, plan.tracked = list(distinct.values()), config.tracking.enabled
+    plan.report, plan.optimize = checks.flag("report", config.report), config.get("optimize")
+    return configs
+
+
+def _compose(
+    plan: Plan, lines: list[str], own: list[Override], unknown: dict[str, UnknownKeyError]
+) -> tuple[DictConfig, list[str]]:
+    """In a grid, a setting of one option (method.tau) passes over jobs with another option."""
+    while True:
+        try:
+            return plan.composer.compose([*lines, *(str(o.input_line) for o in own)]), lines
+        except UnknownKeyError as error:
+            if "." not in error.key or not plan.is_grid:
+                raise
+            unknown.setdefault(error.key, error)
+            lines = [line for line in lines if _key(line) != error.key]
+
+
+def _check_metric(plan: Plan) -> None:
+    """Any other name may be a plugin's diagnostic, which shows only once a job has run."""
+    if plan.optimize is None:
+        if not plan.is_grid:
+            raise InputError(
+                "This sweeper needs a number to improve. Name a metric, as in "
+                "optimize=relative_objective hydra.sweeper.direction=maximize."
+            )
+    elif not isinstance(plan.optimize, str):
+        raise InputError(f"optimize must name one metric; got {plan.optimize}.")
+    elif plan.optimize.removesuffix("_se") not in STANDARD and (
+        hint := suggestion(plan.optimize, STANDARD)
+    ):
+        raise InputError(f"There is no metric {plan.optimize!r}{hint}. Correct optimize.")

@@ -1,0 +1,184 @@
+"""A sweep: skip what is done, launch the rest, and leave the store tidy however it ends."""
+
+import logging
+import shutil
+import tempfile
+import time
+import uuid
+from contextlib import suppress
+from pathlib import Path
+
+from hydra.core.plugins import Plugins
+from omegaconf import OmegaConf
+
+from lqs.config.overrides import quoted
+from lqs.config.plugins import describe
+from lqs.data.errors import InputError, warn
+from lqs.sweeps import slurm
+from lqs.sweeps.jobs import Job
+from lqs.sweeps.launch import DIED, LauncherSettings
+from lqs.sweeps.plan import Plan
+from lqs.sweeps.task import JobError, Task
+from lqs.sweeps.worker import Worker, reused
+from lqs.tracking import liveness, records
+from lqs.tracking.location import Location
+from lqs.tracking.records import Record
+from lqs.tracking.store import Store, StoreError
+
+HYDRAS_OWN = {"run": "outputs/${now:", "sweep": "multirun/${now:"}  # how its default folders start
+CROSS_VALIDATION_COST = 5  # of a repetition, relative to an LP's; only the progress bar uses it
+
+
+class Sweep:
+    """One plan, run by Hydra. `stored` has the outcomes of a grid's jobs that were finished."""
+
+    def __init__(self, plan: Plan) -> None:
+        self.plan, self._launcher = plan, LauncherSettings(plan.hydra)
+        self.stored: dict[str, Record] = {}
+        self.store = self._open_store() if plan.tracked else None
+        self.todo = [job for job in plan.jobs if job.key not in self.stored]
+        self.fault = ""  # why a sweeper stopped early, if it did
+        name = uuid.uuid4().hex[:12]
+        shared = self.store or self._launcher.is_slurm  # other hosts cannot see a temporary folder
+        base = Location.current().folder / "sweeps" if shared else Path(tempfile.gettempdir())
+        self._worker = Worker(
+            name,
+            Path.cwd(),
+            base / f"lqs-{name}",
+            self.store.location if self.store else None,
+            liveness.this_process() if self._launcher.is_local else None,
+        )
+
+    @property
+    def size(self) -> int | None:
+        """The number of jobs to compute, where the sweeper says."""
+        return len(self.todo) if self.plan.is_grid else self.plan.hydra.sweeper.get("n_trials")
+
+    def progress(self) -> tuple[int, float]:
+        """The jobs ended, and a rough share of the work done. Safe to call from another thread."""
+        ended = len(list(self._worker.folder.glob("*.json")))
+        if not self.plan.is_grid:
+            return ended, ended / (self.size or ended + 1)
+        done = total = 0
+        for job in self.todo:
+            cost = int(job.params["m"]) + int(job.params["p"])
+            cost *= CROSS_VALIDATION_COST if job.params.get("method.radius") == "null" else 1
+            done += cost * self._repetitions_done(job)
+            total += cost * job.settings["repetitions"]
+        return ended, done / total if total else 1.0
+
+    def run(self) -> list[Record]:
+        """Every job's outcome: a grid's in its order, and a search's as they were tried."""
+        folder, outcomes = self._worker.folder, dict(self.stored)
+        if self.todo:
+            folder.mkdir(parents=True)
+            try:
+                self._start_hydra()
+            except KeyboardInterrupt:
+                if self._launcher.is_slurm:
+                    slurm.cancel(slurm.job_name(self._worker.sweep))
+                raise
+            finally:
+                outcomes |= {path.stem: Record.load(path) for path in folder.glob("*.json")}
+                died = [record for record in outcomes.values() if record.tags.pop(DIED, None)]
+                self._tidy(died)
+                if not (died and self._launcher.is_slurm):  # its logs are all there is to go by
+                    shutil.rmtree(folder, ignore_errors=True)
+        if self.plan.is_grid:
+            return [outcomes[job.key] for job in self.plan.jobs]
+        return sorted(outcomes.values(), key=lambda record: record.started)
+
+    def _open_store(self) -> Store:
+        with self._launcher.warming(len(self.plan.jobs)):
+            store = Store(Location.current())
+        if self._launcher.is_slurm and store.location.database:
+            warn(
+                "The store is SQLite, which is not safe across hosts. Start `mlflow server` "
+                "and set MLFLOW_TRACKING_URI to it."
+            )
+        store.deliver_pending()
+        store.close_orphans()
+        if self.plan.is_grid:
+            self._reuse(store)
+        return store
+
+    def _start_hydra(self) -> None:
+        from hydra_plugins.lqs_grid import GridSweeper
+
+        Plugins.instance().register(GridSweeper)  # an editable install hides it from Hydra's scan
+        logging.getLogger("hydra_plugins.hydra_optuna_sweeper").setLevel(logging.ERROR)
+        plan, composer = self.plan, self.plan.composer
+        planned = {job.overrides: job for job in self.todo if plan.is_grid}
+        folders = [str(folder) for folder in composer.folders]
+        task = Task(self._worker, planned, plan.optimize, plan.varied, composer.primary, folders)
+        try:
+            if plan.multirun or len(plan.jobs) > 1 or not self._launcher.is_basic:
+                overrides = [*plan.overrides, *self._own_overrides("sweep"), "hydra.mode=MULTIRUN"]
+                composer.app.multirun(composer.primary, task, overrides)
+            else:
+                own = [line for line in plan.overrides if line.lstrip("+~").startswith("hydra")]
+                overrides = [*self.todo[0].overrides, *own, *self._own_overrides("run")]
+                composer.app.run(composer.primary, task, overrides)
+        except JobError:
+            pass  # its outcome says why
+        except Exception as error:
+            self.fault = describe(error).rstrip(".")
+            if plan.is_grid or not any(self._worker.folder.glob("*.json")):
+                raise InputError(
+                    f"Hydra stopped: {self.fault}. Check the settings under `hydra`."
+                ) from None
+
+    def _own_overrides(self, mode: str) -> list[str]:
+        """What lqs sets in Hydra's config, where the user has not."""
+        hydra, overrides = self.plan.hydra, []
+        folder = dict(hydra[mode].items_ex(resolve=False))["dir"]
+        # The runs are in MLflow, so Hydra's folders are kept only if something asks for them.
+        if str(folder).startswith(HYDRAS_OWN[mode]) and not (hydra.callbacks or hydra.job.chdir):
+            scratch = quoted(str(self._worker.folder / "hydra"))
+            overrides += [f"hydra.{mode}.dir={scratch}", "hydra.output_subdir=null"]
+        if self._launcher.is_slurm:
+            overrides.append(f"hydra.launcher.name={slurm.job_name(self._worker.sweep)}")
+        if hydra.sweeper._target_.endswith("BasicSweeper"):
+            overrides.append("hydra/sweeper=grid")
+        asked = any("max_failure_rate" in line for line in self.plan.overrides)
+        if OmegaConf.select(hydra, "sweeper.max_failure_rate") == 0 and not asked:
+            overrides.append("hydra.sweeper.max_failure_rate=1")  # as in a grid, the others go on
+        return overrides
+
+    def _repetitions_done(self, job: Job) -> int:
+        if self._worker.outcome_file(job).exists():
+            return int(job.settings["repetitions"])
+        with suppress(FileNotFoundError):
+            return self._worker.progress_file(job).stat().st_size
+        return 0
+
+    def _reuse(self, store: Store) -> None:
+        for name in dict.fromkeys(job.experiment for job in self.plan.jobs):
+            runs = records.oldest_first(store.runs([store.experiment(name)], "status = 'FINISHED'"))
+            by_identity = {run.data.tags.get(records.IDENTITY): run for run in runs}
+            current = {frozenset(run.data.params.items()): run for run in runs}
+            for job in self.plan.jobs:
+                run = by_identity.get(job.identity)
+                if run and job.experiment == name and not job.rerun:
+                    self.stored[job.key] = reused(job, run)
+                    if current[frozenset(run.data.params.items())] is not run:
+                        # An edit to a plugin was undone: reports must go back to this run.
+                        store.tag(run.info.run_id, records.CURRENT, int(1000 * time.time()))
+
+    def _tidy(self, died: list[Record]) -> None:
+        if self.store is None:
+            return
+        try:
+            self.store.deliver_pending()
+            ours = f"status = 'RUNNING' AND tags.`{records.SWEEP}` = '{self._worker.sweep}'"
+            for record in died:
+                same = f"{ours} AND tags.`{records.IDENTITY}` = '{record.tags[records.IDENTITY]}'"
+                for run in self.store.runs([self.store.experiment(record.experiment)], same)[:1]:
+                    record.run_id = run.info.run_id
+                self.store.deliver(record)
+            self.store.close_orphans(self._worker.sweep)
+        except StoreError as error:
+            warn(
+                f"{error} The results are kept in {self.store.location.folder / 'pending'}; the "
+                "next `lqs run` here logs them."
+            )

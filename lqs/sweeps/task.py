@@ -1,0 +1,60 @@
+"""The function that Hydra calls for each job."""
+
+from contextlib import chdir
+from dataclasses import dataclass
+
+from hydra.core.hydra_config import HydraConfig
+from omegaconf import DictConfig
+
+from lqs.config.composition import Composer, with_choices
+from lqs.data.errors import collected_warnings
+from lqs.data.names import listing
+from lqs.sweeps.jobs import Job, job_of
+from lqs.sweeps.preflight import Preflight
+from lqs.sweeps.worker import Worker
+from lqs.tracking import records
+
+DEFAULT_METRIC = "relative_objective"
+
+
+class JobError(Exception):
+    """Tells Hydra that a job has no number to return. Its outcome has the details."""
+
+
+@dataclass(frozen=True)
+class Task:
+    """Runs one job and returns the metric `optimize`.
+
+    `planned` has a grid's unfinished jobs by their overrides. They are run as they were checked,
+    so that every worker agrees on their solver and identity. Any other job is checked here.
+    """
+
+    worker: Worker
+    planned: dict[tuple[str, ...], Job]
+    optimize: str | None
+    varied: frozenset[str]
+    primary: str
+    config_folders: list[str]
+
+    def __call__(self, config: DictConfig) -> float:
+        hydra = HydraConfig.get()
+        overrides = tuple(hydra.overrides.task)
+        job = self.planned.get(overrides)
+        if job is None:
+            with chdir(self.worker.root), collected_warnings():
+                composer = Composer(self.primary, self.config_folders)
+                config = with_choices(config, hydra.runtime.choices)
+                job = job_of(composer, config, overrides, self.varied, Preflight())
+        record = self.worker.run(job)
+        if record.status == "FAILED":
+            raise JobError(record.tags[records.ERROR])
+        if self.optimize is None:
+            return record.metrics.get(DEFAULT_METRIC, float("nan"))
+        if self.optimize not in record.metrics:
+            raise JobError(lacks(self.optimize, record))
+        return record.metrics[self.optimize]
+
+
+def lacks(metric: str, record: records.Record) -> str:
+    names = [name for name in record.metrics if not name.endswith("_se") and "/" not in name]
+    return f"It has no metric {metric!r} to optimize, only {listing(names, 20)}."

@@ -47,6 +47,7 @@ from .solvers.mosek import Mosek as Mosek
 from .solvers.program import Program as Program
 from .solvers.program import Solution as Solution
 from .solvers.program import Status as Status
+from .solvers.scip import Scip as Scip
 from .solvers.screening import Screening as Screening
 from .targets.base import TargetContext as TargetContext
 from .targets.base import TargetMatrix as TargetMatrix

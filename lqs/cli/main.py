@@ -5,6 +5,7 @@ import importlib
 import os
 import signal
 import sys
+import threading
 import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
@@ -74,7 +75,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except MemoryError:
         return _refuse("There is not enough memory for this. Use a smaller problem.")
     except KeyboardInterrupt:
-        print("Interrupted.", file=sys.stderr)
+        print("Interrupted.", file=sys.stderr, flush=True)
+        if any(thread.name == "lqs-solver" for thread in threading.enumerate()):
+            sys.stdout.flush()
+            os._exit(INTERRUPTED)  # a back end that has not stopped could crash Python's own exit
         return INTERRUPTED
     finally:
         signal.signal(signal.SIGTERM, previous)

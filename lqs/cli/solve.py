@@ -10,8 +10,8 @@ from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from lqs.cli import summary
-from lqs.cli.main import DONE, NO_RESULT, Parser
+from lqs.cli import progress, summary
+from lqs.cli.main import DONE, INTERRUPTED, NO_RESULT, Parser
 from lqs.config import plugins
 from lqs.data.binding import check_coverage
 from lqs.data.errors import InputError, collected_warnings, warn
@@ -52,10 +52,12 @@ def solve(arguments: list[str]) -> int:
         observations = _observations(files[1:], problem, options) if files[1:] else None
         if observations is None and Path(files[0]).suffix.lower() not in SOLVER_FORMATS:
             check_coverage(problem, None)
-        decision = analysis.decide(problem, observations)
+        with progress.solving() as watch:
+            decision = analysis.decide(problem, observations)
         record = results.as_record(problem, decision, [])
         by_default = options.out and observations and analysis.params["method"] == "chance"
-        curve = analysis.tradeoff(problem, observations) if options.tradeoff or by_default else []
+        drawn = (options.tradeoff or by_default) and not watch.interrupted
+        curve = analysis.tradeoff(problem, observations) if drawn else []
     record["warnings"] = warnings
     if options.out:
         with atomic.staged(options.out, analysis.inputs) as scratch:
@@ -73,6 +75,8 @@ def solve(arguments: list[str]) -> int:
     sys.stdout.flush()
     with redirect_stdout(sys.stderr):
         analysis.log(problem, decision, record)
+    if watch.interrupted:
+        return INTERRUPTED
     return NO_RESULT if decision.x is None else DONE
 
 

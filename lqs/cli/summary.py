@@ -23,6 +23,8 @@ def print_decision(
         else ""
     )
     print(f"Status:    {decision.status}{gap} ({params.get('solver', params['method'])})")
+    if decision.status == "interrupted" and decision.x is not None:
+        print("           This is the best point so far; it is not proven optimal.")
     if decision.objective is not None:
         print(
             f"Objective: {decision.objective:.10g} ({'maximum' if problem.maximize else 'minimum'})"
@@ -43,9 +45,7 @@ def print_decision(
             f"({risk.expected_ratio:.1%}) are expected to be violated"
         )
     x = np.asarray(decision.x)
-    # Interior-point solvers leave dust where a variable is zero.
-    floor = 0 if decision.solver == "highs" else 1e-6 * min(10, np.abs(x).max())
-    rows = [[problem.labels[1][j], f"{x[j]:.6g}"] for j in np.flatnonzero(np.abs(x) > floor)]
+    rows = [[problem.labels[1][j], f"{x[j]:.6g}"] for j in np.flatnonzero(x)]
     _section(f"Nonzero variables ({len(rows)} of {len(x)})", ["variable", "value"], rows)
     if decision.activity is not None and decision.slack is not None:
         _print_constraints(problem, decision, decision.activity, decision.slack, bool(observations))

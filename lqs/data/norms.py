@@ -33,8 +33,8 @@ class Norms(ABC):
         """The norms of some rows, when all variables but `columns` are zero."""
 
     @abstractmethod
-    def factors(self) -> tuple[list[sparse.csr_array], Array]:
-        """The distinct matrices F, and for each row which of them it uses."""
+    def factors(self) -> tuple[sparse.csr_array, Array, Array]:
+        """The distinct matrices F one above another, their heights, and which one each row uses."""
 
     @abstractmethod
     def entrywise(self) -> Matrix:
@@ -92,9 +92,9 @@ class SharedNorm(Norms):
         measured_columns = cells.total(1, axis=1) > 0
         return SharedNorm(self.scale * cells.uncertain_rows, self.factor * measured_columns)
 
-    def factors(self) -> tuple[list[sparse.csr_array], Array]:
+    def factors(self) -> tuple[sparse.csr_array, Array, Array]:
         factor = _diagonal(self.factor) if self.factor.ndim == 1 else sparse.csr_array(self.factor)
-        return [factor], np.zeros(len(self.scale), dtype=int)
+        return factor, np.array(factor.shape[:1]), np.zeros(len(self.scale), dtype=int)
 
 
 @dataclass(frozen=True, eq=False)
@@ -139,17 +139,19 @@ class RowNorms(Norms):
         variance, *loadings = (cells.matrix(cells.take(M)) for M in (self.variance, *self.loadings))
         return RowNorms(self.scale, variance, tuple(loadings))
 
-    def factors(self) -> tuple[list[sparse.csr_array], Array]:
-        variance, *loadings = map(sparse.csr_array, (self.variance, *self.loadings))
-        used = self.scale > 0
-        factors = []
-        for i in np.flatnonzero(used):
-            row = slice(*variance.indptr[i : i + 2])
-            columns, roots = variance.indices[row], np.sqrt(variance.data[row])
-            shape = len(roots), variance.shape[1]
-            diagonal = sparse.csr_array((roots, columns, np.arange(len(roots) + 1)), shape=shape)
-            factors.append(sparse.vstack([diagonal, *(L[i : i + 1] for L in loadings)], "csr"))
-        return factors, np.maximum(np.cumsum(used) - 1, 0)
+    def factors(self) -> tuple[sparse.csr_array, Array, Array]:
+        used = np.flatnonzero(self.scale > 0)
+        variance = sparse.coo_array(self.variance[used])
+        roots = np.sqrt(variance.data), variance.col, np.arange(variance.nnz + 1)
+        parts = [sparse.csr_array(roots, shape=(variance.nnz, variance.shape[1]))]
+        parts += [sparse.csr_array(loading[used]) for loading in self.loadings]
+        stacked = sparse.vstack(parts, format="csr")
+        stacked.eliminate_zeros()
+        owner = np.concatenate([variance.row, np.tile(np.arange(len(used)), len(self.loadings))])
+        kept = np.flatnonzero(np.diff(stacked.indptr))
+        kept = kept[np.argsort(owner[kept], kind="stable")]
+        heights = np.bincount(owner[kept], minlength=len(used))
+        return stacked[kept], heights, np.maximum(np.cumsum(self.scale > 0) - 1, 0)
 
 
 def _diagonal(entries: Array) -> sparse.csr_array:

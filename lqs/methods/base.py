@@ -36,7 +36,7 @@ class Decision:
     ----------
     status : str
         ``optimal``, ``infeasible``, ``unbounded``, ``failed``, or for an answer that stopped
-        early, ``time_limit``, ``gap_limit`` or ``inaccurate``.
+        early, ``time_limit``, ``gap_limit``, ``interrupted`` or ``inaccurate``.
     activity, slack, duals : (m,) arrays
         Each row's estimated value; its distance from the nearer bound, less any margin; and its
         shadow price (None for integer programs).

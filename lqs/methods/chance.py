@@ -76,10 +76,13 @@ class ChanceConstrained(Method):
                 f"{type(self.estimator).__name__} has no posterior of its own, so the margins and "
                 "the decision are those of estimator=adaptive."
             )
-        if self.budget is not None:
-            return margins.within(self.budget)
-        decision = margins.decide(float(special.ndtri(self.confidence)))
-        return margins.explained(decision) if decision.status == Status.INFEASIBLE else decision
+        try:
+            if self.budget is not None:
+                return margins.within(self.budget)
+            decision = margins.decide(float(special.ndtri(self.confidence)))
+            return margins.explained(decision) if decision.status == Status.INFEASIBLE else decision
+        except _InterruptedError:
+            return margins.best_so_far(self.confidence, self.budget)
 
     def tradeoff(
         self, problem: Problem, observations: Any, confidences: Sequence[float]
@@ -91,6 +94,10 @@ class ChanceConstrained(Method):
         margins = _Margins(self, problem, bound)
         levels = [checks.number("confidence", level, 0.5, 1 - 1e-12) for level in confidences]
         return [margins.decide(float(special.ndtri(level))) for level in levels]
+
+
+class _InterruptedError(Exception):
+    """A solve was interrupted, which ends any search for a margin."""
 
 
 class _Margins:
@@ -122,6 +129,8 @@ class _Margins:
         if (z, per_row) not in self._solutions:
             program = self.model.program(self.multiple(z, per_row))
             found = self._solutions[z, per_row] = self.solver.resolve(program, self._latest)
+            if found.status == Status.INTERRUPTED:
+                raise _InterruptedError
             self._latest = self._latest if found.x is None else found
         return self._solutions[z, per_row]
 
@@ -159,6 +168,18 @@ class _Margins:
                 return self.explained(self.decide(widest))
             high = edge  # the share need not fall all the way to the edge
         return self.decide(high)
+
+    def best_so_far(self, confidence: float | None, budget: float | None) -> Decision:
+        """After an interruption: the point at the smallest margin that keeps the promise."""
+        if budget is None:
+            kept = [float(special.ndtri(confidence))]
+        else:
+            solved = [z for z, per_row in self._solutions if not per_row]
+            kept = [z for z in solved if self.solution(z).x is not None and self.share(z) <= budget]
+        if not kept:
+            return Decision(Status.INTERRUPTED, estimate=self.estimate)
+        decision = self.decide(min(kept))
+        return decision if decision.x is None else replace(decision, status=Status.INTERRUPTED)
 
     def explained(self, refusal: Decision) -> Decision:
         """An infeasible decision, with the most that could have been asked in either form."""

@@ -1,7 +1,6 @@
 """Why a program has no solution."""
 
 import time
-from dataclasses import replace
 
 import numpy as np
 
@@ -46,19 +45,7 @@ def _conflict(program: Program, solver: Solver) -> Array:
 
 def _runaways(program: Program, solver: Solver) -> Array:
     """The variables that move along an improving ray, those that gain most first."""
-
-    def cone(bound: Array, otherwise: float) -> Array:
-        return np.where(np.isfinite(bound), 0.0, otherwise)
-
-    directions = replace(
-        program,
-        row_lower=cone(program.row_lower, -np.inf),
-        row_upper=cone(program.row_upper, np.inf),
-        lower=cone(program.lower, -1),
-        upper=cone(program.upper, 1),
-        integer=np.zeros_like(program.integer),
-    )
-    ray = solver.solve(directions).x
+    ray = solver.solve(program.recession()).x
     if ray is None:
         return np.zeros(0, dtype=int)
     order = np.argsort(program.c * ray, kind="stable")

@@ -19,8 +19,9 @@ from lqs.estimators.posterior import independent_errors
 from lqs.methods.base import Decision, Method, backend_of, solver_or_default
 from lqs.methods.formulation import Formulation
 from lqs.methods.linear import LinearProgram
-from lqs.methods.validation import LeaveOneOut
+from lqs.methods.validation import FoldError, LeaveOneOut
 from lqs.solvers.base import Solver
+from lqs.solvers.program import Status
 
 GRID = tuple(k / 10 for k in range(21))
 EXTENSION = tuple(k / 10 for k in range(21, 31))
@@ -85,10 +86,23 @@ class WassersteinDRO(Method):
             warn("No coefficient is measured, so there is no margin. Give observations to get one.")
             return LinearProgram(solver=self.solver).solve(problem)
         backend_of(self, problem, bound.cells.uncertain_rows)
-        norms, diagnostics, start = self._calibrate(problem, bound)
+        try:
+            norms, diagnostics, start = self._calibrate(problem, bound)
+        except FoldError as error:
+            warn(
+                f"No radius is chosen: the solver gave no answer on a fold ({error.status}). Give "
+                "it more time, name another solver, or fix method.radius."
+            )
+            return Decision(error.status)
         estimate = Nominal().estimate_for(problem, bound)
         model, radius = Formulation(problem, estimate.matrix, norms), diagnostics["radius"]
         solution = self.solver.resolve(model.program(radius), start)
+        if solution.x is not None and diagnostics.get("curve") == []:
+            warn(
+                "No radius is chosen: at each one, some fold is infeasible or unbounded. Fix "
+                "method.radius, add observations, or use method=chance."
+            )
+            return Decision(Status.FAILED, estimate=estimate, diagnostics=diagnostics)
         return model.decide(self.solver, estimate, radius, diagnostics, solution)
 
     def _calibrate(
@@ -106,12 +120,14 @@ class WassersteinDRO(Method):
         else:
             scales.warn_if_mixed(summary, "One radius", "Use method.row_scaled=true.")
         if self.radius is not None:
-            multiplier = self.radius / sigma if sigma > 0 else np.nan
-            return norms, {"radius": self.radius, "multiplier": multiplier}, None
+            given = self.radius / sigma if sigma > 0 else np.nan
+            return norms, {"radius": self.radius, "multiplier": given}, None
 
         folds = LeaveOneOut(problem, observations, summary, norms, self.solver, self.tolerance)
         multiplier, eligible = folds.select(self.grid, self.extension, self.tau, self.full_curve)
-        if not eligible:
+        if multiplier is None:
+            multiplier = self.grid[0]  # for the whole data's own verdict
+        elif not eligible:
             warn(
                 f"No radius kept the held-out violations within tau={self.tau:g}; the largest that "
                 "solved is used. Extend method.extension, raise method.tau, or add observations."

@@ -16,10 +16,13 @@ from lqs.estimators.estimate import Estimate
 from lqs.methods import diagnosis
 from lqs.methods.base import Decision, Solved, refuse_equalities
 from lqs.methods.units import Units
+from lqs.solvers import watching
 from lqs.solvers.base import Solver
+from lqs.solvers.optimality import ROUNDING
 from lqs.solvers.program import Program, Solution, Status
 
 BROKEN = 1e-5  # relative excess beyond which a solver's point does not count as feasible
+ERODED = 0.01  # of a margin; a point that is shorter than this does not have the risk asked for
 
 
 class Formulation:
@@ -68,6 +71,7 @@ class Formulation:
 
     def program(self, multiple: Any = 0.0) -> Program:
         """The program with `multiple` (one number, or one a row) times the norms as margins."""
+        watching.report_as(self._objective)
         multiples = np.broadcast_to(multiple, self.problem.shape[:1])
         if not (np.isfinite(multiples) & (multiples >= 0)).all():
             raise InputError("The multiple of a margin must be finite and at least 0.")
@@ -75,6 +79,9 @@ class Formulation:
             return Program(*self._parts)
         refuse_equalities(self.problem, multiples * self.norms.scale > 0)
         return Program(*self._parts, self._norms.times(multiples[self._rows] * self._row_scale))
+
+    def _objective(self, value: float) -> float:
+        return value * self.units.x / self._cost_scale + self.problem.offset
 
     def point(self, solution: Solution) -> Array | None:
         """A solution's x in the problem's own units, exactly within its bounds."""
@@ -110,8 +117,9 @@ class Formulation:
                 _explain=explain,
             )
         activity, duals = self.matrix @ x, solution.duals
-        slack = 0.0 - problem.excess(activity) - (multiple * self.norms(x) if self.norms else 0.0)
-        if broken := self._broken(x, slack):
+        margins = np.zeros(len(activity)) if self.norms is None else multiple * self.norms(x)
+        slack = 0.0 - problem.excess(activity) - margins
+        if broken := self._broken(x, slack, margins):
             status = Status.INACCURATE
             warn(
                 f"The solver's point breaks {listing(broken)}. Bring the sizes of the coefficients "
@@ -134,9 +142,12 @@ class Formulation:
             Solved(problem, estimate, x.copy()),
         )
 
-    def _broken(self, x: Array, slack: Array) -> list[str]:
+    def _broken(self, x: Array, slack: Array, margins: Array) -> list[str]:
         """A last check, in the problem's own terms, that owes nothing to the solver."""
         allowed = BROKEN * self.units.rows * self.units.x
         rows = np.flatnonzero(-slack > allowed)
         rows = rows[-slack[rows] > BROKEN * (abs(self.matrix[rows]) @ np.abs(x))]
+        eroded = np.flatnonzero((margins > 0) & (-slack > ERODED * margins))
+        eroded = eroded[-slack[eroded] > ROUNDING * (abs(self.matrix[eroded]) @ np.abs(x))]
+        rows = np.union1d(rows, eroded)
         return [repr(self.problem.labels[0][i]) for i in rows]

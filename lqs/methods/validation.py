@@ -4,12 +4,20 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from lqs.data.errors import warn
 from lqs.data.norms import Norms
 from lqs.data.observations import Observations, Summary
 from lqs.data.problem import Problem
 from lqs.methods.formulation import Formulation
 from lqs.solvers.base import Solver
 from lqs.solvers.program import Solution, Status
+
+
+class FoldError(Exception):
+    """The solver gave no answer on a fold, so nothing is known of that radius."""
+
+    def __init__(self, status: Status) -> None:
+        self.status = status
 
 
 class LeaveOneOut:
@@ -52,8 +60,8 @@ class LeaveOneOut:
 
     def select(
         self, grid: Sequence[float], extension: Sequence[float], tau: float, full_curve: bool
-    ) -> tuple[float, bool]:
-        """The chosen multiplier, and whether it was eligible."""
+    ) -> tuple[float | None, bool]:
+        """The chosen multiplier, and whether it was eligible. None if no radius solved."""
         allowed = tau * self._checks + 1e-9  # a count, so that a ratio of exactly tau is eligible
         candidates = [*grid, *extension]
         chosen = None
@@ -69,10 +77,10 @@ class LeaveOneOut:
         solved = (
             k for k in reversed(candidates) if k in self._points or self._violations(k) < np.inf
         )
-        return next(solved, grid[0]), False
+        return next(solved, None), False
 
     def _violations(self, multiplier: float, give_up_above: float = np.inf) -> float:
-        """Violated held-out rows over all folds; infinity if a fold fails or they are too many."""
+        """Violated held-out rows over all folds; infinity if too many, or without an optimum."""
         if multiplier >= self._infeasible_from:
             return np.inf
         violations, objectives = 0, []
@@ -83,8 +91,12 @@ class LeaveOneOut:
             solution = self._solver.resolve(program, self._starts[j])
             if solution.status == Status.INFEASIBLE:
                 self._infeasible_from = multiplier
-            if (x := model.point(solution)) is None:
+            if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):
                 return np.inf
+            if (x := model.point(solution)) is None or solution.status == Status.INTERRUPTED:
+                raise FoldError(solution.status)
+            if solution.status != Status.OPTIMAL:
+                warn(f"A fold stopped early ({solution.status}), which may have moved the radius.")
             self._starts[j] = self.latest = solution
             # The paper's tolerance is absolute, which would hide every violation in tiny units.
             tolerance = self._tolerance * np.minimum(1, model.units.rows * model.units.x)

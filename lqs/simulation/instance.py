@@ -8,9 +8,12 @@ from scipy import sparse
 from lqs.data import checks
 from lqs.data.cells import Cells
 from lqs.data.checks import Matrix
-from lqs.data.errors import InputError
+from lqs.data.errors import InputError, collected_warnings, warn
 from lqs.data.problem import Problem
+from lqs.methods.base import Method
 from lqs.methods.linear import LinearProgram
+from lqs.solvers.base import Solver
+from lqs.solvers.program import Status
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +44,27 @@ class Instance:
         cells = Cells.at(problem.shape, rows[noisy], columns[noisy])
         return cls(problem, A, cells, problem.replace(A=rest, exact=None))
 
-    def optimum(self) -> float:
-        decision = LinearProgram().solve(self.true)
-        if decision.objective is None:
+    def optimum(self, method: Method) -> float:
+        """The true optimum, found with the method's own solver and limits if it has one."""
+        solver = getattr(method, "solver", None)
+        with collected_warnings():
+            decision = LinearProgram(solver=solver if isinstance(solver, Solver) else None).solve(
+                self.true
+            )
+        if decision.status in (Status.INFEASIBLE, Status.UNBOUNDED):
             raise InputError(
                 f"The true problem is {decision.status}, so no decision can be judged against it. "
                 "Choose one that has an optimum."
+            )
+        if decision.objective is None:
+            warn(
+                f"The solver found no point of the true problem ({decision.status}), so that "
+                "repetition has no relative_objective. Give it more time, or name another."
+            )
+            return np.nan
+        if decision.status != Status.OPTIMAL:
+            warn(
+                f"The true problem stopped early ({decision.status}): relative_objective is "
+                "measured against its best point, not a proven optimum."
             )
         return decision.objective

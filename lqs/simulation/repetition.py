@@ -37,7 +37,7 @@ class Simulation:
     def repetition(self, index: int) -> dict[str, Any]:
         """One row of results. Criteria that do not exist, as without a solution, are left out."""
         instance = self.instance(index)
-        optimum = instance.optimum()
+        optimum = instance.optimum(self.method)
         matrix, cells = instance.matrix, instance.cells
         observed = self.noise.sample_cells(matrix, cells, self.n, self._rng(index, NOISE))
         seed = int(self._rng(index, ORACLES).integers(2**63))

@@ -13,6 +13,7 @@ from lqs.data.errors import InputError
 from lqs.solvers.program import Program, Solution, Status
 
 CLOSED_GAP = 1e-9
+UNDEFINED_GAP = 1e19  # back ends say so with −1, 1e20 or infinity
 
 
 class Solver(Component):
@@ -47,13 +48,13 @@ class Solver(Component):
         """The back end that would solve such a program. Raises InputError if there is none."""
         if integers and not self.integers:
             raise InputError(
-                f"Solver {self.name} cannot take integer variables. Use solver=highs for linear "
-                "programs, or solver=mosek (licensed) for those with margins too."
+                f"Solver {self.name} cannot take integer variables. Use solver=auto, or "
+                "solver=highs for linear programs and solver=scip for those with margins."
             )
         if cones and not self.cones:
             raise InputError(
                 f"Solver {self.name} cannot take the cone constraints of a robust or chance-"
-                "constrained method. Use solver=auto, solver=clarabel or solver=mosek."
+                "constrained method. Use solver=auto, or name clarabel, scip or mosek."
             )
         return self
 
@@ -79,6 +80,8 @@ class Solver(Component):
         return Solution(found.status if found.x is None else Status.UNBOUNDED, solver=self.name)
 
     def _with_gap(self, solution: Solution, gap: float) -> Solution:
+        if not 0 <= gap < UNDEFINED_GAP:  # no bound is proven yet
+            return solution
         early = solution.status == Status.OPTIMAL and self.gap > 0 and gap > CLOSED_GAP
         return replace(solution, gap=gap, status=Status.GAP_LIMIT if early else solution.status)
 

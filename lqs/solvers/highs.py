@@ -1,6 +1,8 @@
 """HiGHS: linear and integer programs."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -8,16 +10,21 @@ from scipy import sparse
 
 from lqs.data.checks import Array, Matrix
 from lqs.data.errors import InputError
+from lqs.solvers import watching
 from lqs.solvers.base import Solver, thread_limit
 from lqs.solvers.program import Program, Solution, Status
 
 SMALLEST_ENTRY = 1e-12  # HiGHS drops entries below 1e-9 unless told; this is as low as it goes
 PRIMAL_SIMPLEX = 4
+FEASIBLE = 2  # a status of the primal solution
+TIGHT = 1e-9  # the feasibility tolerance in polishing
+BRIEF = 20_000  # nonzeros; a linear program with fewer ends before anyone could interrupt it
 STATUSES = {
     "kOptimal": Status.OPTIMAL,
     "kInfeasible": Status.INFEASIBLE,
     "kUnbounded": Status.UNBOUNDED,
     "kTimeLimit": Status.TIME_LIMIT,
+    "kInterrupt": Status.INTERRUPTED,
 }
 
 
@@ -30,7 +37,7 @@ class Highs(Solver):
         self._backend(program)
         highs = self._open()
         load(highs, program)
-        outcome = _run(highs)
+        outcome = _run(highs, bool(program.integer.any()))
         # The dual simplex can give up, and presolve can call an unbounded program infeasible.
         doubtful = outcome == "kUnknown" or (
             outcome == "kInfeasible"
@@ -40,7 +47,7 @@ class Highs(Solver):
         if doubtful:
             configure(highs, presolve="off", simplex_strategy=PRIMAL_SIMPLEX)
             highs.clearSolver()
-            outcome = _run(highs)
+            outcome = _run(highs, bool(program.integer.any()))
         if outcome == "kUnboundedOrInfeasible":
             return self._unbounded_or_infeasible(program)
         return self._read(highs, outcome, bool(program.integer.any()))
@@ -72,8 +79,8 @@ class Highs(Solver):
 
     def _read(self, highs: Any, outcome: str, integer: bool) -> Solution:
         status = STATUSES.get(outcome, Status.FAILED)
-        stopped_at_a_point = status == Status.TIME_LIMIT and (
-            highs.getInfo().primal_solution_status == 2  # feasible
+        stopped_at_a_point = status in (Status.TIME_LIMIT, Status.INTERRUPTED) and (
+            highs.getInfo().primal_solution_status == FEASIBLE
         )
         if status != Status.OPTIMAL and not stopped_at_a_point:
             return Solution(status, solver=self.name)
@@ -81,6 +88,39 @@ class Highs(Solver):
         duals = None if integer or stopped_at_a_point else np.array(point.row_dual)
         solution = Solution(status, np.array(point.col_value), duals, solver=self.name)
         return self._with_gap(solution, highs.getInfo().mip_gap) if integer else solution
+
+
+class Relaxation:
+    """A linear program that gains rows, each solve going on from the last one's basis."""
+
+    def __init__(self, program: Program) -> None:
+        self._solver = Highs()
+        self._highs = self._solver._open()
+        configure(self._highs, primal_feasibility_tolerance=TIGHT)
+        load(self._highs, replace(program, integer=np.zeros_like(program.integer)))
+
+    def add_cuts(self, rows: Matrix) -> None:
+        """rows·z ≥ 0."""
+        count = rows.shape[0]
+        self._highs.addRows(count, np.zeros(count), np.full(count, np.inf), *_packed(rows))
+
+    def solve(self, seconds: float) -> Solution:
+        """UNBOUNDED may mean infeasible too. INFEASIBLE is the simplex method's, not presolve's."""
+        highs = self._highs
+        configure(highs, time_limit=highs.getRunTime() + max(seconds, 0))
+        outcome = _run(highs)
+        if outcome not in ("kOptimal", "kTimeLimit", "kInterrupt"):
+            configure(highs, presolve="off")
+            highs.clearSolver()
+            outcome = _run(highs)
+        if outcome == "kUnknown":
+            configure(highs, simplex_strategy=PRIMAL_SIMPLEX)
+            highs.clearSolver()
+            outcome = _run(highs)
+        if outcome == "kInterrupt":
+            raise KeyboardInterrupt
+        outcome = "kUnbounded" if outcome == "kUnboundedOrInfeasible" else outcome
+        return self._solver._read(highs, outcome, integer=False)
 
 
 def open_highs() -> Any:
@@ -123,7 +163,24 @@ def _packed(A: Matrix) -> tuple[int, Array, Array, Array]:
     return len(values), starts.astype(np.int32), columns.astype(np.int32), values
 
 
-def _run(highs: Any) -> str:
+def _run(highs: Any, integer: bool = False) -> str:
+    if not integer and highs.getNumNz() < BRIEF:
+        return _run_here(highs)
+    search = watching.Search()
+
+    def report(event: Any) -> None:
+        if integer and np.isfinite(event.data_out.mip_primal_bound):
+            search.best, search.gap = event.data_out.mip_primal_bound, event.data_out.mip_gap
+        event.interrupt(search.stop)
+
+    callback = highs.cbMipInterrupt if integer else highs.cbSimplexInterrupt
+    callback.subscribe(report)
+    outcome = watching.run(partial(_run_here, highs), search)
+    callback.unsubscribe(report)
+    return outcome
+
+
+def _run_here(highs: Any) -> str:
     if highs.run().name == "kError" and highs.getModelStatus().name == "kNotset":
         # Other code in this process fixed HiGHS's thread count first; accept whatever it is.
         configure(highs, threads=0)

@@ -1,130 +1,192 @@
-"""A primal-dual Newton method for small dense programs with one shared norm (ours).
+"""A primal-dual Newton method for small dense programs with margins (ours).
 
-It solves  min c'x  subject to  Ax + g·‖w∘x‖ ≤ b,  x ≥ 0.  The Hessian of the norm is diagonal plus
-rank one, so a step needs one Cholesky factor of the size of the rows. There are no safeguards:
-an answer is accepted only if it passes the independent optimality check.
+It solves  min c'x  subject to  aᵢ'x + marginᵢ(x) ≤ bᵢ,  equalities and bounds,  with Mehrotra's
+predictor and corrector. It works on the margins as they are, not on cones, so a step needs one
+Cholesky factor; see `newton_systems`. There are no safeguards: an answer is accepted only if it
+passes the independent optimality check.
 """
 
-from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
 from lqs.data.checks import Array
-from lqs.data.norms import SharedNorm
-from lqs.solvers.optimality import is_optimal
+from lqs.data.norms import RowNorms, SharedNorm
+from lqs.solvers.newton_systems import System, system_for
+from lqs.solvers.optimality import is_optimal, keeps_margins
 from lqs.solvers.program import Program, Solution, Status
 
-MAX_ROWS = 1500
+MAX_SIDE = 1500  # of the matrix that is factored
+MAX_ROWS_PER_COLUMN = 10  # beyond this, and beyond FEW_ROWS, a sparse solver does better
+FEW_ROWS = 100
 MAX_STEPS = 40
 ACCURACY = 1e-10
+TO_BOUNDARY = 0.995  # of the longest step that keeps every distance positive
+LEAD = 0.01
+FIRST_SLACK = 0.2  # in units where the bounds and the costs are about one
+AT_BOUND = 1e-6  # of the largest variable; nearer than this, and pressed on it, is at the bound
 
 
 def applies(program: Program) -> bool:
-    return (
-        isinstance(program.margin, SharedNorm)
-        and program.margin.factor.ndim == 1
-        and isinstance(program.A, np.ndarray)
-        and len(program.A) <= min(MAX_ROWS, 10 * len(program.c))
-        and not program.integer.any()
-        and not program.lower.any()
-        and bool(np.isinf(program.upper).all())
-        and bool((np.isfinite(program.row_lower) != np.isfinite(program.row_upper)).all())
-    )
+    m, p = program.A.shape
+    if not isinstance(program.A, np.ndarray) or program.integer.any():
+        return False
+    if m > max(FEW_ROWS, MAX_ROWS_PER_COLUMN * p):
+        return False
+    if isinstance(program.margin, SharedNorm):
+        return (m if program.margin.factor.ndim == 1 else p) <= MAX_SIDE
+    return isinstance(program.margin, RowNorms) and p <= MAX_SIDE
 
 
 def attempt(program: Program) -> Solution | None:
     """The verified optimum, or None if the method does not apply or breaks down."""
     if not applies(program):
         return None
-    assert isinstance(program.margin, SharedNorm)
-    capped = np.isfinite(program.row_upper)
     with np.errstate(all="ignore"):
-        sizes = np.abs(program.A).mean(axis=1)
-        scale = np.where(capped, 1.0, -1.0) / sizes
-        b = np.where(capped, program.row_upper, program.row_lower) * scale
-        b_size, c_size = np.abs(b).mean(), np.abs(program.c).mean()
-        found = _iterate(
-            program.c / c_size,
-            program.A * scale[:, None],
-            b / b_size,
-            program.margin.scale / sizes,
-            program.margin.factor**2,
-        )
-        if found is None:
+        form = _Form.of(program)
+        found = None if form is None else _iterate(form)
+        if form is None or found is None:
             return None
-        x, duals = found[0] * b_size, -found[1] * scale * c_size
-        if not is_optimal(program, x, duals):
+        x = (found[0] * form.x_unit).clip(program.lower, program.upper)
+        duals = -np.bincount(form.origin, found[1] * form.dual_unit, len(program.A))
+        if not (is_optimal(program, x, duals) and keeps_margins(program, x)):
             return None
     return Solution(Status.OPTIMAL, x, duals, solver="newton")
 
 
-def _iterate(c: Array, A: Array, b: Array, g: Array, w2: Array) -> tuple[Array, Array] | None:
-    """Mehrotra's predictor and corrector on the primal (x, slack) and the dual (z, y)."""
-    m, p = A.shape
-    point = np.concatenate([np.full(p, 1 / p), np.full(m, 0.2), np.full(p, 0.2), np.full(m, 1 / m)])
-    primal, dual = point[: p + m], point[p + m :]
-    x, slack, z, y = primal[:p], primal[p:], dual[:p], dual[p:]
+@dataclass(frozen=True, eq=False)
+class _Form:
+    """The program in numbers near one: first `inequalities` rows of ≤, then the equalities.
+
+    Bound k says  sign[k]·(x[at[k]] − bound[k]) ≥ 0.  A `fixed` variable stays at its one value.
+    """
+
+    c: Array
+    b: Array
+    system: System
+    inequalities: int
+    at: Array
+    sign: Array
+    bound: Array
+    start: Array
+    fixed: Array
+    origin: Array  # each row's place in the program
+    x_unit: float
+    dual_unit: Array
+
+    @classmethod
+    def of(cls, program: Program) -> "_Form | None":
+        assert program.margin is not None
+        equal = program.row_lower == program.row_upper
+        capped, floored = (
+            np.flatnonzero(np.isfinite(side) & ~equal)
+            for side in (program.row_upper, program.row_lower)
+        )
+        origin = np.concatenate([capped, floored, np.flatnonzero(equal)])
+        inequalities = len(capped) + len(floored)
+        A = program.A[origin]
+        margin = program.margin.restrict(origin)
+        sizes = np.abs(A).mean(axis=1)
+        scale = 1 / np.where(sizes > 0, sizes, 1.0)
+        margin = margin.times(scale)
+        b = program.row_upper[origin]
+        b[len(capped) : inequalities] = program.row_lower[floored]
+        scale[len(capped) : inequalities] *= -1
+        b *= scale
+        x_unit, c_unit = float(np.abs(b).sum() / max(len(b), 1)), np.abs(program.c).mean()
+        if not (x_unit and c_unit and inequalities):
+            return None
+        lower, upper = program.lower / x_unit, program.upper / x_unit
+        fixed = lower == upper
+        below, above = (np.flatnonzero(np.isfinite(side) & ~fixed) for side in (lower, upper))
+        inset = np.minimum(1 / len(lower), (upper - lower) / 2)
+        return cls(
+            program.c / c_unit,
+            b / x_unit,
+            system_for(A * scale[:, None], margin, len(below) == len(lower)),
+            inequalities,
+            np.concatenate([below, above]),
+            np.concatenate([np.ones(len(below)), -np.ones(len(above))]),
+            np.concatenate([lower[below], upper[above]]),
+            np.clip(inset, lower + inset, upper - inset),
+            np.flatnonzero(fixed),
+            origin,
+            x_unit,
+            scale * c_unit,
+        )
+
+
+def _iterate(form: _Form) -> tuple[Array, Array] | None:
+    """x, and the rows' multipliers y.
+
+    `primal` holds the distances from the bounds and then the rows' slacks; `dual` holds their
+    multipliers. At the optimum each product of the two is zero.
+    """
+    k, rows, p, m = len(form.at), form.inequalities, len(form.c), len(form.b)
+    x, y = form.start.copy(), np.zeros(m)
+    distances = form.sign * (x[form.at] - form.bound)
+    point = np.concatenate(
+        [
+            distances,
+            np.full(rows, FIRST_SLACK),
+            np.minimum(FIRST_SLACK, FIRST_SLACK / p / distances),
+            np.full(rows, 1 / m),
+        ]
+    )
+    primal, dual = point[: k + rows], point[k + rows :]
+    slack, row_weight = np.zeros(m), np.zeros(m)
     for _ in range(MAX_STEPS):
-        norm = np.sqrt(w2 @ (x * x))
-        u = w2 * x / norm
-        J = A + g[:, None] * u
-        dual_residual, primal_residual = c + y @ J - z, J @ x + slack - b
+        y[:rows], slack[:rows] = dual[k:], primal[k:]
+        J = form.system.jacobian(x)  # margins are homogeneous, so J·x is the rows' value
+        dual_residual = form.c + y @ J - np.bincount(form.at, form.sign * dual[:k], p)
+        dual_residual[form.fixed] = 0
+        primal_residual = J @ x + slack - form.b
         products = primal * dual
         gap = products.sum()
         if not np.isfinite(gap):
             return None
-        if gap <= ACCURACY * abs(c @ x) and (
-            max(np.abs(dual_residual).max(), np.abs(primal_residual).max()) <= 10 * ACCURACY
-        ):
+        small_gap = ACCURACY * abs(form.c @ x)
+        residual = max(np.abs(dual_residual).max(), np.abs(primal_residual).max())
+        if gap <= small_gap and residual <= 10 * ACCURACY:
             break
-        direction = _linearise(J, u, w2, (g @ y) / norm, point, dual_residual, primal_residual)
-        if direction is None:
+        barrier = np.bincount(form.at, dual[:k] / primal[:k], p).astype(float, copy=False)
+        barrier[form.fixed] = 1 / ACCURACY**3
+        row_weight[:rows] = primal[k:] / dual[k:]
+        if not form.system.factor(y, barrier, row_weight, rows):
             break
-        step = direction(-products)
-        trial = point + _reach(point, step) * step
-        centring = (trial[: p + m] @ trial[p + m :] / gap) ** 3 * gap / (p + m)
-        step = direction(centring - products - step[: p + m] * step[p + m :])
-        point += 0.995 * _reach(point, step) * step
+        residuals = dual_residual, primal_residual
+        *_, step = _direction(form, primal, dual, residuals, -products)
+        trial = point + _longest_step(point, step) * step
+        aim = (trial[: k + rows] @ trial[k + rows :] / gap) ** 3 * gap
+        # A gap that closes far ahead of the residuals leaves a system too singular to mend them.
+        centring = max(aim, min(gap, LEAD * residual), small_gap / 10) / (k + rows)
+        change = centring - products - step[: k + rows] * step[k + rows :]
+        dx, dy, step = _direction(form, primal, dual, residuals, change)
+        length = TO_BOUNDARY * _longest_step(point, step)
+        point += length * step
+        x += length * dx
+        y += length * dy
+    pressed = (primal < dual) & (primal < AT_BOUND * np.abs(x).max())
+    x[form.at[pressed[:k]]] = form.bound[pressed[:k]]
+    y[:rows][(dual[k:] < primal[k:]) & (dual[k:] < AT_BOUND * dual[k:].max())] = 0
     return x, y
 
 
-def _linearise(
-    J: Array,
-    u: Array,
-    w2: Array,
-    curvature: float,
-    point: Array,
-    dual_residual: Array,
-    primal_residual: Array,
-) -> Callable[[Array], Array] | None:
-    """Factor the Newton system; the result maps wanted changes in the products to a step."""
-    m, p = J.shape
-    x, slack, z, y = point[:p], point[p : p + m], point[p + m : -m], point[-m:]
-    barrier = z / x
-    inverse = 1 / (curvature * w2 + barrier)
-    normal = blas.dsyrk(1.0, (J * np.sqrt(inverse)).T, trans=1)
-    normal.flat[:: m + 1] += slack / y
-    factor, failed = lapack.dpotrf(normal, overwrite_a=True, clean=False)
-    if failed:
-        return None
-    # The rank-one term is kept as a border: its weight grows without limit near the optimum.
-    v = u * inverse
-    q = J @ v
-    solved_q = lapack.dpotrs(factor, q)[0]
-    pivot = (v @ z) / (u @ x) / curvature + q @ solved_q
-
-    def direction(change: Array) -> Array:
-        r = change[:p] / x - dual_residual
-        dy = lapack.dpotrs(factor, J @ (r * inverse) + primal_residual + change[p:] / y)[0]
-        border = (v @ r - q @ dy) / pivot
-        dy += border * solved_q
-        dx = (r - dy @ J) * inverse + border * v
-        return np.concatenate([dx, (change[p:] - slack * dy) / y, (change[:p] - z * dx) / x, dy])
-
-    return direction
+def _direction(
+    form: _Form, primal: Array, dual: Array, residuals: tuple[Array, Array], change: Array
+) -> tuple[Array, Array, Array]:
+    """The steps in x, in y and in (primal, dual) that make this `change` in the products."""
+    k, rows = len(form.at), form.inequalities
+    wanted = np.bincount(form.at, form.sign * change[:k] / primal[:k], len(form.c)) - residuals[0]
+    excess = residuals[1].copy()
+    excess[:rows] += change[k:] / dual[k:]
+    dx, dy = form.system.solve(wanted, excess)
+    moved = form.sign * dx[form.at]
+    slacks = (change[k:] - primal[k:] * dy[:rows]) / dual[k:]
+    pressures = (change[:k] - dual[:k] * moved) / primal[:k]
+    return dx, dy, np.concatenate([moved, slacks, pressures, dy[:rows]])
 
 
-def _reach(point: Array, step: Array) -> float:
+def _longest_step(point: Array, step: Array) -> float:
     """The longest step, up to a whole one, that keeps every entry positive."""
     return 1 / max(1.0, -float((step / point).min()))

@@ -6,9 +6,13 @@ import numpy as np
 
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
-from lqs.solvers.program import Program
+from lqs.solvers.program import Program, Solution, Status
 
 TOLERANCE = 1e-9
+OF_MARGIN = 1e-3  # a row this short of a 95% margin has a risk of 5.02%
+ROUNDING = 1e-13
+FEASIBLE = 1e-7  # what solvers call feasible, relative to a row's terms
+FEW_COLUMNS, FEW_ROWS = 1 / 16, 1 / 4  # shares below which picking them out beats a whole product
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,8 +33,8 @@ def residuals(program: Program, x: Array, duals: Array) -> Residuals | None:
     """Price every row and column with two products; None if a margin has a kink at x."""
     support, active = np.flatnonzero(x), np.flatnonzero(duals)
     A = program.A
-    activity = A[:, support] @ x[support] if 16 * len(support) < len(x) else A @ x
-    prices = duals[active] @ A[active] if 4 * len(active) < len(duals) else duals @ A
+    activity = A[:, support] @ x[support] if len(support) < FEW_COLUMNS * len(x) else A @ x
+    prices = duals[active] @ A[active] if len(active) < FEW_ROWS * len(duals) else duals @ A
     excess = np.maximum(activity - program.row_upper, program.row_lower - activity)
     if program.margin is not None:
         slope = program.margin.gradient(x, np.abs(duals))
@@ -78,3 +82,49 @@ def is_optimal(program: Program, x: Array, duals: Array, tolerance: float = 1e-8
     gap = np.abs(reduced) @ np.where(endless, np.abs(x), room)
     gap += np.abs(duals[active]) @ np.abs(slack[active])
     return bool(gap == 0 or 0 < ratio(gap, abs(program.c @ x)) <= tolerance)
+
+
+def shortfalls(program: Program, x: Array) -> Array:
+    """How far each row lies beyond its bound less its margin, over what can be allowed.
+
+    A row with a margin may fall short by a small part of that margin, which leaves its risk as it
+    is. Any row may be off by rounding, relative to the size of its terms.
+    """
+    activity = program.A @ x
+    margins = np.zeros(len(activity)) if program.margin is None else program.margin(x)
+    excess = np.maximum(activity - program.row_upper, program.row_lower - activity) + margins
+    over = np.flatnonzero(excess > 0)
+    terms = abs(program.A[over]) @ np.abs(x)
+    allowed = np.where(
+        margins[over] > 0,
+        np.maximum(OF_MARGIN * margins[over], ROUNDING * terms),
+        FEASIBLE * np.maximum(terms, 1),
+    )
+    found = np.zeros(len(activity))
+    found[over] = excess[over] / allowed
+    return found
+
+
+def keeps_margins(program: Program, x: Array) -> bool:
+    """Whether x is exact enough for the risk that its margins promise."""
+    return bool(np.isfinite(x).all() and shortfalls(program, x).max(initial=0) <= 1)
+
+
+def is_ray(program: Program, direction: Array) -> bool:
+    """Whether the objective falls for ever along `direction`, from any feasible point."""
+    cone = program.recession()
+    ray = ratio(direction, np.abs(direction).max()).clip(cone.lower, cone.upper)
+    ray[np.abs(ray) < FEASIBLE] = 0
+    activity = cone.A @ ray
+    excess = np.maximum(activity - cone.row_upper, cone.row_lower - activity)
+    excess += 0 if cone.margin is None else (1 - OF_MARGIN / 100) * cone.margin(ray)
+    holds = (excess <= FEASIBLE * (abs(cone.A) @ np.abs(ray))).all()
+    return bool(holds and cone.c @ ray < -FEASIBLE * (np.abs(cone.c) @ np.abs(ray)))
+
+
+def stands(program: Program, answer: Solution) -> bool:
+    """Whether the answer to `program.without_far_bounds()` is the program's own."""
+    if answer.x is None:
+        return answer.status != Status.UNBOUNDED
+    inside = (program.lower <= answer.x) & (answer.x <= program.upper)
+    return bool(inside.all()) and keeps_margins(program, answer.x)

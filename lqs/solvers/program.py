@@ -2,12 +2,16 @@
 
 from dataclasses import dataclass, replace
 from enum import StrEnum
+from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from lqs.data.checks import Array, Matrix
 from lqs.data.norms import Norms
+
+FAR = 1e7  # in a program whose other numbers have been brought near one
 
 
 class Status(StrEnum):
@@ -19,6 +23,7 @@ class Status(StrEnum):
     TIME_LIMIT = "time_limit"
     GAP_LIMIT = "gap_limit"
     INACCURATE = "inaccurate"
+    INTERRUPTED = "interrupted"
     FAILED = "failed"
 
 
@@ -71,34 +76,80 @@ class Program:
     def without_objective(self) -> "Program":
         return replace(self, c=np.zeros_like(self.c))
 
+    def recession(self) -> "Program":
+        """The directions in which a feasible point can move for ever, within the unit box."""
+
+        def cone(bound: Array, otherwise: float) -> Array:
+            return np.where(np.isfinite(bound), 0.0, otherwise)
+
+        return replace(
+            self,
+            row_lower=cone(self.row_lower, -np.inf),
+            row_upper=cone(self.row_upper, np.inf),
+            lower=cone(self.lower, -1),
+            upper=cone(self.upper, 1),
+            integer=np.zeros_like(self.integer),
+        )
+
+    def without_far_bounds(self) -> "Program":
+        """Less the bounds that people write for "no limit", which throw interior-point methods.
+
+        This is a relaxation: its optimum is the program's own if it keeps those bounds anyway.
+        """
+        sides = {"row_lower": -1, "row_upper": 1, "lower": -1, "upper": 1}
+        changes: dict[str, Any] = {}
+        for name, sign in sides.items():
+            bound = getattr(self, name)
+            if (far := np.isfinite(bound) & (sign * bound >= FAR)).any():
+                changes[name] = np.where(far, sign * np.inf, bound)
+        return replace(self, **changes) if changes else self
+
     def lifted(self) -> tuple["Program", list[sparse.csr_array]]:
         """The standard conic form: a linear program in z = (x, t), and cones (Gz)₀ ≥ ‖(Gz)₁:‖.
 
         Each distinct norm in the margins gets one variable t and one matrix G.
         """
-        if self.margin is None:
-            return replace(self, A=sparse.csr_array(self.A)), []
-        factors, which = self.margin.factors()
-        (m, p), k = self.A.shape, len(factors)
+        form = ConicForm.of(self)
+        return form.linear, [form.cones[start:end] for start, end in pairwise(form.starts)]
+
+
+@dataclass(frozen=True, eq=False)
+class ConicForm:
+    """`Program.lifted` with the matrices G stacked: cone k has the rows starts[k]:starts[k+1]."""
+
+    linear: Program
+    cones: sparse.csr_array
+    starts: Array
+    cone_of_row: Array
+
+    @classmethod
+    def of(cls, program: Program) -> "ConicForm":
+        (m, p), A = program.A.shape, sparse.csr_array(program.A)
+        if program.margin is None:
+            none = sparse.csr_array((0, p))
+            return cls(replace(program, A=A), none, np.zeros(1, int), np.zeros(m, int))
+        F, heights, which = program.margin.factors()
+        k, F = len(heights), sparse.coo_array(F)
+        cone = np.repeat(np.arange(k), heights)[F.row]
         # Factors of size one keep t near the size of x, whatever the units of the rows.
-        sizes = np.array([np.abs(F.data).max(initial=0) or 1.0 for F in factors])
-        against = np.where(np.isfinite(self.row_upper), 1, -1) * self.margin.scale * sizes[which]
+        sizes = np.zeros(k)
+        np.maximum.at(sizes, cone, np.abs(F.data))
+        sizes[sizes == 0] = 1
+        # A row whose one bound was dropped as far has no side; its margin then does nothing.
+        side = np.where(np.isfinite(program.row_upper), 1, -1)
+        against = side * program.margin.scale * sizes[which]
         margins = sparse.csr_array((against, (np.arange(m), which)), shape=(m, k))
         margins.eliminate_zeros()
-        cones = [
-            sparse.csr_array(
-                (np.r_[1.0, F.data / size], np.r_[p + g, F.indices], np.r_[0, F.indptr + 1]),
-                shape=(F.shape[0] + 1, p + k),
-            )
-            for g, (F, size) in enumerate(zip(factors, sizes, strict=True))
-        ]
+        starts = np.r_[0, np.cumsum(heights + 1)]
+        places = np.r_[starts[:-1], F.row + cone + 1], np.r_[p + np.arange(k), F.col]
+        entries = np.r_[np.ones(k), F.data / sizes[cone]]
         linear = Program(
-            np.r_[self.c, np.zeros(k)],
-            sparse.hstack([sparse.csr_array(self.A), margins], format="csr"),
-            self.row_lower,
-            self.row_upper,
-            np.r_[self.lower, np.full(k, -np.inf)],
-            np.r_[self.upper, np.full(k, np.inf)],
-            np.r_[self.integer, np.zeros(k, dtype=bool)],
+            np.r_[program.c, np.zeros(k)],
+            sparse.hstack([A, margins], format="csr"),
+            program.row_lower,
+            program.row_upper,
+            np.r_[program.lower, np.full(k, -np.inf)],
+            np.r_[program.upper, np.full(k, np.inf)],
+            np.r_[program.integer, np.zeros(k, dtype=bool)],
         )
-        return linear, cones
+        return cls(linear, sparse.csr_array((entries, places), (starts[-1], p + k)), starts, which)

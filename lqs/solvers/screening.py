@@ -13,7 +13,7 @@ from lqs.data.threads import single_threaded
 from lqs.solvers import newton
 from lqs.solvers.auto import AutoSolver
 from lqs.solvers.base import Solver
-from lqs.solvers.optimality import TOLERANCE, Residuals, is_optimal, residuals
+from lqs.solvers.optimality import TOLERANCE, Residuals, is_optimal, residuals, stands
 from lqs.solvers.program import Program, Solution, Status
 
 MIN_ENTRIES = 8000  # below this, a whole solve costs about as much as the bookkeeping
@@ -36,7 +36,7 @@ class Screening(Solver):
     ----------
     inner : Solver, default AutoSolver()
     newton : bool
-        Try the dense Newton method first on cone programs with one shared norm.
+        Try our Newton method first on dense programs with margins, if `inner` is `AutoSolver`.
     """
 
     cones = True
@@ -56,15 +56,20 @@ class Screening(Solver):
         backend = self._backend(program)
         if not _is_dense(program) or program.integer.any():
             return backend.solve(program)
+        near = program.without_far_bounds()
         with single_threaded():
             found = None
             if program.A.size >= MIN_ENTRIES:
-                found = self._screen(backend, program, previous)
-            found = found or self._newton(backend, program)
-        return found or backend.solve(program)
+                found = self._screen(backend, near, previous)
+            found = found or self._newton(backend, near)
+        if found is None or not (near is program or stands(program, found)):
+            return backend.solve(program)
+        return found
 
     def _newton(self, backend: Solver, program: Program) -> Solution | None:
-        return newton.attempt(program) if self.newton and backend.time_limit is None else None
+        """A user who names a solver gets that solver."""
+        allowed = self.newton and isinstance(self.inner, AutoSolver) and backend.time_limit is None
+        return newton.attempt(program) if allowed else None
 
     def _screen(
         self, backend: Solver, program: Program, previous: Solution | None
@@ -87,6 +92,8 @@ class Screening(Solver):
             if share > MAX_SHARE:
                 break
             part = solve_on(rows, columns)
+            if part.status == Status.INTERRUPTED:
+                return Solution(Status.INTERRUPTED, solver=part.solver)
             if part.status == Status.TIME_LIMIT or time.monotonic() > deadline:
                 return Solution(Status.TIME_LIMIT, solver=part.solver)
             new_rows = new_columns = rows[:0]

@@ -54,6 +54,6 @@ class Preflight:
         if key not in self._problems:
             instance = simulation.instance(0)
             if type(simulation.source) is FileProblem and not instance.true.integer.any():
-                instance.optimum()
+                instance.optimum(simulation.method)
             self._problems[key] = instance.known, instance.cells
         return self._problems[key]

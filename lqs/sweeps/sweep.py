@@ -14,6 +14,7 @@ from omegaconf import OmegaConf
 from lqs.config.overrides import quoted
 from lqs.config.plugins import describe
 from lqs.data.errors import InputError, warn
+from lqs.solvers import mosek
 from lqs.sweeps import slurm
 from lqs.sweeps.jobs import Job
 from lqs.sweeps.launch import DIED, LauncherSettings
@@ -47,6 +48,7 @@ class Sweep:
             base / f"lqs-{name}",
             self.store.location if self.store else None,
             liveness.this_process() if self._launcher.is_local else None,
+            dict(mosek.LICENCES),
         )
 
     @property
@@ -118,7 +120,7 @@ class Sweep:
             else:
                 own = [line for line in plan.overrides if line.lstrip("+~").startswith("hydra")]
                 overrides = [*self.todo[0].overrides, *own, *self._own_overrides("run")]
-                composer.app.run(composer.primary, task, overrides)
+                composer.app.run(composer.primary, task.without_raising, overrides)
         except JobError:
             pass  # its outcome says why
         except Exception as error:

@@ -54,6 +54,13 @@ class Task:
             raise JobError(lacks(self.optimize, record))
         return record.metrics[self.optimize]
 
+    def without_raising(self, config: DictConfig) -> float:
+        """For a single run, whose failure Hydra would print before lqs lists it."""
+        try:
+            return self(config)
+        except JobError:
+            return float("nan")
+
 
 def lacks(metric: str, record: records.Record) -> str:
     names = [name for name in record.metrics if not name.endswith("_se") and "/" not in name]

@@ -17,6 +17,7 @@ from lqs.config.plugins import describe, discover, place
 from lqs.config.settings import as_yaml
 from lqs.data.errors import collected_warnings
 from lqs.data.threads import single_threaded
+from lqs.solvers import mosek
 from lqs.sweeps.jobs import Job
 from lqs.sweeps.metrics import summarise
 from lqs.sweeps.preflight import simulation_of
@@ -40,8 +41,10 @@ class Worker:
     folder: Path
     location: Location | None
     parent: str | None  # the process to die with, if workers run beside it
+    licences: dict[str, str]  # MOSEK's, as the sweep found them when it chose the solvers
 
     def run(self, job: Job) -> Record:
+        mosek.LICENCES.update(self.licences)
         if self.parent and self.parent != liveness.this_process():
             _serve(self.parent)
         if "SUBMITIT_EXECUTOR" in os.environ:  # submitit would ignore scancel's signal

@@ -25,10 +25,10 @@ def test_each_row_gets_the_confidence_asked_for(estimator, changes):
     assert decision.objective == pytest.approx(plain.objective, rel=1e-6)
 
 
-def test_rows_that_share_a_norm_take_the_fast_path():
+def test_every_estimators_margins_take_the_fast_path():
     _, problem, observations = paper(40, 60)
     solvers = [lqs.ChanceConstrained(e).solve(problem, observations).solver for e in ESTIMATORS]
-    assert [solver == "newton" for solver in solvers] == [True, False, False, True]
+    assert solvers == ["newton"] * 4
 
 
 def test_a_ranged_row_keeps_its_confidence_over_both_sides():

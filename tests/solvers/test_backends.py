@@ -8,6 +8,7 @@ import lqs
 from lqs.data.norms import RowNorms, SharedNorm
 from lqs.methods.formulation import Formulation
 from lqs.solvers import mosek as backend
+from lqs.sweeps.worker import Worker
 
 INF = np.inf
 BALL = SharedNorm(np.ones(1), np.ones(2))
@@ -76,21 +77,28 @@ licensed = pytest.mark.skipif(not backend.licensed(), reason="MOSEK has no licen
 @pytest.mark.parametrize("case", SUITE)
 @pytest.mark.parametrize(
     "solver",
-    [lqs.Highs(), lqs.Clarabel(), lqs.Screening(), pytest.param(lqs.Mosek(), marks=licensed)],
+    [
+        lqs.Highs(),
+        lqs.Clarabel(),
+        lqs.Scip(),
+        lqs.Screening(),
+        pytest.param(lqs.Mosek(), marks=licensed),
+    ],
     ids=lambda solver: solver.name,
 )
 def test_suite(solver, case):
     problem, norms, status, objective, duals = SUITE[case]
     model, whole = Formulation(problem, problem.A, norms), problem.integer.any()
     unable = (norms and not solver.cones) or (whole and not solver.integers)
-    if unable or (norms and whole and not backend.licensed()):
-        with pytest.raises(lqs.InputError, match=r"cannot take|need MOSEK"):
+    if unable:
+        with pytest.raises(lqs.InputError, match=r"cannot take"):
             solver.solve(model.program(1.0))
         return
     decision = model.decide(solver, lqs.Estimate(problem.A), 1.0)
     assert decision.status == status
     assert decision.objective == pytest.approx(objective)
-    assert decision.duals == (None if duals is None else pytest.approx(duals, abs=1e-5))
+    unpriced = duals is None or solver.name == "scip"
+    assert decision.duals == (None if unpriced else pytest.approx(duals, abs=1e-5))
 
 
 def loaded(program, x):
@@ -178,7 +186,7 @@ def test_mosek_without_a_licence_names_the_ways_out():
 
 
 def test_auto_takes_mosek_when_it_is_licensed(monkeypatch):
-    monkeypatch.setattr(backend, "licensed", lambda: True)
+    monkeypatch.setattr(backend, "licensed", lambda **_: True)
     chosen = lqs.AutoSolver(time_limit=3).choose(cones=True, integers=True)
     assert (chosen.name, chosen.time_limit) == ("mosek", 3)
 
@@ -197,3 +205,83 @@ def test_a_result_that_stopped_early_says_so(solver, integer, status):
     problem = problem.replace(A=truth, b=20 * problem.b, integer=integer, upper=1)
     with pytest.warns(lqs.LqsWarning, match="stopped early"):
         assert lqs.LinearProgram(solver=solver).solve(problem).status == status
+
+
+def test_an_undefined_gap_is_not_zero():
+    mosek = pytest.importorskip("mosek")
+    task = Answered(mosek, "itg", "prim_feas", "prim_feas")
+    task.getdouinf = lambda _: -1.0
+    program = Formulation(SUITE["integer"][0], SUITE["integer"][0].A).program()
+    assert lqs.Mosek()._read(task, mosek.rescode.trm_max_time, program).gap is None
+
+
+def test_the_interior_solution_is_read_where_the_basic_one_is_worse():
+    mosek = pytest.importorskip("mosek")
+    task, kinds = Answered(mosek, "bas", "unknown", "unknown"), mosek.soltype
+    task.solutiondef = lambda kind: kind != kinds.itg
+    task.getsolsta = lambda kind: (
+        mosek.solsta.optimal if kind == kinds.itr else mosek.solsta.unknown
+    )
+    task.getxx = lambda kind: [1.0, 2.0] if kind == kinds.itr else [0.0, 0.0]
+    program = Formulation(SUITE["maximum"][0], SUITE["maximum"][0].A).program()
+    found = lqs.Mosek()._read(task, mosek.rescode.ok, program)
+    assert (found.status, found.x.tolist()) == ("optimal", [1, 2])
+
+
+@pytest.fixture
+def licence(monkeypatch):
+    """Stands in for the licence server: feature → the error that it gives, or None."""
+    mosek, answers = pytest.importorskip("mosek"), {}
+
+    def checkout(_, feature):
+        if code := answers[repr(feature).rpartition(".")[2]]:
+            raise mosek.Error(getattr(mosek.rescode, code), code)
+
+    monkeypatch.setattr(mosek.Env, "checkoutlicense", checkout)
+    monkeypatch.setattr(backend, "LICENCES", {})
+    return answers
+
+
+def test_a_busy_licence_is_waited_for(licence):
+    mosek = pytest.importorskip("mosek")
+    licence["pts"] = "err_license_max"
+    with pytest.warns(lqs.LqsWarning, match="waits for one"):
+        assert lqs.AutoSolver().choose(cones=False, integers=False).name == "mosek"
+    task = lqs.Mosek()._task(Formulation(SUITE["maximum"][0], SUITE["maximum"][0].A).program())
+    assert task.getintparam(mosek.iparam.license_wait) == mosek.onoffkey.on
+    assert task.getintparam(mosek.iparam.cache_license) == mosek.onoffkey.off
+
+
+def test_cones_go_to_mosek_only_with_their_feature(licence):
+    licence.update(pts=None, pton="err_license_feature")
+    chosen = [lqs.AutoSolver().choose(cones=cones, integers=False).name for cones in (False, True)]
+    assert chosen == ["mosek", "clarabel"]
+    with pytest.raises(lqs.InputError, match="PTON"):
+        lqs.Mosek().choose(cones=True, integers=False)
+
+
+def test_a_worker_keeps_the_sweeps_choice_of_solver(cli, licence, monkeypatch):
+    """The worker finds no licence of its own, and must not go over to HiGHS."""
+    run = Worker.run
+
+    def elsewhere(self, job):
+        backend.LICENCES.clear()
+        licence["pts"] = "err_missing_license_file"
+        return run(self, job)
+
+    def refuse(*_):
+        mosek = pytest.importorskip("mosek")
+        raise mosek.Error(mosek.rescode.err_space, "no task today")
+
+    licence["pts"] = None
+    monkeypatch.setattr(Worker, "run", elsewhere)
+    monkeypatch.setattr(lqs.Mosek, "_task", refuse)
+    result = cli("run p=5 repetitions=1 tracking=off")
+    assert (result.code, "Solver: mosek" in result.out) == (1, True)
+    assert "MOSEK stopped: " in result.err
+    assert "no task today" in result.err
+
+
+def test_the_true_optimum_is_found_by_the_chosen_solver(cli):
+    result = cli("run p=80 repetitions=1 solver.time_limit=1e-9 tracking=off")
+    assert "no point of the true problem (time_limit)" in result.err

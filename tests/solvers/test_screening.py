@@ -2,12 +2,12 @@ from unittest import mock
 
 import numpy as np
 import pytest
-from helpers import paper
+from helpers import general, norms_for, paper
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lqs
-from lqs.data.norms import RowNorms, SharedNorm
+from lqs.data.norms import SharedNorm
 from lqs.methods.formulation import Formulation
 from lqs.solvers import newton, screening
 from lqs.solvers.optimality import is_optimal
@@ -15,43 +15,6 @@ from lqs.solvers.optimality import is_optimal
 pytestmark = pytest.mark.filterwarnings("ignore::lqs.LqsWarning")
 # Screen even tiny programs, in tiny steps, so that every branch is reached quickly.
 eager = mock.patch.multiple(screening, MIN_ENTRIES=0, BATCH=2, MAX_SHARE=1.0, MIN_DENSITY=0)
-
-
-def general(seed, equalities=True):
-    """A random problem of any kind: often degenerate, sometimes infeasible or unbounded."""
-    rng = np.random.default_rng(seed)
-    m, p = rng.integers(2, 30, 2)
-    A = rng.normal(rng.choice([0, 1, 3]), 1, (m, p))
-    c, point = rng.normal(rng.choice([0, 2]), 1, p), rng.random(p) * (rng.random(p) < 0.3)
-    slack = rng.random(m) + rng.choice([0.0, 2.0, 2.0, -0.7])
-    if rng.random() < 0.4:
-        A, c, point, slack = A.round(), c.round(), point.round(), slack.round()
-        A[0], A[:, 0] = A[-1], A[:, -1]
-    kind = rng.choice(4, m, p=[[1, 0, 0, 0], [0, 1, 0, 0], [0.5, 0.3, 0.1, 0.1]][rng.integers(3)])
-    slack = np.where(
-        kind == 3, 0 if equalities else 1, np.where(kind == 2, np.abs(slack) + 0.1, slack)
-    )
-    odd = rng.random((2, p)) < rng.choice([0, 0.1, 0.6])
-    return lqs.Problem(
-        c,
-        A=A,
-        row_lower=np.where(kind == 0, -np.inf, A @ point - slack),
-        row_upper=np.where(kind == 1, np.inf, A @ point + slack),
-        lower=np.where(odd[0], rng.choice([-np.inf, -2, 0.1], p), 0),
-        upper=np.where(odd[1], rng.choice([0.1, 1, 5], p), np.inf),
-        maximize=bool(rng.integers(2)),
-    )
-
-
-def norms_for(problem, kind, rng):
-    m, p = problem.shape
-    scale = 0.2 * rng.random(m) * (rng.random(m) < 0.9) * (problem.row_lower < problem.row_upper)
-    return {
-        "none": None,
-        "diagonal": SharedNorm(scale, rng.random(p) * (rng.random(p) < 0.8)),
-        "dense": SharedNorm(scale, rng.normal(size=(3, p))),
-        "rows": RowNorms(scale, rng.random((m, p)).round(), (rng.normal(size=(m, p)),)),
-    }[kind]
 
 
 @settings(max_examples=300)

@@ -1,0 +1,35 @@
+"""A long solve's best value and gap, on a terminal."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from lqs.solvers.watching import Watch, watching
+
+QUIET_FOR = 2.0  # seconds
+CLEAR_LINE = "\r\x1b[K"
+
+
+@contextmanager
+def solving() -> Iterator[Watch]:
+    """Within this, Ctrl-C ends a solve with its best point so far."""
+    terminal = sys.stderr.isatty()
+
+    def show(seconds: float, best: float | None, gap: float | None) -> None:
+        if terminal and seconds > QUIET_FOR:
+            found = "no point yet" if best is None else f"best {best:.8g}"
+            found += f", gap {gap:.2%}" if gap is not None and gap < 100 else ""
+            hint = "Ctrl-C stops" + " here" * (best is not None)
+            print(
+                f"{CLEAR_LINE}Solving, {seconds:.0f} s: {found}. {hint}.",
+                end="",
+                file=sys.stderr,
+                flush=True,
+            )
+
+    try:
+        with watching(show) as watch:
+            yield watch
+    finally:
+        if terminal:
+            print(CLEAR_LINE, end="", file=sys.stderr, flush=True)

@@ -1,0 +1,91 @@
+"""Long solves: showing their progress, and stopping them.
+
+Python hears Ctrl-C only while its own code runs, so a back end works in a thread while the main one
+waits.
+"""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+T = TypeVar("T")
+THREAD = "lqs-solver"
+TICK = 0.1  # seconds between looks at a solve
+GRACE = 1.0  # seconds that a back end gets to stop by itself, before it is left behind
+
+
+@dataclass
+class Search:
+    """What a back end's callbacks and the waiting thread tell each other."""
+
+    stop: bool = False
+    best: float | None = None  # the program's objective, at the best point so far
+    gap: float | None = None
+    started: float = field(default_factory=time.monotonic)
+
+
+@dataclass
+class Watch:
+    """Within `watching`. `objective` turns a program's objective into the problem's."""
+
+    show: Callable[[float, float | None, float | None], None]
+    objective: Callable[[float], float] = float
+    interrupted: bool = False
+
+
+_WATCH: ContextVar[Watch | None] = ContextVar("watch", default=None)
+
+
+@contextmanager
+def watching(show: Callable[[float, float | None, float | None], None]) -> Iterator[Watch]:
+    """Call `show(seconds, best, gap)` during solves, and let one end early on Ctrl-C.
+
+    That solve gets the status `interrupted` and its best point, and no other may start. Outside
+    this block, Ctrl-C stops the back end and then raises KeyboardInterrupt as usual.
+    """
+    token = _WATCH.set(watch := Watch(show))
+    try:
+        yield watch
+    finally:
+        _WATCH.reset(token)
+
+
+def report_as(objective: Callable[[float], float]) -> None:
+    if watch := _WATCH.get():
+        watch.objective = objective
+
+
+def run(work: Callable[[], T], search: Search, interrupt: Callable[[], Any] = lambda: None) -> T:
+    """The result of `work`, which should end soon after `search.stop` or `interrupt()`."""
+    watch, done = _WATCH.get(), threading.Event()
+    results: list[T] = []
+    errors: list[BaseException] = []
+    if watch and watch.interrupted:
+        raise KeyboardInterrupt
+
+    def target() -> None:
+        try:
+            results.append(work())
+        except BaseException as error:
+            errors.append(error)
+        done.set()
+
+    try:
+        threading.Thread(target=target, name=THREAD, daemon=True).start()
+        while not done.wait(TICK):
+            if watch:
+                best = None if search.best is None else watch.objective(search.best)
+                watch.show(time.monotonic() - search.started, best, search.gap)
+    except KeyboardInterrupt:
+        search.stop = True
+        interrupt()
+        if not done.wait(GRACE) or watch is None:
+            raise
+        watch.interrupted = True
+    if errors:
+        raise errors[0]
+    return results[0]

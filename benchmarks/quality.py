@@ -7,7 +7,7 @@ from scipy import special
 
 import lqs
 from benchmarks.common import DATA, Table, paper, real_data, row_units, verdict
-from lqs.estimators.noise_levels import RowNoise, cell_variances
+from lqs.estimators.row_noise import RowNoise, cell_variances
 
 ESTIMATORS = {"Adaptive": lqs.Adaptive(), "paper": lqs.QuasiShrinkage(), "mean": lqs.Nominal()}
 

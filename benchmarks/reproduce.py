@@ -10,7 +10,8 @@ import pandas as pd
 from benchmarks.findings import findings
 from lqs.cli.main import main as lqs
 from lqs.files import atomic
-from lqs.reports.report import default_folder, render
+from lqs.reports.pages import render
+from lqs.reports.report import default_folder
 
 STUDIES = {
     "paper_grid": "The main grid",

@@ -21,11 +21,14 @@ m: null  # ratio * p unless given
 ratio: 1.0
 n: 3
 sigma: 2.0
+cost_sigma: 0.0  # above zero, c is measured too, with this noise
+bound_sigma: 0.0  # and b
+scope: mean  # or batch: margins, risk and violations are those of one new draw
 repetitions: 50
 seed: 0
 
 screening: true  # false hands every program to the solver whole
-experiment_name: null  # in MLflow; by default the preset's name, or "lqs"
+experiment_name: null  # in MLflow; by default the preset's name, MLFLOW_EXPERIMENT_NAME, or "lqs"
 rerun: false  # true computes finished jobs again
 optimize: null  # the metric that a job returns, for a sweeper such as Optuna
 report: false  # true ends with `lqs report`

@@ -1,4 +1,4 @@
-# The settings of `lqs solve` and `lqs estimate`.
+# The settings of `lqs solve`, `lqs validate` and `lqs estimate`.
 defaults:
   - _self_
   - target: ones
@@ -8,5 +8,6 @@ defaults:
   - tracking: mlflow
   - approach: null
 
+scope: mean  # or batch: margins and risk cover one new draw
 screening: true
-experiment_name: solve
+experiment_name: null  # in MLflow; by default MLFLOW_EXPERIMENT_NAME, or the command's name

@@ -1,3 +1,4 @@
-# Row-by-row shrinkage, safe on mixed units and uneven counts (ours)
+# Learns the noise and the targets from the data (ours)
 _target_: lqs.Adaptive
 targets: ["${target}"]
+outliers: set_aside  # or keep

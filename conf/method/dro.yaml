@@ -9,3 +9,4 @@ tolerance: 1.0e-6
 full_curve: false
 row_scaled: false
 solver: ${solver}
+scope: ${oc.select:scope,mean}

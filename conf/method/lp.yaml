@@ -2,3 +2,4 @@
 _target_: lqs.LinearProgram
 estimator: ${estimator}
 solver: ${solver}
+scope: ${oc.select:scope,mean}

@@ -10,7 +10,13 @@ from lqs.config.composition import Composer
 from lqs.data.errors import InputError
 
 REQUEST = re.compile(r"(install|uninstall|query)=(bash|zsh|fish)")
-CONFIGS = {"run": "config", "check": "config", "solve": "solve", "estimate": "solve"}
+CONFIGS = {
+    "run": "config",
+    "check": "config",
+    "solve": "solve",
+    "validate": "solve",
+    "estimate": "solve",
+}
 VALUE_FLAGS = ("-cd", "--config-dir", "-cp", "--config-path")
 
 

@@ -16,6 +16,7 @@ from lqs.data.errors import InputError, LqsWarning
 COMMANDS = {  # name: module, function, summary
     "run": ("run", "main", "simulate and compare approaches; -m sweeps"),
     "solve": ("solve", "solve", "decide from your own model and measurements"),
+    "validate": ("validate", "main", "check the estimate and the risk on held-out replicates"),
     "estimate": ("solve", "estimate", "estimate a matrix from measurements"),
     "report": ("browse", "report", "write figures, tables and a page for an experiment"),
     "ui": ("browse", "ui", "open the logged runs in MLflow"),

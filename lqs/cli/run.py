@@ -19,9 +19,7 @@ from lqs.config.composition import Composer
 from lqs.data.errors import warn
 from lqs.sweeps import plan as planning
 from lqs.sweeps.sweep import Sweep
-from lqs.sweeps.task import lacks
 from lqs.sweeps.worker import REUSED
-from lqs.tracking import records
 from lqs.tracking.records import Record
 from lqs.tracking.store import StoreError
 
@@ -92,24 +90,18 @@ def main(arguments: list[str]) -> int:
 
     print()
     _print_results(outcomes)
-    for record in outcomes:
-        for message in record.tags.get(records.WARNINGS, "").splitlines():
-            warn(message)
-    failures = [(r.name, r.tags[records.ERROR]) for r in outcomes if r.status == "FAILED"]
-    finished = [record for record in outcomes if record.status != "FAILED"]
+    for message in sweep.warnings(outcomes):
+        warn(message)
+    finished, failures = [r for r in outcomes if r.status != "FAILED"], sweep.failures(outcomes)
     if plan.optimize:
         _print_best(plan, finished)
-        unscored = (record for record in finished if plan.optimize not in record.metrics)
-        plan.refused += [(record.name, lacks(plan.optimize, record)) for record in unscored]
-    if sweep.fault:
-        plan.refused.append(("the sweeper", f"{sweep.fault}."))
     if sweep.store and finished:
         _closing(sweep, finished)
-    for name, error in (*plan.refused, *failures):
+    for name, error in failures:
         print(f"FAILED {name}: {error}", file=sys.stderr)
-    if failures and sweep.store:
+    if sweep.store and len(finished) < len(outcomes):
         print("Each failed run has its traceback.txt in MLflow.", file=sys.stderr)
-    return NO_RESULT if failures or plan.refused else DONE
+    return NO_RESULT if failures else DONE
 
 
 def _opening(sweep: Sweep) -> str:

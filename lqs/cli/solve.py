@@ -1,164 +1,170 @@
 """`lqs solve` and `lqs estimate`."""
 
-import argparse
 import json
-import os
-import re
 import sys
-from collections.abc import Iterator
-from contextlib import contextmanager, redirect_stdout
+from contextlib import redirect_stdout
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from lqs.cli import progress, summary
-from lqs.cli.main import DONE, INTERRUPTED, NO_RESULT, Parser
-from lqs.config import plugins
-from lqs.data.binding import check_coverage
+from lqs.analysis import safety
+from lqs.analysis.inputs import read_inputs
+from lqs.cli import progress
+from lqs.cli.main import DONE, INTERRUPTED, NO_RESULT
+from lqs.cli.own_data import files_and_settings, guarded, parser_for, reading_options
+from lqs.config.composition import Composer
 from lqs.data.errors import InputError, collected_warnings, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.files import atomic, results
 from lqs.files.measurements import read_observations
-from lqs.files.models import SOLVER_FORMATS, read_problem
+from lqs.methods import presentation, summary
+from lqs.methods.decision import Decision
 from lqs.sweeps.solve_job import Analysis
 
-SOLVE_EXAMPLES = """examples:
+EXAMPLES = """examples:
   lqs solve model.csv measurements.csv
-  lqs solve model.mps trials.csv --row env --column gen --value yield --out results
-  lqs solve model.csv measurements.csv method=chance method.confidence=0.9
+  lqs solve ingredients.csv lab.xlsx --requirements needs.csv --out results
+  lqs solve model.mps measurements.csv method=chance method.confidence=0.9 scope=batch
 
 Settings (key=value) choose the estimator, target, method and solver; see `lqs list`.
 tracking=off skips MLflow."""
-SETTING = re.compile(r"[+~]*[A-Za-z_][\w.@]*=")
-DATA_FILE = re.compile(r"[^.=]*=.*\.(csv|tsv|txt|xlsx|npy|npz|mps|lp)", re.IGNORECASE)
+QUICK = 20_000  # measured coefficients, up to which the page gets a trade-off unasked
 
 
 def solve(arguments: list[str]) -> int:
-    usage = "%(prog)s PROBLEM [OBSERVATIONS ...] [key=value ...] [options]"
-    parser = _parser("solve", usage, SOLVE_EXAMPLES)
+    parser = parser_for(
+        "solve", "%(prog)s PROBLEM [OBSERVATIONS ...] [key=value ...] [options]", EXAMPLES
+    )
     parser.add_argument("--out", type=Path, metavar="DIR", help="write the results here")
     parser.add_argument(
         "--tradeoff", action="store_true", help="with --out, draw objective against risk"
     )
+    parser.add_argument(
+        "--advise", type=int, metavar="K", help="say where K more samples would buy most"
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object, for programs")
     options = parser.parse_intermixed_args(arguments)
-    files, overrides = _split(parser, options.inputs)
-    if options.tradeoff and not (options.out and files[1:]):
+    files, overrides = files_and_settings(parser, options.inputs)
+    if options.tradeoff and not options.out:
         parser.error("--tradeoff needs observations and --out")
+    if options.advise is not None and options.advise < 1:
+        parser.error("--advise needs a number of samples, at least 1")
 
-    with _guarded() as warnings:
-        analysis = Analysis("method", files, overrides, options.config_dir)
-        problem = read_problem(files[0], decimal=options.decimal)
-        observations = _observations(files[1:], problem, options) if files[1:] else None
-        if observations is None and Path(files[0]).suffix.lower() not in SOLVER_FORMATS:
-            check_coverage(problem, None)
+    with guarded() as warnings:
+        inputs = [*files, *filter(None, [options.requirements])]
+        analysis = Analysis("method", inputs, overrides, Composer("solve", options.config_dir))
+        problem, observations = read_inputs(
+            files[0], files[1:] or None, reading_options(options), options.requirements
+        )
+        if options.tradeoff and observations is None:
+            parser.error("--tradeoff needs observations and --out")
         with progress.solving() as watch:
             decision = analysis.decide(problem, observations)
-        record = results.as_record(problem, decision, [])
-        by_default = options.out and observations and analysis.params["method"] == "chance"
-        drawn = (options.tradeoff or by_default) and not watch.interrupted
-        curve = analysis.tradeoff(problem, observations) if drawn else []
+        record = results.as_record(problem, decision, []) | _advice(decision, options.advise)
+        priced = options.out and observations is not None and not watch.interrupted
+        curve, asked, unprotected = (
+            _safety(analysis, problem, observations, decision, options.tradeoff)
+            if priced
+            else ([], False, None)
+        )
     record["warnings"] = warnings
     if options.out:
-        with atomic.staged(options.out, analysis.inputs) as scratch:
+        from lqs.reports.decision import draw_tradeoff, write_page
+
+        with atomic.staged(options.out, analysis.inputs) as scratch, collected_warnings():
             results.write_decision(scratch, problem, observations, decision, record)
-            if curve:
-                _draw(scratch, curve, record)
-        for name in () if curve else ("tradeoff.csv", "tradeoff.png"):
+            write_page(
+                scratch / "report.html",
+                f"Decision for {Path(files[0]).name}",
+                decision,
+                record,
+                curve,
+                unprotected,
+            )
+            if curve and asked:
+                draw_tradeoff(scratch, curve, record)
+        for name in () if curve and asked else ("tradeoff.csv", "tradeoff.png"):
             (options.out / name).unlink(missing_ok=True)  # it would describe an earlier solve
     if options.json:
         print(json.dumps(record, indent=2, allow_nan=False))
     else:
-        summary.print_decision(problem, observations, decision, analysis.params)
+        print(decision, *_advice_lines(record.get("advice")), sep="\n")
         if options.out:
-            print(f"\nWritten to {options.out}")
+            print(f"\nWritten to {options.out}; open {options.out / 'report.html'}")
     sys.stdout.flush()
     with redirect_stdout(sys.stderr):
-        analysis.log(problem, decision, record)
+        analysis.log_decision(problem, record)
     if watch.interrupted:
         return INTERRUPTED
     return NO_RESULT if decision.x is None else DONE
 
 
+def _safety(
+    analysis: Analysis,
+    problem: Problem,
+    observations: Observations | None,
+    decision: Decision,
+    asked: bool,
+) -> tuple[list[dict[str, Any]], bool, float | None]:
+    """The trade-off, whether it gets files of its own, and the objective without a margin."""
+    method, continuous = analysis.component, not problem.integer.any()
+    asked = asked or (analysis.params["method"] == "chance" and continuous)
+    curve = safety.tradeoff(method, problem, observations) if asked else []
+    with collected_warnings():  # the decision has given those that matter
+        if not asked and continuous and observations and observations.cells.size <= QUICK:
+            curve = safety.tradeoff(method, problem, observations)
+        if analysis.params["method"] == "lp" or decision.x is None:
+            return curve, asked, decision.objective
+        return curve, asked, safety.without_margin(method, problem, observations)
+
+
+def _advice(decision: Decision, samples: int | None) -> dict[str, Any]:
+    if samples is None or decision.x is None:
+        return {}
+    try:
+        counts = decision.advise(samples)
+    except InputError as error:
+        warn(f"There is no advice. {error}")
+        return {}
+    chosen = {name: int(count) for name, count in counts.items() if count}
+    return {"advice": {"samples": chosen, "expected_gain": counts.attrs["expected_gain"]}}
+
+
+def _advice_lines(advice: dict[str, Any] | None) -> list[str]:
+    if advice is None:
+        return []
+    if not advice["samples"]:
+        return [
+            "",
+            "More samples would buy nothing: no binding constraint has an error that they reduce.",
+        ]
+    rows = [
+        ["variable", "samples"],
+        *([name, str(count)] for name, count in advice["samples"].items()),
+    ]
+    gain = f"They should improve the objective by {advice['expected_gain']:.4g} at the same risk."
+    return ["", "Samples to take next", *presentation.aligned(rows), gain]
+
+
 def estimate(arguments: list[str]) -> int:
     usage = "%(prog)s OBSERVATIONS ... [key=value ...] --out FILE [options]"
-    parser = _parser("estimate", usage, "example: lqs estimate measurements.csv --out estimate.csv")
+    parser = parser_for(
+        "estimate", usage, "example: lqs estimate measurements.csv --out estimate.csv"
+    )
     formats = ", ".join(results.ESTIMATE_FORMATS)
     parser.add_argument("--out", type=Path, metavar="FILE", required=True, help=formats)
     options = parser.parse_intermixed_args(arguments)
-    files, overrides = _split(parser, options.inputs)
+    files, overrides = files_and_settings(parser, options.inputs)
     if options.out.suffix.lower() not in results.ESTIMATE_FORMATS:
         parser.error(f"--out must end in one of {formats}")
 
-    with _guarded():
-        analysis = Analysis("estimator", files, overrides, options.config_dir)
-        observations = _observations(files, None, options)
+    with guarded():
+        analysis = Analysis("estimator", files, overrides, Composer("solve", options.config_dir))
+        observations = read_observations(files, **asdict(reading_options(options)))
         found = analysis.component.estimate_for(None, observations)
-    with atomic.staged(options.out.parent, analysis.inputs) as scratch:
-        results.write_estimate(scratch / options.out.name, found, observations)
-    print(summary.shrinkage(observations, found, analysis.params))
-    print(f"Written to {options.out}")
+        lines = [*(("Read", note) for note in observations.notes), *summary.estimate_lines(found)]
+        with atomic.staged(options.out.parent, analysis.inputs) as scratch:
+            results.write_estimate(scratch / options.out.name, found, observations)
+    print(*presentation.labelled(lines), f"Written to {options.out}", sep="\n")
     return DONE
-
-
-def _parser(command: str, usage: str, epilog: str) -> Parser:
-    parser = Parser(command, usage=usage, epilog=epilog)
-    parser.add_argument("inputs", nargs="*", help=argparse.SUPPRESS)
-    for flag, default in (("row", "constraint"), ("column", "variable"), ("value", "value")):
-        parser.add_argument(
-            f"--{flag}", metavar="COL", help=f"a long table's heading, if not {default}"
-        )
-    parser.add_argument("--replicate", metavar="COL", help="the heading that labels replicates")
-    parser.add_argument(
-        "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,"
-    )
-    parser.add_argument(
-        "-cd",
-        "--config-dir",
-        action="append",
-        default=[],
-        metavar="DIR",
-        help="a config folder besides ./conf",
-    )
-    return parser
-
-
-def _split(parser: Parser, inputs: list[str]) -> tuple[list[str], list[str]]:
-    """Files and settings. A file's name may hold an equals sign."""
-    overrides = [
-        word
-        for word in inputs
-        if SETTING.match(word) and not os.path.exists(word) and not DATA_FILE.fullmatch(word)
-    ]
-    files = [word for word in inputs if word not in overrides]
-    if not files:
-        parser.error("name at least one file")
-    return files, overrides
-
-
-def _observations(files: list[str], problem: Problem | None, options: Any) -> Observations:
-    keys = "row", "column", "value", "replicate", "decimal"
-    return read_observations(files, problem, **{key: getattr(options, key) for key in keys})
-
-
-@contextmanager
-def _guarded() -> Iterator[list[str]]:
-    """Collect warnings, keep plugins' prints off standard output, and explain their errors."""
-    try:
-        with collected_warnings() as warnings, redirect_stdout(sys.stderr):
-            yield warnings
-    except (Exception, SystemExit) as error:
-        if place := plugins.place(error, Path.cwd()):
-            raise InputError(f"A plugin failed: {plugins.describe(error)}{place}.") from None
-        raise
-    finally:
-        for message in warnings:
-            warn(message)
-
-
-def _draw(folder: Path, curve: list[dict[str, float]], record: dict[str, Any]) -> None:
-    from lqs.reports import figures
-
-    results.write_csv(folder / "tradeoff.csv", [list(curve[0]), *(list(p.values()) for p in curve)])
-    chosen = record["predicted_violation_ratio"], record["objective"]
-    figures.tradeoff(folder / "tradeoff.png", curve, None if None in chosen else chosen)

@@ -17,8 +17,11 @@ from hydra.core.config_search_path import SearchPathQuery
 from lqs.data.errors import InputError
 
 
-def application(built_in: Path, folders: Sequence[Path]) -> Any:
-    """An app with `run`, `multirun`, `show_cfg`, `shell_completion` and a `config_loader`."""
+def application(built_in: Path, folders: Sequence[Path], store_first: bool) -> Any:
+    """An app with `run`, `multirun`, `show_cfg`, `shell_completion` and a `config_loader`.
+
+    The first place that has a config wins. With `store_first`, that is Hydra's config store.
+    """
     if not __debug__:
         raise InputError(
             "Hydra misreads settings when Python's assertions are off. Start Python without -O "
@@ -29,4 +32,6 @@ def application(built_in: Path, folders: Sequence[Path]) -> Any:
     search = create_config_search_path(f"file://{built_in}")
     for path in folders:
         search.prepend("user", f"file://{path}", SearchPathQuery(provider="schema"))
+    if store_first:
+        search.prepend("plugins", "structured://", SearchPathQuery(provider="main"))
     return Hydra("lqs", ConfigLoaderImpl(search))

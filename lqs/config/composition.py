@@ -19,11 +19,26 @@ import lqs.conf
 from lqs.config import overrides as grammar
 from lqs.config.application import application
 from lqs.config.keys import GROUPS, UnknownKeyError, check_presets, warn_if_idle
-from lqs.config.plugins import ROLES, BrokenPluginError, discover
+from lqs.config.plugins import BrokenPluginError, discover
 from lqs.data.errors import InputError
 from lqs.data.names import suggestion
 
 BUILT_IN = Path(lqs.conf.__file__).parent
+# Options added since the first release. A user's own may have had the name first, so it wins.
+YIELDING = {
+    *(("problem", name) for name in ("levels", "low_rank", "families", "skewed")),
+    *(
+        ("noise", name)
+        for name in ("sample", "run", "by_column", "proportional", "slips", "heavy_tails")
+    ),
+    *(
+        ("target", "costs"),
+        ("solver", "scip"),
+        ("method", "robust"),
+        ("approach", "robust"),
+        ("experiment", "realistic"),
+    ),
+}
 
 
 class Composer:
@@ -36,17 +51,37 @@ class Composer:
             if not Path(folder).is_dir():
                 raise InputError(f"There is no config folder {folder}. Check --config-dir.")
         self.folders = [Path(f).absolute() for f in (*folders, "conf") if Path(f).is_dir()]
-        self.app = application(BUILT_IN, self.folders)
-        self.loader = self.app.config_loader
         self._owners: dict[str, dict[str, list[str]]] = {}
         self._composed: dict[tuple[str, ...], DictConfig] = {}
         registry = ConfigStore.instance().repo  # global, so it may hold another folder's plugins
-        for group in ROLES.keys() & registry.keys():
+        for group in set(GROUPS) & registry.keys():
             registry[group] = {k: v for k, v in registry[group].items() if v.provider != "plugin"}
         for (group, name), plugin in self.plugins.found.items():
-            if (BUILT_IN / group / f"{name}.yaml").exists():
+            if (BUILT_IN / group / f"{name}.yaml").exists() and (group, name) not in YIELDING:
                 raise InputError(f"{plugin.origin}: {group}={name} is built in. Rename the plugin.")
             ConfigStore.instance().store(name, plugin.config(), group, provider="plugin")
+        clashes = self._store_own_files() + len(YIELDING & self.plugins.found.keys())
+        self.app = application(BUILT_IN, self.folders, store_first=clashes > 0)
+        self.loader = self.app.config_loader
+
+    def _store_own_files(self) -> int:
+        """Put the user's files that have a `YIELDING` name in the store, and count them."""
+        places = (
+            (folder / group / f"{name}.yaml", group)
+            for folder in self.folders
+            for group, name in YIELDING
+        )
+        own = [
+            (path, group)
+            for path, group in places
+            if path.is_file() and not path.is_relative_to(BUILT_IN)
+        ]
+        for path, group in own:
+            with self.explained([str(path)]):
+                header = re.search(r"^# *@package +(\S+)", path.read_text("utf-8"), re.MULTILINE)
+                node, package = OmegaConf.load(path), header[1] if header else None
+                ConfigStore.instance().store(path.stem, node, group, package, provider="plugin")
+        return len(own)
 
     def options(self, group: str) -> dict[str, str]:
         """Each option of a group, with its one-line description."""
@@ -154,6 +189,7 @@ class Composer:
     def _refuse_shadowed(self, group: str, name: str | None) -> None:
         """Hydra would silently take the first of two options with one name."""
         paths = [folder / group / f"{name}.yaml" for folder in (BUILT_IN, *self.folders)]
+        paths = paths[1:] if (group, name) in YIELDING else paths
         places = {path.read_bytes(): str(path) for path in paths if path.is_file()}
         plugin = self.plugins.found.get((group, str(name)))
         origins = [*places.values(), *([plugin.origin] if plugin else [])]

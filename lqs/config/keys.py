@@ -18,7 +18,12 @@ ONLY_WITH = {  # a setting matters only while another has this value
         for key in ("grid", "extension", "tau", "tolerance", "full_curve")
     },
 }
-OPTIONAL = ("optimize",)  # a user's own primary config may lack these
+OPTIONAL = (
+    "optimize",
+    "scope",
+    "cost_sigma",
+    "bound_sigma",
+)  # a user's own primary config may lack these
 Owners: TypeAlias = Callable[[str], dict[str, list[str]]]  # group → argument → its options
 
 
@@ -111,6 +116,8 @@ def warn_of_unused(lines: Iterable[str], used: list[dict[str, str]]) -> None:
             warn(f"{line} has no effect: nothing chosen here uses the {group}.")
         elif key == "sigma" and all(params.get("sigma") == "none" for params in used):
             warn(f"{line} has no effect: this noise model takes no sigma.")
+        elif line == "scope=batch" and not any("method.scope" in params for params in used):
+            warn(f"{line} has no effect: nothing chosen here takes a scope.")
         elif key in ONLY_WITH:
             other, value = ONLY_WITH[key]
             if not any(params.get(other, value) == value and key in params for params in used):

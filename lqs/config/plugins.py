@@ -69,6 +69,8 @@ class Plugin:
                 continue
             if name in WIRED.get(self.group, ()):
                 node[name] = f"${{{name}}}"
+            elif (self.group, name, argument.default) == ("method", "scope", "mean"):
+                node[name] = "${oc.select:scope,mean}"
             elif argument.default is argument.empty:
                 node[name] = "???"
             elif _is_plain(argument.default):

@@ -2,6 +2,7 @@
 
 import inspect
 import json
+import os
 import pkgutil
 from collections.abc import Iterator
 from typing import Any, TypeAlias
@@ -135,10 +136,14 @@ def shown(value: Any) -> str:
 
 def approach_of(params: dict[str, str], preset: str | None) -> str:
     """What was really run: overrides may have changed a built-in preset."""
-    if preset not in (None, "nominal", "shrinkage", "dro", "chance"):
+    if preset not in (None, "nominal", "shrinkage", "dro", "chance", "robust"):
         return str(preset)
     return params.get("estimator", "lp") if params["method"] == "lp" else params["method"]
 
 
 def as_yaml(settings: Settings) -> str:
     return yaml.safe_dump(settings, sort_keys=False, allow_unicode=True)
+
+
+def experiment_name(named: Any, otherwise: str) -> str:
+    return shown(named or os.environ.get("MLFLOW_EXPERIMENT_NAME") or otherwise)

@@ -1,5 +1,6 @@
 """Fitting observations to the problem that they measure."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -13,24 +14,28 @@ from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 
 KINDS = ("constraint", "variable")
+# Measurements under these names, which come after the model's own, are of c and of the bounds.
+EXTRA = ("objective", "rhs")
+GOALS = ("minimize", "minimise", "maximize", "maximise")
+MOST_LOOKUPS = 100_000  # comparisons of names, in the search for what a slip meant
 
 
 def bind(problem: Problem, data: Any) -> Observations | None:
     """The observations in the problem's order, without its exact entries; None if none remain."""
-    if data is None:
+    if isinstance(data, Observations) and data.bound_to is problem:
+        return data
+    observations = None if data is None else split(problem, data)[0]
+    if observations is None:
         if problem.A is None:
             raise InputError("The problem has no coefficients. Give observations of them, or A.")
         return None
-    if isinstance(data, Observations) and data.bound_to is problem:
-        return data
-    observations = match(problem, Observations.of(data))
     cells = observations.cells
     if problem.exact is not None:
-        rows, columns, values = observations.entries()
+        rows, columns, _ = observations.entries()
         kept = ~problem.is_exact(rows, columns)
         if not kept.any():
             return None
-        observations = Observations.from_cells(rows[kept], columns[kept], values[kept], cells.shape)
+        observations = observations.moved(np.where(kept, rows, -1), columns, cells.shape)
     if problem.A is None and cells.index is not None and not isinstance(data, Observations):
         check_coverage(problem, observations)
     return replace(
@@ -42,10 +47,33 @@ def bind(problem: Problem, data: Any) -> Observations | None:
     )
 
 
+def split(problem: Problem, data: Any) -> tuple[Observations | None, ...]:
+    """The measurements of the matrix, of the costs, and of the bounds; the last two as one row."""
+    found, (m, p) = match(problem, Observations.of(data)), problem.shape
+    if found.cells.shape == (m, p):
+        return found, None, None
+    rows, columns, _ = found.entries()
+    parts = (
+        ((rows < m) & (columns < p), rows, columns, (m, p), problem.labels),
+        ((rows == m) & (columns < p), 0, columns, (1, p), (EXTRA[:1], problem.labels[1])),
+        ((rows < m) & (columns == p), 0, rows, (1, m), (EXTRA[1:], problem.labels[0])),
+    )
+    return tuple(
+        found.moved(np.where(own, i, -1), j, shape).named(*labels) if own.any() else None
+        for own, i, j, shape, labels in parts
+    )
+
+
 def match(problem: Problem, observations: Observations) -> Observations:
-    """Reorder by name where both sides have names, and report what the model does not use."""
+    """Reorder by name where both sides have names, and report what the model does not use.
+
+    If costs or bounds are measured, the result has one more row and column; see `EXTRA`.
+    """
     given = observations.constraint_names, observations.variable_names
     wanted = problem.constraint_names, problem.variable_names
+    extended = extended_labels(problem)
+    if given == extended:
+        return observations
     by_name = [bool(ours and theirs) for ours, theirs in zip(given, wanted, strict=True)]
     for axis, kind in enumerate(KINDS):
         if not by_name[axis] and observations.cells.shape[axis] != problem.shape[axis]:
@@ -56,23 +84,59 @@ def match(problem: Problem, observations: Observations) -> Observations:
             )
     if all(not by_name[axis] or given[axis] == wanted[axis] for axis in (0, 1)):
         return observations
-    *index, values = observations.entries()
-    for axis, kind in enumerate(KINDS):
-        if by_name[axis]:
-            index[axis] = _placed(kind, given[axis] or (), wanted[axis] or (), index[axis])
-    used = (index[0] >= 0) & (index[1] >= 0)
-    return Observations.from_cells(
-        index[0][used], index[1][used], values[used], problem.shape, *wanted
+    *index, _ = observations.entries()
+    for axis in (axis for axis in (0, 1) if by_name[axis]):
+        index[axis] = _placed(problem, axis, given[axis] or (), index[axis])
+    extra = index[0] == problem.shape[0], index[1] == problem.shape[1]
+    used = (index[0] >= 0) & (index[1] >= 0) & ~(extra[0] & extra[1])
+    if not used.any():
+        raise InputError("No measurement has both its constraint and its variable in the model.")
+    rows = np.where(used, index[0], -1)
+    if (used & (extra[0] | extra[1])).any():
+        return observations.moved(rows, index[1], (len(extended[0]), len(extended[1]))).named(
+            *extended
+        )
+    return observations.moved(rows, index[1], problem.shape).named(*wanted)
+
+
+def extended_labels(problem: Problem) -> tuple[tuple[str, ...], tuple[str, ...]]:
+    return (*problem.labels[0], EXTRA[0]), (*problem.labels[1], EXTRA[1])
+
+
+def names_more(problem: Problem, observations: Observations) -> bool:
+    """Whether some of the observations' names stand for the costs or the bounds."""
+    given = observations.constraint_names, observations.variable_names
+    if given == extended_labels(problem):
+        return True
+    wanted = problem.constraint_names, problem.variable_names
+    return any(
+        ours and theirs and ours != theirs and (places(problem, axis, ours) == len(theirs)).any()
+        for axis, (ours, theirs) in enumerate(zip(given, wanted, strict=True))
     )
 
 
-def _placed(kind: str, given: tuple[str, ...], wanted: tuple[str, ...], index: Array) -> Array:
-    found = names.positions(given, wanted)
+def lookup(problem: Problem, axis: int) -> Callable[[str], int]:
+    """Where a name stands among the model's; just after them for `EXTRA`; or else −1."""
+    own = problem.labels[axis]
+    find = names.finder(own)
+    extra = [EXTRA[axis]] + ([*GOALS, *filter(None, [problem.objective_name])] if axis == 0 else [])
+    others = dict.fromkeys(extra, len(own))
+    others |= {alias: find(meant) for alias, meant in problem.aliases.items() if find(meant) >= 0}
+    find_other, other_places = names.finder(list(others)), [*others.values(), -1]
+    return lambda name: at if (at := find(name)) >= 0 else other_places[find_other(name)]
+
+
+def places(problem: Problem, axis: int, given: Sequence[str]) -> Array:
+    return np.array([*map(lookup(problem, axis), given)], dtype=np.intp)
+
+
+def _placed(problem: Problem, axis: int, given: tuple[str, ...], index: Array) -> Array:
+    kind, wanted, found = KINDS[axis], problem.labels[axis], places(problem, axis, given)
     counts = np.bincount(index, minlength=len(given))
     unused = np.flatnonzero((found < 0) & (counts > 0))
     # Rarest first: a typing slip has fewer measurements than a name that is simply not needed.
     unused = unused[np.argsort(counts[unused], kind="stable")]
-    looked_up = max(5, 100_000 // len(wanted))
+    looked_up = max(5, MOST_LOOKUPS // len(wanted))
     hints = {i: names.suggestion(given[i], wanted) for i in unused[:looked_up]}
     shown = (
         repr(given[i]) + hints.get(i, "") for i in sorted(unused, key=lambda i: not hints.get(i))
@@ -90,8 +154,24 @@ def _placed(kind: str, given: tuple[str, ...], wanted: tuple[str, ...], index: A
     return found[index]
 
 
+def ratio_rows(problem: Problem, observations: Observations | None) -> dict[int, tuple[int, int]]:
+    """The rows named like calcium/phosphorus that have no coefficient, with those two rows."""
+    labels, found = problem.constraint_names or (), {}
+    for i in (i for i, name in enumerate(labels) if "/" in name):
+        stated = problem.A is not None and abs(problem.A[[i]]).sum() > 0
+        if stated or (observations is not None and observations.cells.uncertain_rows[i]):
+            continue
+        name = labels[i]
+        for cut in (k for k, letter in enumerate(name) if letter == "/"):
+            top, bottom = names.positions([name[:cut], name[cut + 1 :]], labels)
+            if min(top, bottom) >= 0:
+                found[i] = int(top), int(bottom)
+    return found
+
+
 def check_coverage(problem: Problem, observations: Observations | None) -> None:
     """Refuse rows and columns with no coefficient at all; warn of blanks in measured rows."""
+    observations = None if observations is None else split(problem, observations)[0]
     if isinstance(problem.A, np.ndarray) or (observations and observations.cells.index is None):
         return
     given = sparse.csr_array(problem.shape) if problem.A is None else problem.A.copy()
@@ -102,12 +182,15 @@ def check_coverage(problem: Problem, observations: Observations | None) -> None:
         measured[index[0]] = True
         given = given + sparse.csr_array((np.ones(len(index[0])), index), shape=problem.shape)
     filled = np.diff(given.indptr), np.bincount(given.indices, minlength=problem.shape[1])
+    filled[0][list(ratio_rows(problem, observations))] = problem.shape[1]
     for kind, count, labels in zip(KINDS, filled, problem.labels, strict=True):
         if not count.all():
             empty = names.listing(repr(labels[i]) for i in np.flatnonzero(count == 0))
             raise InputError(
                 f"No coefficient at all for {kind} {empty}. Give measurements under exactly that "
                 "name, state its coefficients in the model, or remove it."
+                + " A ratio needs both its parts as rows of the model."
+                * ("/" in empty)
             )
     blanks = (problem.shape[1] - filled[0]) * measured
     if blanks.any():

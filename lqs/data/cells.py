@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from lqs.data.checks import Array, Matrix, dense
+from lqs.data.checks import Array, Matrix, compact, dense
 
 BLOCK = 65_536  # cells worked on at a time, so that temporaries stay in the cache
 ALWAYS_DENSE = 1_000_000  # entries
@@ -67,16 +68,38 @@ class Cells:
 
     def total(self, values: Any, axis: int = 0) -> Array:
         """The sum within each row (or each column, for axis 1)."""
-        values = np.broadcast_to(values, self.layout)
-        if self.index is None and not any(values.strides):  # a constant
-            return np.full(self.shape[axis], float(values[0, 0]) * self.shape[1 - axis])
-        if self.index is None:
-            return values.sum(axis=1 - axis, dtype=float)
-        return np.bincount(self.index[axis], values, self.shape[axis]).astype(float)
+        if self.index is not None:
+            weights = np.broadcast_to(values, self.layout)
+            return np.bincount(self.index[axis], weights, self.shape[axis]).astype(float)
+        values = compact(np.atleast_2d(values))  # repeats are counted, not added up
+        repeats = self.shape[1 - axis] / values.shape[1 - axis]
+        return values.sum(axis=1 - axis, dtype=float) * np.full(self.shape[axis], repeats)
 
     def dot(self, left: Array, right: Array) -> Array:
         """The inner product within each row."""
-        return self.total(left * right) if self.index else np.vecdot(left, right)
+        if self.index is None and np.shape(left) == np.shape(right) == self.shape:
+            return np.vecdot(left, right)
+        return self.total(left * right)
+
+    def project(self, values: Any, basis: Array, axis: int = 0) -> Array:
+        """values·basis, with a row of `basis` for each column; or values'·basis, for axis 1."""
+        if self.index is not None:
+            values = np.broadcast_to(values, self.layout)
+            matrix = sparse.csr_array((values, self.index[1], self._row_starts), shape=self.shape)
+            return (matrix.T if axis else matrix) @ basis
+        values = np.atleast_2d(values).T if axis else np.atleast_2d(values)
+        basis = basis.sum(axis=0, keepdims=True) if values.shape[1] < len(basis) else basis
+        return np.broadcast_to(values @ basis, (self.shape[axis], basis.shape[1]))
+
+    def product(self, by_row: Array, by_column: Array) -> Array:
+        """by_row·by_column' on the cells."""
+        if self.index is None:
+            return by_row @ by_column.T
+        return np.vecdot(by_row[self.index[0]], by_column[self.index[1]])
+
+    @cached_property
+    def _row_starts(self) -> Array:
+        return np.searchsorted(self.positions()[0], np.arange(self.shape[0] + 1))
 
     def take(self, matrix: Matrix) -> Array:
         if self.index is None:

@@ -80,14 +80,19 @@ def matrix(name: str, value: Any, shape: tuple[int, int] | None = None) -> Matri
         entries = result.data
     else:
         result = numbers(name, value).astype(float, copy=False)
-        # A broadcast constant may be far too large to look at entry by entry.
-        entries = result if any(result.strides) else result.flat[:1]
+        # A broadcast array may be far too large to look at entry by entry.
+        entries = compact(result)
     if result.ndim != 2 or shape not in (None, result.shape):
         wanted = "two dimensions" if shape is None else f"shape {shape}"
         raise InputError(f"{name} must have {wanted}; got shape {result.shape}.")
     if not np.isfinite(entries).all():
         raise InputError(f"{name} holds NaN or infinity; give a finite value for every entry.")
     return result
+
+
+def compact(array: Array) -> Array:
+    """A broadcast array without its repeats; it broadcasts back to the same."""
+    return array[tuple(slice(None) if step else slice(1) for step in array.strides)]
 
 
 def dense(value: Matrix) -> Array:

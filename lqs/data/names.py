@@ -1,9 +1,11 @@
 """Matching the names of constraints and variables."""
 
 import difflib
+import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -43,15 +45,33 @@ def labels(
     )
 
 
-def positions(names: Sequence[str], among: Sequence[str]) -> Array:
-    """Where each name stands in `among`, or -1. An exact match beats one up to case and spacing."""
+def skeleton(name: str) -> str:
+    """Also without the brackets and separators that differ between tools: x[a,1] is x_a_1."""
+    return re.sub(r"[\s_,'()\[\]]+", "_", folded(name)).strip("_")
+
+
+def finder(among: Sequence[str]) -> Callable[[str], int]:
+    """Where a name stands in `among`, or -1. A closer match wins, and one that fits two is none."""
     exact = {name: index for index, name in enumerate(among)}
-    loose: dict[str, int] = {}
-    for name, index in exact.items():
-        key = folded(name)
-        loose[key] = -1 if key in loose else index
-    found = [exact[name] if name in exact else loose.get(folded(name), -1) for name in names]
-    return np.array(found, dtype=np.intp)
+
+    @cache
+    def loose(key: Callable[[str], str]) -> dict[str, int]:
+        found: dict[str, int] = {}
+        for name, index in exact.items():
+            found[key(name)] = -1 if key(name) in found else index
+        return found
+
+    def find(name: str) -> int:
+        if name in exact:
+            return exact[name]
+        at = loose(folded).get(folded(name))
+        return loose(skeleton).get(skeleton(name), -1) if at is None else at
+
+    return find
+
+
+def positions(names: Sequence[str], among: Sequence[str]) -> Array:
+    return np.array([*map(finder(among), names)], dtype=np.intp)
 
 
 def nearest(name: str, among: Iterable[str]) -> str | None:

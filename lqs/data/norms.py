@@ -15,8 +15,8 @@ NEGLIGIBLE = 1e-9  # of the largest weight
 
 
 @dataclass(frozen=True, eq=False)
-class Norms(ABC):
-    """Row i has the margin scale[i]·‖Fᵢx‖."""
+class Margins(ABC):
+    """Row i has a margin of scale[i] times a convex function of x that grows in proportion to x."""
 
     scale: Array
 
@@ -25,12 +25,31 @@ class Norms(ABC):
         """Each row's margin at x."""
 
     @abstractmethod
-    def gradient(self, x: Array, weights: Array) -> Array | None:
-        """The gradient of weights'margins in x, or None at a kink where x does not settle it."""
+    def slopes(self, x: Array) -> Matrix:
+        """Each row's gradient at x: what it takes, added to the row, to use the margin up."""
 
     @abstractmethod
     def restrict(self, rows: Array, columns: Array | None = None) -> Self:
-        """The norms of some rows, when all variables but `columns` are zero."""
+        """The margins of some rows, when all variables but `columns` are zero."""
+
+    def times(self, factor: Any) -> Self:
+        return replace(self, scale=self.scale * factor)
+
+
+@dataclass(frozen=True, eq=False)
+class Norms(Margins):
+    """Row i has the margin scale[i]·‖Fᵢx‖."""
+
+    @abstractmethod
+    def gradient(self, x: Array, weights: Array) -> Array | None:
+        """The gradient of weights'margins in x, or None at a kink where x does not settle it."""
+
+    def slopes(self, x: Array) -> Matrix:
+        rows = self.by_row()
+        found = rows.variance @ sparse.diags_array(x)
+        for loading in rows.loadings:
+            found = found + scaled(loading @ x, loading)
+        return scaled(ratio(rows.scale**2, rows(x)), found)
 
     @abstractmethod
     def factors(self) -> tuple[sparse.csr_array, Array, Array]:
@@ -44,8 +63,22 @@ class Norms(ABC):
     def within(self, cells: Cells) -> "Norms":
         """The same norms with nothing on the entries outside `cells`."""
 
-    def times(self, factor: Any) -> Self:
-        return replace(self, scale=self.scale * factor)
+    @abstractmethod
+    def by_row(self) -> "RowNorms":
+        """The same margins in the more general form."""
+
+    def plus(self, other: "Norms") -> "Norms":
+        """The margins of the sum of two independent errors."""
+        first, second = self.by_row(), other.by_row()
+        scale = np.hypot(first.scale, second.scale)
+        weights = [ratio(part.scale, scale) for part in (first, second)]
+        variance = scaled(weights[0] ** 2, first.variance) + scaled(
+            weights[1] ** 2, second.variance
+        )
+        pairs = zip(weights, (first, second), strict=True)
+        return RowNorms(
+            scale, variance, tuple(scaled(w, L) for w, part in pairs for L in part.loadings)
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,6 +116,28 @@ class SharedNorm(Norms):
             return np.outer(self.scale, lengths)
         return sparse.csr_array(self.scale[:, None]) @ sparse.csr_array(lengths[None])
 
+    def by_row(self) -> "RowNorms":
+        def repeated(row: Array) -> Matrix:
+            if self.scale.all() and row.all():
+                return np.broadcast_to(row, (len(self.scale), len(row)))
+            return sparse.csr_array(1.0 * (self.scale[:, None] > 0)) @ sparse.csr_array(row[None])
+
+        if self.factor.ndim == 1:
+            return RowNorms(self.scale, repeated(self.factor**2))
+        return RowNorms(self.scale, repeated(0 * self.factor[0]), tuple(map(repeated, self.factor)))
+
+    def plus(self, other: Norms) -> Norms:
+        if isinstance(other, SharedNorm) and self.factor.ndim == other.factor.ndim:
+            if np.array_equal(self.factor, other.factor):
+                return replace(self, scale=np.hypot(self.scale, other.scale))
+            size = float(ratio(other.scale.max(), self.scale.max()))
+            if size and np.allclose(other.scale, size * self.scale, rtol=1e-12, atol=0):
+                both = self.factor, size * other.factor
+                return replace(
+                    self, factor=np.hypot(*both) if self.factor.ndim == 1 else np.vstack(both)
+                )
+        return super().plus(other)
+
     def within(self, cells: Cells) -> Norms:
         if cells.index is None:
             return self
@@ -109,18 +164,21 @@ class RowNorms(Norms):
     loadings: tuple[Matrix, ...] = ()
 
     def _norms(self, x: Array) -> Array:
-        return np.sqrt(self.variance @ x**2 + sum((part @ x) ** 2 for part in self.loadings))
+        shared = sum(_times(loading, x) ** 2 for loading in self.loadings)
+        return np.sqrt(_times(self.variance, x**2) + shared)
 
     def __call__(self, x: Array) -> Array:
         return self.scale * self._norms(x)
 
     def gradient(self, x: Array, weights: Array) -> Array | None:
-        norms, weights = self._norms(x), weights * self.scale
-        kinked = norms < KINK * np.sqrt(self.variance.sum(axis=1))
-        if self.loadings and (kinked & (weights > NEGLIGIBLE * weights.max())).any():
+        rows = np.flatnonzero(weights * self.scale)  # usually few
+        part, weights = self.restrict(rows), (weights * self.scale)[rows]
+        norms = part._norms(x)
+        kinked = norms < KINK * np.sqrt(part.variance.sum(axis=1))
+        if self.loadings and (kinked & (weights > NEGLIGIBLE * weights.max(initial=0))).any():
             return None
         pull = ratio(weights, norms)
-        return (pull @ self.variance) * x + sum((pull * (L @ x)) @ L for L in self.loadings)
+        return (pull @ part.variance) * x + sum((pull * (L @ x)) @ L for L in part.loadings)
 
     def restrict(self, rows: Array, columns: Array | None = None) -> Self:
         variance, *loadings = (
@@ -133,7 +191,10 @@ class RowNorms(Norms):
         variance = self.variance
         for loading in self.loadings:
             variance = variance + loading**2
-        return sparse.diags_array(self.scale) @ variance**0.5
+        return scaled(self.scale, variance**0.5)
+
+    def by_row(self) -> "RowNorms":
+        return self
 
     def within(self, cells: Cells) -> Norms:
         variance, *loadings = (cells.matrix(cells.take(M)) for M in (self.variance, *self.loadings))
@@ -156,3 +217,16 @@ class RowNorms(Norms):
 
 def _diagonal(entries: Array) -> sparse.csr_array:
     return sparse.diags_array(entries, format="csr")[np.flatnonzero(entries)]
+
+
+def scaled(by_row: Array, matrix: Matrix) -> Matrix:
+    if isinstance(matrix, np.ndarray):
+        return by_row[:, None] * matrix
+    return sparse.csr_array(sparse.diags_array(by_row) @ matrix)
+
+
+def _times(matrix: Matrix, x: Array) -> Array:
+    """matrix·x, without filling in a matrix that is broadcast from one value a row."""
+    if isinstance(matrix, np.ndarray) and matrix.size and not matrix.strides[1]:
+        return matrix[:, 0] * x.sum()
+    return matrix @ x

@@ -1,7 +1,7 @@
 """Repeated measurements of a matrix's entries."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,29 +12,10 @@ from lqs.data.cells import Cells, ratio
 from lqs.data.checks import Array, Matrix
 from lqs.data.errors import InputError
 from lqs.data.problem import Problem
+from lqs.data.summary import Summary, summarise_stack, summarise_uneven
 
 MAX_ENTRIES = 1_000_000_000  # of any dense array that lqs is asked to make or read
-
-
-@dataclass(frozen=True, eq=False)
-class Summary:
-    """The sufficient statistics: each cell's mean and count, and the scatter about the means."""
-
-    cells: Cells
-    mean: Array
-    counts: Array  # on the cells, or one number for all
-    row_squares: Array
-    squares: Array | None
-
-    @property
-    def row_freedom(self) -> Array:
-        return self.cells.total(self.counts - 1)
-
-    @property
-    def noise_variance(self) -> float:
-        """The paper's σ̂², pooled over all cells; NaN if no cell was measured twice."""
-        freedom = self.row_freedom.sum()
-        return float(self.row_squares.sum() / freedom) if freedom else np.nan
+LINES = 2**32
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -52,6 +33,16 @@ class Observations:
     constraint_names: names.Names = None
     variable_names: names.Names = None
     bound_to: Problem | None = None  # the problem whose order they are in; see `lqs.bind`
+    # The next two have the shape of `values`.
+    replicates: Array | None = None  # each value's replicate, unless that is its place in its cell
+    origins: Array | None = None  # each value's line, plus LINES times its place in `sources`
+    sources: tuple[str, ...] = ()
+    paired: bool = True  # whether the replicates are known, and not just taken in order
+    raw: bool = True  # false if the values only stand for means, standard deviations and counts
+    known_means: bool = (
+        False  # each cell's two values stand for an exact mean and the SD of batches
+    )
+    notes: tuple[str, ...] = ()  # how the files were read
 
     @classmethod
     def of(cls, data: Any) -> "Observations":
@@ -64,7 +55,7 @@ class Observations:
             if np.isfinite(stack.sum(dtype=float)):
                 return cls(Cells(shape), stack)
         rows, columns, layers = np.nonzero(~np.isnan(stack).transpose(1, 2, 0))
-        return cls.from_cells(rows, columns, stack[layers, rows, columns], shape)
+        return cls.from_cells(rows, columns, stack[layers, rows, columns], shape, replicates=layers)
 
     @classmethod
     def from_cells(
@@ -75,8 +66,15 @@ class Observations:
         shape: tuple[int, int],
         constraint_names: Iterable[str] | None = None,
         variable_names: Iterable[str] | None = None,
+        *,
+        replicates: ArrayLike | None = None,
+        origins: Array | None = None,
     ) -> "Observations":
-        """From one (row, column, value) a measurement. A cell's k-th value is its replicate k."""
+        """From one (row, column, value) a measurement.
+
+        Values with the same number in `replicates` were measured together: in a row, that is one
+        run, and in a column, one sample. By default a cell's k-th value is its replicate k.
+        """
         measured = checks.numbers("values", values).astype(float)
         if np.isinf(measured).any():
             raise InputError("The observations hold infinity. Use NaN for a missing value.")
@@ -89,24 +87,65 @@ class Observations:
             raise InputError(
                 f"rows and columns must give each value a whole-number position within {shape}."
             ) from None
-        measured = measured[kept][np.argsort(flat, kind="stable")]
+        layers = None if replicates is None else _numbered(np.asarray(replicates), kept)
+        order = np.argsort(flat, kind="stable") if layers is None else np.lexsort((layers, flat))
         flat, counts = np.unique(flat, return_counts=True)
         cells = Cells.at(shape, *np.divmod(flat, shape[1]))
         even = counts.min() == counts.max()
-        if even:
-            measured = measured.reshape(cells.size, -1).T.reshape(-1, *cells.layout)
+
+        def arranged(vector: Array) -> Array:
+            if not even:
+                return vector[order]
+            return vector[order].reshape(cells.size, -1).T.reshape(-1, *cells.layout)
+
+        if layers is not None:
+            steps = np.delete(np.diff(layers[order]), np.cumsum(counts)[:-1] - 1)
+            if not steps.all():
+                raise InputError("A cell has one replicate twice. Give each value its own number.")
+            if np.array_equal(layers[order], _places(counts)):
+                layers = None
         return cls(
             cells,
-            measured,
+            _frozen(arranged(measured[kept])),
             None if even else counts.reshape(cells.layout),
             None,
             names.checked("constraint_names", constraint_names, shape[0]),
             names.checked("variable_names", variable_names, shape[1]),
+            replicates=None if layers is None else arranged(layers),
+            origins=None if origins is None else arranged(origins[kept]),
+            paired=replicates is not None,
+        )
+
+    def named(self, constraints: names.Names, variables: names.Names) -> "Observations":
+        return replace(self, constraint_names=constraints, variable_names=variables)
+
+    def frozen(self, *, copy: bool) -> "Observations":
+        """With values that cannot be written to. Without a `copy`, nothing else may hold them."""
+        values = self.values.copy() if copy else self.values
+        values.flags.writeable = False
+        return replace(self, values=values)
+
+    def moved(self, rows: Array, columns: Array, shape: tuple[int, int]) -> "Observations":
+        """With each of `entries` at a new place in a new matrix, or dropped if that is negative."""
+        values = np.where((rows >= 0) & (columns >= 0), self.entries()[2], np.nan)
+        origins = None if self.origins is None else _by_cell(self.origins)
+        found = self.from_cells(
+            rows, columns, values, shape, replicates=self.layers(), origins=origins
+        )
+        return replace(
+            found,
+            sources=self.sources,
+            paired=self.paired,
+            raw=self.raw,
+            known_means=self.known_means,
+            notes=self.notes,
         )
 
     @property
     def shape(self) -> tuple[int, int, int]:
-        """(n, m, p), where n is the largest number of measurements in a cell."""
+        """(n, m, p), where n is the number of replicates."""
+        if self.replicates is not None:
+            return int(self.replicates.max()) + 1, *self.cells.shape
         n = len(self.values) if self.counts is None else int(self.counts.max())
         return n, *self.cells.shape
 
@@ -123,54 +162,43 @@ class Observations:
         """The row, column and value of each measurement, cell by cell."""
         repeats = len(self.values) if self.counts is None else self.counts.ravel()
         rows, columns = (np.repeat(index, repeats) for index in self.cells.positions())
-        return rows, columns, np.moveaxis(self.values, 0, -1).ravel()
+        return rows, columns, _by_cell(self.values)
+
+    def layers(self) -> Array:
+        """The replicate of each of `entries`, counted from 0."""
+        if self.replicates is not None:
+            return _by_cell(self.replicates)
+        counts = len(self.values) if self.counts is None else self.counts
+        return _places(np.broadcast_to(counts, self.cells.layout).ravel())
+
+    def lines(self) -> Array:
+        """The `origins` of `entries`; zero where they came from no file."""
+        return np.zeros(self.size, int) if self.origins is None else _by_cell(self.origins)
+
+    def places(self, entries: Array) -> list[str]:
+        """Where some of `entries` stand in their files, or else which replicates they are."""
+        return [
+            f"{self.sources[origin // LINES]}, line {origin % LINES}"
+            if origin % LINES
+            else f"replicate {layer + 1}"
+            for origin, layer in zip(self.lines()[entries], self.layers()[entries], strict=True)
+        ]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         """The n×m×p array, with NaN where there is no measurement."""
-        if self.cells.index is None and self.counts is None:
+        if self.cells.index is None and self.counts is None and self.replicates is None:
             return np.array(self.values, dtype=dtype, copy=copy)
         check_size("The observations as one array", self.shape)
         rows, columns, values = self.entries()
-        flat = rows * self.shape[2] + columns
         stack = np.full(self.shape, np.nan, dtype=dtype)
-        stack[np.arange(len(flat)) - np.searchsorted(flat, flat), rows, columns] = values
+        stack[self.layers(), rows, columns] = values
         return stack
 
     def summarise(self, *, cell_squares: bool = False) -> Summary:
-        """Means and scatter, in one pass. Only `cell_squares` costs a second array on the cells.
-
-        Deviations are taken from each cell's first value, so that a large common offset costs no
-        accuracy and identical values have a scatter of exactly zero.
-        """
-        cells = self.cells
-        if self.counts is not None:
-            counts = self.counts.ravel()
-            starts = np.cumsum(counts) - counts
-            shifted = self.values - np.repeat(self.values[starts], counts)
-            step = np.add.reduceat(shifted, starts) / counts
-            scatter = np.add.reduceat((shifted - np.repeat(step, counts)) ** 2, starts)
-            scatter = scatter.reshape(cells.layout)
-            mean = (self.values[starts] + step).reshape(cells.layout)
-            return Summary(cells, mean, self.counts, cells.total(scatter), scatter)
-        n = len(self.values)
-        by_cell = cell_squares or cells.index is not None
-        mean = np.empty(cells.layout)
-        scatter = np.empty(cells.layout if by_cell else cells.shape[0])
-        square = np.multiply if by_cell else np.vecdot
-        work = np.empty_like(mean[next(cells.blocks())])
-        for block in cells.blocks():
-            first, step, total = self.values[0, block], mean[block], 0.0
-            step[...] = 0
-            for layer in self.values[1:, block]:
-                shifted = np.subtract(layer, first, out=work[: len(first)], dtype=float)
-                step += shifted
-                total += square(shifted, shifted)
-            step *= 1 / n
-            scatter[block] = total - n * square(step, step)
-            step += first
-        if by_cell:
-            return Summary(cells, mean, np.array(n), cells.total(scatter), scatter)
-        return Summary(cells, mean, np.array(n), scatter, None)
+        """Means and scatter, in one pass. Only `cell_squares` costs a second array on the cells."""
+        if self.counts is None:
+            return summarise_stack(self.cells, self.values, cell_squares)
+        return summarise_uneven(self.cells, self.values, self.counts)
 
     def folds(self, mean: Array) -> Iterator[tuple[Array, Array]]:
         """Leave-one-out pairs on the cells: the mean of the rest, and the values left out.
@@ -206,7 +234,34 @@ def summarised(data: Any, *, cell_squares: bool = False) -> tuple[Observations, 
             if np.isfinite(summary.row_squares if len(data) > 1 else summary.mean).all():
                 return hopeful, summary
     observations = Observations.of(data)
+    if observations.known_means:
+        raise InputError(
+            "These means are exact, as their SD has no n, so there is nothing to estimate. Give n, "
+            "or solve a model with them."
+        )
     return observations, observations.summarise(cell_squares=cell_squares)
+
+
+def _by_cell(values: Array) -> Array:
+    return np.moveaxis(values, 0, -1).ravel()
+
+
+def _places(counts: Array) -> Array:
+    """0, 1, ... within each of some groups that follow each other."""
+    return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
+
+
+def _numbered(replicates: Array, kept: Array) -> Array:
+    if replicates.shape != kept.shape:
+        raise InputError("replicates must have one number for each value.")
+    return np.unique(replicates[kept], return_inverse=True)[1]
+
+
+def _frozen(values: Array) -> Array:
+    """Our own copy cannot change, so a risk that is worked out later need not copy it again."""
+    values = np.array(values, order="C")
+    values.flags.writeable = False
+    return values
 
 
 def _stack(data: Any) -> Array:

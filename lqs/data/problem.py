@@ -1,6 +1,6 @@
 """The optimisation model."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any
@@ -34,6 +34,10 @@ class Problem:
         Bounds on the variables, and which of them are whole numbers.
     offset : float
         A constant in the objective.
+    objective_name : str, optional
+        Measurements under this constraint name, or under ``objective``, are of `c`.
+    aliases : mapping, optional
+        Other names that measurements may have, each with the constraint or variable that it means.
     """
 
     c: Array
@@ -48,6 +52,8 @@ class Problem:
     offset: float
     constraint_names: names.Names
     variable_names: names.Names
+    objective_name: str | None
+    aliases: Mapping[str, str]
 
     def __init__(
         self,
@@ -66,6 +72,8 @@ class Problem:
         offset: float = 0.0,
         constraint_names: Iterable[str] | None = None,
         variable_names: Iterable[str] | None = None,
+        objective_name: str | None = None,
+        aliases: Mapping[str, str] | None = None,
     ) -> None:
         by_row, by_column = (b, sense, row_lower, row_upper, A, exact), (c, lower, upper, integer)
         constraint_names = _agreed("constraint", constraint_names, [_axis(v, 0) for v in by_row])
@@ -92,6 +100,8 @@ class Problem:
             offset=checks.number("offset", offset),
             constraint_names=names.checked("constraint_names", constraint_names, m),
             variable_names=names.checked("variable_names", variable_names, p),
+            objective_name=objective_name,
+            aliases=dict(aliases or {}),
         )
         for axis, (low, high) in enumerate([(row_lower, row_upper), (self.lower, self.upper)]):
             for i in np.flatnonzero((low > high) | (low == np.inf) | (high == -np.inf))[:1]:
@@ -129,7 +139,7 @@ class Problem:
 
     def replace(self, **changes: Any) -> "Problem":
         """A copy with some constructor arguments changed."""
-        arguments = {field.name: getattr(self, field.name) for field in fields(self)}
+        arguments = {field.name: getattr(self, field.name) for field in fields(Problem)}
         if "b" in changes or "sense" in changes:
             low, high = arguments.pop("row_lower"), arguments.pop("row_upper")
             if (np.isfinite(low) & np.isfinite(high) & (low < high)).any():

@@ -1,49 +1,61 @@
 """The estimator for real data (ours)."""
 
 from collections.abc import Sequence
-from functools import partial
+from dataclasses import asdict
 from typing import Any
 
-from lqs.data.cells import ratio
-from lqs.data.observations import require_replicates, summarised
-from lqs.estimators import rowwise
+import numpy as np
+
+from lqs.data import checks
+from lqs.data.observations import Observations, require_replicates
 from lqs.estimators.base import Estimator
 from lqs.estimators.estimate import Estimate
+from lqs.estimators.learning.fit import learn
 from lqs.estimators.shrinkage import checked_targets
 from lqs.targets.base import TargetMatrix
 
 
 class Adaptive(Estimator):
-    """Shrinks each row towards its own level, the other rows' profile and any further targets.
+    """Learns the noise and the targets from the replicates, and shrinks as far as they support.
 
-    The result does not depend on the units of any row. Cells may have different numbers of
-    observations. Cells whose repeated values all agree, such as structural zeros, are left alone,
-    and so are rows with too few uncertain entries to learn from.
+    The noise may be shared by a sample or a run, differ by column, grow with the value and have
+    heavy tails. The targets are row and column levels, factors, the objective's coefficients (when
+    a method supplies the model) and any priors. docs/method.md has the model.
+
+    The result does not depend on the units of any row, and cells may have any numbers of values.
+    Cells whose values all agree, such as structural zeros, are left alone, and so are rows with
+    too few cells to learn from.
 
     The estimate's `alpha` is the mean weight on a cell's own mean. Its `diagnostics` hold that
-    weight by row (``row_alpha``) and each row's noise standard deviation (``row_noise``).
+    weight by row (``row_alpha``), each row's noise (``row_noise``), and what was found, such as
+    ``sample_share``, ``run_share``, ``factors`` and ``set_aside``.
 
     Parameters
     ----------
     targets : sequence of TargetMatrix
         Prior matrices, each fitted with its own factor in each row.
+    outliers : {"set_aside", "keep"}
+        What to do with values that look like slips. Either way they are named in a warning.
     """
 
     takes_observations = True
 
-    def __init__(self, targets: Sequence[TargetMatrix] = ()) -> None:
+    def __init__(self, targets: Sequence[TargetMatrix] = (), outliers: str = "set_aside") -> None:
         self.targets = checked_targets(targets)
+        self.outliers = checks.one_of("outliers", outliers, ("set_aside", "keep"))
 
     def fit(self, observations: Any) -> Estimate:
-        observations, summary = summarised(observations, cell_squares=True)
-        cells = observations.cells
-        require_replicates(summary, "Adaptive")
-        found = rowwise.fit(summary, [target.values_on(observations) for target in self.targets])
-        row_alpha = 1 - ratio(cells.total(1 - found.alpha), cells.total(1))
+        observations = Observations.of(observations)
+        targets = [target.values_on(observations) for target in self.targets]
+        learnt = learn(observations, targets, keep=self.outliers == "keep")
+        if learnt is None:
+            require_replicates(observations.summarise(), "Adaptive")
+        assert learnt is not None
+        by_row = {"row_alpha": learnt.row_alpha, "row_noise": learnt.row_noise}
         return Estimate(
-            cells.matrix(found.values, observations.known),
-            alpha=float(found.alpha.mean()),
-            noise_variance=summary.noise_variance,
-            diagnostics={"row_alpha": row_alpha, "row_noise": found.noise.level},
-            posterior=partial(rowwise.posterior, summary, (), found),
+            learnt.posterior.mean,
+            alpha=float(np.average(learnt.row_alpha, weights=observations.cells.total(1))),
+            noise_variance=learnt.noise_variance,
+            diagnostics=by_row | asdict(learnt.findings),
+            posterior=learnt.posterior,
         )

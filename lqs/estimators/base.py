@@ -1,5 +1,6 @@
 """The interface of an estimator."""
 
+import re
 from abc import abstractmethod
 from dataclasses import replace
 from functools import partial
@@ -7,18 +8,18 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from lqs.data import checks
 from lqs.data.binding import bind
 from lqs.data.cells import Cells
 from lqs.data.checks import Array, Matrix
-from lqs.data.component import Component
+from lqs.data.component import Component, plugin_name
 from lqs.data.errors import InputError
 from lqs.data.norms import SharedNorm
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.estimators import fallback
-from lqs.estimators.estimate import Estimate
-from lqs.estimators.posterior import Posterior, with_known
+from lqs.estimators.estimate import Estimate, Origin
+from lqs.estimators.extended import Extended
+from lqs.estimators.posterior import Posterior, independent_errors, with_known
 
 
 class Estimator(Component):
@@ -40,11 +41,15 @@ class Estimator(Component):
         An estimate that states no uncertainty borrows `Adaptive`'s posterior. If nothing is
         measured, the estimate is the problem's own matrix, and has no errors.
         """
+        if isinstance(problem, Extended):
+            return problem.extend(self.estimate_for(problem.plain, problem.observations))
         bound = Observations.of(observations) if problem is None else bind(problem, observations)
         if bound is None:
             return exact_estimate(problem)
+        if bound.known_means:
+            return _known_means(bound)
         estimate = self.fit(bound if self.takes_observations else _read_only(bound))
-        return completed(estimate, bound, type(self).__name__)
+        return completed(estimate, bound, plugin_name(type(self)) or type(self).__name__)
 
 
 def completed(estimate: Estimate, bound: Observations, name: str) -> Estimate:
@@ -61,7 +66,13 @@ def completed(estimate: Estimate, bound: Observations, name: str) -> Estimate:
         "posterior": partial(_posterior, stated, cells, bound.known, name),
         "standard_errors": partial(_standard_errors, estimate, cells),
     }
-    return replace(estimate, matrix=matrix, noise_variance=noise_variance, **uncertainty)
+    return replace(
+        estimate,
+        matrix=matrix,
+        noise_variance=noise_variance,
+        origin=Origin(_as_word(name), cells, bound.size),
+        **uncertainty,
+    )
 
 
 def exact_estimate(problem: Any) -> Estimate:
@@ -70,12 +81,28 @@ def exact_estimate(problem: Any) -> Estimate:
     return Estimate(problem.A, posterior=Posterior(problem.A, SharedNorm(np.zeros(m), np.zeros(p))))
 
 
+def _as_word(name: str) -> str:
+    """QuasiShrinkage as "quasi shrinkage"."""
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name.removesuffix(".solve")).lower()
+
+
+def _known_means(bound: Observations) -> Estimate:
+    """An SD without a count says how batches scatter about a mean that is exact."""
+    summary, cells = bound.summarise(cell_squares=True), bound.cells
+    matrix, batch = (
+        cells.matrix(summary.mean, bound.known),
+        independent_errors(cells, summary.squares),
+    )
+    note = "an SD without n: the means are taken as exact, and the SD as that of batches"
+    posterior = Posterior(
+        matrix, batch.times(0.0), np.full(cells.shape[0], np.inf), batch, assumptions=(note,)
+    )
+    return Estimate(matrix, 1.0, posterior=posterior, origin=Origin("the stated means", cells, 0))
+
+
 def _posterior(stated: Any, cells: Cells, known: Matrix | None, name: str) -> Posterior | None:
     posterior = stated()
-    if posterior is None:
-        return None
-    checks.instance(f"{name}'s posterior", posterior, Posterior)
-    return posterior.fitted_to(cells, known, f"{name}'s")
+    return None if posterior is None else posterior.fitted_to(cells, known, f"{name}'s")
 
 
 def _standard_errors(estimate: Estimate, cells: Cells) -> Matrix | None:

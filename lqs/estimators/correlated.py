@@ -12,28 +12,35 @@ import numpy as np
 
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
-from lqs.data.errors import warn
+from lqs.data.errors import InputError, warn
 from lqs.data.norms import SharedNorm
-from lqs.data.observations import Observations, Summary, check_size
-from lqs.estimators.fallback import adaptive_posterior
+from lqs.data.observations import Observations, check_size
+from lqs.data.summary import Summary
+from lqs.estimators import fallback
 from lqs.estimators.posterior import Posterior
 from lqs.estimators.shrinkage import QuasiShrinkage, Split
 
 
 class _Correlated(QuasiShrinkage):
     _axis: ClassVar[int]  # the one that Σ runs along
+    _covers: ClassVar[tuple[str, ...]]  # the findings that Σ accounts for
 
     def _uncertainty(
         self, observations: Observations, summary: Summary, split: Split
     ) -> tuple[Array | None, Callable[[], Posterior | None] | None]:
+        if not observations.raw:
+            raise InputError(
+                "A noise covariance needs raw replicates, and the data give only means and "
+                "standard deviations. Give the single values, or use estimator=shrinkage or "
+                "adaptive."
+            )
         rows, columns = used = summary.cells.touched()
         if observations.counts is not None or len(rows) * len(columns) != summary.cells.size:
             warn(
                 "A noise covariance needs every measured row and column to be measured in full, "
-                "equally often. The risk here treats the errors as independent."
+                "equally often. The risk here is Adaptive's."
             )
-            full = observations.summarise(cell_squares=True)
-            return None, adaptive_posterior(full, *split.targets)
+            return None, fallback.adaptive(observations, split.targets)
         size = summary.cells.shape[self._axis]
         check_size("The noise covariance", (size, size))
         block = _regularised(_contrasts(observations.values, used, self._axis))
@@ -41,19 +48,22 @@ class _Correlated(QuasiShrinkage):
         covariance[np.ix_(used[self._axis], used[self._axis])] = block
         if not split.noise or not split.scatter:
             return covariance, None
-        return covariance, partial(_posterior, summary, split, block, self._axis)
+        own = partial(_posterior, summary, split, block, self._axis)
+        return covariance, fallback.unless_refuted(own, observations, split.targets, self._covers)
 
 
 class ColumnCorrelatedShrinkage(_Correlated):
     """`QuasiShrinkage` with an m×m noise covariance, for noise Σ^½E."""
 
     _axis = 0
+    _covers = ("sample_share",)
 
 
 class RowCorrelatedShrinkage(_Correlated):
     """`QuasiShrinkage` with a p×p noise covariance, for noise EΣ^½."""
 
     _axis = 1
+    _covers = ("run_share", "column_noise")
 
 
 def _contrasts(values: Array, used: tuple[Array, Array], axis: int) -> Array:
@@ -105,8 +115,12 @@ def _posterior(summary: Summary, split: Split, covariance: Array, axis: int) -> 
     if axis == 0:
         scale[rows] *= np.sqrt(directions**2 @ variance)
         factor = (cells.total(1, axis=1) > 0).astype(float)
+        batch = SharedNorm(np.zeros(len(scale)), factor)
+        batch.scale[rows] = np.sqrt(covariance.diagonal())
     else:
         factor = np.zeros((len(columns), cells.shape[1]))
         factor[:, columns] = (directions * np.sqrt(variance)).T
+        batch = SharedNorm(cells.uncertain_rows.astype(float), np.zeros(factor.shape))
+        batch.factor[:, columns] = (directions * np.sqrt(noise * summary.counts)).T
     mean = centre + residual.reshape(cells.layout)
-    return Posterior(cells.matrix(mean), SharedNorm(scale, factor), freedom)
+    return Posterior(cells.matrix(mean), SharedNorm(scale, factor), freedom, batch)

@@ -7,10 +7,20 @@ from typing import Any, TypeAlias
 
 import numpy as np
 
+from lqs.data.cells import Cells
 from lqs.data.checks import Array, Matrix
 from lqs.estimators.posterior import Posterior
 
 LazyPosterior: TypeAlias = Posterior | Callable[[], Posterior | None] | None
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """What made an estimate, and from how many measurements of which cells."""
+
+    estimator: str
+    cells: Cells
+    measurements: int
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -29,6 +39,7 @@ class Estimate:
         The easy way to state uncertainty: the truth is `matrix` plus independent normal errors.
     posterior : Posterior, optional
         The full way. Either may be a function of no arguments, which is called when first needed.
+    origin : filled in by `Estimator.estimate_for`
     """
 
     matrix: Matrix
@@ -37,6 +48,7 @@ class Estimate:
     noise_variance: float
     noise_covariance: Array | None
     diagnostics: Mapping[str, Any]
+    origin: Origin | None
     # The last two arguments as they were given, so that dataclasses.replace works nothing out.
     _stated: tuple[Any, LazyPosterior] = field(repr=False)
 
@@ -51,6 +63,7 @@ class Estimate:
         *,
         standard_errors: Any = None,
         posterior: LazyPosterior = None,
+        origin: Origin | None = None,
         _stated: tuple[Any, LazyPosterior] = (None, None),
     ) -> None:
         restated = standard_errors is not None or posterior is not None
@@ -61,6 +74,7 @@ class Estimate:
             noise_variance=noise_variance,
             noise_covariance=noise_covariance,
             diagnostics=diagnostics or {},
+            origin=origin,
             _stated=(standard_errors, posterior) if restated else _stated,
         )
 

@@ -9,7 +9,7 @@ from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.data.component import Truth
 from lqs.data.errors import InputError
-from lqs.data.observations import Summary
+from lqs.data.summary import Summary
 from lqs.estimators.projection import project
 from lqs.estimators.shrinkage import QuasiShrinkage, Split
 from lqs.targets.base import TargetMatrix

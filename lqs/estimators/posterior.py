@@ -1,7 +1,9 @@
 """What stays unknown about the matrix after shrinkage (ours)."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,8 @@ from lqs.data.cells import Cells, ratio
 from lqs.data.checks import Matrix
 from lqs.data.errors import InputError
 from lqs.data.norms import Norms, RowNorms, SharedNorm
+
+SCOPES = ("mean", "batch")
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,17 +28,28 @@ class Posterior:
     errors : RowNorms or SharedNorm
     freedom : (m,) array or number
         The degrees of freedom; infinity means normal.
+    batch : RowNorms or SharedNorm, optional
+        How one new batch scatters about the true matrix, or a function that says so when asked.
+        By default it is as `Adaptive` finds it.
     assumes_independence : bool
         If so, `Adaptive`'s posterior takes its place where the replicates show shared errors.
     borrowed : bool
         Whether it is `Adaptive`'s, standing in for an estimator that states none.
+    findings, assumptions : tuple of str
+        What was found in the data, and what was assumed, for the summary of a decision.
+    unknown_rows : tuple of int
+        Rows that have no error only because nothing shows its size.
     """
 
     mean: Matrix
     errors: Norms
     freedom: Any = np.inf
+    batch: Norms | Callable[[], Norms | None] | None = None
     assumes_independence: bool = False
     borrowed: bool = False
+    findings: tuple[str, ...] = ()
+    assumptions: tuple[str, ...] = ()
+    unknown_rows: tuple[int, ...] = ()
 
     @classmethod
     def independent(cls, mean: Any, standard_errors: Any) -> "Posterior":
@@ -59,6 +74,18 @@ class Posterior:
             standard_errors = sparse.csr_array(standard_errors)
         return cls(mean, RowNorms(np.ones(shape[0]), standard_errors**2), assumes_independence=True)
 
+    def in_scope(self, scope: str) -> "Posterior":
+        """For the true ``"mean"``, itself. For ``"batch"``, that of one new draw of the matrix."""
+        scatter = None if scope == "mean" else self.scatter
+        return (
+            self if scatter is None else replace(self, errors=self.errors.plus(scatter), batch=None)
+        )
+
+    @cached_property
+    def scatter(self) -> Norms | None:
+        """`batch`, worked out."""
+        return self.batch if self.batch is None or isinstance(self.batch, Norms) else self.batch()
+
     def fitted_to(self, cells: Cells, known: Matrix | None, whose: str) -> "Posterior":
         """Checked, and with the `known` coefficients exact wherever nothing was measured."""
         m, p = cells.shape
@@ -79,7 +106,10 @@ class Posterior:
                 "and its degrees of freedom above zero."
             )
         mean = with_known(f"{whose} posterior mean", self.mean, cells, known)
-        return replace(self, mean=mean, errors=errors, freedom=np.where(freedom > 0, freedom, 1))
+        batch = self.batch.within(cells) if isinstance(self.batch, Norms) else self.batch
+        return replace(
+            self, mean=mean, errors=errors, batch=batch, freedom=np.where(freedom > 0, freedom, 1)
+        )
 
 
 def with_known(name: str, matrix: Any, cells: Cells, known: Matrix | None) -> Matrix:

@@ -8,7 +8,8 @@ from scipy import special
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.data.errors import warn
-from lqs.data.observations import Observations, Summary
+from lqs.data.observations import Observations
+from lqs.data.summary import Summary
 
 UNEQUAL = 1.5  # beyond this, one noise level would misstate the risk of single rows
 MIXED = 4.0  # beyond this, it harms the estimate too

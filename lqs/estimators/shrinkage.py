@@ -15,16 +15,18 @@ from lqs.data import checks
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.data.errors import InputError, warn
-from lqs.data.observations import Observations, Summary, require_replicates, summarised
-from lqs.estimators import scales
+from lqs.data.observations import Observations, require_replicates, summarised
+from lqs.data.summary import Summary
+from lqs.estimators import fallback, scales
 from lqs.estimators.base import Estimator
 from lqs.estimators.estimate import Estimate
-from lqs.estimators.fallback import adaptive_posterior
 from lqs.estimators.posterior import Posterior, independent_errors
 from lqs.estimators.projection import combine, project
 from lqs.estimators.weights import Weight, log_chi2
 from lqs.targets.base import TargetMatrix
 from lqs.targets.builtin import Ones
+
+INVERTIBLE = 1e-6  # an α̂ that the mean can be recovered by
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +91,10 @@ class MultiTargetShrinkage(Estimator):
         alpha, betas, diagnostics = self._weights(summary, split)
         covariance, posterior = self._uncertainty(observations, summary, split)
         # To hold one array, not two, the estimate overwrites the mean where that can be undone.
-        overwrite = posterior is None and abs(alpha) > 1e-6
+        overwrite = posterior is None and abs(alpha) > INVERTIBLE
+        if posterior is None:
+            own = partial(_posterior, summary, split, (alpha, betas) if overwrite else None)
+            posterior = fallback.unless_refuted(own, observations, split.targets)
         out = summary.mean if overwrite else None
         values = combine(cells, alpha, summary.mean, betas, split.targets, out)
         return Estimate(
@@ -99,8 +104,7 @@ class MultiTargetShrinkage(Estimator):
             summary.noise_variance,
             covariance,
             diagnostics,
-            posterior=posterior
-            or partial(_posterior, summary, split, (alpha, betas) if overwrite else None),
+            posterior=posterior,
         )
 
     def _weights(self, summary: Summary, split: Split) -> tuple[float, Array, dict[str, float]]:
@@ -122,7 +126,7 @@ class MultiTargetShrinkage(Estimator):
         levels = (observations, summary, split.targets, split.coefficients, split.scatter)
         if scales.noise_spread(summary) <= scales.UNEQUAL and not scales.has_levels(*levels):
             return None, None
-        return None, adaptive_posterior(observations.summarise(cell_squares=True), *split.targets)
+        return None, fallback.adaptive(observations, split.targets)
 
 
 class QuasiShrinkage(MultiTargetShrinkage):
@@ -155,8 +159,9 @@ def _posterior(summary: Summary, split: Split, undo: tuple[float, Array] | None)
     split = split.levelled(replace(summary, mean=mean))
     noise_freedom = np.full(cells.shape[0], summary.row_freedom.sum())
     noise = summary.noise_variance / summary.counts
+    batch = independent_errors(cells, summary.noise_variance)
     if not split.noise or not split.scatter:
-        return Posterior(cells.matrix(mean), independent_errors(cells, noise), noise_freedom)
+        return Posterior(cells.matrix(mean), independent_errors(cells, noise), noise_freedom, batch)
     weight = split.weight(summary)
     signal = weight.mean * split.noise / cells.size
     alpha = signal / (signal + (1 - weight.mean) * noise)  # by cell, where the counts differ
@@ -165,4 +170,4 @@ def _posterior(summary: Summary, split: Split, undo: tuple[float, Array] | None)
     variance = variance + weight.variance * split.scatter / cells.size
     freedom, factor = weight.tails(noise_freedom)
     errors = independent_errors(cells, variance * factor**2)
-    return Posterior(cells.matrix(centre + alpha * (mean - centre)), errors, freedom)
+    return Posterior(cells.matrix(centre + alpha * (mean - centre)), errors, freedom, batch)

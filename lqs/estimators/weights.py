@@ -4,7 +4,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy import special
+from scipy import optimize, special
+
+LOG_RATIO_RANGE = 1.0  # over which η is expected to lie, if it is not zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,6 +32,15 @@ class Weight:
         mean = np.maximum(-np.expm1(first), 1e-12)
         return cls(mean, np.clip(np.exp(second) - np.exp(2 * first), 1e-12 * mean**2, mean**2))
 
+    @classmethod
+    def perhaps(cls, centre: float, variance: float) -> "Weight":
+        """As `from_log_ratio`, but with even odds beforehand that α is zero."""
+        some = cls.from_log_ratio(centre, variance)
+        for_some = special.log_ndtr(centre / np.sqrt(variance)) - np.log(LOG_RATIO_RANGE)
+        for_none = -(centre**2) / (2 * variance) - np.log(2 * np.pi * variance) / 2
+        chance = special.expit(for_some - for_none)
+        return cls(chance * some.mean, chance * (some.variance + (1 - chance) * some.mean**2))
+
     def tails(self, noise_freedom: Any) -> tuple[Any, Any]:
         """Student-t degrees of freedom for an error of variance α·σ̂², and a factor for its scale.
 
@@ -42,8 +53,15 @@ class Weight:
 
 def log_chi2(freedom: Any) -> tuple[Any, Any]:
     """The mean and variance of log(χ²/freedom)."""
+    if np.ndim(freedom) == 0:
+        return special.digamma(freedom / 2) - np.log(freedom / 2), special.polygamma(1, freedom / 2)
     distinct, which = np.unique(np.asarray(freedom) / 2, return_inverse=True)
     moments = special.digamma(distinct) - np.log(distinct), special.polygamma(1, distinct)
     return moments[0][which].reshape(np.shape(freedom)), moments[1][which].reshape(
         np.shape(freedom)
     )
+
+
+def freedom_of_logs(variance: float) -> float:
+    """The degrees of freedom at which log χ² has this variance."""
+    return 2 * optimize.brentq(lambda half: special.polygamma(1, half) - variance, 1e-3, 1e9)

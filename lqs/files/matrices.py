@@ -11,8 +11,10 @@ from lqs.data import names
 from lqs.data.checks import Array
 from lqs.data.errors import InputError, warn
 from lqs.data.problem import Problem
-from lqs.files import arrays, sheets
-from lqs.files.numerals import MISSING, is_word, read_numbers
+from lqs.files import arrays, sheets, workbooks
+from lqs.files.entries import Entries
+from lqs.files.numerals import MISSING, is_word
+from lqs.files.readings import Options, read_values
 from lqs.files.sheets import Sheet, heading, label
 from lqs.files.text import existing
 
@@ -25,6 +27,7 @@ class Labelled:
     values: Array
     constraint_names: names.Names = None
     variable_names: names.Names = None
+    lines: Sequence[int] = ()
 
 
 def read_matrix(source: str | Path, *, complete: bool) -> Labelled:
@@ -41,15 +44,32 @@ def read_matrix(source: str | Path, *, complete: bool) -> Labelled:
         rows, columns = (tuple(stored.get(key, ())) or None for key in ("constraints", "variables"))
         found = Labelled(held[0], rows, columns)
     else:
-        sheet, *more = sheets.read_sheets(path)
+        sheet, *more = workbooks.read_sheets(path)
         if more:
             raise InputError(f"{path} has several sheets, but one matrix is wanted. Keep one.")
-        found = from_sheet(sheet, None, None, complete=complete)
+        sheet.warn_of_doubts()
+        found = from_sheet(sheet, None, Options(), complete=complete)
     return found
 
 
+def read_entries(sheet: Sheet, problem: Problem | None, options: Options) -> Entries:
+    """A matrix as one replicate."""
+    found = from_sheet(sheet, problem, options)
+    rows, columns = np.nonzero(~np.isnan(found.values))
+    if not len(rows):
+        raise InputError(f"{sheet.name} holds no value. Give at least one measurement.")
+    given, (m, p) = (found.constraint_names, found.variable_names), found.values.shape
+    labels = names.labels(*given, (m, p))
+    values, lines, zeros = found.values[rows, columns], np.array(found.lines)[rows], 0 * rows
+    note = f"{sheet.name}: a {m}×{p} matrix, with constraints down and variables across"
+    parts = (rows, columns), values, lines, zeros, zeros, True, note
+    return Entries(
+        sheet, (list(labels[0]), list(labels[1])), *parts, named=(bool(given[0]), bool(given[1]))
+    )
+
+
 def from_sheet(
-    sheet: Sheet, problem: Problem | None, decimal: str | None, *, complete: bool = False
+    sheet: Sheet, problem: Problem | None, options: Options, *, complete: bool = False
 ) -> Labelled:
     filled = [[j for j, cell in enumerate(row) if cell != ""] for row in sheet.rows]
     top = 0
@@ -98,10 +118,10 @@ def from_sheet(
             raise sheet.error(i, len(sheet.rows[i]), f"{fault} Add the rest; write NA if missing.")
     if has_header:
         variables = _labels(sheet, [(top, j, first[j - left]) for j in columns])
-    values = read_numbers(sheet, rows, columns, decimal)
+    values = read_values(sheet, rows, columns, np.arange(len(rows))[:, None], options)
     for i, j in np.argwhere(np.isnan(values))[: int(complete)]:
         raise sheet.error(rows[i], columns[j], "this matrix needs every entry. Give a number.")
-    return Labelled(values, constraints, variables)
+    return Labelled(values, constraints, variables, [sheet.lines[i] for i in rows])
 
 
 def _is_title(sheet: Sheet, row: int, filled: list[list[int]]) -> bool:

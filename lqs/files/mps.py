@@ -1,121 +1,211 @@
-"""MPS and LP files, through HiGHS."""
+"""MPS files, free or in fixed columns. Every line is either used or refused."""
 
+import math
 import re
-import tempfile
-from collections.abc import Sequence
+from itertools import pairwise
 from pathlib import Path
 
-import numpy as np
-from scipy import sparse
+from lqs.data.errors import InputError
+from lqs.files.draft import Column, Draft, Row
 
-from lqs.data.checks import Matrix
-from lqs.data.errors import InputError, warn
-from lqs.data.names import listing
-from lqs.data.problem import Problem
-from lqs.files.text import read_text
-from lqs.solvers.highs import configure, load, open_highs
-from lqs.solvers.program import Program
+ROW_SECTIONS = ("ROWS", "LAZYCONS", "USERCUTS")
+SETTINGS = ("OBJSENSE", "OBJSENS", "OBJNAME")
+NOT_LINEAR = {
+    "SOS": "special ordered sets (SOS)",
+    "SETS": "special ordered sets (SOS)",
+    "INDICATORS": "indicator constraints",
+    "GENCONS": "general constraints",
+    "PWLOBJ": "a piecewise-linear objective",
+    "CSECTION": "cone constraints",
+    **dict.fromkeys(("QUADOBJ", "QMATRIX", "QSECTION", "QCMATRIX"), "quadratic terms"),
+}
+SECTIONS = {*ROW_SECTIONS, *SETTINGS, *NOT_LINEAR, "COLUMNS", "RHS", "RANGES", "BOUNDS", "ENDATA"}
+FIXED_FIELDS = ((1, 3), (4, 12), (14, 22), (24, 36), (39, 47), (49, 61))
+SENSE_COMMENT = re.compile(r"\*\s*SENSE:\s*MAX", re.IGNORECASE)  # PuLP's way
+NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf(inity)?)", re.IGNORECASE)
+WITHOUT_VALUE = ("FR", "MI", "PL", "BV")
 
 
-def read_model(path: Path) -> Problem:
-    suffix, text = path.suffix.lower(), read_text(path) + "\n"
-    highs, log = open_highs(), []
-    configure(highs, log_to_console=False, output_flag=True)
-    highs.cbLogging.subscribe(lambda event: log.append(event.message))
-    with tempfile.TemporaryDirectory() as folder:
-        clean = Path(folder, f"model{suffix}")
-        clean.write_text(_lp_text(text) if suffix == ".lp" else _mps_text(text), encoding="utf-8")
-        failed = highs.readModel(str(clean)).name == "kError"
-    # HiGHS reads on past what it cannot use, which would silently give another model.
-    faults = [line for line in log if re.match(r"ERROR|WARNING.*(ignored|same name)", line)]
-    if failed or faults:
-        raise InputError(_described(path, text, faults[0] if faults else "it is not a model"))
-    lp = highs.getLp()
-    kinds = {kind.name for kind in lp.integrality_} - {"kContinuous", "kInteger"}
-    if highs.getHessianNumNz() or kinds or not lp.num_col_:
-        has = "quadratic terms or semi-continuous variables" if lp.num_col_ else "no variables"
-        raise InputError(f"{path} has {has}. Give a linear or mixed-integer linear model.")
-    entries = lp.a_matrix_.value_, lp.a_matrix_.index_, lp.a_matrix_.start_
-    A = sparse.csc_array(entries, shape=(lp.num_row_, lp.num_col_))
-    variables = lp.col_names_
-    unused = np.flatnonzero((np.diff(A.indptr) == 0) & (np.asarray(lp.col_cost_) == 0))
-    if len(unused):
-        shown = listing(repr(variables[j]) for j in unused)
-        warn(f"{path}: {shown} is in neither the objective nor a constraint. Is it misspelt?")
+def read(path: Path, text: str) -> Draft:
+    lines = text.replace("\u00a0", " ").replace("−", "-").split("\n")
     try:
-        return Problem(
-            lp.col_cost_,
-            A=A,
-            row_lower=lp.row_lower_,
-            row_upper=lp.row_upper_,
-            maximize=lp.sense_.name == "kMaximize",
-            lower=lp.col_lower_,
-            upper=lp.col_upper_,
-            integer=[kind.name == "kInteger" for kind in lp.integrality_] or False,
-            offset=lp.offset_,
-            constraint_names=[re.sub("^HiGHS_R", "R", name) for name in lp.row_names_],
-            variable_names=variables,
+        return _Reader(path, fixed=False).read(lines)
+    except InputError as fault:
+        try:  # names with blanks in them can be told apart only by their columns
+            return _Reader(path, fixed=True).read(lines)
+        except InputError:
+            raise fault from None
+
+
+class _Reader:
+    def __init__(self, path: Path, fixed: bool) -> None:
+        self.draft, self.fixed = Draft(path), fixed
+        self.kinds: dict[str, str] = {}  # each row's: N, L, G or E
+        self.rows: dict[str, Row] = {}
+        self.sides: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
+        self.marked: list[Column] = []
+        self.in_integers = False
+        self.number, self.line, self.section = 0, "", ""
+
+    def read(self, lines: list[str]) -> Draft:
+        for self.number, self.line in enumerate(lines, 1):
+            words = self.line.split()
+            if not words or self.line[0] == "*":
+                self.draft.maximize |= bool(SENSE_COMMENT.match(self.line))
+            elif self._is_heading(words):
+                self.section = words[0].upper()
+                if self.section == "ENDATA":
+                    return self._finished()
+                if self.section in SETTINGS and words[1:]:
+                    self._setting(words[1:])
+            else:
+                self._data(self._fields() if self.fixed else words)
+        raise self._error("the file ends without ENDATA; check that it is a whole, valid MPS file.")
+
+    def _is_heading(self, words: list[str]) -> bool:
+        """A row or a column may be called like a section, but has more on its line."""
+        word = words[0].upper()
+        if word == "NAME":
+            return not self.kinds and self.section != "OBJNAME"
+        takes_more = word in (*SETTINGS, "QSECTION", "QCMATRIX")
+        return word in SECTIONS and len(words) <= 1 + takes_more
+
+    def _fields(self) -> list[str]:
+        line = self.line.rstrip()
+        gaps = (line[end:start] for (_, end), (start, _) in pairwise(FIXED_FIELDS))
+        if line[0] != " " or any(gap.strip() for gap in gaps) or line[FIXED_FIELDS[-1][1] :]:
+            raise self._error("this line is not in fixed columns.")
+        return list(filter(None, (line[start:end].strip() for start, end in FIXED_FIELDS)))
+
+    def _data(self, words: list[str]) -> None:
+        if self.section == "COLUMNS":
+            self._column(words)
+        elif self.section in ROW_SECTIONS:
+            self._row(words)
+        elif self.section in self.sides:
+            self._side(words)
+        elif self.section == "BOUNDS":
+            self._bound(words)
+        elif self.section in SETTINGS:
+            self._setting(words)
+        elif self.section in NOT_LINEAR:
+            raise self.draft.not_linear(self.number, NOT_LINEAR[self.section])
+        else:
+            raise self._error(
+                f"{words[0]!r} is no section; check that it is a whole, valid MPS file."
+            )
+
+    def _setting(self, words: list[str]) -> None:
+        if self.section == "OBJNAME":
+            self.draft.objective_name = words[0]
+        elif words[0].upper().startswith(("MAX", "MIN")):
+            self.draft.maximize = words[0].upper().startswith("MAX")
+        else:
+            raise self._error(f"the direction must be MAX or MIN; got {words[0]!r}.")
+
+    def _row(self, words: list[str]) -> None:
+        kind = words[0].upper()
+        if kind == "N" and len(words) == 6:  # Gurobi's priority, weight and tolerances
+            raise self.draft.not_linear(self.number, "several objectives")
+        if kind not in ("N", "L", "G", "E") or len(words) != 2:
+            raise self._error("a row needs its kind (N, L, G or E) and its name.")
+        name = words[1]
+        if name in self.kinds:
+            raise self._error(
+                f"{name!r} is a duplicate, so COLUMNS cannot say which row it means. Rename one."
+            )
+        self.kinds[name], self.rows[name] = "N" if self.section == "USERCUTS" else kind, Row(name)
+
+    def _column(self, words: list[str]) -> None:
+        if len(words) > 2 and words[-2].upper() == "'MARKER'":
+            if "SOS" in words[-1].upper():
+                raise self.draft.not_linear(self.number, NOT_LINEAR["SOS"])
+            self.in_integers = words[-1].upper() == "'INTORG'"
+            return
+        name, column = words[0], self.draft.column(words[0])
+        if self.in_integers and not column.integer:
+            column.integer = True
+            self.marked.append(column)
+        for row, value in self._pairs(words[1:]):
+            if name in self.rows[row].terms:
+                raise self._error(
+                    f"{name!r} has a duplicate entry in {row!r}. Keep one, or rename a column."
+                )
+            self.rows[row].terms[name] = value
+
+    def _side(self, words: list[str]) -> None:
+        if len(words) % 2:
+            del words[0]  # the name of the set
+        for row, value in self._pairs(words):
+            if self.sides[self.section].setdefault(row, value) != value:
+                raise self._error(f"{row!r} has a duplicate entry in {self.section}. Keep one.")
+
+    def _pairs(self, words: list[str]) -> list[tuple[str, float]]:
+        if len(words) > 2 and words[2].startswith("$") and words[2] not in self.rows:
+            words = words[:2]  # the rest is a comment
+        if len(words) % 2:
+            raise self._error(
+                "a row's name must be followed by its number. Check for blanks in names."
+            )
+        for name in words[::2]:
+            if name not in self.rows:
+                raise self._error(
+                    f"there is no row {name!r}. Add it under ROWS, or correct it.", name
+                )
+        return [
+            (name, self._value(text)) for name, text in zip(words[::2], words[1::2], strict=True)
+        ]
+
+    def _bound(self, words: list[str]) -> None:
+        kind, *rest = words[0].upper(), *words[1:]
+        if kind in ("SC", "SI"):
+            raise self.draft.not_linear(self.number, "semi-continuous variables")
+        valued = (
+            kind not in WITHOUT_VALUE
+            or (len(rest) > 1 and rest[-1] not in self.draft.columns)
+            or len(rest) == 3
         )
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        value = self._value(rest.pop()) if valued and rest else 0.0
+        if kind not in (*WITHOUT_VALUE, "UP", "LO", "FX", "LI", "UI") or len(rest) not in (1, 2):
+            raise self._error(
+                "a bound needs its kind (such as UP or LO), its column and its value."
+            )
+        column = self.draft.column(rest[-1])
+        column.integer |= kind in ("LI", "UI", "BV")
+        lower = {"LO": value, "LI": value, "FX": value, "FR": -math.inf, "MI": -math.inf, "BV": 0}
+        upper = {"UP": value, "UI": value, "FX": value, "FR": math.inf, "PL": math.inf, "BV": 1}
+        column.lower, column.upper = lower.get(kind, column.lower), upper.get(kind, column.upper)
 
+    def _value(self, text: str) -> float:
+        if not NUMBER.fullmatch(text):
+            raise self._error(f"{text!r} is not a number. Write it like 2.5 or 1e3.", text)
+        return float(text.lower().replace("d", "e"))
 
-def _lp_text(text: str) -> str:
-    return text.replace("≤", "<=").replace("≥", ">=").replace("−", "-").replace("\u00a0", " ")
+    def _error(self, message: str, word: str | None = None) -> InputError:
+        return self.draft.error(
+            self.number, message, None if word is None else self.line.rindex(word) + 1
+        )
 
-
-def _mps_text(text: str) -> str:
-    """State the direction in the one form that HiGHS is sure to heed; else it would minimise."""
-    text = text.replace("\u00a0", " ")
-    section = re.compile(r"^[ \t]*OBJSENSE?\s+(MAX|MIN)\w*[ \t]*$", re.IGNORECASE | re.MULTILINE)
-    comment = re.compile(r"^\*\s*SENSE:\s*(MAX|MIN)", re.IGNORECASE | re.MULTILINE)  # PuLP's way
-    stated = section.search(text) or comment.search(text)
-    if not stated:
-        return text
-    header = "OBJSENSE\n    MAX\nROWS" if stated[1].upper() == "MAX" else "ROWS"
-    return re.sub(r"(?im)^[ \t]*ROWS[ \t]*$", header, section.sub("*", text), count=1)
-
-
-def _described(path: Path, text: str, fault: str) -> str:
-    """HiGHS's complaint as one line, with the place in the user's file where it can be found."""
-    summary = re.sub(
-        r"^(ERROR|WARNING):\s*|: ignored$|\S*model\.(mps|lp)", "", fault.splitlines()[0]
-    )
-    place = ""
-    if found := re.search(r"-->.*:(\d+):(\d+)", fault):
-        place = f", line {found[1]}, column {found[2]}"
-    elif quoted := [a or b for a, b in re.findall(r'"([^"]+)"|\(([^)]+)\)', summary)]:
-        for number, line in enumerate(text.split("\n"), 1):
-            if all(part in line for part in quoted):
-                place = f", line {number}, column {line.index(quoted[0]) + 1}"
-                break
-    hint = re.search(r"help: (.*)", fault)
-    remedy = hint[1] if hint else f"check that it is a whole, valid {path.suffix[1:].upper()} file"
-    return f"{path}{place}: {summary.strip()}; {remedy}."
-
-
-def write_model(path: Path, problem: Problem, matrix: Matrix) -> None:
-    """The problem with `matrix` for its coefficients. Blanks in names become underscores."""
-    import highspy
-
-    bounds = problem.row_lower, problem.row_upper, problem.lower, problem.upper
-    highs = open_highs()
-    load(highs, Program(problem.c, matrix, *bounds, problem.integer))
-    highs.changeObjectiveOffset(problem.offset)
-    if problem.maximize:
-        highs.changeObjectiveSense(highspy.ObjSense.kMaximize)
-    for names, assign in zip(problem.labels, (highs.passRowName, highs.passColName), strict=True):
-        for index, name in enumerate(_plain(names)):
-            assign(index, name)
-    if highs.writeModel(str(path)).name == "kError":
-        raise OSError(f"HiGHS could not write {path.name}")
-
-
-def _plain(names: Sequence[str]) -> list[str]:
-    taken: dict[str, None] = {}
-    for name in names:
-        plain = re.sub(r"\s+|^[*$]", "_", name)
-        while plain in taken:
-            plain += "_"
-        taken[plain] = None
-    return list(taken)
+    def _finished(self) -> Draft:
+        draft, rhs, ranges = self.draft, self.sides["RHS"], self.sides["RANGES"]
+        free = [name for name, kind in self.kinds.items() if kind == "N"]
+        goal = draft.objective_name = draft.objective_name or next(iter(free), None)
+        if goal is not None:
+            if goal not in free:
+                raise InputError(
+                    f"{draft.path}: OBJNAME names {goal!r}, which is no N row. Correct it."
+                )
+            draft.offset = 0.0 - rhs.get(goal, 0.0)
+            for name, cost in self.rows[goal].terms.items():
+                draft.columns[name].cost = cost
+        for name, row in self.rows.items():
+            if (kind := self.kinds[name]) != "N":
+                side, width = rhs.get(name, 0.0), ranges.get(name, 0.0 if kind == "E" else math.inf)
+                downwards = kind == "L" or (kind == "E" and width < 0)
+                other = math.copysign(width, -1 if downwards else 1)
+                row.lower, row.upper = sorted([side, other if math.isinf(other) else side + other])
+                draft.rows.append(row)
+        for column in self.marked:  # by convention, a marked integer without bounds is binary
+            if column.lower is None and column.upper is None:
+                column.upper = 1
+        return draft

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,13 @@ INFINITE = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE)
 SPACED = re.compile(r"[+-]?\d{1,3}([ \u00a0\u202f\u2009'’]\d{3})+([.,]\d*)?")
 PLAIN = re.compile(r"-?\d{1,99}(\.\d+)?")
 EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
+BELOW, UNSTATED, PERCENT = "<", "nd", "%"
+NOT_DETECTED = r"n\.?d\.?|not detected|tr\.?|traces?|b\.?d\.?l\.?|<? ?(lo[dqr]|[mr]?dl|ql)"
+MARKED = re.compile(
+    rf"(?P<word>{NOT_DETECTED})"
+    r"|(?=[<≤]|.*%$)(?P<below><=?|≤)? ?(?P<number>[+-]?[\d.,]+(e[+-]?\d+)?)\s?%?",
+    re.IGNORECASE,
+)
 OTHER = {".": ",", ",": "."}
 WRITTEN_WITH = {
     mark: re.compile(
@@ -31,16 +38,25 @@ def is_word(cell: Any) -> bool:
     return not re.fullmatch(r"[<>≤≥~+−-]*\s*[.,]?\d[\d.,\s'’]*([eE][+-]?\d+)?%?", cell)
 
 
+def is_value(cell: Any) -> bool:
+    """Whether a cell is a number, an attempt at one, or a word for too little to measure."""
+    if isinstance(cell, str) and cell.casefold() in MISSING:
+        return False
+    return not is_word(cell) or bool(MARKED.fullmatch(cell))
+
+
 def read_numbers(
     sheet: Sheet,
     rows: Sequence[int],
     columns: Sequence[int],
     decimal: str | None = None,
-    endless_rows: Sequence[int] = (),
+    endless_rows: Collection[int] = (),
+    marks: dict[tuple[int, int], str] | None = None,
 ) -> Array:
     """The cells at these rows and columns, NaN where missing. Only `endless_rows` may be infinite.
 
-    The sheet's unambiguous numbers show which mark is decimal, and so settle cells like 1,234.
+    The sheet's unambiguous numbers show which mark is decimal, and so settle cells like 1,234. With
+    `marks`, 12.5%, <0.01 and ND are read too, as 12.5, 0.01 and 0, and their marks put there.
     """
     values = np.full((len(rows), len(columns)), np.nan)
     doubtful: list[tuple[int, int, str]] = []
@@ -54,6 +70,9 @@ def read_numbers(
                 ungrouped = ungrouped or abs(value) >= 1000
                 continue
             text = _tidy(cell) if isinstance(cell, str) else None
+            if text is not None and marks is not None and (marked := MARKED.fullmatch(text)):
+                below, text = marked["below"] or marked["word"], marked["number"] or "0"
+                marks[i, j] = UNSTATED if marked["word"] else BELOW if below else PERCENT
             if text is None:
                 value = cell
             elif text.casefold() in MISSING:
@@ -69,8 +88,12 @@ def read_numbers(
                     raise sheet.error(
                         row,
                         column,
-                        f"{cell!r} is not a number. Write a plain number, or leave the cell blank "
-                        "if the value is missing.",
+                        f"{cell!r} is not a number. Write a plain number"
+                        + (
+                            "."
+                            if cell[0] in "<>≤≥"
+                            else ", or leave the cell blank if the value is missing."
+                        ),
                     )
                 value = _value(text, mark)
                 if mark in text or OTHER[mark] in text:

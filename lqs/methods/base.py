@@ -1,9 +1,6 @@
-"""The interface of a method, and its result."""
+"""The interface of a method."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -13,65 +10,10 @@ from lqs.data.checks import Array
 from lqs.data.component import Component
 from lqs.data.errors import InputError
 from lqs.data.problem import Problem
-from lqs.estimators.estimate import Estimate
-from lqs.methods.risk import Risk
+from lqs.methods.decision import Decision
+from lqs.methods.whole import on_whole_model
 from lqs.solvers.base import Solver
 from lqs.solvers.screening import Screening
-
-
-@dataclass(frozen=True, eq=False)
-class Solved:
-    """What a decision's figures were worked out from. A method may change its x afterwards."""
-
-    problem: Problem
-    estimate: Estimate
-    x: Array
-
-
-@dataclass(frozen=True, eq=False)
-class Decision:
-    """What a method decided. Without a feasible point, `x` and all that needs it are None.
-
-    Attributes
-    ----------
-    status : str
-        ``optimal``, ``infeasible``, ``unbounded``, ``failed``, or for an answer that stopped
-        early, ``time_limit``, ``gap_limit``, ``interrupted`` or ``inaccurate``.
-    activity, slack, duals : (m,) arrays
-        Each row's estimated value; its distance from the nearer bound, less any margin; and its
-        shadow price (None for integer programs).
-    solver : str
-        The code that found the point.
-    gap : float
-        The relative gap of an integer program.
-    diagnostics : what else the method has to say; simulations log the numbers in it
-    """
-
-    status: str
-    x: Array | None = None
-    objective: float | None = None
-    estimate: Estimate | None = None
-    activity: Array | None = None
-    slack: Array | None = None
-    duals: Array | None = None
-    solver: str = ""
-    gap: float | None = None
-    diagnostics: Mapping[str, Any] = field(default_factory=dict)
-    _solved: Solved | None = field(default=None, repr=False)
-    _explain: Callable[[], list[str]] | None = field(default=None, repr=False)
-
-    @cached_property
-    def risk(self) -> Risk | None:
-        """The chance that each true row is violated; None without x or repeated measurements."""
-        if self._solved is None:
-            return None
-        problem, posterior = self._solved.problem, self._solved.estimate.posterior
-        return None if posterior is None else Risk.of(problem, posterior, self._solved.x)
-
-    @cached_property
-    def culprits(self) -> list[str]:
-        """Constraints that conflict, if infeasible; variables that run away, if unbounded."""
-        return self._explain() if self._explain else []
 
 
 class Method(Component):
@@ -80,6 +22,9 @@ class Method(Component):
     Set ``takes_observations = True``, beside `solve`, to be given `Observations`, which stay
     sparse, for the array. Set ``has_margins = True`` if `solve` gives uncertain rows a margin, so
     that a `solver` which cannot take them is refused before any work.
+
+    `solve` never sees measured costs, measured bounds or ratio rows as such: it is given an
+    ordinary problem that stands for them, and its decision is translated back.
     """
 
     takes_observations: ClassVar[bool] = False
@@ -89,6 +34,8 @@ class Method(Component):
         super().__init_subclass__(**options)
         if "solve" in vars(cls) and "takes_observations" not in vars(cls):
             cls.takes_observations = False  # what a parent's `solve` takes, this one may not
+        if "solve" in vars(cls):
+            setattr(cls, "solve", on_whole_model(vars(cls)["solve"]))  # noqa: B010
 
     @abstractmethod
     def solve(self, problem: Problem, observations: Any = None) -> Decision:

@@ -8,17 +8,16 @@ import numpy as np
 from scipy import special
 
 from lqs.data import checks
-from lqs.data.binding import bind
 from lqs.data.checks import Array
 from lqs.data.errors import InputError, warn
-from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.estimators.base import Estimator
 from lqs.estimators.shrinkage import QuasiShrinkage
-from lqs.methods.base import Decision, Method, solver_or_default
+from lqs.methods.base import Method, solver_or_default
+from lqs.methods.decision import Decision
 from lqs.methods.formulation import Formulation
-from lqs.methods.linear import LinearProgram
 from lqs.methods.risk import Risk
+from lqs.methods.whole import Whole
 from lqs.solvers.base import Solver
 from lqs.solvers.program import Solution, Status
 
@@ -44,6 +43,11 @@ class ChanceConstrained(Method):
         Instead of `confidence`: use the smallest margin whose predicted share of violated rows is
         within this.
     solver : Solver, default Screening(AutoSolver())
+    joint : float, optional
+        Instead of `confidence`: the probability with which all rows must hold together. It is
+        kept by the union bound, whatever the rows' errors have in common.
+    scope : {"mean", "batch"}
+        Whether margins and risk cover the true mean, or one new draw.
     """
 
     takes_observations = True
@@ -55,45 +59,51 @@ class ChanceConstrained(Method):
         confidence: float | None = None,
         budget: float | None = None,
         solver: Solver | None = None,
+        joint: float | None = None,
+        scope: str = "mean",
     ) -> None:
-        if confidence is not None and budget is not None:
-            raise InputError("Give either confidence or budget, not both.")
+        if sum(asked is not None for asked in (confidence, budget, joint)) > 1:
+            raise InputError("Give only one of confidence, budget and joint.")
         self.estimator = checks.instance("estimator", estimator or QuasiShrinkage(), Estimator)
         self.budget = None if budget is None else checks.number("budget", budget, 0, 1, strict=True)
-        self.confidence = 0.95 if confidence is None and budget is None else confidence
+        self.confidence = 0.95 if (confidence, budget, joint) == (None,) * 3 else confidence
         if confidence is not None and not 0.5 <= checks.number("confidence", confidence) < 1:
             raise InputError(f"confidence must be at least 0.5 and below 1; got {confidence!r}.")
         self.solver = solver_or_default(solver)
+        self.joint = None if joint is None else checks.number("joint", joint, 0, 1, strict=True)
+        self.scope = checks.one_of("scope", scope, ("mean", "batch"))
 
     def solve(self, problem: Problem, observations: Any = None) -> Decision:
-        bound = bind(problem, observations)
-        if bound is None:
-            warn("No coefficient is measured, so there is no margin. Give observations to get one.")
-            return LinearProgram(solver=self.solver).solve(problem)
-        margins = _Margins(self, problem, bound)
+        margins = _Margins(self, problem, observations)
+        if margins.model.norms is None:
+            remedy = "Use scope=batch" if margins.estimate.origin else "Give observations"
+            warn(f"No coefficient is uncertain, so there is no margin. {remedy} to get one.")
+            return margins.model.decide(self.solver, margins.estimate, scope=self.scope)
         if margins.posterior.borrowed:
             warn(
                 f"{type(self.estimator).__name__} has no posterior of its own, so the margins and "
                 "the decision are those of estimator=adaptive."
             )
+        # The chance that any row fails is at most the sum of their chances.
+        budget = self.budget if self.joint is None else (1 - self.joint) / problem.shape[0]
         try:
-            if self.budget is not None:
-                return margins.within(self.budget)
+            if budget is not None:
+                return margins.within(budget)
             decision = margins.decide(float(special.ndtri(self.confidence)))
             return margins.explained(decision) if decision.status == Status.INFEASIBLE else decision
         except _InterruptedError:
-            return margins.best_so_far(self.confidence, self.budget)
+            return margins.best_so_far(self.confidence, budget)
 
     def tradeoff(
         self, problem: Problem, observations: Any, confidences: Sequence[float]
     ) -> list[Decision]:
         """The decision at each confidence level, from one estimate."""
-        bound = bind(problem, observations)
-        if bound is None:
+        whole = Whole(problem, observations, self.estimator)
+        margins = _Margins(self, whole.problem, whole.observations)
+        if margins.estimate.origin is None and margins.model.norms is None:
             raise InputError("A trade-off with risk needs observations. Give some.")
-        margins = _Margins(self, problem, bound)
         levels = [checks.number("confidence", level, 0.5, 1 - 1e-12) for level in confidences]
-        return [margins.decide(float(special.ndtri(level))) for level in levels]
+        return [whole.translated(margins.decide(float(special.ndtri(level)))) for level in levels]
 
 
 class _InterruptedError(Exception):
@@ -103,20 +113,21 @@ class _InterruptedError(Exception):
 class _Margins:
     """One problem and posterior, solved at any z: the normal quantile of the confidence."""
 
-    def __init__(self, method: ChanceConstrained, problem: Problem, bound: Observations) -> None:
+    def __init__(self, method: ChanceConstrained, problem: Problem, observations: Any) -> None:
         self.solver, self.problem = method.solver, problem
-        self.estimate = method.estimator.estimate_for(problem, bound)
+        self.estimate = method.estimator.estimate_for(problem, observations)
         posterior = self.estimate.posterior
         if posterior is None:
             raise InputError(
                 "Chance constraints need two or more observations of some coefficient. Add "
                 "measurements, or use method=lp."
             )
-        self.posterior = posterior
+        self.posterior = posterior = posterior.in_scope(method.scope)
+        self._scope, self._joint = method.scope, method.joint
         self.model = Formulation(problem, posterior.mean, posterior.errors)
         self._solutions: dict[tuple[float, bool], Solution] = {}
         self._latest: Solution | None = None
-        self._per_row = method.budget is None
+        self._per_row = method.confidence is not None
 
     def multiple(self, z: float, per_row: bool) -> Array:
         """A ranged row can fail on either side, so a promise `per_row` gives each half its risk."""
@@ -143,8 +154,9 @@ class _Margins:
 
     def decide(self, z: float) -> Decision:
         notes = {"z": z, "confidence": float(special.ndtr(z))}
+        notes |= {} if self._joint is None else {"joint": self._joint}
         multiple, solution = self.multiple(z, self._per_row), self.solution(z, self._per_row)
-        return self.model.decide(self.solver, self.estimate, multiple, notes, solution)
+        return self.model.decide(self.solver, self.estimate, multiple, notes, solution, self._scope)
 
     def within(self, budget: float) -> Decision:
         """Close in on the margin from both sides, and end on the side that keeps the budget."""
@@ -190,6 +202,9 @@ class _Margins:
         if (z := self._last_feasible(per_row=False)) is not None:
             budget = limits["lowest_budget"] = self.share(z)
             advice.append(f"the lowest budget is {np.ceil(1e4 * budget) / 1e4:g}")
+            if self._joint is not None and (joint := 1 - budget * self.problem.shape[0]) > 0:
+                limits["highest_joint"] = joint
+                advice = [f"the highest joint probability is {np.floor(1e4 * joint) / 1e4:g}"]
         warn(
             f"No decision is as safe as asked: {' and '.join(advice)}. Ask for that, relax a "
             "constraint, or add measurements."

@@ -13,10 +13,12 @@ from lqs.data.norms import Norms
 from lqs.data.observations import Observations, require_replicates
 from lqs.data.problem import Problem
 from lqs.estimators import scales
-from lqs.estimators.noise_levels import RowNoise, with_unreplicated_rows
+from lqs.estimators.extended import Extended
 from lqs.estimators.nominal import Nominal
-from lqs.estimators.posterior import independent_errors
-from lqs.methods.base import Decision, Method, backend_of, solver_or_default
+from lqs.estimators.posterior import SCOPES, independent_errors
+from lqs.estimators.row_noise import RowNoise, with_borrowed_rows
+from lqs.methods.base import Method, backend_of, solver_or_default
+from lqs.methods.decision import Decision
 from lqs.methods.formulation import Formulation
 from lqs.methods.linear import LinearProgram
 from lqs.methods.validation import FoldError, LeaveOneOut
@@ -49,6 +51,9 @@ class WassersteinDRO(Method):
     row_scaled : bool
         Scale each row's radius by its own noise level over σ̂, for rows in mixed units (ours).
     solver : Solver, default Screening(AutoSolver())
+    scope : {"mean", "batch"}
+        Whether the risk is that for the true mean, or for the next batch. The radius is chosen
+        against single held-out values in either case.
     """
 
     takes_observations = True
@@ -64,6 +69,7 @@ class WassersteinDRO(Method):
         full_curve: bool = False,
         row_scaled: bool = False,
         solver: Solver | None = None,
+        scope: str = "mean",
     ) -> None:
         self.radius = None if radius is None else checks.number("radius", radius, 0)
         self.grid = _multipliers("grid", grid)
@@ -75,6 +81,7 @@ class WassersteinDRO(Method):
         self.full_curve = checks.flag("full_curve", full_curve)
         self.row_scaled = checks.flag("row_scaled", row_scaled)
         self.solver = solver_or_default(solver)
+        self.scope = checks.one_of("scope", scope, SCOPES)
 
     @property
     def has_margins(self) -> bool:  # type: ignore[override]
@@ -84,7 +91,18 @@ class WassersteinDRO(Method):
         bound = bind(problem, observations)
         if bound is None:
             warn("No coefficient is measured, so there is no margin. Give observations to get one.")
-            return LinearProgram(solver=self.solver).solve(problem)
+            return LinearProgram(Nominal(), self.solver, self.scope).solve(problem)
+        if isinstance(problem, Extended):
+            warn(
+                "DRO's radius covers measured coefficients only, so ratios and measured bounds get "
+                "no margin, though their risk is counted. Use method=chance to protect them."
+            )
+        if self.radius is None and not bound.raw:
+            raise InputError(
+                "Choosing DRO's radius needs raw replicates, and the data give only means and "
+                "standard deviations. Give the single values, fix method.radius, or use "
+                "method=chance."
+            )
         backend_of(self, problem, bound.cells.uncertain_rows)
         try:
             norms, diagnostics, start = self._calibrate(problem, bound)
@@ -103,7 +121,7 @@ class WassersteinDRO(Method):
                 "method.radius, add observations, or use method=chance."
             )
             return Decision(Status.FAILED, estimate=estimate, diagnostics=diagnostics)
-        return model.decide(self.solver, estimate, radius, diagnostics, solution)
+        return model.decide(self.solver, estimate, radius, diagnostics, solution, self.scope)
 
     def _calibrate(
         self, problem: Problem, observations: Observations
@@ -115,7 +133,7 @@ class WassersteinDRO(Method):
         if self.radius is None or self.row_scaled:
             require_replicates(summary, "WassersteinDRO without a fixed radius")
         if self.row_scaled:
-            levels = with_unreplicated_rows(summary, RowNoise.of(summary))[0]
+            levels = with_borrowed_rows(summary, RowNoise.of(summary))[0]
             norms = norms.times(ratio(levels, sigma))
         else:
             scales.warn_if_mixed(summary, "One radius", "Use method.row_scaled=true.")

@@ -10,11 +10,12 @@ from scipy import sparse
 from lqs.data.checks import Array, Matrix
 from lqs.data.errors import InputError, warn
 from lqs.data.names import listing
-from lqs.data.norms import Norms
+from lqs.data.norms import Margins
 from lqs.data.problem import Problem
 from lqs.estimators.estimate import Estimate
 from lqs.methods import diagnosis
-from lqs.methods.base import Decision, Solved, refuse_equalities
+from lqs.methods.base import refuse_equalities
+from lqs.methods.decision import Decision, Solved
 from lqs.methods.units import Units
 from lqs.solvers import watching
 from lqs.solvers.base import Solver
@@ -41,12 +42,13 @@ class Formulation:
         Row i keeps a multiple of ``norms(x)[i]`` from its bound, such as a posterior's `errors`.
     """
 
-    def __init__(self, problem: Problem, matrix: Matrix, norms: Norms | None = None) -> None:
+    def __init__(self, problem: Problem, matrix: Matrix, norms: Any = None) -> None:
         low, high, (m, p) = problem.row_lower, problem.row_upper, problem.shape
         uncertain = norms(np.ones(p)) > 0 if norms is not None else np.zeros(m, dtype=bool)
         # An exact row must get no cone at all: its variable t would act as a free slack.
         norms = norms.times(uncertain) if norms is not None and uncertain.any() else None
-        self.problem, self.matrix, self.norms = problem, matrix, norms
+        self.problem, self.matrix = problem, matrix
+        self.norms: Margins | None = norms
         self.units = units = Units.of(problem, matrix)
         split = np.flatnonzero(uncertain & np.isfinite(low) & np.isfinite(high))
         self._rows = np.r_[np.arange(m), split]
@@ -97,10 +99,12 @@ class Formulation:
         multiple: Any = 0.0,
         diagnostics: Mapping[str, Any] | None = None,
         solution: Solution | None = None,
+        scope: str = "mean",
     ) -> Decision:
         """The decision at `multiple` times the norms; `solution` saves solving it again.
 
-        Its risk comes from the posterior of `estimate`.
+        Its risk comes from the posterior of `estimate`, and is for the true mean or, by `scope`,
+        for the next batch.
         """
         problem, program = self.problem, self.program(multiple)
         solution = solution or solver.solve(program)
@@ -114,10 +118,15 @@ class Formulation:
                 estimate=estimate,
                 solver=solution.solver,
                 diagnostics=notes,
+                scope=scope,
+                problem=problem,
                 _explain=explain,
             )
         activity, duals = self.matrix @ x, solution.duals
-        margins = np.zeros(len(activity)) if self.norms is None else multiple * self.norms(x)
+        applied = (
+            None if self.norms is None or program.margin is None else self.norms.times(multiple)
+        )
+        margins = np.zeros(len(activity)) if applied is None else applied(x)
         slack = 0.0 - problem.excess(activity) - margins
         if broken := self._broken(x, slack, margins):
             status = Status.INACCURATE
@@ -139,7 +148,9 @@ class Formulation:
             solution.solver,
             solution.gap,
             notes,
-            Solved(problem, estimate, x.copy()),
+            scope,
+            problem,
+            _solved=Solved(problem, estimate, x.copy(), self.matrix, applied, duals),
         )
 
     def _broken(self, x: Array, slack: Array, margins: Array) -> list[str]:

@@ -5,8 +5,10 @@ from typing import Any
 from lqs.data import checks
 from lqs.data.problem import Problem
 from lqs.estimators.base import Estimator
+from lqs.estimators.posterior import SCOPES
 from lqs.estimators.shrinkage import QuasiShrinkage
-from lqs.methods.base import Decision, Method, solver_or_default
+from lqs.methods.base import Method, solver_or_default
+from lqs.methods.decision import Decision
 from lqs.methods.formulation import Formulation
 from lqs.solvers.base import Solver
 
@@ -18,14 +20,19 @@ class LinearProgram(Method):
     ----------
     estimator : Estimator, default QuasiShrinkage()
     solver : Solver, default Screening(AutoSolver())
+    scope : {"mean", "batch"}
+        Whether the risk is that for the true mean, or for the next batch.
     """
 
     takes_observations = True
 
-    def __init__(self, estimator: Estimator | None = None, solver: Solver | None = None) -> None:
+    def __init__(
+        self, estimator: Estimator | None = None, solver: Solver | None = None, scope: str = "mean"
+    ) -> None:
         self.estimator = checks.instance("estimator", estimator or QuasiShrinkage(), Estimator)
         self.solver = solver_or_default(solver)
+        self.scope = checks.one_of("scope", scope, SCOPES)
 
     def solve(self, problem: Problem, observations: Any = None) -> Decision:
         estimate = self.estimator.estimate_for(problem, observations)
-        return Formulation(problem, estimate.matrix).decide(self.solver, estimate)
+        return Formulation(problem, estimate.matrix).decide(self.solver, estimate, scope=self.scope)

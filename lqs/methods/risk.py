@@ -50,6 +50,11 @@ class Risk:
         return float(self.probability.mean()) if len(self.probability) else 0.0
 
     @property
+    def any_violation(self) -> float:
+        """A bound on the chance that any row is violated: the sum of their chances."""
+        return float(min(self.probability.sum(), 1.0))
+
+    @property
     def expected_magnitude(self) -> float:
         """The predicted mean excess of a row."""
         return float(self.expected_excess.mean()) if len(self.probability) else 0.0

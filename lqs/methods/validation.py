@@ -6,8 +6,9 @@ import numpy as np
 
 from lqs.data.errors import warn
 from lqs.data.norms import Norms
-from lqs.data.observations import Observations, Summary
+from lqs.data.observations import Observations
 from lqs.data.problem import Problem
+from lqs.data.summary import Summary
 from lqs.methods.formulation import Formulation
 from lqs.solvers.base import Solver
 from lqs.solvers.program import Solution, Status

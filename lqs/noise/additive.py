@@ -50,7 +50,7 @@ class IIDNoise(NoiseModel):
     ) -> Observations:
         if type(self).sample is not IIDNoise.sample:  # a subclass's own sampler must be heard
             return super().sample_cells(truth, cells, n, rng)
-        return Observations(cells, self._draw(truth, cells, n, rng))
+        return Observations(cells, self._draw(truth, cells, n, rng)).frozen(copy=False)
 
     def mean_variance(self, truth: Matrix, cells: Cells) -> float | None:
         if type(self).sample is not IIDNoise.sample:

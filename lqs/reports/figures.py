@@ -45,8 +45,8 @@ def styles(results: Results) -> dict[str, dict[str, Any]]:
     """Nominal is blue, shrinkage orange and robust green, as in the paper."""
     palette = sns.color_palette("tab10")
     others = [name for name in results.params["approach"].unique() if name not in APPROACHES]
-    colours = dict(zip(APPROACHES, palette[:3] + palette[4:5], strict=True))
-    colours |= {name: (palette[3:4] + palette[5:])[k % 6] for k, name in enumerate(others)}
+    colours = dict(zip(APPROACHES, palette[:3] + palette[4:6], strict=True))
+    colours |= {name: (palette[3:4] + palette[6:])[k % 5] for k, name in enumerate(others)}
     found = {}
     for k, (name, labels) in enumerate(
         results.labels().groupby(results.params["approach"], sort=False)
@@ -155,26 +155,6 @@ def scatter(path: Path, results: Results, title: str) -> None:
             *axes.get_legend_handles_labels(), loc="outside lower center", ncols=6, frameon=False
         )
         figure.suptitle(textwrap.fill(title, 100))
-
-
-def tradeoff(
-    path: Path, points: list[dict[str, float]], chosen: tuple[float, float] | None
-) -> None:
-    """One model's objective against its predicted risk, at rising confidence."""
-    curve = pd.DataFrame(points)
-    with drawing(path, 7.5, 4.5) as figure:
-        axes = figure.subplots()
-        x, y = "predicted_violation_ratio", "objective"
-        sns.lineplot(curve, x=x, y=y, marker="o", estimator=None, label="by confidence", ax=axes)
-        for point in curve.drop_duplicates(y).itertuples():
-            spot = point.predicted_violation_ratio, point.objective
-            axes.annotate(f"{point.confidence:g}", spot, xytext=(6, 4), textcoords="offset points")
-        if chosen:
-            axes.plot(*chosen, "*", color="tab:red", markersize=14, label="this decision")
-        axes.set(xlabel=TITLES[x], ylabel="Objective", title="What safety costs")
-        axes.xaxis.set_major_formatter(PercentFormatter(1))
-        axes.margins(0.08)
-        axes.legend()
 
 
 def _percent(axes: Axes) -> None:

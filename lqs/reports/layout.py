@@ -14,10 +14,12 @@ DATA_KEYS = (
     "ratio",
     "n",
     "sigma",
+    "cost_sigma",
+    "bound_sigma",
     "seed",
     "repetitions",
 )
-APPROACHES = ("nominal", "shrinkage", "dro", "chance")
+APPROACHES = ("nominal", "shrinkage", "dro", "chance", "robust")
 
 
 @dataclass(frozen=True)

@@ -1,18 +1,17 @@
 """Writing an experiment's report: figures, tables and one self-contained page."""
 
-import base64
 import re
 from pathlib import Path
-from typing import Any
 
-import jinja2
 import pandas as pd
 
 from lqs.data.errors import warn
 from lqs.files import atomic
-from lqs.files.results import plain, write_csv
+from lqs.files.results import plain
+from lqs.files.tables_writer import write_csv
 from lqs.reports import figures, tables
 from lqs.reports.layout import is_data, settings_of
+from lqs.reports.pages import render
 from lqs.reports.results import CRITERIA, Results
 from lqs.tracking import records
 from lqs.tracking.store import Store, StoreError
@@ -58,18 +57,6 @@ def write_report(store: Store, name: str | None = None, folder: Path | None = No
         if OWN_FIGURE.fullmatch(path.name) and path.name not in written:
             path.unlink()
     return folder / "report.html"
-
-
-def render(template: Path, folder: Path, **values: Any) -> str:
-    """A page with every value escaped, and the images that it names from `folder` embedded."""
-
-    def image(name: str) -> str:
-        return "data:image/png;base64," + base64.b64encode((folder / name).read_bytes()).decode()
-
-    loader = jinja2.FileSystemLoader([template.parent, Path(__file__).parent])
-    environment = jinja2.Environment(loader=loader, autoescape=True, trim_blocks=True)
-    page = environment.get_template(template.name)
-    return page.render(image=image, format_version=records.FORMAT_VERSION, **values)
 
 
 def _sections(results: Results, folder: Path, shared: list[str]) -> list[dict[str, str]]:

@@ -3,6 +3,7 @@
 import itertools
 import tempfile
 from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,7 +40,7 @@ class Results:
         current = {}
         failed: dict[Any, tuple[str, str]] = {}
         for run in records.oldest_first(everything):
-            key = frozenset(run.data.params.items())
+            key = frozenset(records.params_of(run).items())
             if run.info.status == "FINISHED":
                 current[key] = run
                 failed.pop(key, None)
@@ -59,7 +60,9 @@ class Results:
             for run in everything
             if run.info.run_id not in runs
         )
-        params = pd.DataFrame([run.data.params for run in runs.values()], list(runs)).fillna(ABSENT)
+        params = pd.DataFrame([records.params_of(run) for run in runs.values()], list(runs)).fillna(
+            ABSENT
+        )
         layout = Layout.of(params)
         keys = [*layout.panels, *filter(None, [layout.x]), "approach", *layout.series]
         order = sorted(runs, key=lambda run: [*map(natural, params.loc[run, keys])])
@@ -84,25 +87,10 @@ class Results:
         return self.params.apply(self.layout.label, axis=1)
 
     def tidy(self) -> pd.DataFrame:
-        """One row a run: its parameters, means, standard errors and counts."""
-        first = ["approach", "m", "p", "ratio", "n", "sigma"]
-        params = self.params[[*first, *sorted(set(self.params) - set(first))]]
-        counts = {key: 0 for key in self.metrics if key.startswith("count/")}
-        clashes = {key: f"{key}_mean" for key in params}
-        table = params.join(self.metrics.fillna(counts).rename(columns=clashes))
-        return table.assign(format_version=records.FORMAT_VERSION).reset_index(names="run_id")
+        return tidy(self.params, self.metrics).assign(format_version=records.FORMAT_VERSION)
 
     def repetitions(self, store: Store) -> dict[str, pd.DataFrame]:
-        """Each run's table of repetitions."""
-        tables = {}
-        for run in self.params.index:
-            try:
-                with store.talking(), tempfile.TemporaryDirectory() as folder:
-                    path = store.client.download_artifacts(run, "repetitions.csv", folder)
-                    tables[run] = pd.read_csv(path, index_col="repetition")
-            except StoreError:
-                warn("Some runs have lost their repetitions.csv, and are not in the paired table.")
-        return tables
+        return read_repetitions(store, self.params.index)
 
     def paired(self, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
         """Differences between runs that saw the same data, over the repetitions both solved."""
@@ -127,3 +115,25 @@ class Results:
                     row[f"{metric}_se"] = difference.sem()
                 rows.append(row)
         return pd.DataFrame(rows)
+
+
+def tidy(params: pd.DataFrame, metrics: pd.DataFrame) -> pd.DataFrame:
+    """One row a run: its parameters, means, standard errors and counts."""
+    first = ["approach", "m", "p", "ratio", "n", "sigma"]
+    params = params[[*first, *sorted(set(params) - set(first))]]
+    counts = {key: 0 for key in metrics if key.startswith("count/")}
+    clashes = {key: f"{key}_mean" for key in params}
+    return params.join(metrics.fillna(counts).rename(columns=clashes)).reset_index(names="run_id")
+
+
+def read_repetitions(store: Store, run_ids: Iterable[str]) -> dict[str, pd.DataFrame]:
+    """Each run's table of repetitions."""
+    tables = {}
+    for run in run_ids:
+        try:
+            with store.talking(), tempfile.TemporaryDirectory() as folder:
+                path = store.client.download_artifacts(run, "repetitions.csv", folder)
+                tables[run] = pd.read_csv(path, index_col="repetition")
+        except StoreError:
+            warn("Some runs have lost their repetitions.csv, and are left out where it is needed.")
+    return tables

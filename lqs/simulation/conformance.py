@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from lqs.data import checks
+from lqs.data.binding import bind
 from lqs.data.cells import Cells
 from lqs.data.component import Truth, reveal
 from lqs.data.errors import InputError, collected_warnings
@@ -15,7 +16,8 @@ from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.estimators.base import Estimator, completed
 from lqs.estimators.estimate import Estimate
-from lqs.methods.base import Decision, Method
+from lqs.methods.base import Method
+from lqs.methods.decision import Decision
 from lqs.methods.formulation import Formulation
 from lqs.noise.base import NoiseModel
 from lqs.problems.base import ProblemSource
@@ -93,13 +95,12 @@ def _exercise(
     """Use the component in its role; the arrays that came of it."""
     shape, truth = problem.shape, checks.matrix("A", problem.A)
     if isinstance(component, TargetMatrix):
-        return [
-            checks.dense(checks.matrix("the target", component.build(TargetContext(shape)), shape))
-        ]
+        target = component.build(TargetContext(shape, costs=problem.c))
+        return [checks.dense(checks.matrix("the target", target, shape))]
     if isinstance(component, NoiseModel):
         return [NoiseModel.sample_cells(component, truth, Cells(shape), N, rng).values]
     if isinstance(component, Estimator):
-        given = Observations.of(observations) if component.takes_observations else observations
+        given = bind(problem, observations) if component.takes_observations else observations
         estimate = checks.instance("the result", component.fit(given), Estimate)
         parts = [checks.matrix("the estimate", estimate.matrix, shape)]
         posterior = completed(estimate, Observations.of(observations), "fit").posterior

@@ -1,23 +1,27 @@
 """One repetition: draw a problem and its observations, decide, and judge against the truth."""
 
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from lqs.data.component import Truth, reveal
 from lqs.estimators.estimate import Estimate
-from lqs.methods.base import Decision, Method
+from lqs.methods.base import Method
 from lqs.methods.completion import run_method
+from lqs.methods.decision import Decision
 from lqs.methods.risk import FEASIBILITY
 from lqs.noise.base import NoiseModel
 from lqs.problems.base import ProblemSource
 from lqs.simulation.instance import Instance
+from lqs.simulation.sides import SideNoise
 from lqs.solvers.program import Status
 
-PROBLEM, NOISE, ORACLES = range(3)  # independent streams of random numbers
+PROBLEM, NOISE, ORACLES, SIDES = range(4)  # independent streams of random numbers
+COVERING_Z = float(special.ndtri(0.95))  # of a 90% interval
 
 
 @dataclass(frozen=True)
@@ -30,6 +34,7 @@ class Simulation:
     shape: tuple[int, int]
     n: int
     seed: int
+    sides: SideNoise = field(default_factory=SideNoise)
 
     def instance(self, index: int) -> Instance:
         return Instance.of(self.source.build(self.shape, self._rng(index, PROBLEM)))
@@ -40,20 +45,31 @@ class Simulation:
         optimum = instance.optimum(self.method)
         matrix, cells = instance.matrix, instance.cells
         observed = self.noise.sample_cells(matrix, cells, self.n, self._rng(index, NOISE))
+        known, observed = self.sides.measured(instance.known, observed, self._rng(index, SIDES))
         seed = int(self._rng(index, ORACLES).integers(2**63))
         method = reveal(self.method, Truth(matrix, self.noise.mean_variance(matrix, cells), seed))
         started = time.perf_counter()
-        decision = run_method(method, instance.known, observed)
+        decision = run_method(method, known, observed)
         elapsed = time.perf_counter() - started
+        judged = self._next_batch(index, instance) if decision.scope == "batch" else instance
         row = {
             **decision.diagnostics,
             **(_estimate_figures(instance, decision.estimate) if decision.estimate else {}),
-            **_criteria(instance, decision, optimum),
+            **_criteria(judged, decision, optimum),
             "solve_time": elapsed,
         }
         head = {"repetition": index, "status": str(decision.status), "solved_by": decision.solver}
         numbers = {key: float(value) for key, value in row.items() if isinstance(value, Real)}
         return numbers | head | {"curve": row.get("curve", [])}
+
+    def _next_batch(self, index: int, instance: Instance) -> Instance:
+        """The last of a longer draw, which has whatever the model gives all replicates."""
+        cells, n = instance.cells, 2 * self.n + 1
+        drawn = self.noise.sample_cells(instance.matrix, cells, n, self._rng(index, NOISE)).values[
+            -1
+        ]
+        true = self.sides.next_batch(instance.true, self._rng(index, SIDES).spawn(1)[0])
+        return replace(instance, true=true, matrix=cells.matrix(drawn, instance.matrix))
 
     def _rng(self, index: int, stream: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(index, stream)))
@@ -63,21 +79,29 @@ def _criteria(instance: Instance, decision: Decision, optimum: float) -> dict[st
     """The paper's criteria. A worse objective is negative, whichever way the problem points."""
     if decision.x is None or decision.status in (Status.INFEASIBLE, Status.UNBOUNDED):
         return {"true_objective": optimum}
-    problem, x = instance.true, np.asarray(decision.x, dtype=float)
+    problem, x, risk = instance.true, np.asarray(decision.x, dtype=float), decision.risk
     objective = problem.objective(x)
     gain = objective - optimum if problem.maximize else optimum - objective
     excess = problem.excess(instance.matrix @ x)
     # An exact row is met to the solver's tolerance, which is relative to its size.
     size = np.where(instance.cells.uncertain_rows, 1, np.maximum(1, np.abs(problem.b)))
-    return {
+    violated = excess > FEASIBILITY * size
+    found = {
         "objective": objective,
         "true_objective": optimum,
         "relative_objective": gain / abs(optimum) if optimum else None,
-        "violation_ratio": np.mean(excess > FEASIBILITY * size),
+        "violation_ratio": violated.mean(),
         "violation_magnitude": excess.clip(0).mean(),
-        "predicted_violation_ratio": decision.risk and decision.risk.expected_ratio,
+        "predicted_violation_ratio": None if risk is None else risk.expected_ratio,
+        "any_violation": float(violated.any()),
+        "predicted_any_violation": None if risk is None else risk.any_violation,
         "gap": decision.gap,
     }
+    if decision.expected_objective is not None and decision.objective_error is not None:
+        missed_by = abs(decision.expected_objective - objective)
+        found["promised_objective"] = decision.objective
+        found["objective_covered"] = float(missed_by <= COVERING_Z * decision.objective_error)
+    return found
 
 
 def _estimate_figures(instance: Instance, estimate: Estimate) -> dict[str, Any]:

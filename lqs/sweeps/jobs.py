@@ -7,11 +7,12 @@ from omegaconf import DictConfig
 
 from lqs.config import identity
 from lqs.config.composition import Composer
-from lqs.config.settings import Settings, approach_of, parameters, resolve, shown
+from lqs.config.settings import Settings, approach_of, experiment_name, parameters, resolve, shown
 from lqs.data import checks
 from lqs.sweeps.preflight import Preflight
 
 SIZES = ("m", "p", "ratio", "n", "sigma", "repetitions", "seed")
+SIDES = ("cost_sigma", "bound_sigma")
 
 
 @dataclass(frozen=True)
@@ -43,7 +44,10 @@ def job_of(
 ) -> Job:
     """The checked job of a config, which is used up. Its name shows the keys that are `varied`."""
     keys = "problem", "noise", "method", *SIZES, "experiment_name", "rerun"
-    settings = resolve(composer, config, keys)
+    settings = resolve(composer, config, (*keys, *(key for key in SIDES if key in config)))
+    for key in SIDES:  # a setting that is off leaves no trace, so that older runs still match
+        if not checks.number(key, settings.get(key, 0), 0):
+            settings.pop(key, None)
     choices, experiment = config.hydra.runtime.choices, settings.pop("experiment_name")
     rerun = checks.flag("rerun", settings.pop("rerun"))
     checks.number("sigma", settings.pop("sigma"), 0)
@@ -55,13 +59,17 @@ def job_of(
         "approach": approach_of(params, choices.get("approach")),
         "m": str(m),
         "p": str(p),
-        **{key: shown(settings[key]) for key in ("n", "repetitions", "seed")},
+        **{
+            key: shown(settings[key])
+            for key in ("n", "repetitions", "seed", *SIDES)
+            if key in settings
+        },
         "ratio": f"{m / p:.4g}",
         "sigma": params.pop("noise.sigma", "none"),
         **params,
     }
     return Job(
-        shown(experiment or choices.get("experiment") or "lqs"),
+        experiment_name(experiment or choices.get("experiment"), "lqs"),
         _name(params, overrides, varied),
         tuple(overrides),
         settings,

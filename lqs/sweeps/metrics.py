@@ -13,7 +13,16 @@ SERIES = (
     *("relative_objective", "violation_ratio", "violation_magnitude", "solve_time"),
     *("frobenius_loss", "predicted_violation_ratio"),
 )
-STANDARD = (*SERIES, "objective", "true_objective", "noise_variance")
+STANDARD = (
+    *SERIES,
+    "objective",
+    "true_objective",
+    "noise_variance",
+    "any_violation",
+    "predicted_any_violation",
+    "promised_objective",
+    "objective_covered",
+)
 
 
 def summarise(record: Record, rows: list[dict[str, Any]]) -> None:

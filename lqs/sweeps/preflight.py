@@ -10,13 +10,15 @@ from lqs.data.problem import Problem
 from lqs.files.components import FileProblem
 from lqs.methods.base import backend_of
 from lqs.simulation.repetition import Simulation
+from lqs.simulation.sides import SideNoise
 from lqs.targets.base import TargetContext, TargetMatrix
 
 
 def simulation_of(settings: Settings) -> Simulation:
     source, noise, method = (build(settings[key]) for key in ("problem", "noise", "method"))
     shape = settings["m"], settings["p"]
-    return Simulation(source, noise, method, shape, settings["n"], settings["seed"])
+    sides = SideNoise(settings.get("cost_sigma", 0.0), settings.get("bound_sigma", 0.0))
+    return Simulation(source, noise, method, shape, settings["n"], settings["seed"], sides)
 
 
 class Preflight:
@@ -38,7 +40,7 @@ class Preflight:
         check_size("The observations", (settings["n"], *cells.layout))
         simulation.noise.check_cells(cells)
         context = TargetContext(
-            cells.shape, problem.constraint_names, problem.variable_names, cells
+            cells.shape, problem.constraint_names, problem.variable_names, cells, problem.c
         )
         # Plugins' targets are left to their own jobs: they may be slow, or crash the process.
         for node in nodes(settings["method"].get("estimator")):

@@ -2,6 +2,8 @@
 
 import json
 import time
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -11,32 +13,41 @@ from lqs.config import identity, overrides
 from lqs.config.composition import Composer
 from lqs.config.keys import warn_of_unused
 from lqs.config.settings import (
+    OPTION,
     approach_of,
     as_yaml,
     build,
+    experiment_name,
     parameters,
     resolve,
-    shown,
 )
-from lqs.data.errors import InputError, warn
+from lqs.data.binding import bind
+from lqs.data.component import Component
+from lqs.data.errors import InputError, collected_warnings, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
-from lqs.estimators.adaptive import Adaptive
-from lqs.methods.base import Decision, backend_of
-from lqs.methods.chance import ChanceConstrained
+from lqs.methods.base import backend_of
 from lqs.methods.completion import run_method
+from lqs.methods.decision import Decision
 from lqs.tracking import records
 from lqs.tracking.location import Location
 from lqs.tracking.store import Store
 
-CONFIDENCES = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 0.999)
-
 
 class Analysis:
-    """The `method` or `estimator` that some overrides choose, for the data in `files`."""
+    """The `method` or `estimator` that some overrides choose, for the data in `files`.
 
-    def __init__(self, role: str, files: list[str], lines: list[str], folders: list[str]) -> None:
-        composer = Composer("solve", folders)
+    `objects` are components that take the place of a group's option.
+    """
+
+    def __init__(
+        self,
+        role: str,
+        files: Sequence[str],
+        lines: list[str],
+        composer: Composer,
+        objects: Mapping[str, Component] | None = None,
+    ) -> None:
         for override in overrides.parse(lines):
             if override.is_sweep_override():
                 raise InputError(f"{override.input_line} is a sweep. Give one value.")
@@ -45,7 +56,7 @@ class Analysis:
         settings = resolve(composer, config, (role,))
         for fault in composer.plugins.faults:
             warn(fault)
-        self.component = build(settings[role])
+        self.component = build(_with_objects(settings[role], objects or {}))
         self.params = parameters(settings) | identity.input_hashes(settings)
         warn_of_unused(lines, [self.params])
         if role == "method":
@@ -57,64 +68,61 @@ class Analysis:
         self._settings, self._config, self._seconds = settings, config, 0.0
 
     def decide(self, problem: Problem, observations: Observations | None) -> Decision:
-        method = self.component
-        rows = (
-            observations.cells.uncertain_rows if observations else np.zeros(problem.shape[0], bool)
-        )
-        if backend := backend_of(method, problem, rows):
+        with collected_warnings():  # the method's own binding gives them
+            bound = bind(problem, observations)
+        rows = np.zeros(problem.shape[0], bool) if bound is None else bound.cells.uncertain_rows
+        if backend := backend_of(self.component, problem, rows):
             self.params["solver"] = backend.name
         started = time.perf_counter()
-        decision = run_method(method, problem, observations)
+        decision = run_method(self.component, problem, observations)
         self._seconds = time.perf_counter() - started
-        return decision
+        return replace(decision, notes=() if observations is None else observations.notes)
 
-    def tradeoff(self, problem: Problem, observations: Observations | None) -> list[dict[str, Any]]:
-        """The objective and the predicted risk at each confidence that can be had."""
-        method = self.component
-        estimator, solver = (getattr(method, key, None) for key in ("estimator", "solver"))
-        chance = ChanceConstrained(estimator or Adaptive(), solver=solver)
-        try:
-            decisions = chance.tradeoff(problem, observations, CONFIDENCES)
-        except InputError as error:
-            warn(f"No trade-off is drawn. {error}")
-            return []
-        curve = [
-            {
-                "confidence": level,
-                "objective": d.objective,
-                "predicted_violation_ratio": d.risk.expected_ratio,
-            }
-            for level, d in zip(CONFIDENCES, decisions, strict=True)
-            if d.risk
-        ]
-        if not curve:
-            warn("No trade-off is drawn: the model has no solution at any confidence.")
-        return curve
+    def log_decision(self, problem: Problem, result: dict[str, Any]) -> None:
+        numbers = {**result["diagnostics"], **(result["estimate"] or {}), **result}
+        tags = {"lqs.status": str(result["status"])}
+        self.log("solve", problem, result, numbers | {"solve_time": self._seconds}, tags)
 
-    def log(self, problem: Problem, decision: Decision, result: dict[str, Any]) -> None:
-        """A store that fails costs a warning, never the decision."""
+    def log(
+        self,
+        kind: str,
+        problem: Problem,
+        result: dict[str, Any],
+        numbers: dict[str, Any],
+        tags: dict[str, str],
+    ) -> None:
+        """A store that fails costs a warning, never the result."""
         if not self._config.tracking.enabled:
             return
         params = self.params | {"m": str(problem.shape[0]), "p": str(problem.shape[1])}
         for k, path in enumerate(self._files):
             key = f"observations.{k}" if k else "problem"
             params |= {f"{key}.path": str(path), f"{key}.sha256": identity.file_hash(path)}
-        numbers = {**result["diagnostics"], **(result["estimate"] or {}), **result}
-        numbers |= {"solve_time": self._seconds, "format_version": None}
-        tags = {records.KIND: "solve", "lqs.status": str(decision.status)} | records.provenance()
+        tags = tags | {records.KIND: kind} | records.provenance()
+        tags |= {records.WARNINGS: "\n".join(result["warnings"])} if result["warnings"] else {}
+        numbers = {key: value for key, value in numbers.items() if key != "format_version"}
         record = records.Record(
-            shown(self._config.experiment_name),
+            experiment_name(self._config.experiment_name, kind),
             f"{self._files[0].name} {params['approach']}",
             params,
-            tags
-            | ({records.WARNINGS: "\n".join(result["warnings"])} if result["warnings"] else {}),
+            tags,
             {key: float(value) for key, value in numbers.items() if isinstance(value, int | float)},
             texts={
                 "result.json": json.dumps(result, indent=2),
                 "config.yaml": as_yaml(self._settings),
             },
+            inputs={str(path): identity.file_hash(path) for path in self.inputs},
         )
         try:
             Store(Location.current()).deliver(record)
         except InputError as error:
-            warn(f"This solve is not logged. {error}")
+            warn(f"This {kind} is not logged. {error}")
+
+
+def _with_objects(value: Any, objects: Mapping[str, Component]) -> Any:
+    if isinstance(value, list):
+        return [_with_objects(item, objects) for item in value]
+    if not isinstance(value, dict):
+        return value
+    group = value.get(OPTION, "").partition("=")[0]
+    return objects.get(group) or {key: _with_objects(item, objects) for key, item in value.items()}

@@ -19,7 +19,7 @@ from lqs.sweeps import slurm
 from lqs.sweeps.jobs import Job
 from lqs.sweeps.launch import DIED, LauncherSettings
 from lqs.sweeps.plan import Plan
-from lqs.sweeps.task import JobError, Task
+from lqs.sweeps.task import JobError, Task, lacks
 from lqs.sweeps.worker import Worker, reused
 from lqs.tracking import liveness, records
 from lqs.tracking.location import Location
@@ -27,6 +27,7 @@ from lqs.tracking.records import Record
 from lqs.tracking.store import Store, StoreError
 
 HYDRAS_OWN = {"run": "outputs/${now:", "sweep": "multirun/${now:"}  # how its default folders start
+MOST_WARNINGS = 6
 CROSS_VALIDATION_COST = 5  # of a repetition, relative to an LP's; only the progress bar uses it
 
 
@@ -89,6 +90,22 @@ class Sweep:
         if self.plan.is_grid:
             return [outcomes[job.key] for job in self.plan.jobs]
         return sorted(outcomes.values(), key=lambda record: record.started)
+
+    def failures(self, outcomes: list[Record]) -> list[tuple[str, str]]:
+        """The name of each job that gave no result, or not the one asked for, and why."""
+        found, metric = list(self.plan.refused), self.plan.optimize
+        for record in outcomes:
+            if record.status == "FAILED":
+                found.append((record.name, record.tags[records.ERROR]))
+            elif metric and metric not in record.metrics:
+                found.append((record.name, lacks(metric, record)))
+        return found + [("the sweeper", f"{self.fault}.")] * bool(self.fault)
+
+    def warnings(self, outcomes: list[Record]) -> list[str]:
+        said = (line for r in outcomes for line in r.tags.get(records.WARNINGS, "").splitlines())
+        messages = list(dict.fromkeys(said))
+        more = [f"{len(messages) - MOST_WARNINGS} more warnings are in the runs' tag lqs.warnings."]
+        return messages[:MOST_WARNINGS] + more * (len(messages) > MOST_WARNINGS)
 
     def _open_store(self) -> Store:
         with self._launcher.warming(len(self.plan.jobs)):
@@ -158,12 +175,12 @@ class Sweep:
         for name in dict.fromkeys(job.experiment for job in self.plan.jobs):
             runs = records.oldest_first(store.runs([store.experiment(name)], "status = 'FINISHED'"))
             by_identity = {run.data.tags.get(records.IDENTITY): run for run in runs}
-            current = {frozenset(run.data.params.items()): run for run in runs}
+            current = {frozenset(records.params_of(run).items()): run for run in runs}
             for job in self.plan.jobs:
                 run = by_identity.get(job.identity)
                 if run and job.experiment == name and not job.rerun:
                     self.stored[job.key] = reused(job, run)
-                    if current[frozenset(run.data.params.items())] is not run:
+                    if current[frozenset(records.params_of(run).items())] is not run:
                         # An edit to a plugin was undone: reports must go back to this run.
                         store.tag(run.info.run_id, records.CURRENT, int(1000 * time.time()))
 

@@ -16,12 +16,14 @@ class TargetContext:
     """What a target may depend on. Not the observations: the theory fixes U in advance.
 
     `cells` are the measured entries, which are all that an estimator reads; None means all.
+    `costs` are the objective's coefficients, or None where there is no model.
     """
 
     shape: tuple[int, int]
     constraint_names: Names = None
     variable_names: Names = None
     cells: Cells | None = field(default=None, repr=False, compare=False)
+    costs: Array | None = field(default=None, repr=False, compare=False)
 
 
 class TargetMatrix(Component):
@@ -34,8 +36,8 @@ class TargetMatrix(Component):
     def values_on(self, observations: Observations) -> Array:
         """The target's values on the uncertain cells."""
         cells = observations.cells
-        context = TargetContext(
-            cells.shape, observations.constraint_names, observations.variable_names, cells
-        )
+        costs = None if observations.bound_to is None else observations.bound_to.c
+        names = observations.constraint_names, observations.variable_names
+        context = TargetContext(cells.shape, *names, cells, costs)
         name = f"The target {type(self).__name__}"
         return cells.take(checks.matrix(name, self.build(context), cells.shape))

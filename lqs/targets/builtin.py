@@ -1,4 +1,4 @@
-"""The targets that the paper discusses."""
+"""The targets that the paper discusses, and the costs."""
 
 from collections.abc import Iterable, Sequence
 from typing import Any
@@ -20,6 +20,18 @@ class Ones(TargetMatrix):
 
     def build(self, context: TargetContext) -> Matrix:
         return np.broadcast_to(1.0, context.shape)
+
+
+class Costs(TargetMatrix):
+    """The objective's coefficients in every row, since prices tend to follow quality (ours)."""
+
+    def build(self, context: TargetContext) -> Matrix:
+        if context.costs is None:
+            raise InputError(
+                "The costs target needs a model. Use it in `lqs solve` or through a method, or "
+                "choose another target."
+            )
+        return np.broadcast_to(context.costs, context.shape)
 
 
 class Prior(TargetMatrix):

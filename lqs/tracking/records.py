@@ -24,6 +24,13 @@ SWEEP, OWNER, HEARTBEAT, CURRENT = "lqs.sweep", "lqs.owner", "lqs.heartbeat", "l
 CODE = "lqs.code."  # then a component's option, or "lqs": the hash of its source
 WARNINGS, ERROR = "lqs.warnings", "lqs.error"
 
+IMPLIED = {
+    ("method", "lp"): {"method.scope": "mean"},
+    ("method", "dro"): {"method.scope": "mean"},
+    ("method", "chance"): {"method.scope": "mean", "method.joint": "null"},
+    ("estimator", "adaptive"): {"estimator.outliers": "set_aside"},
+}
+
 
 @dataclass
 class Record:
@@ -41,6 +48,7 @@ class Record:
     started: float = field(default_factory=time.time)
     ended: float | None = None
     key: str = field(default_factory=lambda: uuid.uuid4().hex)
+    inputs: dict[str, str] = field(default_factory=dict)  # each input file's hash
 
     def save(self, path: Path) -> None:
         atomic.write_text(path, json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}))
@@ -60,6 +68,15 @@ def pending(folder: Path) -> Iterator[Record]:
     for path in sorted((folder / "pending").glob("*.json")):
         with suppress(FileNotFoundError):  # its own worker has just delivered it
             yield Record.load(path)
+
+
+def params_of(run: Any) -> dict[str, str]:
+    """A run's parameters, with the values that held before there was a setting for them."""
+    params = dict(run.data.params)
+    for (group, option), implied in IMPLIED.items():
+        if params.get(group) == option:
+            params = implied | params
+    return params
 
 
 def oldest_first(runs: list[Any]) -> list[Any]:

@@ -72,7 +72,8 @@ def test_out_writes_files_that_read_back(cli):
     record = json.loads(cli(f"{SOLVE} --out out --json").out)
     assert json.loads(Path("out/result.json").read_text()) == record
     assert sorted(path.name for path in Path("out").iterdir()) == [
-        *("constraints.csv", "decision.csv", "estimate.csv", "model.mps", "result.json")
+        *("constraints.csv", "decision.csv", "estimate.csv", "model.mps", "report.html"),
+        *("result.json", "results.xlsx"),
     ]
     assert Path("out/decision.csv").read_text().splitlines()[1].startswith("'=lot,")
     for again in ("out/model.mps", "feed.csv out/estimate.csv estimator=nominal"):
@@ -87,7 +88,7 @@ def test_a_failed_write_leaves_the_old_results(cli, monkeypatch):
     def full_disk(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("lqs.files.mps.write_model", full_disk)
+    monkeypatch.setattr("lqs.files.mps_writer.write_model", full_disk)
     refused(cli(f"{SOLVE} estimator=nominal --out out"), "No space left")
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
 

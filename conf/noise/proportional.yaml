@@ -1,0 +1,3 @@
+# The noise grows with the value (ours)
+_target_: lqs.noise.realistic.ProportionalNoise
+relative: 0.3

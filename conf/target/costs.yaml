@@ -1,0 +1,2 @@
+# The objective's coefficients, in every row (ours)
+_target_: lqs.Costs

@@ -1,0 +1,67 @@
+"""Each cell's mean and scatter.
+
+Deviations are taken from each cell's first value, so that a large common offset costs no accuracy
+and identical values have a scatter of exactly zero.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lqs.data.cells import Cells
+from lqs.data.checks import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Summary:
+    """The sufficient statistics: each cell's mean and count, and the scatter about the means."""
+
+    cells: Cells
+    mean: Array
+    counts: Array  # on the cells, or one number for all
+    row_squares: Array
+    squares: Array | None
+
+    @property
+    def row_freedom(self) -> Array:
+        return self.cells.total(self.counts - 1)
+
+    @property
+    def noise_variance(self) -> float:
+        """The paper's σ̂², pooled over all cells; NaN if no cell was measured twice."""
+        freedom = self.row_freedom.sum()
+        return float(self.row_squares.sum() / freedom) if freedom else np.nan
+
+
+def summarise_uneven(cells: Cells, values: Array, counts: Array) -> Summary:
+    """From each cell's values in turn."""
+    sizes = counts.ravel()
+    starts = np.cumsum(sizes) - sizes
+    shifted = values - np.repeat(values[starts], sizes)
+    step = np.add.reduceat(shifted, starts) / sizes
+    scatter = np.add.reduceat((shifted - np.repeat(step, sizes)) ** 2, starts).reshape(cells.layout)
+    mean = (values[starts] + step).reshape(cells.layout)
+    return Summary(cells, mean, counts, cells.total(scatter), scatter)
+
+
+def summarise_stack(cells: Cells, values: Array, cell_squares: bool) -> Summary:
+    """From one array on the cells a replicate, a block at a time."""
+    n = len(values)
+    by_cell = cell_squares or cells.index is not None
+    mean = np.empty(cells.layout)
+    scatter = np.empty(cells.layout if by_cell else cells.shape[0])
+    square = np.multiply if by_cell else np.vecdot
+    work = np.empty_like(mean[next(cells.blocks())])
+    for block in cells.blocks():
+        first, step, total = values[0, block], mean[block], 0.0
+        step[...] = 0
+        for layer in values[1:, block]:
+            shifted = np.subtract(layer, first, out=work[: len(first)], dtype=float)
+            step += shifted
+            total += square(shifted, shifted)
+        step *= 1 / n
+        scatter[block] = total - n * square(step, step)
+        step += first
+    if by_cell:
+        return Summary(cells, mean, np.array(n), cells.total(scatter), scatter)
+    return Summary(cells, mean, np.array(n), scatter, None)

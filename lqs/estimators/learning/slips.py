@@ -1,0 +1,133 @@
+"""Values that are no measurements: a shifted decimal, a wrong sign, a code such as −999."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from lqs.data.cells import ratio
+from lqs.data.checks import Array
+from lqs.estimators.learning.stack import Stack
+
+FAR = 7.0  # robust standard deviations
+# Real values are skewed, so being far out is not enough: a slip is also this many times the others,
+# or this small a part of them, or has the other sign.
+FOLD = 5.0
+AGREEING = 2.0  # a slip is this much further from the median than any other value
+UNKNOWN_NOISE = 0.4  # of the value, in a row too short to show its noise
+FEWEST_CELLS = 3  # that show a row's noise
+FEWEST_IN_COLUMN = 6
+MOST_SLIPS = 0.25  # of a row's cells; more, and they are what its noise is like
+
+
+@dataclass(frozen=True, eq=False)
+class Slips:
+    """`values` marks slips in the stack; `disputed`, cells where it is unclear which is one."""
+
+    values: Array
+    disputed: Array
+
+
+def find_slips(stack: Stack) -> Slips | None:
+    cells, typical = stack.cells, _typical_variance(stack)
+    # A value that is far from the others takes its cell's sum of squares at least this high.
+    suspect = stack.squares > FAR**2 / 2 * typical
+    if not suspect.any():
+        return None
+    values = np.where(
+        stack.present is True or stack.present[:, suspect], stack.values[:, suspect], np.nan
+    )
+    by_column = _column_noise(stack, suspect, typical)
+    counts, typical = (
+        np.broadcast_to(part, suspect.shape)[suspect] for part in (stack.counts, typical)
+    )
+    values_by_size = np.take_along_axis(values, np.argsort(np.abs(values), axis=0), axis=0)
+    centre = values_by_size[(counts - 1) // 2, np.arange(len(counts))]  # one of the values
+    noise = np.sqrt(typical) * np.maximum(_growth(stack, suspect, centre), by_column)
+    noise = np.where(typical > 0, noise, UNKNOWN_NOISE * np.abs(centre))
+    distance, fold = np.abs(values - centre), ratio(values, centre)
+    # Zero is no slip: a trace is often found in one sample and not in the next.
+    wild = (distance > FAR * noise) & ((fold > FOLD) | (fold < 1 / FOLD)) & (fold != 0)
+    rows = np.broadcast_to(cells.spread(np.sign(cells.total(np.sign(stack.mean)))), suspect.shape)
+    wild |= (centre == 0) & (typical > 0) & (values * rows[suspect] < -FAR * noise)
+    others = np.where(wild, 0, np.nan_to_num(distance)).max(axis=0)
+    # It is clear which values are slips only if they are the fewer, and the rest agree.
+    settled = (2 * wild.sum(axis=0) < counts) & (distance > AGREEING * others).all(
+        axis=0, where=wild
+    )
+    settled &= (others < FAR * noise) | (counts > FEWEST_CELLS)
+    slips = np.zeros(stack.values.shape, dtype=bool)
+    disputed = np.zeros(suspect.shape, dtype=bool)
+    slips[:, suspect], disputed[suspect] = wild & settled, wild.any(axis=0) & ~settled
+    hit = cells.total(slips.any(axis=0) | disputed)
+    rare = cells.spread(hit <= np.maximum(1, MOST_SLIPS * cells.total(1)))
+    slips, disputed = slips & rare, disputed & rare
+    return Slips(slips, disputed) if slips.any() or disputed.any() else None
+
+
+def set_aside(stack: Stack, slips: Slips, keep: bool) -> tuple[Stack, Array]:
+    """The stack without its slips, and the variance that disputed values add to their means.
+
+    To `keep` the slips is to treat their cells as disputed: the mean stands, but is not trusted.
+    """
+    dropped, merged = slips.values & (not keep), slips.disputed | (keep & slips.values.any(axis=0))
+    cleaned = stack.cleaned(dropped, merged)
+    if (bare := stack.cells.total(cleaned.squares) == 0).any():
+        # Such a row shows no other noise, so the disagreement itself must serve as its noise.
+        kept = ~stack.cells.spread(bare)
+        dropped, merged = dropped & kept, merged & kept
+        cleaned = stack.cleaned(dropped, merged)
+    return cleaned, merged * stack.squares / stack.counts
+
+
+def _typical_variance(stack: Stack) -> Array:
+    """Each row's noise variance, from the median cell, on the cells; zero where too few show it."""
+    variances = _median_unbiased(stack)
+    used = np.broadcast_to(stack.counts > 1, variances.shape)
+    medians = row_medians(stack, variances, used) * (stack.cells.total(used) >= FEWEST_CELLS)
+    return stack.cells.spread(medians)
+
+
+def _growth(stack: Stack, suspect: Array, centre: Array) -> Array:
+    """A value above its row's median may be noisier, by the root of how much larger it is."""
+    sizes = row_medians(stack, np.abs(stack.mean), np.broadcast_to(True, suspect.shape))
+    usual = np.broadcast_to(stack.cells.spread(sizes), suspect.shape)[suspect]
+    return np.sqrt(np.maximum(1, ratio(np.abs(centre), usual)))
+
+
+def _column_noise(stack: Stack, suspect: Array, typical: Array) -> Array:
+    """How much noisier than its rows the median cell of each suspect's column is."""
+    cells, used = stack.cells, np.broadcast_to((stack.counts > 1) & (typical > 0), suspect.shape)
+    columns = np.broadcast_to(cells.spread(np.arange(cells.shape[1]), axis=1), suspect.shape)
+    used = used & cells.spread(cells.total(suspect, axis=1) > 0, axis=1)
+    relative = ratio(_median_unbiased(stack), typical)[used]
+    medians, counts = _medians(columns[used], relative, cells.shape[1])
+    return np.sqrt(medians * (counts >= FEWEST_IN_COLUMN))[columns[suspect]]
+
+
+def _median_unbiased(stack: Stack) -> Array:
+    """Each cell's variance, scaled so that its median is the true one."""
+    freedom = np.maximum(stack.counts - 1, 1)
+    distinct, which = np.unique(freedom, return_inverse=True)
+    return stack.squares / special.chdtri(distinct, 0.5)[which].reshape(np.shape(freedom))
+
+
+def row_medians(stack: Stack, values: Array, used: Array) -> Array:
+    """The lower median of the `used` cells in each row; zero if there is none."""
+    cells, counts = stack.cells, stack.cells.total(used).astype(int)
+    middle = np.maximum(counts - 1, 0) // 2
+    if cells.index is None and counts.min() == cells.shape[1]:
+        return np.concatenate(
+            [np.partition(values[b], middle[0])[:, middle[0]] for b in cells.blocks()]
+        )
+    return _medians(cells.positions()[0][used.ravel()], values[used], cells.shape[0])[0]
+
+
+def _medians(groups: Array, values: Array, size: int) -> tuple[Array, Array]:
+    """Each group's lower median, or zero, and its count."""
+    counts, ranked = (
+        np.bincount(groups, minlength=size),
+        np.append(values[np.lexsort((values, groups))], 0),
+    )
+    middle = np.cumsum(counts) - counts + (counts - 1) // 2
+    return np.where(counts > 0, ranked[middle], 0.0), counts

@@ -1,0 +1,140 @@
+"""The measurements that can be learnt from, replicate by replicate."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from lqs.data.cells import Cells, ratio
+from lqs.data.checks import Array
+from lqs.data.observations import Observations
+from lqs.data.summary import Summary
+
+MOST_PADDING = 8  # times the number of measurements, once that is over ALWAYS_PADDED
+ALWAYS_PADDED = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Stack:
+    """Some cells' values, one array on the cells a replicate, in rows and columns of their own.
+
+    Attributes
+    ----------
+    rows, columns : where those of `cells` are in the model
+    chosen : which of the observations' cells these are; None for all
+    present : whether a value is there; True if all are
+    counts : the values in the stack, which the scatter comes from
+    totals : the values behind each mean; more than `counts` where a cell has very many
+    squares : the sum of squares about each mean
+    """
+
+    cells: Cells
+    rows: Array
+    columns: Array
+    chosen: Array | None
+    values: Array
+    present: Any
+    counts: Array
+    totals: Array
+    mean: Array
+    squares: Array
+
+    @classmethod
+    def of(cls, observations: Observations, summary: Summary, chosen: Array) -> "Stack":
+        """The cells where `chosen` is true."""
+        assert summary.squares is not None
+        whole, (m, p) = observations.cells, observations.cells.shape
+        aligned = observations.counts is None and observations.replicates is None
+        if aligned and whole.index is None and chosen.all():
+            parts = True, summary.counts, summary.counts, summary.mean, summary.squares
+            return cls(whole, np.arange(m), np.arange(p), None, observations.values, *parts)
+        flat, shape = chosen.ravel(), whole.layout
+        (rows, i), (columns, j) = (
+            np.unique(at[flat], return_inverse=True) for at in whole.positions()
+        )
+        cells = Cells.at((len(rows), len(columns)), i, j)
+        counts = np.broadcast_to(summary.counts, shape).ravel()
+        values, present = (
+            part.reshape(-1, *cells.layout) for part in _padded(observations, counts, flat)
+        )
+        mean, totals = (part.ravel()[flat].reshape(cells.layout) for part in (summary.mean, counts))
+        stack = cls(
+            cells, rows, columns, flat, values, present, totals, totals, mean, mean
+        ).recounted()
+        # A cell that was cut short keeps the mean of all its values.
+        lost = np.where(stack.counts < totals, mean - stack.mean, 0)
+        return replace(stack, values=stack.values + lost, mean=stack.mean + lost, totals=totals)
+
+    @property
+    def is_complete(self) -> bool:
+        return self.present is True
+
+    def recounted(self) -> "Stack":
+        """With its statistics worked out from the values that are present."""
+        counts = self.present.sum(axis=0)
+        mean = (self.values * self.present).sum(axis=0) / counts
+        squares = ((self.values - mean) ** 2 * self.present).sum(axis=0)
+        totals = self.totals - self.counts + counts
+        present = True if self.present.all() else self.present
+        return replace(
+            self, present=present, counts=counts, totals=totals, mean=mean, squares=squares
+        )
+
+    def cleaned(self, dropped: Array, merged: Array) -> "Stack":
+        """Without the `dropped` values, and with one value, their mean, in the `merged` cells."""
+        present = self.present & ~dropped
+        first = np.cumsum(present, axis=0) == 1
+        values = np.where(merged, self.mean, self.values)
+        return replace(self, values=values, present=present & (first | ~merged)).recounted()
+
+    def deviations(self, unit: Array) -> Array:
+        """Each value less its cell's mean, in `unit`s; zero where there is no value."""
+        found, scale = np.empty(self.values.shape, np.float32), ratio(1.0, unit)
+        for block in self.cells.blocks():
+            scales = scale if len(scale) == 1 else scale[block]
+            found[:, block] = (self.values[:, block] - self.mean[block]) * scales
+        return found if self.is_complete else found * self.present
+
+    def placement(self, whole: Cells) -> "Placement":
+        return Placement(whole, self.cells.layout, self.rows, self.chosen)
+
+    def row_average(self, values: Any, weights: Any = 1.0) -> Array:
+        return ratio(self.cells.total(values * weights), self.cells.total(weights))
+
+
+@dataclass(frozen=True, eq=False)
+class Placement:
+    """Where a stack's cells are among all those of the observations."""
+
+    whole: Cells
+    layout: tuple[int, ...]
+    rows: Array
+    chosen: Array | None
+
+    def take(self, values: Array) -> Array:
+        if self.chosen is None:
+            return values
+        return np.broadcast_to(values, self.whole.layout).ravel()[self.chosen].reshape(self.layout)
+
+    def put(self, values: Array, rest: Any = 0.0) -> Array:
+        """The reverse of `take`, with `rest` on the other cells."""
+        if self.chosen is None:
+            return values if values.shape == self.layout else np.broadcast_to(values, self.layout)
+        found = np.array(np.broadcast_to(rest, self.whole.layout), dtype=float, order="C")
+        found.reshape(-1)[self.chosen] = np.broadcast_to(values, self.layout).ravel()
+        return found
+
+
+def _padded(observations: Observations, totals: Array, chosen: Array) -> tuple[Array, Array]:
+    """Values and presence, by replicate and cell. A few very long cells are cut short."""
+    cell = np.repeat(np.arange(len(totals)), totals)
+    layers, size = observations.layers(), int(chosen.sum())
+    most = max(2, max(ALWAYS_PADDED, MOST_PADDING * observations.size) // size)
+    if layers.max() >= most:
+        layers = np.arange(len(cell)) - np.searchsorted(cell, cell)
+    kept = chosen[cell] & (layers < most)
+    places = layers[kept], (np.cumsum(chosen) - 1)[cell[kept]]
+    values = np.zeros((places[0].max() + 1, size))
+    present = np.zeros(values.shape, dtype=bool)
+    values[places], present[places] = observations.entries()[2][kept], True
+    return values, present

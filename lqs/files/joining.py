@@ -1,0 +1,139 @@
+"""Joining the observations of several files or sheets by name."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lqs.data import binding, names
+from lqs.data.checks import Array
+from lqs.data.errors import InputError, warn
+from lqs.data.observations import LINES, Observations
+from lqs.data.problem import Problem
+from lqs.files import matrices
+
+
+def joined(parts: Sequence[tuple[str, Observations]], problem: Problem | None) -> Observations:
+    parts = [(name, _named(name, part, problem)) for name, part in parts]
+    (first_name, first), *others = parts
+    for name, part in others:
+        for axis, kind in enumerate(binding.KINDS):
+            ours, theirs = _names(first)[axis], _names(part)[axis]
+            if not (ours and theirs) and (
+                ours or theirs or first.shape[axis + 1] != part.shape[axis + 1]
+            ):
+                raise InputError(
+                    f"The {kind}s of {name}, shape {part.cells.shape}, do not match those of "
+                    f"{first_name}, shape {first.cells.shape}. Label both, or neither and give "
+                    "them one shape."
+                )
+    if not others and not any(_names(first)):
+        return first
+    merged = [
+        _union([_names(part)[axis] for _, part in parts], loosely=problem is None)
+        for axis in (0, 1)
+    ]
+    if not others and tuple(union for union, _ in merged) == _names(first):
+        return first  # a mapped array stays on disk
+    return _stacked([part for _, part in parts], merged)
+
+
+def _stacked(
+    parts: list[Observations], merged: list[tuple[names.Names, list[Array]]]
+) -> Observations:
+    if len({part.known_means for part in parts}) > 1:
+        raise InputError(
+            "An SD without n describes batches about an exact mean, and cannot be joined with "
+            "measurements. Give its n, or state those means in the model."
+        )
+    m, p = (
+        len(union or ()) or parts[0].cells.shape[axis] for axis, (union, _) in enumerate(merged)
+    )
+    cells, values, origins = [], [], []
+    layers: list[Array] = []
+    sources: tuple[str, ...] = ()
+    taken = np.zeros(0, dtype=np.intp)
+    after = 0
+    for k, part in enumerate(parts):
+        *index, own = part.entries()
+        rows, columns = (
+            at if union is None else places[k][at]
+            for at, (union, places) in zip(index, merged, strict=True)
+        )
+        cells.append(rows * p + columns)
+        # Parts with the same cells are further replicates; those with others lie side by side.
+        if np.isin(cells[-1], taken).any():
+            after, taken = max(int(earlier.max()) for earlier in layers) + 1, taken[:0]
+        taken = np.union1d(taken, cells[-1])
+        values.append(own)
+        layers.append(after + part.layers())
+        origins.append(part.lines() + LINES * len(sources))
+        sources += part.sources or ("",)
+    flat, layer = np.concatenate(cells), np.concatenate(layers)
+    # Names that differ only in spelling have become one, and may then share a replicate.
+    distinct = len(np.unique(layer * (m * p) + flat)) == len(flat)
+    found = Observations.from_cells(
+        flat // p,
+        flat % p,
+        np.concatenate(values),
+        (m, p),
+        merged[0][0],
+        merged[1][0],
+        replicates=layer if distinct else None,
+        origins=np.concatenate(origins),
+    )
+    flags = {
+        key: all(getattr(part, key) for part in parts) for key in ("paired", "raw", "known_means")
+    }
+    return replace(
+        found,
+        sources=sources,
+        paired=flags["paired"] and distinct,
+        raw=flags["raw"],
+        known_means=flags["known_means"],
+    )
+
+
+def _names(observations: Observations | Problem) -> tuple[names.Names, names.Names]:
+    return observations.constraint_names, observations.variable_names
+
+
+def _named(name: str, part: Observations, problem: Problem | None) -> Observations:
+    """Where a part has no labels, it follows the model's order."""
+    if problem is None:
+        return part
+    for axis, kind in enumerate(binding.KINDS):
+        if not _names(part)[axis] and part.cells.shape[axis] != problem.shape[axis]:
+            raise InputError(
+                f"{name} has {part.cells.shape[axis]} unlabelled {kind}s, but the model has "
+                f"{problem.shape[axis]}. Give matrices of shape {problem.shape}, or label them. "
+                + matrices.LONG_HINT
+            )
+    return replace(
+        part,
+        constraint_names=part.constraint_names or problem.constraint_names,
+        variable_names=part.variable_names or problem.variable_names,
+    )
+
+
+def _union(groups: list[names.Names], *, loosely: bool) -> tuple[names.Names, list[Array]]:
+    """All the names, and where each group's stand among them.
+
+    With no model to say which spellings exist, those that differ only in case or spacing are one.
+    """
+    if groups[0] is None:
+        return None, []
+    found: dict[str, tuple[int, str]] = {}
+    respelt: dict[str, None] = {}
+    places = []
+    for group in groups:
+        hits = [
+            found.setdefault(names.folded(name) if loosely else name, (len(found), name))
+            for name in group or ()
+        ]
+        pairs = zip(group or (), hits, strict=True)
+        respelt |= {f"{name!r} as {kept!r}": None for name, (_, kept) in pairs if name != kept}
+        places.append(np.array([place for place, _ in hits]))
+    if respelt:
+        warn(f"Read {names.listing(respelt)}. If they are different things, rename one.")
+    return tuple(name for _, name in found.values()), places

@@ -1,0 +1,98 @@
+"""Means, standard deviations and counts, as values that have exactly those."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lqs.data.errors import InputError, warn
+from lqs.data.observations import Observations
+from lqs.files.entries import KINDS, Entries
+from lqs.files.headings import COUNT, MEAN, SD, SE
+
+MOST_VALUES = 50_000_000
+
+
+def from_summaries(tables: Sequence[Entries]) -> Observations:
+    """The k-th mean of a cell goes with its k-th SD and count, on whichever sheet they are."""
+    stated: dict[tuple[str, str], dict[str | None, list[tuple[float, str]]]] = {}
+    for table in tables:
+        if not all(table.named):
+            raise InputError(
+                f"{table.sheet.name}: statistics need the names of their constraints and "
+                "variables. Add them."
+            )
+        for i, j, value, line, kind in zip(
+            *table.index, table.values, table.lines, table.kinds, strict=True
+        ):
+            cell = stated.setdefault((table.labels[0][i], table.labels[1][j]), {})
+            cell.setdefault(KINDS[kind], []).append((value, f"{table.sheet.name}, line {line}"))
+    groups = []
+    for (constraint, variable), cell in stated.items():
+        # A count under no name is that of its whole line.
+        shared = stated.get(("", variable)) or stated.get((constraint, "")) or {}
+        if constraint and variable:
+            groups += [
+                (constraint, variable, *group)
+                for group in _groups({COUNT: shared.get(COUNT, [])} | cell)
+            ]
+    if not groups:
+        raise InputError(f"{tables[0].sheet.name} has no means. Add them.")
+    constraints, variables, means, deviations, counts, places = zip(*groups, strict=True)
+    sd, n = np.array(deviations), np.array(counts)
+    known_means = bool(np.isnan(n).all() and not np.isnan(sd).all())
+    if known_means:
+        sd, n = np.nan_to_num(sd), np.full(len(n), 2)
+    for k in np.flatnonzero(np.isnan(n) & (sd > 0))[:1]:
+        raise InputError(f"{places[k]}: this SD has no n, though others have. Give its count.")
+    if (bare := np.flatnonzero(np.isnan(sd) & (n > 1))).size:
+        warn(
+            f"{places[bare[0]]}: a mean without an SD counts as one value ({len(bare)} in all). "
+            "Give the SDs."
+        )
+    n = np.where(np.isnan(sd) | np.isnan(n), 1, n).astype(int)
+    if n.sum() > MOST_VALUES:
+        raise InputError(
+            f"The counts add up to {n.sum():,}; the limit is {MOST_VALUES:,}. Check the column of "
+            "n."
+        )
+    # Evenly spaced values, whose sample variance is n(n + 1)/12 before scaling.
+    steps = np.arange(n.sum()) - np.repeat(np.cumsum(n) - (n + 1) / 2, n)
+    values = np.repeat(means, n) + steps * np.repeat(
+        np.nan_to_num(sd) / np.sqrt(n * (n + 1) / 12), n
+    )
+    labels = [
+        {name: k for k, name in enumerate(dict.fromkeys(axis))} for axis in (constraints, variables)
+    ]
+    rows, columns = (
+        np.repeat([code[name] for name in axis], n)
+        for code, axis in zip(labels, (constraints, variables), strict=True)
+    )
+    found = Observations.from_cells(
+        rows, columns, values, (len(labels[0]), len(labels[1])), *labels
+    )
+    return replace(found, raw=bool(n.max() == 1), known_means=known_means)
+
+
+def _groups(
+    cell: dict[str | None, list[tuple[float, str]]],
+) -> list[tuple[float, float, float, str]]:
+    """A cell's (mean, SD, n, place), with NaN for what is not stated."""
+    means, found = cell.get(MEAN, []), []
+    for kind in (SD, SE, COUNT):
+        parts = cell.get(kind, [])
+        if parts and len(parts) != len(means) and (means or kind != COUNT):
+            raise InputError(
+                f"{parts[0][1]}: each mean needs one {kind}, and each {kind} a mean. Add what is "
+                "missing."
+            )
+    for k, (mean, place) in enumerate(means):
+        sd, se, n = (cell[kind][k][0] if cell.get(kind) else np.nan for kind in (SD, SE, COUNT))
+        if sd < 0 or se < 0 or n < 1 or n % 1 > 0:
+            raise InputError(
+                f"{place}: an SD cannot be negative, and n must be a whole number from 1."
+            )
+        if np.isnan(sd) and np.isnan(n) and not np.isnan(se):
+            raise InputError(f"{place}: a standard error needs its n. Give the count.")
+        found.append((mean, se * np.sqrt(n) if np.isnan(sd) else sd, n, place))
+    return found + [(value, np.nan, 1, place) for value, place in cell.get(None, [])]

@@ -73,6 +73,9 @@ class Cells:
             return np.bincount(self.index[axis], weights, self.shape[axis]).astype(float)
         values = compact(np.atleast_2d(values))  # repeats are counted, not added up
         repeats = self.shape[1 - axis] / values.shape[1 - axis]
+        if values.dtype.kind == "f":  # a product with ones is the quickest sum
+            ones = np.ones(values.shape[1 - axis], values.dtype)
+            return (ones @ values if axis else values @ ones) * np.full(self.shape[axis], repeats)
         return values.sum(axis=1 - axis, dtype=float) * np.full(self.shape[axis], repeats)
 
     def dot(self, left: Array, right: Array) -> Array:

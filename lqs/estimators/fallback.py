@@ -49,7 +49,7 @@ def guarded(estimate: Estimate, observations: Observations, name: str) -> Later:
     """The estimate's posterior, unless it has none, or wrongly assumes independent errors."""
     if not estimate.states_uncertainty:
         return borrowed(observations)
-    return partial(_checked, estimate, _kept(observations) or observations, name)
+    return partial(_checked, estimate, observations, name)
 
 
 def _later(work: Callable[[Observations], Posterior | None], observations: Observations) -> Later:

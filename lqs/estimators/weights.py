@@ -52,16 +52,14 @@ class Weight:
 
 
 def log_chi2(freedom: Any) -> tuple[Any, Any]:
-    """The mean and variance of log(χ²/freedom)."""
-    if np.ndim(freedom) == 0:
-        return special.digamma(freedom / 2) - np.log(freedom / 2), special.polygamma(1, freedom / 2)
-    distinct, which = np.unique(np.asarray(freedom) / 2, return_inverse=True)
-    moments = special.digamma(distinct) - np.log(distinct), special.polygamma(1, distinct)
-    return moments[0][which].reshape(np.shape(freedom)), moments[1][which].reshape(
-        np.shape(freedom)
-    )
+    """The mean and variance of log(χ²/freedom). ζ(2, x) is the trigamma function."""
+    freedom = np.asarray(freedom)
+    if freedom.dtype.kind in "iu" and freedom.size > freedom.max(initial=0):  # counts: look them up
+        bias, variance = log_chi2(np.arange(1.0, freedom.max() + 1))
+        return bias[freedom - 1], variance[freedom - 1]
+    return special.digamma(freedom / 2) - np.log(freedom / 2), special.zeta(2, freedom / 2)
 
 
 def freedom_of_logs(variance: float) -> float:
     """The degrees of freedom at which log χ² has this variance."""
-    return 2 * optimize.brentq(lambda half: special.polygamma(1, half) - variance, 1e-3, 1e9)
+    return 2 * optimize.brentq(lambda half: special.zeta(2, half) - variance, 1e-3, 1e9)

@@ -6,6 +6,7 @@ Cholesky factor; see `newton_systems`. There are no safeguards: an answer is acc
 passes the independent optimality check.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -24,7 +25,8 @@ ACCURACY = 1e-10
 TO_BOUNDARY = 0.995  # of the longest step that keeps every distance positive
 LEAD = 0.01
 FIRST_SLACK = 0.2  # in units where the bounds and the costs are about one
-AT_BOUND = 1e-6  # of the largest variable; nearer than this, and pressed on it, is at the bound
+# Of the largest variable: one that is nearer than this to a bound, and pressed on it, is put there.
+AT_BOUND = (1e-6, 1e-8)
 
 
 def applies(program: Program) -> bool:
@@ -44,14 +46,14 @@ def attempt(program: Program) -> Solution | None:
         return None
     with np.errstate(all="ignore"):
         form = _Form.of(program)
-        found = None if form is None else _iterate(form)
-        if form is None or found is None:
+        if form is None:
             return None
-        x = (found[0] * form.x_unit).clip(program.lower, program.upper)
-        duals = -np.bincount(form.origin, found[1] * form.dual_unit, len(program.A))
-        if not (is_optimal(program, x, duals) and keeps_margins(program, x)):
-            return None
-    return Solution(Status.OPTIMAL, x, duals, solver="newton")
+        for x, y in _iterate(form):
+            x = (x * form.x_unit).clip(program.lower, program.upper)
+            duals = -np.bincount(form.origin, y * form.dual_unit, len(program.A))
+            if is_optimal(program, x, duals) and keeps_margins(program, x):
+                return Solution(Status.OPTIMAL, x, duals, solver="newton")
+    return None
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,8 +118,8 @@ class _Form:
         )
 
 
-def _iterate(form: _Form) -> tuple[Array, Array] | None:
-    """x, and the rows' multipliers y.
+def _iterate(form: _Form) -> Iterator[tuple[Array, Array]]:
+    """Candidates for x, and for the rows' multipliers y, with their dust removed.
 
     `primal` holds the distances from the bounds and then the rows' slacks; `dual` holds their
     multipliers. At the optimum each product of the two is zero.
@@ -144,7 +146,7 @@ def _iterate(form: _Form) -> tuple[Array, Array] | None:
         products = primal * dual
         gap = products.sum()
         if not np.isfinite(gap):
-            return None
+            return
         small_gap = ACCURACY * abs(form.c @ x)
         residual = max(np.abs(dual_residual).max(), np.abs(primal_residual).max())
         if gap <= small_gap and residual <= 10 * ACCURACY:
@@ -166,10 +168,12 @@ def _iterate(form: _Form) -> tuple[Array, Array] | None:
         point += length * step
         x += length * dx
         y += length * dy
-    pressed = (primal < dual) & (primal < AT_BOUND * np.abs(x).max())
-    x[form.at[pressed[:k]]] = form.bound[pressed[:k]]
-    y[:rows][(dual[k:] < primal[k:]) & (dual[k:] < AT_BOUND * dual[k:].max())] = 0
-    return x, y
+    for nearness in AT_BOUND:
+        pressed = ((primal < dual) & (primal < nearness * np.abs(x).max()))[:k]
+        idle = ((dual < primal) & (dual < nearness * dual[k:].max()))[k:]
+        exact_x, exact_y = x.copy(), y.copy()
+        exact_x[form.at[pressed]], exact_y[:rows][idle] = form.bound[pressed], 0
+        yield exact_x, exact_y
 
 
 def _direction(

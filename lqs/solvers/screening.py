@@ -10,7 +10,7 @@ from lqs.data import checks
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.data.threads import single_threaded
-from lqs.solvers import newton
+from lqs.solvers import active_set, newton
 from lqs.solvers.auto import AutoSolver
 from lqs.solvers.base import Solver
 from lqs.solvers.optimality import TOLERANCE, Residuals, is_optimal, residuals, stands
@@ -19,6 +19,11 @@ from lqs.solvers.program import Program, Solution, Status
 MIN_ENTRIES = 8000  # below this, a whole solve costs about as much as the bookkeeping
 MIN_DENSITY = 0.3
 MAX_SHARE = 0.25  # of the matrix, beyond which the working set is no bargain
+SMALL_SHARE = MAX_SHARE / 6  # up to here, a round costs too little to give up over
+PATIENCE = (1.5, 1.0, 0.75)  # violators allowed for each member, in the first rounds and after
+IN_USE = 1e-6  # of the largest value or dual of a previous solution
+HEADROOM = 1.3  # the first working set, over what a previous solution used
+SAMPLED_ROWS = 32  # to judge the density by
 MAX_ROUNDS = 40
 BATCH = 20
 VERIFIED = 5e-7  # relative; interior-point back ends are not much more accurate
@@ -58,18 +63,20 @@ class Screening(Solver):
             return backend.solve(program)
         near = program.without_far_bounds()
         with single_threaded():
-            found = None
-            if program.A.size >= MIN_ENTRIES:
+            found = active_set.attempt(near, previous) if self._may_stand_in(backend) else None
+            if found is None and program.A.size >= MIN_ENTRIES:
                 found = self._screen(backend, near, previous)
             found = found or self._newton(backend, near)
         if found is None or not (near is program or stands(program, found)):
             return backend.solve(program)
         return found
 
+    def _may_stand_in(self, backend: Solver) -> bool:
+        """Whether our own methods may be tried. A user who names a solver gets that solver."""
+        return self.newton and isinstance(self.inner, AutoSolver) and backend.time_limit is None
+
     def _newton(self, backend: Solver, program: Program) -> Solution | None:
-        """A user who names a solver gets that solver."""
-        allowed = self.newton and isinstance(self.inner, AutoSolver) and backend.time_limit is None
-        return newton.attempt(program) if allowed else None
+        return newton.attempt(program) if self._may_stand_in(backend) else None
 
     def _screen(
         self, backend: Solver, program: Program, previous: Solution | None
@@ -109,8 +116,8 @@ class Screening(Solver):
                     break
                 # A set that is no longer small, with about as many violators as members, is not
                 # closing in: the optimum is dense. The first guesses get more patience.
-                members = (len(rows) + len(columns)) * max(0.75, 1.5 - turn / 2)
-                if share > MAX_SHARE / 6 and _violators(priced) > members:
+                allowed = (len(rows) + len(columns)) * PATIENCE[min(turn, len(PATIENCE) - 1)]
+                if share > SMALL_SHARE and _violators(priced) > allowed:
                     break
                 new_rows, new_columns = _worst(priced.rows, rows), _worst(priced.columns, columns)
                 if not len(new_rows) + len(new_columns):
@@ -136,7 +143,7 @@ class Screening(Solver):
 def _is_dense(program: Program) -> bool:
     if not isinstance(program.A, np.ndarray) or not program.A.size:
         return False
-    sample = program.A[:: len(program.A) // 32 + 1]
+    sample = program.A[:: len(program.A) // SAMPLED_ROWS + 1]
     return bool(np.count_nonzero(sample) >= MIN_DENSITY * sample.size)
 
 
@@ -158,12 +165,12 @@ def _start(program: Program, previous: Solution | None) -> tuple[Array, Array, A
         found = residuals(program, previous.x, previous.duals)
         if found is not None:
             rows, columns = (
-                np.abs(values) > 1e-6 * np.abs(values).max()
+                np.abs(values) > IN_USE * np.abs(values).max()
                 for values in (previous.duals, previous.x)
             )
             row_order = np.argsort(np.where(rows, -np.inf, -found.rows))
             column_order = np.argsort(np.where(columns, -np.inf, -found.columns))
-            k, q = (int(1.3 * used.sum()) + BATCH // 2 for used in (rows, columns))
+            k, q = (int(HEADROOM * used.sum()) + BATCH // 2 for used in (rows, columns))
             return row_order, column_order, row_order[:k], column_order[:q]
     # A guess: the rows that an even spread of x finds tightest, and the columns cheapest on them.
     weights = np.where(program.upper > 0, 1.0, -1.0)

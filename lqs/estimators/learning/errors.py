@@ -58,7 +58,8 @@ def skewed_rows(table: Table, fit: Structure) -> Array:
     standard = structure.residuals(table, fit) / np.sqrt(
         cells.spread(fit.tau + stack.row_average(table.noise))
     )
-    cubes = cells.total(standard.clip(-CLIP, CLIP) ** 3)[rows].sum()
+    clipped = standard.clip(-CLIP, CLIP)
+    cubes = cells.total(clipped * clipped * clipped)[rows].sum()
     return rows & (cubes > LIKELY_SKEWED * np.sqrt(NORMAL_CUBES * cells.total(1)[rows].sum()))
 
 

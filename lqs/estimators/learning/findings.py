@@ -59,7 +59,7 @@ def warn_of_slips(observations: Observations, stack: Stack, slips: Slips, after:
     flat = rows * whole.shape[1] + columns
 
     def listed(marked: Array, only_slips: bool) -> str:
-        shown = []
+        cells = []
         for at in map(tuple, np.argwhere(marked)[:MOST_LISTED]):
             i, j = at if stack.cells.index is None else (index[at] for index in stack.cells.index)
             i, j = stack.rows[i], stack.columns[j]
@@ -67,8 +67,11 @@ def warn_of_slips(observations: Observations, stack: Stack, slips: Slips, after:
             if only_slips:
                 wrong = stack.values[:, *at][slips.values[:, *at]]
                 entries = entries[np.abs(values[entries] - wrong[:, None]).argmin(axis=1)]
-            places = zip(values[entries][:MOST_LISTED], observations.places(entries), strict=False)
-            these = " against ".join(f"{value:g} ({place})" for value, place in places)
+            cells.append((i, j, entries[:MOST_LISTED]))
+        places = iter(observations.places(np.concatenate([entries for *_, entries in cells])))
+        shown = []
+        for i, j, entries in cells:
+            these = " against ".join(f"{value:g} ({next(places)})" for value in values[entries])
             shown.append(f"{these} for ({labels[0][i]!r}, {labels[1][j]!r})")
         more = marked.sum() - len(shown)
         return "; ".join(shown) + (f"; and {more:,} more" if more else "")

@@ -91,7 +91,7 @@ def _fit(
     """Steps 2 to 6: the noise, the structure, and the estimate."""
     unit = row_units(stack)
     units = stack.cells.spread(unit)
-    power = variances.growth_power(stack, variances.LogScatter.of(stack, stack.squares / units**2))
+    power = variances.growth_power(stack, unit)
     doubt = doubt / units**2 if np.ndim(doubt) else 0.0
     shrunk = Shrunk(stack.mean / units if power else stack.mean, np.zeros(()))
     # Noise that grows with the value grows with the true one, so a first estimate comes first.

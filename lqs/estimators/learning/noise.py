@@ -129,8 +129,11 @@ def _own_errors(deviations: Deviations, raw: bool) -> _OwnErrors:
     """By row; then by column, and by cell or by value, as far as the scatter clearly differs."""
     stack, cells, squares = deviations.stack, deviations.stack.cells, deviations.squares
     variance = level = cells.spread(np.maximum(variances.row_variances(stack, squares), TINY))
-    scatter = LogScatter.of(stack, squares / level)
-    by_column = variances.column_variances(stack, squares / level, scatter)
+    relative = squares / level
+    if variances.look_alike(stack, relative, with_values=False):
+        return _OwnErrors(variance, level, None, np.inf, variance)
+    scatter = LogScatter.of(stack, relative)
+    by_column = variances.column_variances(stack, relative, scatter)
     if by_column is not None:
         column = cells.spread(by_column, axis=1)
         level = cells.spread(np.maximum(variances.row_variances(stack, squares / column), TINY))

@@ -13,6 +13,7 @@ from lqs.data.cells import ratio
 from lqs.data.checks import Array, dense
 from lqs.estimators.learning.inference import clear_directions, exceeds
 from lqs.estimators.learning.stack import Stack
+from lqs.estimators.learning.variances import LARGE
 from lqs.estimators.weights import freedom_of_logs, log_chi2
 
 FEWEST_CELLS = 4  # in a row or a column, to tell a shared error from the cells' own
@@ -49,7 +50,7 @@ class Deviations:
 
     @property
     def squares(self) -> Array:
-        return np.einsum("k...,k...->...", self.values, self.values) / self.left
+        return np.einsum("k...,k...->...", self.values, self.values) / np.float32(self.left)
 
     def sums(self, axis: int) -> tuple[Array, Array]:
         """By replicate, and row or column: the sum of the deviations, and what they are worth."""
@@ -194,15 +195,19 @@ def _patterns(deviations: Deviations) -> Array:
     if alike:
         found.append(np.full((m, 1), m**-0.5))
     if cells.size >= LEAST_FILLED * m * p:
-        rest = np.empty((m, len(sums), p), np.float32)
+        # In a large table, as many samples as the means have columns show all that matters.
+        step = len(sums) - 1 if cells.size > LARGE else 1
+        rest = np.empty((m, len(sums), len(range(0, p, step))), np.float32)
         for k, layer in enumerate(deviations.values):
             if alike:
-                means = cells.spread(ratio(sums[k], sizes[k]), axis=1)
+                means = cells.spread(ratio(sums[k], sizes[k]).astype(np.float32), axis=1)
                 layer = layer - means * (stack.is_complete or stack.present[k])
-            scale = cells.spread(np.sqrt(ratio(sizes[k] * used[k], lengths[k])), axis=1)
-            rest[:, k] = dense(cells.matrix(layer * scale.astype(np.float32)))
+            scale = np.sqrt(ratio(sizes[k] * used[k], lengths[k])).astype(np.float32)
+            np.multiply(dense(cells.matrix(layer))[:, ::step], scale[::step], out=rest[:, k])
         # Rows and columns with gaps hold less noise than full ones, which set the edge.
-        filled = stack.row_average(stack.counts - 1) * cells.total(1)
-        columns = freedom * filled.mean() / filled.max()
+        filled = cells.total(stack.counts - 1)
+        columns = (
+            np.maximum(used[:, ::step].sum(axis=0) - 1, 0).sum() * filled.mean() / filled.max()
+        )
         found.append(clear_directions(rest.reshape(m, -1), m - alike, columns, MOST_PATTERNS)[1])
     return np.linalg.qr(np.hstack([np.zeros((m, 0)), *found]))[0]

@@ -1,6 +1,7 @@
 """Values that are no measurements: a shifted decimal, a wrong sign, a code such as −999."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import special
@@ -13,6 +14,7 @@ FAR = 7.0  # robust standard deviations
 # Real values are skewed, so being far out is not enough: a slip is also this many times the others,
 # or this small a part of them, or has the other sign.
 FOLD = 5.0
+ENOUGH = 128  # cells of a long row, for its median
 AGREEING = 2.0  # a slip is this much further from the median than any other value
 UNKNOWN_NOISE = 0.4  # of the value, in a row too short to show its noise
 FEWEST_CELLS = 3  # that show a row's noise
@@ -29,7 +31,8 @@ class Slips:
 
 
 def find_slips(stack: Stack) -> Slips | None:
-    cells, typical = stack.cells, _typical_variance(stack)
+    cells, variances = stack.cells, _median_unbiased(stack)
+    typical = _typical_variance(stack, variances)
     # A value that is far from the others takes its cell's sum of squares at least this high.
     suspect = stack.squares > FAR**2 / 2 * typical
     if not suspect.any():
@@ -37,7 +40,7 @@ def find_slips(stack: Stack) -> Slips | None:
     values = np.where(
         stack.present is True or stack.present[:, suspect], stack.values[:, suspect], np.nan
     )
-    by_column = _column_noise(stack, suspect, typical)
+    by_column = _column_noise(stack, suspect, variances, typical)
     counts, typical = (
         np.broadcast_to(part, suspect.shape)[suspect] for part in (stack.counts, typical)
     )
@@ -56,6 +59,8 @@ def find_slips(stack: Stack) -> Slips | None:
         axis=0, where=wild
     )
     settled &= (others < FAR * noise) | (counts > FEWEST_CELLS)
+    if not wild.any():
+        return None
     slips = np.zeros(stack.values.shape, dtype=bool)
     disputed = np.zeros(suspect.shape, dtype=bool)
     slips[:, suspect], disputed[suspect] = wild & settled, wild.any(axis=0) & ~settled
@@ -80,47 +85,54 @@ def set_aside(stack: Stack, slips: Slips, keep: bool) -> tuple[Stack, Array]:
     return cleaned, merged * stack.squares / stack.counts
 
 
-def _typical_variance(stack: Stack) -> Array:
+def _typical_variance(stack: Stack, variances: Array) -> Array:
     """Each row's noise variance, from the median cell, on the cells; zero where too few show it."""
-    variances = _median_unbiased(stack)
-    used = np.broadcast_to(stack.counts > 1, variances.shape)
-    medians = row_medians(stack, variances, used) * (stack.cells.total(used) >= FEWEST_CELLS)
-    return stack.cells.spread(medians)
+    medians = row_medians(stack, variances, stack.counts > 1)
+    return stack.cells.spread(medians * (stack.cells.total(stack.counts > 1) >= FEWEST_CELLS))
 
 
 def _growth(stack: Stack, suspect: Array, centre: Array) -> Array:
     """A value above its row's median may be noisier, by the root of how much larger it is."""
-    sizes = row_medians(stack, np.abs(stack.mean), np.broadcast_to(True, suspect.shape))
+    sizes = row_medians(stack, np.abs(stack.mean), True)
     usual = np.broadcast_to(stack.cells.spread(sizes), suspect.shape)[suspect]
     return np.sqrt(np.maximum(1, ratio(np.abs(centre), usual)))
 
 
-def _column_noise(stack: Stack, suspect: Array, typical: Array) -> Array:
+def _column_noise(stack: Stack, suspect: Array, variances: Array, typical: Array) -> Array:
     """How much noisier than its rows the median cell of each suspect's column is."""
-    cells, used = stack.cells, np.broadcast_to((stack.counts > 1) & (typical > 0), suspect.shape)
+    cells, used = stack.cells, (stack.counts > 1) & (typical > 0)
     columns = np.broadcast_to(cells.spread(np.arange(cells.shape[1]), axis=1), suspect.shape)
-    used = used & cells.spread(cells.total(suspect, axis=1) > 0, axis=1)
-    relative = ratio(_median_unbiased(stack), typical)[used]
-    medians, counts = _medians(columns[used], relative, cells.shape[1])
-    return np.sqrt(medians * (counts >= FEWEST_IN_COLUMN))[columns[suspect]]
+    if cells.index is None:
+        own = np.flatnonzero(suspect.any(axis=0))
+        used = np.broadcast_to(used, suspect.shape)[:, own]
+        ranked = np.sort(np.where(used, ratio(variances[:, own], typical), np.inf), axis=0)
+        medians, counts = np.zeros((2, cells.shape[1]))
+        counts[own] = found = used.sum(axis=0)
+        medians[own] = ranked[(found - 1) // 2, np.arange(len(own))]
+    else:
+        used = used & cells.spread(cells.total(suspect, axis=1) > 0, axis=1)
+        medians, counts = _medians(columns[used], ratio(variances, typical)[used], cells.shape[1])
+    return np.sqrt(np.where(counts >= FEWEST_IN_COLUMN, medians, 0))[columns[suspect]]
 
 
 def _median_unbiased(stack: Stack) -> Array:
     """Each cell's variance, scaled so that its median is the true one."""
     freedom = np.maximum(stack.counts - 1, 1)
-    distinct, which = np.unique(freedom, return_inverse=True)
-    return stack.squares / special.chdtri(distinct, 0.5)[which].reshape(np.shape(freedom))
+    return stack.squares / special.chdtri(np.arange(1, freedom.max() + 1), 0.5)[freedom - 1]
 
 
-def row_medians(stack: Stack, values: Array, used: Array) -> Array:
+def row_medians(stack: Stack, values: Array, used: Any) -> Array:
     """The lower median of the `used` cells in each row; zero if there is none."""
-    cells, counts = stack.cells, stack.cells.total(used).astype(int)
-    middle = np.maximum(counts - 1, 0) // 2
-    if cells.index is None and counts.min() == cells.shape[1]:
-        return np.concatenate(
-            [np.partition(values[b], middle[0])[:, middle[0]] for b in cells.blocks()]
-        )
-    return _medians(cells.positions()[0][used.ravel()], values[used], cells.shape[0])[0]
+    cells = stack.cells
+    if cells.index is None and np.all(used):
+        some = values[:, :: max(1, cells.shape[1] // ENOUGH)]
+        middle = (some.shape[1] - 1) // 2
+        return np.partition(some, middle)[:, middle]
+    used = np.broadcast_to(used, values.shape)
+    if cells.index is None:
+        ranked, counts = np.sort(np.where(used, values, np.inf)), used.sum(axis=1)
+        return np.where(counts > 0, ranked[np.arange(len(counts)), (counts - 1) // 2], 0.0)
+    return _medians(cells.index[0][used], values[used], cells.shape[0])[0]
 
 
 def _medians(groups: Array, values: Array, size: int) -> tuple[Array, Array]:

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.estimators.learning.stack import Stack
 
@@ -20,17 +19,17 @@ def has_symmetric_strays(stack: Stack, deviations: Array, variance: Array) -> bo
 
     If strays lie mostly on one side they are part of the mean, which is what a row's value needs.
     """
-    cubes = (deviations**3).sum(axis=0)
-    squares = (deviations**2).sum(axis=0)
+    squares = np.einsum("k...,k...->...", deviations, deviations)
     wide = (stack.counts > 2) & (squares > STRAY**2 * variance)
     counts = np.broadcast_to(stack.counts, wide.shape)[wide]
     if len(counts) < FEWEST_STRAYS:
         return False
+    cubes = (deviations[:, wide] ** 3).sum(axis=0)
     # A cell of normal values has this mean squared skewness, however large its variance.
-    skewness = counts * cubes[wide] ** 2 / squares[wide] ** 3
+    skewness = counts * cubes**2 / squares[wide] ** 3
     excess = skewness - 6 * (counts - 2) / ((counts + 1) * (counts + 3))
     single = excess.mean() > SINGLE * excess.std() / np.sqrt(len(counts))
-    return bool(single and abs(np.sign(cubes[wide]).sum()) < LOPSIDED * np.sqrt(len(counts)))
+    return bool(single and abs(np.sign(cubes).sum()) < LOPSIDED * np.sqrt(len(counts)))
 
 
 def weighed(stack: Stack, deviations: Array, variance: Array) -> tuple[Array, Array]:
@@ -38,14 +37,16 @@ def weighed(stack: Stack, deviations: Array, variance: Array) -> tuple[Array, Ar
 
     `variance` is the cells' typical one, from which the t's scale is refined.
     """
-    present = np.broadcast_to(stack.present, deviations.shape)
     centre = np.zeros(deviations.shape[1:], np.float32)
-    scale, doubt = variance, variance / stack.counts
+    scale, counts = variance.astype(np.float32), stack.counts.astype(np.float32)
+    doubt = scale / counts
     for _ in range(PASSES):
         misfit = (deviations - centre) ** 2 + doubt
-        weights = present * (FREEDOM + 1) / (FREEDOM + ratio(misfit, scale))
+        weights = (FREEDOM + 1) * scale / (FREEDOM * scale + misfit)
+        weights *= stack.present
         total = weights.sum(axis=0)
         centre, doubt = (weights * deviations).sum(axis=0) / total, scale / total
-        scale = stack.cells.spread(stack.row_average((weights * misfit).sum(axis=0) / stack.counts))
+        scale = stack.row_average((weights * misfit).sum(axis=0) / counts).astype(np.float32)
+        scale = stack.cells.spread(scale)
     # The weights were fitted too, which costs the t's usual share of the information.
     return centre, doubt * stack.counts * (FREEDOM + 3) / (FREEDOM + 1)

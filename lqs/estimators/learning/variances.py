@@ -13,6 +13,7 @@ from lqs.estimators.learning.stack import Stack
 from lqs.estimators.weights import freedom_of_logs, log_chi2
 
 SURE = float(-special.ndtri(CLEAR))  # standard errors
+LARGE = 20_000  # cells
 FEWEST_SPARE = 10  # cells beyond one a row; fewer show nothing but the rows' levels
 SMALLEST = 1e-4  # of the expected sum of squares: rounding makes some far too small by luck
 FLOOR = 0.1  # of a row's typical size, below which the noise stops falling with the value
@@ -47,6 +48,28 @@ class LogScatter:
         return cls(logs, used, mean_chance, np.maximum(sizes - 1, 0).sum(), centres)
 
 
+def look_alike(stack: Stack, relative: Array, with_values: bool) -> bool:
+    """A cheap look at a large table: whether sums of squares, in their rows' units, are plain χ².
+
+    That is, no more variable, no different by column and, `with_values`, no larger for large means.
+    """
+    cells = stack.cells
+    if cells.size < LARGE or np.ndim(stack.counts) or cells.index is not None:
+        return False
+    freedom, (m, p) = float(stack.counts - 1), cells.shape
+    excess = relative - freedom
+    variance = 2 * freedom
+    scores = [
+        (np.vdot(excess, excess) / variance - cells.size) / np.sqrt((2 + 12 / freedom) * cells.size)
+    ]
+    scores.append((np.sum(excess.sum(axis=0) ** 2) / (m * variance) - p) / np.sqrt(2 * p))
+    if with_values:
+        centred = stack.mean - cells.spread(stack.row_average(stack.mean))
+        by_row = ratio(cells.dot(centred, excess), np.sqrt(variance * cells.dot(centred, centred)))
+        scores.append(by_row @ np.sign(cells.total(stack.mean)) / np.sqrt(m))
+    return bool(max(scores) < SURE - 1)
+
+
 def row_variances(stack: Stack, squares: Array) -> Array:
     return ratio(stack.cells.total(squares), stack.cells.total(stack.counts - 1))
 
@@ -59,8 +82,12 @@ def log_sizes(stack: Stack, values: Array) -> Array:
     return np.log(sizes, dtype=np.float32)
 
 
-def growth_power(stack: Stack, scatter: LogScatter) -> float:
+def growth_power(stack: Stack, unit: Array) -> float:
     """γ, if the noise's standard deviation grows as the value to the power γ; at most 1."""
+    relative = stack.squares * stack.cells.spread(unit**-2.0)
+    if look_alike(stack, relative, with_values=True):
+        return 0.0
+    scatter = LogScatter.of(stack, relative)
     if scatter.spare < FEWEST_SPARE:
         return 0.0
     sizes = log_sizes(stack, stack.mean)

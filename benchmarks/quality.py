@@ -7,7 +7,6 @@ from scipy import special
 
 import lqs
 from benchmarks.common import DATA, Table, paper, real_data, row_units, verdict
-from lqs.estimators.row_noise import RowNoise, cell_variances
 
 ESTIMATORS = {"Adaptive": lqs.Adaptive(), "paper": lqs.QuasiShrinkage(), "mean": lqs.Nominal()}
 
@@ -26,7 +25,7 @@ def accuracy() -> Table:
         met = verdict(f"≤ {target}", ours / plain <= target)
         return [name, f"{ours / plain:.3f}", f"{theirs / plain:,.3f}", met]
 
-    for name, fitted, target in (("maize", 2, 0.55), ("diet", 3, 1.02)) if DATA.is_dir() else ():
+    for name, fitted, target in (("maize", 2, 0.5), ("diet", 3, 1.0)) if DATA.is_dir() else ():
         stack = real_data(name, in_model=False)[1]
         n, variance = len(stack), stack.var(axis=0, ddof=1).mean(axis=1)
         errors = [
@@ -41,7 +40,7 @@ def accuracy() -> Table:
             truth, _, observations = paper(250, 500, seed)
             units = row_units(250, seed) ** rescaled
             errors.append(_errors(observations * units[:, None], truth * units[:, None], units**2))
-        yield row(f"The paper's, 250×500, σ=2{', rows rescaled' * rescaled}", errors, 0.25)
+        yield row(f"The paper's, 250×500, σ=2{', rows rescaled' * rescaled}", errors, 0.21)
 
 
 def _simulate(
@@ -153,8 +152,8 @@ def _hold_out(
     if decision.x is None or decision.risk is None or posterior is None:
         return []
     x = decision.x
-    summary = lqs.Observations.of(used).summarise(cell_squares=True)
-    noise = cell_variances(summary, RowNoise.of(summary))[0] @ x**2 / len(rest)
+    assert posterior.scatter is not None
+    noise = posterior.scatter(x) ** 2 / len(rest)
     z = problem.excess(posterior.mean @ x) / np.sqrt(posterior.errors(x) ** 2 + noise)
     seen = (problem.excess(rest.mean(axis=0) @ x) > 0).mean()
     return [decision.risk.expected_ratio, special.stdtr(posterior.freedom, z).mean(), seen]

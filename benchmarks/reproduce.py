@@ -1,8 +1,10 @@
 """Run the paper's studies on all cores, report each, and test the paper's findings against them."""
 
 import argparse
+import multiprocessing
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import pandas as pd
@@ -27,11 +29,15 @@ def main() -> int:
     parser = argparse.ArgumentParser("scripts/reproduce-paper", description=__doc__)
     parser.add_argument("overrides", nargs="*", metavar="key=value", help="passed to every study")
     overrides, started = parser.parse_args().overrides, time.monotonic()
-    for study in STUDIES:
-        print(f"\n== {study}", flush=True)
-        if status := lqs(
-            ["run", f"experiment={study}", "launcher=local", "report=true", *overrides]
-        ):
+    # Each report is drawn beside the next study, so that no core waits for it.
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        reports = []
+        for study in STUDIES:
+            print(f"\n== {study}", flush=True)
+            if status := lqs(["run", f"experiment={study}", "launcher=local", *overrides]):
+                return status
+            reports.append(pool.submit(lqs, ["report", study]))
+        if status := max(report.result() for report in reports):
             return status
     tables = {study: pd.read_csv(default_folder(study) / "results.csv") for study in STUDIES}
     try:

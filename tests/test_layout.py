@@ -47,4 +47,5 @@ def test_imports_point_down():
                 package, layer = [*module.split("."), ""][:2]
                 assert not (package == "lqs" and layer in order[own + 1 :]), (path, module)
                 heavy = package in ("hydra", "omegaconf", "mlflow", "pandas", "matplotlib")
+                heavy &= (package, path.name) != ("pandas", "presentation.py")  # only on request
                 assert not (heavy and own <= order.index("analysis")), (path, module)

@@ -39,8 +39,11 @@ def ui(arguments: list[str]) -> int:
     options = parser.parse_args(arguments)
     store = Store.existing()
     experiment = store.find_experiment(options.experiment)[1]
+    from lqs.reports import view
+
+    key = view.save(store, experiment)
     if store.location.is_server:
-        print(f"The runs are at {runs_page(str(store.location), experiment)}")
+        print(f"The runs are at {runs_page(str(store.location), experiment, key)}")
         return DONE
 
     port = _free_port(PORTS if options.port is None else [options.port])
@@ -56,7 +59,7 @@ def ui(arguments: list[str]) -> int:
             while server.poll() is None and not _answers(port):
                 time.sleep(0.2)
             if server.poll() is None:
-                link = runs_page(f"http://{HOST}:{port}", experiment)
+                link = runs_page(f"http://{HOST}:{port}", experiment, key)
                 print(f"The runs are at {link}\nPress Ctrl-C to stop.", flush=True)
             server.wait()
         except KeyboardInterrupt:

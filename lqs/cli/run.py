@@ -20,8 +20,8 @@ from lqs.data.errors import warn
 from lqs.sweeps import plan as planning
 from lqs.sweeps.sweep import Sweep
 from lqs.sweeps.worker import REUSED
+from lqs.tracking.reaching import StoreError
 from lqs.tracking.records import Record
-from lqs.tracking.store import StoreError
 
 EXAMPLES = """examples:
   lqs run experiment=quickstart

@@ -17,8 +17,9 @@ from lqs.data.checks import Array
 from lqs.data.errors import collected_warnings, warn
 from lqs.data.norms import Norms
 from lqs.data.observations import Observations
+from lqs.data.sharing import shared
 from lqs.estimators.estimate import Estimate
-from lqs.estimators.learning.fit import learn
+from lqs.estimators.learning.fit import Learnt, learn
 from lqs.estimators.posterior import Posterior
 
 Later: TypeAlias = Callable[[], Posterior | None]
@@ -75,8 +76,15 @@ def _first(instead: Later, own: Later) -> Posterior | None:
     return instead() or own()
 
 
+def _fit(observations: Observations, targets: Sequence[Array] = ()) -> Learnt | None:
+    """A constant target adds nothing to the fit, so most estimators can share one."""
+    parts = observations.values, observations.cells, observations.bound_to
+    priors = [target for target in targets if checks.compact(target).size > 1]
+    return shared(("fit", *map(id, (*parts, *priors))), partial(learn, observations, priors))
+
+
 def _learnt(observations: Observations, targets: Sequence[Array] = ()) -> Posterior | None:
-    learnt = learn(observations, targets)
+    learnt = _fit(observations, targets)
     return None if learnt is None else learnt.posterior
 
 
@@ -90,7 +98,7 @@ def _if_refuted(
 ) -> Posterior | None:
     probe, probed_targets = _probe(observations, targets)
     with collected_warnings() as warnings:
-        learnt = learn(probe, probed_targets)
+        learnt = _fit(probe, probed_targets)
     found = {} if learnt is None else asdict(learnt.findings)
     if learnt is None or not any(found[name] for name in found.keys() - set(allowed)):
         return None
@@ -135,7 +143,7 @@ def _checked(estimate: Estimate, observations: Observations, name: str) -> Poste
     if not posterior.assumes_independence:
         return posterior
     with collected_warnings():
-        learnt = learn(observations)
+        learnt = _fit(observations)
     if learnt is None or max(learnt.findings.run_share, learnt.findings.sample_share) < SHARED:
         return posterior
     warn(

@@ -27,18 +27,23 @@ TITLES = {
     "predicted_violation_ratio": "Predicted ratio of violated constraints",
 }
 AXES = {"p": "variables, p", "m": "constraints, m", "n": "observations, n", "sigma": "noise, σ"}
+TRUETYPE = 42  # journals refuse the Type 3 fonts that are the default
 MARKERS = "osD^vP*X"
 DASHES = ("-", "--", ":", "-.")
 
 
 @contextmanager
-def drawing(path: Path, width: float, height: float) -> Iterator[Figure]:
+def drawing(path: Path, width: float, height: float, pdf: bool = False) -> Iterator[Figure]:
     """A figure in the house style, saved on leaving. Names from users are never read as maths."""
     style = sns.axes_style("whitegrid") | sns.plotting_context("notebook", font_scale=0.9)
-    with mpl.rc_context(style | {"text.parse_math": False, "grid.color": "0.9"}):
+    style |= {"text.parse_math": False, "grid.color": "0.9", "pdf.fonttype": TRUETYPE}
+    with mpl.rc_context(style):
         figure = Figure(figsize=(width, height), layout="constrained")
         yield figure
         figure.savefig(path, dpi=110)
+        if pdf:
+            figure.set_layout_engine(None)  # the layout is the slow part, and is done
+            figure.savefig(path.with_suffix(".pdf"), metadata={"CreationDate": None})
 
 
 def styles(results: Results) -> dict[str, dict[str, Any]]:
@@ -71,7 +76,7 @@ def across(
     numeric = bool(key and values) and all(natural(value)[0] == 1 for value in values)
     place = {value: float(value) if numeric else k for k, value in enumerate(values)}
     height = 3.9 + (0.2 * (labels.nunique() // 4) if key else 0.09 * max(map(len, values)))
-    with drawing(path, 12.5, height) as figure:
+    with drawing(path, 12.5, height, pdf=True) as figure:
         for axes, metric in zip(figure.subplots(1, len(metrics)), metrics, strict=True):
             mean, half = results.mean(metric), results.half_width(metric)
             for k, (label, line) in enumerate(labels.groupby(labels, sort=False)):
@@ -139,7 +144,7 @@ def scatter(path: Path, results: Results, title: str) -> None:
         ("violation_ratio", "relative_objective"),
         ("predicted_violation_ratio", "violation_ratio"),
     )
-    with drawing(path, 10, 4.6) as figure:
+    with drawing(path, 10, 4.6, pdf=True) as figure:
         for axes, (x, y) in zip(figure.subplots(1, 2), pairs, strict=True):
             for name, runs in approach.groupby(approach, sort=False).groups.items():
                 style = look[labels[runs[0]]] | {"linestyle": "none", "markersize": 5}

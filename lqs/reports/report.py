@@ -14,11 +14,12 @@ from lqs.reports.layout import is_data, settings_of
 from lqs.reports.pages import render
 from lqs.reports.results import CRITERIA, Results
 from lqs.tracking import records
-from lqs.tracking.store import Store, StoreError
+from lqs.tracking.reaching import StoreError
+from lqs.tracking.store import Store
 
 MOST_PANELS = 24
 ESTIMATION = ("frobenius_loss", "alpha", "solve_time")
-OWN_FIGURE = re.compile(r"(criteria|estimation)_\d+\.png")
+OWN_FIGURE = re.compile(r"(criteria|estimation)_\d+\.(png|pdf)")
 
 
 def default_folder(experiment: str) -> Path:
@@ -39,13 +40,15 @@ def write_report(store: Store, name: str | None = None, folder: Path | None = No
         figures.scatter(scratch / "tradeoff.png", results, results.name)
         _write_frame(scratch / "results.csv", results.tidy())
         _write_frame(scratch / "paired.csv", paired.assign(format_version=records.FORMAT_VERSION))
+        means = _means(results)
+        (scratch / "results.tex").write_text(tables.latex(means), encoding="utf-8")
         page = render(
             Path(__file__).with_name("report.html"),
             scratch,
             results=results,
             sections=sections,
             shared=settings_of(results.params.iloc[0], sorted(shared)),
-            means=_means(results),
+            means=means,
             paired=_differences(paired),
             unsolved=int(results.mean("count/unsolved").sum()),
             total=int(results.params["repetitions"].astype(int).sum()),

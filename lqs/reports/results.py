@@ -14,7 +14,8 @@ from scipy import special
 from lqs.data.errors import InputError, warn
 from lqs.reports.layout import ABSENT, Layout, is_data, natural, settings_of
 from lqs.tracking import records
-from lqs.tracking.store import Store, StoreError
+from lqs.tracking.reaching import StoreError
+from lqs.tracking.store import Store
 
 CRITERIA = ("relative_objective", "violation_ratio", "violation_magnitude")
 SIMULATIONS = f"tags.`{records.KIND}` = 'simulation'"

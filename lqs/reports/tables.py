@@ -1,7 +1,8 @@
 """Means as text, the same on the terminal and on the page."""
 
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 
 COLUMNS = {  # metric: heading, format
     "relative_objective": ("objective", "+.2%"),
@@ -12,6 +13,13 @@ COLUMNS = {  # metric: heading, format
     "solve_time": ("seconds", ".2g"),
 }
 WITH_ERROR = ("relative_objective", "violation_ratio")
+NUMERIC = re.compile(r"[-+–\d]")
+LATEX = str.maketrans(
+    {sign: f"\\{sign}" for sign in "&%$#_{}"}
+    | {sign: f"{{{sign}}}" for sign in "[*"}  # at a row's start, they would be read as options
+    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+    | {"<": "$<$", ">": "$>$", "|": "$|$", "±": r"$\pm$", "–": "--"}
+)
 
 
 def figure(metrics: Mapping[str, float], key: str, *, with_error: bool) -> str:
@@ -35,3 +43,17 @@ def mishaps(metrics: Mapping[str, float]) -> str:
         for key, count in metrics.items()
         if key.startswith("count/") and key not in ("count/solved", "count/unsolved") and count > 0
     )
+
+
+def latex(rows: Sequence[Sequence[str]]) -> str:
+    """A table for \\input, whose first row is its headings. Columns of numbers align right."""
+    columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
+    numeric = [all(NUMERIC.match(cell) for cell in column[1:] if cell) for column in columns]
+    head, *body = (
+        " & ".join(re.sub(r"^-(?=\d)", "$-$", cell.translate(LATEX)) for cell in row) + r" \\"
+        for row in zip(*columns, strict=True)
+    )
+    begin = rf"\begin{{tabular}}{{{''.join('r' if right else 'l' for right in numeric)}}}"
+    note = r"% Means and standard errors. Needs \usepackage{booktabs}."
+    lines = [note, begin, r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"]
+    return "\n".join(lines) + "\n"

@@ -2,6 +2,7 @@
 
 import time
 from dataclasses import dataclass, field, replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -9,6 +10,9 @@ import numpy as np
 from scipy import special
 
 from lqs.data.component import Truth, reveal
+from lqs.data.observations import Observations
+from lqs.data.problem import Problem
+from lqs.data.sharing import Memo, shared, sharing
 from lqs.estimators.estimate import Estimate
 from lqs.methods.base import Method
 from lqs.methods.completion import run_method
@@ -39,35 +43,43 @@ class Simulation:
     def instance(self, index: int) -> Instance:
         return Instance.of(self.source.build(self.shape, self._rng(index, PROBLEM)))
 
-    def repetition(self, index: int) -> dict[str, Any]:
-        """One row of results. Criteria that do not exist, as without a solution, are left out."""
-        instance = self.instance(index)
-        optimum = instance.optimum(self.method)
+    def repetition(self, index: int, memo: Memo | None = None) -> dict[str, Any]:
+        """One row of results. Criteria that do not exist, as without a solution, are left out.
+
+        Simulations of the same data may share a `memo` for one index. Nothing timed is shared.
+        """
+        with sharing(memo):
+            instance, known, observed = shared("data", partial(self._draw, index))
+            solver = repr(getattr(self.method, "solver", None))
+            optimum = shared(("optimum", solver), partial(instance.optimum, self.method))
         matrix, cells = instance.matrix, instance.cells
-        observed = self.noise.sample_cells(matrix, cells, self.n, self._rng(index, NOISE))
-        known, observed = self.sides.measured(instance.known, observed, self._rng(index, SIDES))
         seed = int(self._rng(index, ORACLES).integers(2**63))
         method = reveal(self.method, Truth(matrix, self.noise.mean_variance(matrix, cells), seed))
         started = time.perf_counter()
         decision = run_method(method, known, observed)
         elapsed = time.perf_counter() - started
         judged = self._next_batch(index, instance) if decision.scope == "batch" else instance
+        with sharing(memo):
+            criteria = _criteria(judged, decision, optimum)
         row = {
             **decision.diagnostics,
             **(_estimate_figures(instance, decision.estimate) if decision.estimate else {}),
-            **_criteria(judged, decision, optimum),
+            **criteria,
             "solve_time": elapsed,
         }
         head = {"repetition": index, "status": str(decision.status), "solved_by": decision.solver}
         numbers = {key: float(value) for key, value in row.items() if isinstance(value, Real)}
         return numbers | head | {"curve": row.get("curve", [])}
 
+    def _draw(self, index: int) -> tuple[Instance, Problem, Observations]:
+        instance, rng = self.instance(index), self._rng(index, NOISE)
+        observed = self.noise.sample_cells(instance.matrix, instance.cells, self.n, rng)
+        return instance, *self.sides.measured(instance.known, observed, self._rng(index, SIDES))
+
     def _next_batch(self, index: int, instance: Instance) -> Instance:
         """The last of a longer draw, which has whatever the model gives all replicates."""
-        cells, n = instance.cells, 2 * self.n + 1
-        drawn = self.noise.sample_cells(instance.matrix, cells, n, self._rng(index, NOISE)).values[
-            -1
-        ]
+        cells, n, rng = instance.cells, 2 * self.n + 1, self._rng(index, NOISE)
+        drawn = self.noise.sample_cells(instance.matrix, cells, n, rng).values[-1]
         true = self.sides.next_batch(instance.true, self._rng(index, SIDES).spawn(1)[0])
         return replace(instance, true=true, matrix=cells.matrix(drawn, instance.matrix))
 

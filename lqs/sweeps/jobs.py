@@ -12,6 +12,7 @@ from lqs.data import checks
 from lqs.sweeps.preflight import Preflight
 
 SIZES = ("m", "p", "ratio", "n", "sigma", "repetitions", "seed")
+SEARCH_COST = 5  # of cross-validating a radius, relative to an LP
 SIDES = ("cost_sigma", "bound_sigma")
 
 
@@ -28,11 +29,18 @@ class Job:
     data: str
     code: dict[str, str]
     rerun: bool
+    inputs: dict[str, str]
 
     @property
     def key(self) -> str:
         """Equal for jobs that are one run."""
         return identity.digest([self.experiment, self.identity])
+
+    @property
+    def cost(self) -> int:
+        """A rough measure of one repetition's work."""
+        searches = self.params.get("method.radius") == "null"
+        return (int(self.params["m"]) + int(self.params["p"])) * (SEARCH_COST if searches else 1)
 
 
 def job_of(
@@ -78,17 +86,19 @@ def job_of(
         identity.data_identity(settings),
         identity.code_versions(settings),
         rerun,
+        {str(path): identity.file_hash(path) for path in identity.input_files(settings)},
     )
 
 
 def _name(params: dict[str, str], overrides: Sequence[str], varied: Collection[str]) -> str:
-    usual = [f"{key}={params[key]}" for key in ("m", "p", "n", "sigma")]
-    said = ("approach", "ratio", "m", "p", "n", "sigma")
+    """The approach and what varies; for a job on its own, its sizes."""
+    sizes = ("ratio", "m", "p", "n", "sigma")
+    usual = [f"{key}={params[key]}" for key in sizes if key in (varied or sizes[1:])]
     extra = [
         line
         for line in overrides
         if (key := line.partition("=")[0]) in varied
-        and key not in said
+        and key not in ("approach", *sizes)
         and params.get(key, params["approach"]) != params["approach"]
     ]
     return " ".join([params["approach"], *usual, *extra])

@@ -35,18 +35,27 @@ class LauncherSettings:
         if self.is_slurm and not shutil.which("sbatch"):
             raise InputError("launcher=slurm needs Slurm's sbatch on PATH. Or use launcher=local.")
 
+    @property
+    def workers(self) -> int | None:
+        """How many jobs run at once on this machine; None if they run elsewhere."""
+        if not self.is_local:
+            return 1 if self.is_basic else None
+        from joblib import effective_n_jobs
+
+        return int(effective_n_jobs(self._config.n_jobs))
+
     @contextmanager
     def warming(self, jobs: int) -> Iterator[None]:
         """Start the local workers during the block, so that their slow imports overlap with it."""
         if not self.is_local:
             yield
             return
-        from joblib import Parallel, delayed, effective_n_jobs
+        from joblib import Parallel, delayed
 
         # joblib keeps its workers for the next call only if these settings are the same.
         keys = "n_jobs", "temp_folder", "max_nbytes", "mmap_mode"
         pool = Parallel(**{key: self._config[key] for key in keys}, batch_size=1)
-        workers = effective_n_jobs(self._config.n_jobs)
+        workers = self.workers or 1
         calls = [delayed(warm_up)(liveness.this_process())] * min(jobs, workers) * (workers > 1)
 
         def start() -> None:
@@ -68,9 +77,24 @@ class LauncherSettings:
 class Grid:
     """Gives jobs to a launcher until each has an outcome, be it that its process died."""
 
-    def __init__(self, launcher: Any, config: DictConfig, worker: Worker) -> None:
+    def __init__(
+        self, launcher: Any, config: DictConfig, worker: Worker, companions: dict[str, list[Job]]
+    ) -> None:
         self._launcher, self._worker, self._launched = launcher, worker, 0
         self._settings, self._logs = LauncherSettings(config.hydra), config.hydra.sweep.dir
+        self._companions = dict(companions)
+
+    def sweep(self, jobs: list[Job], batch_size: int | None) -> None:
+        """A companion is launched only if the job that it went with has left it undone."""
+        taken = {job.key for others in self._companions.values() for job in others}
+        first = [job for job in jobs if job.key not in taken]
+        if taken and self._settings.is_local:  # the longest first, so that workers end together
+            first.sort(key=lambda job: -job.cost * job.settings["repetitions"])
+        size = batch_size or len(jobs)
+        for part in (first, jobs):
+            left = [job for job in part if not self._worker.outcome_file(job).exists()]
+            for start in range(0, len(left), size):
+                self.launch(left[start : start + size])
 
     def launch(self, jobs: list[Job]) -> None:
         worker, detail = self._worker, ""
@@ -85,7 +109,8 @@ class Grid:
             detail = f" ({describe(error)[:300]})"
         left = [job for job in jobs if not worker.outcome_file(job).exists()]
         begun = [job for job in left if worker.progress_file(job).exists()]
-        if self._settings.is_local and begun and len(jobs) > 1:
+        in_company = [job for job in begun if self._companions.pop(job.key, None)]
+        if self._settings.is_local and begun and (len(jobs) > 1 or in_company):
             # One dead worker takes the pool with it. Run alone, the guilty job shows itself.
             waiting = [job for job in left if job not in begun]
             for batch in filter(None, [*([job] for job in begun), waiting]):

@@ -112,9 +112,18 @@ def _add_jobs(plan: Plan, combinations: list[list[str]], own: list[Override]) ->
     distinct: dict[str, Job] = {}
     unknown: dict[str, UnknownKeyError] = {}
     applied: set[str] = set()
-    for lines in combinations:
+    passed_over: dict[tuple[str, ...], set[str]] = {}  # by the options chosen
+    seen: set[tuple[str, ...]] = set()
+    for every_line in combinations:
+        options = tuple(line for line in every_line if "." not in _key(line))
+        skipped = passed_over.setdefault(options, set())
+        lines = [line for line in every_line if _key(line) not in skipped]
+        if tuple(lines) in seen:
+            continue
         try:
             config, kept = _compose(plan, lines, own, unknown)
+            skipped |= set(map(_key, lines)) - set(map(_key, kept))
+            seen.add(tuple(kept))
             job = job_of(plan.composer, copy.deepcopy(config), kept, plan.varied, preflight)
         except BrokenPluginError as error:
             if not plan.is_grid:

@@ -6,6 +6,7 @@ import tempfile
 import time
 import uuid
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 from hydra.core.plugins import Plugins
@@ -19,16 +20,17 @@ from lqs.sweeps import slurm
 from lqs.sweeps.jobs import Job
 from lqs.sweeps.launch import DIED, LauncherSettings
 from lqs.sweeps.plan import Plan
+from lqs.sweeps.repetitions import companions
 from lqs.sweeps.task import JobError, Task, lacks
-from lqs.sweeps.worker import Worker, reused
-from lqs.tracking import liveness, records
+from lqs.sweeps.worker import REUSED, Worker, reused
+from lqs.tracking import liveness, pending, records
 from lqs.tracking.location import Location
+from lqs.tracking.reaching import StoreError
 from lqs.tracking.records import Record
-from lqs.tracking.store import Store, StoreError
+from lqs.tracking.store import Store
 
 HYDRAS_OWN = {"run": "outputs/${now:", "sweep": "multirun/${now:"}  # how its default folders start
 MOST_WARNINGS = 6
-CROSS_VALIDATION_COST = 5  # of a repetition, relative to an LP's; only the progress bar uses it
 
 
 class Sweep:
@@ -37,6 +39,7 @@ class Sweep:
     def __init__(self, plan: Plan) -> None:
         self.plan, self._launcher = plan, LauncherSettings(plan.hydra)
         self.stored: dict[str, Record] = {}
+        self._waiting: list[Record] = []  # earlier results that the store still does not take
         self.store = self._open_store() if plan.tracked else None
         self.todo = [job for job in plan.jobs if job.key not in self.stored]
         self.fault = ""  # why a sweeper stopped early, if it did
@@ -50,6 +53,7 @@ class Sweep:
             self.store.location if self.store else None,
             liveness.this_process() if self._launcher.is_local else None,
             dict(mosek.LICENCES),
+            self.store.marks if self.store else [],
         )
 
     @property
@@ -64,10 +68,8 @@ class Sweep:
             return ended, ended / (self.size or ended + 1)
         done = total = 0
         for job in self.todo:
-            cost = int(job.params["m"]) + int(job.params["p"])
-            cost *= CROSS_VALIDATION_COST if job.params.get("method.radius") == "null" else 1
-            done += cost * self._repetitions_done(job)
-            total += cost * job.settings["repetitions"]
+            done += job.cost * self._repetitions_done(job)
+            total += job.cost * job.settings["repetitions"]
         return ended, done / total if total else 1.0
 
     def run(self) -> list[Record]:
@@ -115,7 +117,7 @@ class Sweep:
                 "The store is SQLite, which is not safe across hosts. Start `mlflow server` "
                 "and set MLFLOW_TRACKING_URI to it."
             )
-        store.deliver_pending()
+        self._waiting = pending.deliver(store)
         store.close_orphans()
         if self.plan.is_grid:
             self._reuse(store)
@@ -129,7 +131,11 @@ class Sweep:
         plan, composer = self.plan, self.plan.composer
         planned = {job.overrides: job for job in self.todo if plan.is_grid}
         folders = [str(folder) for folder in composer.folders]
-        task = Task(self._worker, planned, plan.optimize, plan.varied, composer.primary, folders)
+        workers = None if self._keeps_folders("sweep") else self._launcher.workers
+        together = companions(self.todo, workers) if plan.is_grid and workers else {}
+        task = Task(
+            self._worker, planned, together, plan.optimize, plan.varied, composer.primary, folders
+        )
         try:
             if plan.multirun or len(plan.jobs) > 1 or not self._launcher.is_basic:
                 overrides = [*plan.overrides, *self._own_overrides("sweep"), "hydra.mode=MULTIRUN"]
@@ -147,12 +153,16 @@ class Sweep:
                     f"Hydra stopped: {self.fault}. Check the settings under `hydra`."
                 ) from None
 
+    def _keeps_folders(self, mode: str) -> bool:
+        """The runs are in MLflow, so a job has a Hydra folder only if something asks for it."""
+        hydra = self.plan.hydra
+        folder = str(dict(hydra[mode].items_ex(resolve=False))["dir"])
+        return not folder.startswith(HYDRAS_OWN[mode]) or bool(hydra.callbacks or hydra.job.chdir)
+
     def _own_overrides(self, mode: str) -> list[str]:
         """What lqs sets in Hydra's config, where the user has not."""
         hydra, overrides = self.plan.hydra, []
-        folder = dict(hydra[mode].items_ex(resolve=False))["dir"]
-        # The runs are in MLflow, so Hydra's folders are kept only if something asks for them.
-        if str(folder).startswith(HYDRAS_OWN[mode]) and not (hydra.callbacks or hydra.job.chdir):
+        if not self._keeps_folders(mode):
             scratch = quoted(str(self._worker.folder / "hydra"))
             overrides += [f"hydra.{mode}.dir={scratch}", "hydra.output_subdir=null"]
         if self._launcher.is_slurm:
@@ -172,6 +182,10 @@ class Sweep:
         return 0
 
     def _reuse(self, store: Store) -> None:
+        waiting = pending.finished(self._waiting)
+        for job in self.plan.jobs:
+            if not job.rerun and (record := waiting.get((job.experiment, job.identity))):
+                self.stored[job.key] = replace(record, tags=record.tags | {REUSED: "true"})
         for name in dict.fromkeys(job.experiment for job in self.plan.jobs):
             runs = records.oldest_first(store.runs([store.experiment(name)], "status = 'FINISHED'"))
             by_identity = {run.data.tags.get(records.IDENTITY): run for run in runs}
@@ -187,8 +201,8 @@ class Sweep:
     def _tidy(self, died: list[Record]) -> None:
         if self.store is None:
             return
+        waiting = pending.deliver(self.store, frozenset(record.key for record in self._waiting))
         try:
-            self.store.deliver_pending()
             ours = f"status = 'RUNNING' AND tags.`{records.SWEEP}` = '{self._worker.sweep}'"
             for record in died:
                 same = f"{ours} AND tags.`{records.IDENTITY}` = '{record.tags[records.IDENTITY]}'"
@@ -197,7 +211,5 @@ class Sweep:
                 self.store.deliver(record)
             self.store.close_orphans(self._worker.sweep)
         except StoreError as error:
-            warn(
-                f"{error} The results are kept in {self.store.location.folder / 'pending'}; the "
-                "next `lqs run` here logs them."
-            )
+            if not waiting:  # or else it has been said
+                warn(f"The sweep's open runs are not closed yet. {error}")

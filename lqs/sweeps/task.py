@@ -31,6 +31,7 @@ class Task:
 
     worker: Worker
     planned: dict[tuple[str, ...], Job]
+    companions: dict[str, list[Job]]
     optimize: str | None
     varied: frozenset[str]
     primary: str
@@ -45,7 +46,7 @@ class Task:
                 composer = Composer(self.primary, self.config_folders)
                 config = with_choices(config, hydra.runtime.choices)
                 job = job_of(composer, config, overrides, self.varied, Preflight())
-        record = self.worker.run(job)
+        record = self.worker.run(job, self.companions.get(job.key, ()))
         if record.status == "FAILED":
             raise JobError(record.tags[records.ERROR])
         if self.optimize is None:

@@ -1,32 +1,33 @@
 """Running one job, in whatever process or host the launcher chose."""
 
+import ctypes
 import importlib
 import os
+import platform
 import signal
 import threading
 import time
-import traceback
-from collections.abc import Callable, Iterator
-from contextlib import chdir, contextmanager, suppress
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from lqs.config.plugins import describe, discover, place
 from lqs.config.settings import as_yaml
-from lqs.data.errors import collected_warnings
+from lqs.data.sharing import Memo
 from lqs.data.threads import single_threaded
 from lqs.solvers import mosek
 from lqs.sweeps.jobs import Job
-from lqs.sweeps.metrics import summarise
-from lqs.sweeps.preflight import simulation_of
+from lqs.sweeps.repetitions import Repetitions
 from lqs.tracking import liveness, records
 from lqs.tracking.location import Location, prepare_environment
+from lqs.tracking.reaching import StoreError
 from lqs.tracking.records import Record
-from lqs.tracking.store import Store, StoreError, lock_name
+from lqs.tracking.store import Store
 
 REUSED = "lqs.reused"  # marks an outcome that came from the store; never logged
+MALLOC_OPTIONS = {-1: 2**28, -3: 2**25}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes
 
 
 @dataclass(frozen=True)
@@ -42,16 +43,19 @@ class Worker:
     location: Location | None
     parent: str | None  # the process to die with, if workers run beside it
     licences: dict[str, str]  # MOSEK's, as the sweep found them when it chose the solvers
+    marks: list[str]  # of the store, which may be out of reach when a result needs them
 
-    def run(self, job: Job) -> Record:
+    def run(self, job: Job, companions: Sequence[Job] = ()) -> Record:
+        """The job's outcome. On its first try, `companions` on the same data get theirs with it."""
         mosek.LICENCES.update(self.licences)
         if self.parent and self.parent != liveness.this_process():
             _serve(self.parent)
         if "SUBMITIT_EXECUTOR" in os.environ:  # submitit would ignore scancel's signal
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
         if not self.outcome_file(job).exists():  # a search may choose the same job twice
-            self._progress(job, 0)
-            self._outcome(job).save(self.outcome_file(job))
+            jobs = [job] if self.progress_file(job).exists() else [job, *companions]
+            for each, record in zip(jobs, self._outcomes(jobs), strict=True):
+                record.save(self.outcome_file(each))
         return Record.load(self.outcome_file(job))
 
     def outcome_file(self, job: Job) -> Path:
@@ -65,50 +69,53 @@ class Worker:
         tags = {records.KIND: "simulation", records.SWEEP: self.sweep} | records.provenance()
         tags |= {records.IDENTITY: job.identity, records.DATA: job.data}
         tags |= {f"{records.CODE}{option}": version for option, version in job.code.items()}
-        config = as_yaml(job.settings)
-        return Record(job.experiment, job.name, job.params, tags, texts={"config.yaml": config})
-
-    def _outcome(self, job: Job) -> Record:
-        record = self.record(job)
-        if self.location is None:
-            self._compute(job, record)
-            return record
-        # Two sweeps that share a job take turns, and the second finds it done.
-        with self.location.lock(lock_name(record)):
-            with suppress(StoreError):
-                store = _store(self.location)
-                same = f"status = 'FINISHED' AND tags.`{records.IDENTITY}` = '{job.identity}'"
-                for run in (
-                    [] if job.rerun else store.runs([store.experiment(job.experiment)], same)
-                ):
-                    return reused(job, run)
-                record.started = time.time()
-                store.start(record)
-            with _heartbeat(self.location, record.run_id):
-                self._compute(job, record)
-            record.save(records.pending_path(self.location.folder, record))
-            with suppress(StoreError):  # it waits on disk for the end of the sweep, or the next
-                _store(self.location).deliver(record)
+        record = Record(job.experiment, job.name, job.params, tags, inputs=job.inputs)
+        record.texts["config.yaml"], record.store = as_yaml(job.settings), self.marks
         return record
 
-    def _compute(self, job: Job, record: Record) -> None:
-        settings, rows = job.settings, []
-        try:
-            with collected_warnings() as warnings, single_threaded():
-                with chdir(self.root):  # where relative paths start, whatever hydra.job.chdir says
-                    discover(self.root)
-                    simulation = simulation_of(settings)
-                for repetition in range(settings["repetitions"]):
-                    rows.append(simulation.repetition(repetition))
-                    self._progress(job, len(rows))
-            summarise(record, rows)
-        except (Exception, SystemExit) as error:
-            record.status = "FAILED"
-            record.tags[records.ERROR] = describe(error) + place(error, self.root)
-            record.texts["traceback.txt"] = traceback.format_exc()
-        if warnings:
-            record.tags[records.WARNINGS] = "\n".join(warnings[:10])
-        record.ended = time.time()
+    def _outcomes(self, jobs: list[Job]) -> list[Record]:
+        for job in jobs:
+            self._progress(job, 0)
+        if (location := self.location) is None:
+            outcomes = [self.record(job) for job in jobs]
+            self._compute(list(zip(jobs, outcomes, strict=True)))
+            return outcomes
+        with ExitStack() as held:
+            # Two sweeps that share a job take turns, and the second finds it done.
+            for name in sorted(job.identity for job in jobs):
+                held.enter_context(location.lock(name))
+            outcomes = [self._stored_or_started(job, location) for job in jobs]
+            todo = [pair for pair in zip(jobs, outcomes, strict=True) if REUSED not in pair[1].tags]
+            for _, record in todo:
+                held.enter_context(_heartbeat(location, record.run_id))
+            self._compute(todo)
+            for _, record in todo:
+                record.save(records.pending_path(location.folder, record))
+            for _, record in todo:
+                with suppress(StoreError):  # it waits on disk for the end of the sweep, or the next
+                    _store(location).deliver(record)
+        return outcomes
+
+    def _stored_or_started(self, job: Job, location: Location) -> Record:
+        record = self.record(job)
+        with suppress(StoreError):
+            store = _store(location)
+            same = f"status = 'FINISHED' AND tags.`{records.IDENTITY}` = '{job.identity}'"
+            for run in [] if job.rerun else store.runs([store.experiment(job.experiment)], same):
+                return reused(job, run)
+            record.started = time.time()
+            store.start(record)
+        return record
+
+    def _compute(self, todo: list[tuple[Job, Record]]) -> None:
+        """Repetition by repetition across the jobs, so that one draw is held at a time."""
+        runs = [Repetitions(job, record, self.root) for job, record in todo]
+        with single_threaded():
+            while unfinished := [run for run in runs if run.record.ended is None]:
+                memo: Memo | None = {} if len(unfinished) > 1 else None
+                for run in unfinished:
+                    run.advance(memo)
+                    self._progress(run.job, len(run.rows))
 
     def _progress(self, job: Job, done: int) -> None:
         with self.progress_file(job).open("ab") as file:
@@ -139,12 +146,20 @@ def _serve(parent: str) -> None:
     """Leave Ctrl-C to the sweep's own process, and never outlive it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.environ["OMP_NUM_THREADS"] = "1"  # read by the solvers
+    _keep_freed_memory()
 
     def watch() -> None:
         if liveness.is_running(parent) is False:
             os._exit(1)
 
     _every(0.2, watch)
+
+
+def _keep_freed_memory() -> None:
+    """glibc returns each freed matrix to the system, and the next is paid for page by page."""
+    if platform.libc_ver()[0] == "glibc":
+        for option, size in MALLOC_OPTIONS.items():
+            ctypes.CDLL(None).mallopt(option, size)
 
 
 @contextmanager

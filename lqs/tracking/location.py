@@ -64,7 +64,7 @@ class Location:
         return FileLock(self.folder / "locks" / name, timeout=timeout)
 
     def __str__(self) -> str:
-        return str(self.database or re.sub(r"//[^/@]*@", "//", self.uri))  # never a password
+        return str(self.database or without_password(self.uri))
 
     def follow_move(self, tag: str) -> None:
         """MLflow stores absolute artifact paths: point them here if the folder has moved.
@@ -89,6 +89,11 @@ class Location:
                 )
 
 
-def runs_page(server: str, experiment_id: str) -> str:
-    """MLflow's front page shows no runs; this one does."""
-    return f"{server.rstrip('/')}/#/experiments/{experiment_id}/runs?workflowType=machine_learning"
+def without_password(text: str) -> str:
+    return re.sub(r"(?<=password=)[^&\s]*", "…", re.sub(r"//[^/\s]*@", "//", text))
+
+
+def runs_page(server: str, experiment_id: str, view: str | None = None) -> str:
+    """MLflow's front page shows no runs; this one does, in a saved `view`."""
+    page = f"{server.rstrip('/')}/#/experiments/{experiment_id}/runs?workflowType=machine_learning"
+    return f"{page}&viewStateShareKey={view}" if view else page

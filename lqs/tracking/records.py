@@ -4,7 +4,6 @@ import json
 import platform
 import time
 import uuid
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field
 from functools import cache
@@ -49,6 +48,7 @@ class Record:
     ended: float | None = None
     key: str = field(default_factory=lambda: uuid.uuid4().hex)
     inputs: dict[str, str] = field(default_factory=dict)  # each input file's hash
+    store: list[str] = field(default_factory=list)  # the marks of the store that it is meant for
 
     def save(self, path: Path) -> None:
         atomic.write_text(path, json.dumps({"format_version": FORMAT_VERSION, **asdict(self)}))
@@ -62,12 +62,6 @@ class Record:
 
 def pending_path(folder: Path, record: Record) -> Path:
     return folder / "pending" / f"{record.key}.json"
-
-
-def pending(folder: Path) -> Iterator[Record]:
-    for path in sorted((folder / "pending").glob("*.json")):
-        with suppress(FileNotFoundError):  # its own worker has just delivered it
-            yield Record.load(path)
 
 
 def params_of(run: Any) -> dict[str, str]:

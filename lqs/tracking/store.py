@@ -1,36 +1,41 @@
 """Writing runs to MLflow, and reading them back."""
 
+import json
 import math
 import os
 import re
-import sqlite3
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-from filelock import Timeout
-
 from lqs.data.errors import InputError
 from lqs.data.names import listing, suggestion
-from lqs.tracking import liveness, records
+from lqs.tracking import liveness, reaching, records
 from lqs.tracking.location import Location, prepare_environment
+from lqs.tracking.reaching import StoreError
 from lqs.tracking.records import Record
 
 OWN_ARTIFACTS = "lqs.artifacts_beside_store"
 LONGEST_VALUE = 5000
-
-
-class StoreError(InputError):
-    """The store cannot be reached or used."""
+NOTE = "mlflow.note.content"
+DESCRIPTION = (
+    "Runs of lqs. A simulation's run is one approach at one setting, and its metrics are means "
+    "over repetitions, with standard errors in `*_se`. `relative_objective` is against the true "
+    "optimum, `violation_ratio` is the share of true constraints broken, and "
+    "`predicted_violation_ratio` is the share expected without knowing the truth. A run on own "
+    "data is one decision or check, with its `result.json`."
+)
 
 
 class Store:
     """One MLflow store. Any number of processes may open it at once."""
 
     def __init__(self, location: Location) -> None:
+        reaching.check(location)
         prepare_environment()
         from mlflow import MlflowClient
 
@@ -56,19 +61,22 @@ class Store:
     @contextmanager
     def talking(self) -> Iterator[None]:
         """Turn whatever the store's layers raise into one StoreError."""
-        from mlflow.exceptions import MlflowException
-        from sqlalchemy.exc import SQLAlchemyError
-
         try:
             yield
-        except (MlflowException, SQLAlchemyError, sqlite3.Error, OSError) as error:
-            cause = str(error).splitlines()[0][:200]
-            if "Max retries exceeded" in str(error):
-                cause = "the server does not answer"
-            raise StoreError(
-                f"Cannot use the MLflow store {self.location}: {cause}. Check it and "
-                "MLFLOW_TRACKING_URI, or use tracking=off."
-            ) from None
+        except InputError:
+            raise
+        except Exception as error:  # each database driver and artifact store has its own kinds
+            raise reaching.explained(self.location, error) from None
+
+    @cached_property
+    def marks(self) -> list[str]:
+        """What this store is known by. One of them lasts when its folder or its server moves."""
+        if self.location.database:
+            return [self.location.database.name]
+        with suppress(StoreError), self.talking():
+            if created := self.client.get_experiment("0").creation_time:
+                return [str(self.location), f"created {created}"]
+        return [str(self.location)]
 
     def experiment(self, name: str) -> str:
         """The id of the experiment, which is created if it is absent or was deleted."""
@@ -83,12 +91,18 @@ class Store:
                     found.experiment_id, f"{name} (deleted {found.experiment_id})"
                 )
                 client.delete_experiment(found.experiment_id)
-            tags = {"mlflow.experimentKind": "custom_model_development"}
+            tags = {"mlflow.experimentKind": "custom_model_development", NOTE: DESCRIPTION}
             if self.location.database:
                 return client.create_experiment(
                     name, self.location.artifacts, tags | {OWN_ARTIFACTS: "1"}
                 )
             return client.create_experiment(name, tags=tags)
+
+    def describe(self, experiment_id: str) -> None:
+        """Give a description to an experiment that has none."""
+        with self.talking():
+            if NOTE not in self.client.get_experiment(experiment_id).tags:
+                self.client.set_experiment_tag(experiment_id, NOTE, DESCRIPTION)
 
     def experiments(self) -> dict[str, str]:
         """Name to id, for all experiments."""
@@ -130,6 +144,8 @@ class Store:
             run = self.client.create_run(experiment, int(1000 * record.started), tags, record.name)
             params = [Param(key, value) for key, value in _cut(record.params).items()]
             self.client.log_batch(run.info.run_id, params=params)
+            if record.inputs:
+                self.client.log_inputs(run.info.run_id, [*map(_dataset, record.inputs.items())])
         record.run_id = run.info.run_id
 
     def deliver(self, record: Record) -> None:
@@ -137,7 +153,7 @@ class Store:
         from mlflow.entities import Metric, RunTag
 
         path = records.pending_path(self.location.folder, record)
-        record.ended = record.ended or time.time()
+        record.ended, record.store = record.ended or time.time(), record.store or self.marks
         record.save(path)
         if not self._is_open(record.run_id):
             self.start(record)
@@ -157,13 +173,6 @@ class Store:
                 self.client.log_text(run_id, text, name)
             self.client.set_terminated(run_id, record.status, now)
         path.unlink(missing_ok=True)
-
-    def deliver_pending(self) -> None:
-        """Deliver what was computed while the store was out of reach."""
-        for record in records.pending(self.location.folder):
-            with suppress(Timeout), self.location.lock(lock_name(record), timeout=0):
-                if (path := records.pending_path(self.location.folder, record)).exists():
-                    self.deliver(Record.load(path))
 
     def close_orphans(self, sweep: str | None = None) -> None:
         """Mark as KILLED the runs whose process has died, and any still open from `sweep`."""
@@ -199,6 +208,15 @@ def _create(location: Location, database: Path) -> None:
     draft = replace(location, uri=location.uri.partition("?")[0] + f".{os.getpid()}.new")
     SqlAlchemyStore(draft.uri, location.artifacts).engine.dispose()
     os.replace(str(draft.database), database)
+
+
+def _dataset(file: tuple[str, str]) -> Any:
+    """MLflow's note of an input file: its name, its place and its hash, never its contents."""
+    from mlflow.entities import Dataset, DatasetInput
+
+    path, sha256 = file
+    source = json.dumps({"uri": path})
+    return DatasetInput(Dataset(Path(path).name, sha256[:32], "local", source), [])
 
 
 def _pages(search: Any, *arguments: Any) -> Iterator[Any]:

@@ -153,7 +153,7 @@ def test_every_option_is_listed_and_runs(cli):
         "convergence": 18,
         "prior_quality": 13,
         "noise_models": 18,
-        "tradeoff": 12,
+        "tradeoff": 15,
     }.items(),
 )
 def test_presets_expand_to_their_studies(name, count):

@@ -61,7 +61,7 @@ def test_exact_coefficients_are_neither_altered_nor_counted(estimator, kind):
     observations[:, 15:] *= 1000
     problem = problem.replace(A=truth, exact=kind(exact))
     estimate = lqs.LinearProgram(estimator).solve(problem, observations).estimate
-    alone = estimator.fit(observations[:, :15])
+    alone = estimator.estimate_for(lqs.Problem(problem.c, problem.b[:15]), observations[:, :15])
     np.testing.assert_array_equal(estimate.matrix[15:], truth[15:])
     np.testing.assert_allclose(estimate.matrix[:15], alone.matrix)
     assert estimate.noise_variance == pytest.approx(alone.noise_variance)

@@ -114,6 +114,7 @@ def test_a_zero_target_or_one_that_spans_the_mean_gives_the_scalar_case(targets)
 @pytest.mark.parametrize(
     "estimator", [lqs.QuasiShrinkage(), lqs.Adaptive(), lqs.RowCorrelatedShrinkage()]
 )
+@pytest.mark.filterwarnings("ignore:All replicates")
 def test_identical_observations_give_their_mean_and_no_risk(estimator):
     truth, problem, _ = paper(6, 7)
     decision = lqs.LinearProgram(estimator).solve(problem, [truth] * 3)

@@ -15,7 +15,12 @@ import lqs
 # A plugin would bring its own argument checks, warnings and arithmetic.
 HELPERS = {"checks", "names", "warn", "ratio", "check_size", "solver_or_default", "rowwise"}
 HELPERS |= {"require_replicates", "summarised", "checked_targets", "Covariance", "GivenCovariance"}
-HELPERS |= {"Array", "Matrix"}
+HELPERS |= {
+    "Array",
+    "Matrix",
+    "learn",
+    "Whole",
+}  # Adaptive's mathematics; `tradeoff`'s one estimate
 COPIED = {
     "estimator": (lqs.Adaptive, "adaptive"),
     "method": (lqs.ChanceConstrained, "chance"),

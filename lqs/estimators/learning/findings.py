@@ -90,7 +90,7 @@ def warn_of_slips(observations: Observations, stack: Stack, slips: Slips, after:
 
 def warn_of_agreement(observations: Observations, rows: Array, borrowed: bool) -> None:
     listed = names.listing(repr(observations.labels[0][i]) for i in rows)
-    risk = "borrows the other rows' relative noise" if borrowed else "is unknown, and shows as none"
+    risk = "borrows the other rows' relative noise" if borrowed else "is unknown"
     warn(
         f"All replicates of {listed} agree, as copies or rounded values would, so its risk {risk}. "
         "Give separate measurements; or, if the values are exact, state them in the model."

@@ -6,12 +6,7 @@ import numpy as np
 
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
-from lqs.estimators.learning.inference import (
-    FEWEST_POOLED,
-    Pooled,
-    drawn_together,
-    exceeds,
-)
+from lqs.estimators.learning.inference import FEWEST_POOLED, Pooled, drawn_together, exceeds
 from lqs.estimators.learning.structure import Structure, column_doubt, residuals, weights
 from lqs.estimators.learning.table import Table
 from lqs.estimators.learning.variances import SURE

@@ -10,7 +10,7 @@ from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.estimators.learning.stack import Stack
 
-FAR = 7.0  # robust standard deviations
+FAR, FEW_VALUES = 7.0, 500  # robust standard deviations, in a table of up to this many values
 # Real values are skewed, so being far out is not enough: a slip is also this many times the others,
 # or this small a part of them, or has the other sign.
 FOLD = 5.0
@@ -33,8 +33,10 @@ class Slips:
 def find_slips(stack: Stack) -> Slips | None:
     cells, variances = stack.cells, _median_unbiased(stack)
     typical = _typical_variance(stack, variances)
+    # The largest of N normal errors grows as the root of log N.
+    far = FAR * np.sqrt(max(1, np.log(stack.values.size) / np.log(FEW_VALUES)))
     # A value that is far from the others takes its cell's sum of squares at least this high.
-    suspect = stack.squares > FAR**2 / 2 * typical
+    suspect = stack.squares > far**2 / 2 * typical
     if not suspect.any():
         return None
     values = np.where(
@@ -50,15 +52,15 @@ def find_slips(stack: Stack) -> Slips | None:
     noise = np.where(typical > 0, noise, UNKNOWN_NOISE * np.abs(centre))
     distance, fold = np.abs(values - centre), ratio(values, centre)
     # Zero is no slip: a trace is often found in one sample and not in the next.
-    wild = (distance > FAR * noise) & ((fold > FOLD) | (fold < 1 / FOLD)) & (fold != 0)
+    wild = (distance > far * noise) & ((fold > FOLD) | (fold < 1 / FOLD)) & (fold != 0)
     rows = np.broadcast_to(cells.spread(np.sign(cells.total(np.sign(stack.mean)))), suspect.shape)
-    wild |= (centre == 0) & (typical > 0) & (values * rows[suspect] < -FAR * noise)
+    wild |= (centre == 0) & (typical > 0) & (values * rows[suspect] < -far * noise)
     others = np.where(wild, 0, np.nan_to_num(distance)).max(axis=0)
     # It is clear which values are slips only if they are the fewer, and the rest agree.
     settled = (2 * wild.sum(axis=0) < counts) & (distance > AGREEING * others).all(
         axis=0, where=wild
     )
-    settled &= (others < FAR * noise) | (counts > FEWEST_CELLS)
+    settled &= (others < far * noise) | (counts > FEWEST_CELLS)
     if not wild.any():
         return None
     slips = np.zeros(stack.values.shape, dtype=bool)

@@ -7,9 +7,7 @@ import numpy as np
 
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
-from lqs.estimators.learning.inference import (
-    drawn_together,
-)
+from lqs.estimators.learning.inference import drawn_together, exceeds
 from lqs.estimators.learning.noise import Noise
 from lqs.estimators.learning.stack import Stack
 
@@ -51,7 +49,7 @@ def table_of(
         fixed.append((costs - costs.mean()) / costs.std())
     errors, freedom = noise.own / stack.totals, cells.total(stack.counts - 1)
     shrunk = (sizes >= FEWEST_CELLS) & (freedom >= FEWEST_FREEDOM)
-    standardised = (_standardised(stack, prior) for prior in priors)
+    standardised = [*(_standardised(stack, prior) for prior in priors), _effort(stack, noise.mean)]
     samples = cells.spread(np.sqrt(noise.samples), axis=1) if noise.patterns.size else 1.0
     return Table(
         stack,
@@ -66,6 +64,19 @@ def table_of(
         *_spreads(stack, noise.mean, errors, errors / (errors + doubt), shrunk),
         shrunk,
     )
+
+
+def _effort(stack: Stack, mean: Array) -> Array | None:
+    """The cells' counts as one more prior, if high or low values were clearly measured more."""
+    if not np.ndim(stack.totals) or stack.totals.shape != mean.shape:
+        return None
+    counts, values = _standardised(stack, stack.totals), _standardised(stack, mean)
+    if counts is None or values is None:
+        return None
+    # A column's cells share their counts, and perhaps a level, so each column is one witness.
+    evidence = stack.cells.total(counts * values, axis=1)
+    squared_t = float(ratio(evidence.sum() ** 2, evidence @ evidence))
+    return counts if exceeds(squared_t, 1, stack.cells.size) else None
 
 
 def _spreads(

@@ -24,8 +24,5 @@ class GridSweeper(Sweeper):
     def sweep(self, arguments: list[str]) -> None:
         from lqs.sweeps.launch import Grid
 
-        grid = Grid(self.launcher, self.master, self.task.worker)
-        jobs = list(self.task.planned.values())
-        size = self.max_batch_size or len(jobs)
-        for start in range(0, len(jobs), size):
-            grid.launch(jobs[start : start + size])
+        grid = Grid(self.launcher, self.master, self.task.worker, self.task.companions)
+        grid.sweep(list(self.task.planned.values()), self.max_batch_size)

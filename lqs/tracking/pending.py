@@ -1,0 +1,58 @@
+"""Results that wait on disk for their store. One that cannot be delivered blocks nothing."""
+
+from contextlib import suppress
+
+from filelock import Timeout
+
+from lqs.data.errors import warn
+from lqs.data.names import listing
+from lqs.tracking import records
+from lqs.tracking.reaching import SILENT, StoreError
+from lqs.tracking.records import Record
+from lqs.tracking.store import Store, lock_name
+
+
+def deliver(store: Store, told: frozenset[str] = frozenset()) -> list[Record]:
+    """Deliver those meant for this store, and return the ones that still wait.
+
+    Each is named in a warning, unless its key is among those already `told`.
+    """
+    folder, waiting = store.location.folder / "pending", []
+    failures: dict[str, list[str]] = {}
+    for path in sorted(folder.glob("*.json")):
+        # Its own worker may be delivering it, or have just done so.
+        with suppress(FileNotFoundError, Timeout):
+            try:
+                record = Record.load(path)
+            except (ValueError, TypeError, KeyError, PermissionError):
+                warn(f"{path} is not a result that this lqs can read. Upgrade, or delete it.")
+                continue
+            if record.store and not set(record.store) & set(store.marks):
+                continue
+            reason = next((reason for reason in failures if SILENT in reason), None)
+            if reason is None and record.key not in told:
+                with store.location.lock(lock_name(record), timeout=0):
+                    try:
+                        store.deliver(Record.load(path))
+                        continue
+                    except StoreError as error:
+                        reason = str(error).replace(str(record.run_id), "…")
+            waiting.append(record)
+            if reason:
+                name = f"{record.name!r} in experiment {record.experiment!r} ({path.name})"
+                failures.setdefault(reason, []).append(name)
+    for reason, names in failures.items():
+        warn(
+            f"Not logged: {listing(names, 3)}. {reason} The results are kept in {folder}, and "
+            "each `lqs run` here tries again; delete them to give up."
+        )
+    return waiting
+
+
+def finished(waiting: list[Record]) -> dict[tuple[str, str | None], Record]:
+    """By experiment and identity, so that a sweep need not compute them again."""
+    return {
+        (record.experiment, record.tags.get(records.IDENTITY)): record
+        for record in waiting
+        if record.status == "FINISHED"
+    }

@@ -5,30 +5,14 @@ import sys
 import warnings
 
 import lqs
-from benchmarks import quality, scale, speed
+from benchmarks import margins, quality, scale, speed, whole
 from benchmarks.common import DATA, MISSED
 
-BENCHMARKS = {
-    table.__name__: table
-    for table in (
-        *(
-            speed.dro,
-            speed.lp,
-            speed.overhead,
-            speed.fit,
-            scale.memory,
-            scale.reading,
-            scale.workers,
-        ),
-        *(
-            quality.accuracy,
-            quality.calibration,
-            quality.chance,
-            quality.robustness,
-            quality.held_out,
-        ),
-    )
-}
+TIMED = speed.dro, speed.lp, speed.overhead, speed.fit, margins.cones, margins.extras
+SIZED = margins.adaptive, scale.memory, scale.reading, scale.workers
+RIGHT = quality.accuracy, quality.calibration, quality.chance, quality.robustness, quality.held_out
+WHOLE = whole.promises, whole.advice, whole.validation
+BENCHMARKS = {table.__name__: table for table in (*TIMED, *SIZED, *RIGHT, *WHOLE)}
 
 
 def main() -> int:

@@ -1,6 +1,7 @@
 """What the benchmarks share."""
 
 import time
+import tracemalloc
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -8,11 +9,25 @@ from typing import Any, TypeAlias
 import numpy as np
 
 import lqs
+from lqs.noise import realistic
+from lqs.problems import structured
 
 DATA = Path(__file__).parents[2] / "shared" / "data"
 MEASURED = {  # data set: file, then the headings of row, column and value
     "maize": ("trials.csv", "env", "gen", "yield"),
     "diet": ("assays.csv", "nutrient", "food", "amount"),
+}
+TRUTHS: dict[str, lqs.ProblemSource] = {
+    "paper": lqs.UniformProblem(),
+    "low_rank": structured.LowRank(),
+    "families": structured.Families(),
+    "skewed": structured.Skewed(),
+}
+NOISES: dict[str, lqs.NoiseModel] = {
+    "iid": lqs.IIDNoise(1.5),
+    "heavy_tails": lqs.IIDNoise(1.5, "student_t", df=3),
+    "sample": realistic.SharedNoise(1.5, sample_share=0.5),
+    "proportional": realistic.ProportionalNoise(),
 }
 Table: TypeAlias = Iterator[list[str]]  # the header, then the rows as they are measured
 MISSED = "**missed**"
@@ -26,6 +41,16 @@ def paper(
     truth = rng.uniform(4, 6, (m, p))
     problem = lqs.Problem(c=rng.uniform(4, 6, p), b=rng.uniform(4, 6, m))
     return truth, problem, (noise or lqs.IIDNoise(2)).sample(truth, n, rng)
+
+
+def world(
+    truth: str, noise: str, m: int, p: int, seed: int, n: int = 3
+) -> tuple[np.ndarray, lqs.Problem, np.ndarray]:
+    """As `paper`, in one of the worlds of experiment=realistic."""
+    rng = np.random.default_rng([m, p, seed])
+    problem = TRUTHS[truth].build((m, p), rng)
+    matrix = np.asarray(problem.A)
+    return matrix, problem.replace(A=None), NOISES[noise].sample(matrix, n, rng)
 
 
 def row_units(m: int, seed: int) -> np.ndarray:
@@ -65,3 +90,12 @@ def agree(first: Any, second: Any) -> None:
     """A timing of a wrong answer is worth nothing."""
     if not np.allclose(first, second, rtol=1e-6, atol=0):
         raise SystemExit(f"The answers differ: {first} and {second}.")
+
+
+def allocated(work: Callable[..., Any], *arguments: Any) -> int:
+    """The most bytes that Python and NumPy held at once, beyond what they held before."""
+    tracemalloc.start()
+    work(*arguments)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak

@@ -1,9 +1,15 @@
 """The solvers called directly, for max c'x subject to Ax ≤ b and x ≥ 0."""
 
+import importlib
+from functools import partial
+from unittest import mock
+
 import clarabel
 import highspy
 import numpy as np
 from scipy import sparse
+
+import lqs
 
 
 def highs(c: np.ndarray, A: np.ndarray, b: np.ndarray) -> float:
@@ -60,3 +66,50 @@ def literal_dro(c: np.ndarray, observations: np.ndarray, b: np.ndarray) -> tuple
             break
     radius = max(eligible, key=eligible.__getitem__)
     return radius, float(c @ robust(c, observations.mean(axis=0), b, radius))
+
+
+def _factors(norms: lqs.RowNorms, i: int) -> sparse.csr_array:
+    """F, such that row i's margin is ‖Fx‖."""
+    parts = [sparse.diags_array(np.sqrt(norms.variance[i])), *(own[[i]] for own in norms.loadings)]
+    return norms.scale[i] * sparse.vstack(list(map(sparse.csr_array, parts)), format="csr")
+
+
+def _chance_clarabel(problem: lqs.Problem, A: np.ndarray, norms: lqs.RowNorms) -> float:
+    (m, p), capped = A.shape, np.flatnonzero(np.isfinite(problem.upper))
+    unit = sparse.eye(p, format="csr")
+    blocks, sides = [-unit, unit[capped]], [np.zeros(p), problem.upper[capped]]
+    cones = [clarabel.NonnegativeConeT(p + len(capped))]
+    for i in range(m):
+        F = _factors(norms, i)
+        blocks += [sparse.csr_array(A[[i]]), F]
+        sides += [problem.b[[i]], np.zeros(F.shape[0])]
+        cones.append(clarabel.SecondOrderConeT(1 + F.shape[0]))
+    settings = clarabel.DefaultSettings()
+    settings.verbose, settings.max_threads = False, 1
+    G, P = sparse.csc_matrix(sparse.vstack(blocks)), sparse.csc_matrix((p, p))
+    solver = clarabel.DefaultSolver(P, -problem.c, G, np.concatenate(sides), cones, settings)
+    return -solver.solve().obj_val
+
+
+def _chance_cvxpy(problem: lqs.Problem, A: np.ndarray, norms: lqs.RowNorms) -> float:
+    cp = importlib.import_module("cvxpy")
+    x = cp.Variable(len(problem.c), bounds=[problem.lower, problem.upper])
+    rows = [A[i] @ x + cp.norm(_factors(norms, i) @ x) <= b for i, b in enumerate(problem.b)]
+    return float(cp.Problem(cp.Maximize(problem.c @ x), rows).solve(cp.CLARABEL, max_threads=1))
+
+
+def _chance_rsome(problem: lqs.Problem, A: np.ndarray, norms: lqs.RowNorms) -> float:
+    """With ECOS, the open cone solver that RSOME can call."""
+    rsome, ro, ecos = map(importlib.import_module, ("rsome", "rsome.ro", "rsome.eco_solver"))
+    model = ro.Model()
+    x = model.dvar(len(problem.c))
+    model.max(problem.c @ x)
+    model.st(x >= 0, *[x <= problem.upper] * bool(np.isfinite(problem.upper).all()))
+    for i, b in enumerate(problem.b):
+        model.st(A[i] @ x + rsome.norm(_factors(norms, i).toarray() @ x) <= b)
+    with mock.patch("ecos.solve", partial(importlib.import_module("ecos").solve, verbose=False)):
+        model.solve(ecos, display=False)
+    return float(model.get())
+
+
+CHANCE = {"clarabel": _chance_clarabel, "cvxpy": _chance_cvxpy, "rsome": _chance_rsome}

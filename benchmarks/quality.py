@@ -128,7 +128,7 @@ def robustness() -> Table:
 
 def held_out() -> Table:
     """No truth is known, so the prediction is widened by the noise of the replicates held out."""
-    yield ["Data", "Decision", "Predicted for the truth", "For the held-out mean: predicted / seen"]
+    yield ["Data", "Decision", "Predicted for the truth", "Held-out: predicted / seen", "Target"]
     methods = {
         "nominal LP": lqs.LinearProgram(lqs.Nominal()),
         "`Adaptive` LP": lqs.LinearProgram(lqs.Adaptive()),
@@ -141,7 +141,8 @@ def held_out() -> Table:
             splits = (np.random.default_rng(seed).permuted(stack, axis=0) for seed in range(100))
             found = [_hold_out(method, problem, split[:fitted], split[fitted:]) for split in splits]
             truth, predicted, seen = np.mean([row for row in found if row], axis=0)
-            yield [name.title(), label, f"{truth:.2%}", _compared(predicted, seen)]
+            met = verdict("seen ≤ 1.3×", seen <= 1.3 * predicted)
+            yield [name.title(), label, f"{truth:.2%}", _compared(predicted, seen), met]
 
 
 def _hold_out(

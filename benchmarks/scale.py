@@ -4,26 +4,14 @@ import os
 import subprocess
 import sys
 import tempfile
-import tracemalloc
-from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 import lqs
-from benchmarks.common import Table, paper, seconds, timed, verdict
-
-
-def _allocated(work: Callable[..., Any], *arguments: Any) -> int:
-    """The most bytes that Python and NumPy held at once, beyond what they held before."""
-    tracemalloc.start()
-    work(*arguments)
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return peak
+from benchmarks.common import Table, allocated, paper, seconds, timed, verdict
 
 
 def _solve_alone(method: lqs.Method, folder: Path, with_risk: bool) -> tuple[float, int]:
@@ -44,7 +32,7 @@ def memory() -> Table:
         np.save(folder / "stack.npy", paper(4000, 4000, 0, n=5)[2])
         mapped = np.load(folder / "stack.npy", mmap_mode="r")
         elapsed = timed(lqs.QuasiShrinkage().fit, mapped, repeats=2)[0]
-        arrays = _allocated(lqs.QuasiShrinkage().fit, mapped) / mapped[0].nbytes
+        arrays = allocated(lqs.QuasiShrinkage().fit, mapped) / mapped[0].nbytes
         figures = seconds(elapsed), f"{arrays:.2f} m×p arrays allocated"
         yield ["Shrinkage fit, 5×4,000×4,000, memory-mapped", *figures, verdict("≤ 2", arrays <= 2)]
         del mapped
@@ -64,7 +52,7 @@ def memory() -> Table:
                     f"{name}, 5,000×5,000{', and its risk' * with_risk}",
                     seconds(elapsed),
                     f"{peak / 1e9:.2f} GB, {ratio:.2f}× the observations",
-                    "none" if with_risk else verdict("≤ 3×", ratio <= 3),
+                    verdict("≤ 3×", ratio <= 3),
                 ]
 
 
@@ -80,7 +68,7 @@ def reading() -> Table:
             # Equal work for both sizes, so that neither is timed in a lucky moment alone.
             turns = [timed(lqs.read_observations, path)[0] for _ in range(3000 // m)]
             times.append(float(np.mean(turns)))
-            peaks.append(_allocated(lqs.read_observations, path))
+            peaks.append(allocated(lqs.read_observations, path))
     shown = list(map(seconds, times)), [f"{peak / 1e6:.0f} MB" for peak in peaks]
     for name, (small, large), figures in zip(
         ("Time", "Memory"), (times, peaks), shown, strict=True

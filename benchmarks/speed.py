@@ -14,15 +14,15 @@ SEEDS = range(3)
 
 
 def _row(work: str, peer: str, pairs: list[tuple[float, float]], target: float) -> list[str]:
-    ours, theirs = np.mean(pairs, axis=0)
+    ours, theirs = np.median(pairs, axis=0)
     each = [b / a for a, b in pairs]
-    gain = f"{theirs / ours:.1f}× ({min(each):.1f}–{max(each):.1f})"
+    gain = f"{np.median(each):.1f}× ({min(each):.1f}–{max(each):.1f})"
     return [
         work,
         seconds(ours),
         f"{peer}, {seconds(theirs)}",
         gain,
-        verdict(f"≥ {target}×", theirs / ours >= target),
+        verdict(f"≥ {target}×", np.median(each) >= target),
     ]
 
 
@@ -40,7 +40,7 @@ def dro() -> Table:
 
 def lp() -> Table:
     yield ["Work", "lqs", "Peer", "Speed-up (range)", "Target"]
-    for size, seeds, repeats in ((500, range(8), 3), (1900, SEEDS, 1)):
+    for size, seeds, repeats in ((500, range(20), 2), (1900, SEEDS, 1)):
         for name, estimator in (("shrinkage", lqs.QuasiShrinkage()), ("nominal", lqs.Nominal())):
             with_highs, with_gurobi = [], []
             for seed in seeds:
@@ -59,7 +59,7 @@ def lp() -> Table:
                     agree(decision.objective, objective)
                     with_gurobi.append((ours, theirs))
             work = f"LP, {size:,}×{size:,}, {name}"
-            yield _row(work, "HiGHS", with_highs, 10)
+            yield _row(work, "HiGHS", with_highs, 12)
             if with_gurobi:
                 yield _row(work, "Gurobi", with_gurobi, 3)
 

@@ -1,5 +1,6 @@
 """Opt-in: lqs installed elsewhere, on Slurm, and in a browser. Each runs its own services."""
 
+import itertools
 import json
 import os
 import shutil
@@ -146,10 +147,17 @@ def test_the_page_that_ui_links_to_shows_the_runs(cli):
         with playwright.sync_playwright() as driver:
             quiet = ["--disable-background-networking", "--disable-component-update"]
             browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
-            page = browser.new_page()
+            page = browser.new_page(viewport={"width": 1600, "height": 900})
             page.goto(link)
             for run in runs():
-                playwright.expect(page.get_by_text(run.info.run_name)).to_be_visible(timeout=30_000)
+                playwright.expect(page.get_by_role("link", name=run.info.run_name)).to_be_visible(
+                    timeout=30_000
+                )
+            for run, key in itertools.product(runs(), ("relative_objective", "violation_ratio")):
+                row = page.locator(f"[row-id*='{run.info.run_id}'] [col-id*='{key}']").first
+                assert float(row.inner_text().rstrip(".…")) == pytest.approx(
+                    run.data.metrics[key], abs=1e-3
+                )
     finally:
         ui.send_signal(signal.SIGINT)
         assert finish(ui)[0] == 0

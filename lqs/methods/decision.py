@@ -115,7 +115,9 @@ class Decision:
         matrix, problem = solved.matrix, solved.problem
         if solved.margins is not None:
             activity = matrix @ solved.x
-            towards = np.where(problem.row_upper - activity <= activity - problem.row_lower, 1, -1)
+            towards = np.where(
+                problem.row_upper - activity <= activity - problem.row_lower, 1.0, -1.0
+            )
             matrix = matrix + scaled(towards, solved.margins.slopes(solved.x))
         return matrix[: self.problem.shape[0], : self.problem.shape[1]]
 

@@ -30,6 +30,9 @@ def test_a_report_counts_each_setting_once_and_pairs_approaches(cli, store):
     assert sources == ["data:image"] * 5  # two panels of two figures, and the scatter
     logged = [item.path for item in store.client.list_artifacts(runs()[0].info.run_id, "report")]
     assert "report/criteria_02.png" in logged
+    assert Path("out/criteria_02.pdf").read_bytes().startswith(b"%PDF")
+    latex = Path("out/results.tex").read_text()
+    assert (latex.count("\\\\\n"), latex.count(r"\% $\pm$ ")) == (9, 16)
 
 
 @pytest.mark.parametrize(

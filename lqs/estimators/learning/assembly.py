@@ -77,7 +77,7 @@ def posterior(
     freedom[stack.rows] = tails if noise.runs is None else np.minimum(tails, noise.runs.freedom)
     if noise.runs is not None:
         loadings.append(errors.run_loading(stack, noise))
-    size = np.abs(noise.unit)
+    size = np.abs(noise.unit) * noise.widening
     norms = _norms(place, factor * size, variance, loadings, plain.variance / summary.counts)
 
     single = noise.single

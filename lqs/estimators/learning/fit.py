@@ -15,7 +15,7 @@ from lqs.estimators.learning.findings import Findings, warn_of_slips
 from lqs.estimators.learning.inference import exceeds
 from lqs.estimators.learning.noise import learn_noise, row_units
 from lqs.estimators.learning.priors import follows_costs
-from lqs.estimators.learning.rounds import fit_structure
+from lqs.estimators.learning.rounds import factors_found, fit_structure
 from lqs.estimators.learning.slips import find_slips, set_aside
 from lqs.estimators.learning.stack import Stack
 from lqs.estimators.learning.table import table_of
@@ -124,6 +124,6 @@ def _findings(fitted: Fitted, slips: Findings) -> Findings:
         heavy_tails=bool(np.isfinite(noise.tail_freedom)),
         follows_costs=follows_costs(table, fit),
         column_levels=fit.level > 0 and exceeds(fit.level_ratio, p - 1, stack.cells.size),
-        factors=fit.clear_factors,
+        factors=factors_found(table, fit),
         skewed=fitted.skewed,
     )

@@ -18,6 +18,7 @@ from lqs.estimators.learning.shared_errors import (
 from lqs.estimators.learning.stack import Stack
 from lqs.estimators.learning.variances import LogScatter
 
+LEAST_FREEDOM = 3  # with fewer, a variance is all but infinite
 TAIL_CELLS = 2  # a row's error is taken to be spread over this many cells of doubtful variance
 
 
@@ -33,6 +34,7 @@ class Noise:
     mean: Array
     own: Array
     freedom: Array  # by row: how well `own` is known
+    widening: Array  # by row: a sum of Student-t errors has thinner tails, but all their variance
     run: Array | None
     runs: RunErrors | None
     patterns: Array
@@ -76,11 +78,12 @@ def learn_noise(stack: Stack, unit: Array, power: float, sizes: Array, raw: bool
     mean = stack.mean / cells.spread(unit)
     if np.ndim(shift := deviations.shift - own.centre):
         mean -= shift * base
-    freedom = cells.total(stack.counts - 1)
+    freedom, widening = cells.total(stack.counts - 1), np.ones(len(unit))
     if np.isfinite(found.prior_freedom):
-        freedom = np.minimum(
-            freedom, TAIL_CELLS * (found.prior_freedom + stack.row_average(stack.counts - 1))
-        )
+        of_cell = found.prior_freedom + stack.row_average(stack.counts - 1)
+        freedom = np.minimum(freedom, TAIL_CELLS * of_cell)
+        if found.is_by_cell:
+            widening = np.sqrt(_t_variance(of_cell) / _t_variance(TAIL_CELLS * of_cell))
     slope: Array | float = 0.0
     if power:
         floor = cells.spread(variances.FLOOR * stack.row_average(np.abs(sizes)))
@@ -91,6 +94,7 @@ def learn_noise(stack: Stack, unit: Array, power: float, sizes: Array, raw: bool
         mean,
         own.variance * base**2,
         freedom,
+        widening,
         None if runs is None else cells.spread(np.sqrt(runs.variance)) * base,
         runs,
         _sample_loadings(stack, samples, own.level, own.by_column),
@@ -103,6 +107,11 @@ def learn_noise(stack: Stack, unit: Array, power: float, sizes: Array, raw: bool
         grown**2,
         slope,
     )
+
+
+def _t_variance(freedom: Array) -> Array:
+    freedom = np.maximum(freedom, LEAST_FREEDOM)
+    return freedom / (freedom - 2)
 
 
 def _shared(deviations: Deviations) -> tuple[RunErrors | None, SampleErrors | None]:

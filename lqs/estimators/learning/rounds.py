@@ -5,11 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from lqs.data.checks import Array, dense
-from lqs.estimators.learning.inference import (
-    CLEAR_UNITS,
-    clear_directions,
-    noise_edge,
-)
+from lqs.estimators.learning.inference import CLEAR_UNITS, clear_directions, noise_edge
 from lqs.estimators.learning.priors import CLIP, UNSHRUNK, refit_level, refit_priors, refit_tau
 from lqs.estimators.learning.regressions import refit_columns, refit_rows
 from lqs.estimators.learning.shared_errors import LEAST_FILLED
@@ -40,6 +36,18 @@ def fit_structure(table: Table) -> Structure:
         for _ in range(FACTOR_ROUNDS):
             fit = _round(table, fit)
     return refit_rows(table, fit)
+
+
+def factors_found(table: Table, fit: Structure) -> int:
+    """The clear factors that the finished fit still needs. Strong ones bring false ones at first."""
+    if not (k := fit.columns.factors):
+        return 0
+    scatter = np.sqrt(fit.tau + table.stack.row_average(table.noise))
+    parts = fit.rows.mean[:, -k:] / scatter[:, None], fit.columns.mean[:, :k]
+    left, right = (np.linalg.qr(part, mode="r") for part in parts)
+    sizes = np.linalg.svd(left @ right.T, compute_uv=False) ** 2
+    needed = np.count_nonzero(sizes > noise_edge(*table.stack.cells.shape, 0) / 2)
+    return min(fit.clear_factors, max(int(needed), 1))
 
 
 def _round(table: Table, fit: Structure) -> Structure:

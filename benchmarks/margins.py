@@ -1,0 +1,115 @@
+"""The speed of decisions with a margin, and of `Adaptive`, on data with structure."""
+
+import importlib.util
+import itertools
+from functools import partial
+
+import numpy as np
+from scipy import sparse, special
+
+import lqs
+from benchmarks import peers
+from benchmarks.common import Table, agree, allocated, paper, seconds, timed, verdict, world
+
+CHANCE = lqs.ChanceConstrained(lqs.Adaptive())
+# The first release's `Adaptive` took this many times `observations.var(axis=0)` at 3×500×500.
+FIRST_RELEASE = 7.5
+
+
+def _capped(problem: lqs.Problem) -> lqs.Problem:
+    """Upper bounds that bind: at least 40 variables are needed to fill the rows."""
+    return problem.replace(upper=np.median(problem.b) / 5 / 40)
+
+
+def cones() -> Table:
+    """Our time includes the fit; the peers are given its posterior."""
+    yield ["`chance` on `Adaptive`", "lqs", "Clarabel", "CVXPY", "RSOME", "Speed-up", "Target"]
+    for name, m, capped in itertools.product(("families", "skewed"), (100, 250), (False, True)):
+        _, problem, observations = world(name, "iid", m, 2 * m, 0)
+        problem = _capped(problem) if capped else problem
+        ours, decision = timed(CHANCE.solve, problem, observations, repeats=3)
+        posterior = decision.estimate.posterior
+        norms = posterior.errors.times(special.stdtrit(posterior.freedom, 0.95)).by_row()
+        times = []
+        for library, peer in peers.CHANCE.items():
+            if importlib.util.find_spec(library) and (library == "clarabel" or m == 100):
+                theirs, objective = timed(peer, problem, posterior.mean, norms)
+                agree(decision.objective, objective)
+                times.append(theirs)
+            else:
+                times.append(0.0)
+        yield [
+            f"`{name}`, {m}×{2 * m}{', upper bounds' * capped}",
+            *(seconds(value) if value else "–" for value in (ours, *times)),
+            f"{times[0] / ours:.0f}×",
+            verdict("≥ 40×", times[0] >= 40 * ours),
+        ]
+
+
+def _blocks(count: int) -> tuple[lqs.Problem, lqs.Observations]:
+    """The paper's setting in each of `count` blocks of 4×10."""
+    rng = np.random.default_rng(0)
+    truth = sparse.block_diag(list(rng.uniform(4, 6, (count, 4, 10))), format="coo")
+    values = rng.normal(np.tile(truth.data, 3), 0.5)
+    observations = lqs.Observations.from_cells(
+        np.tile(truth.row, 3), np.tile(truth.col, 3), values, truth.shape
+    )
+    return lqs.Problem(rng.uniform(4, 6, 10 * count), rng.uniform(4, 6, 4 * count)), observations
+
+
+def extras() -> Table:
+    yield ["Work", "Time", "Against", "Ratio", "Target"]
+
+    def row(work: str, ours: float, base: str, theirs: float, most: float) -> list[str]:
+        figures = seconds(ours), f"{base}, {seconds(theirs)}", f"{ours / theirs:.1f}×"
+        return [work, *figures, verdict(f"≤ {most}×", ours <= most * theirs)]
+
+    budget = lqs.ChanceConstrained(lqs.Adaptive(), budget=0.02)
+    for name, m in itertools.product(("families", "skewed"), (100, 250)):
+        data = world(name, "iid", m, 2 * m, 0)[1:]
+        ours, one = (timed(method.solve, *data, repeats=2)[0] for method in (budget, CHANCE))
+        yield row(f"`budget`, `{name}`, {m}×{2 * m}", ours, "one confidence", one, 8)
+    times = []
+    for seed in range(3):
+        _, problem, observations = paper(250, 500, seed)
+        solve = partial(lqs.WassersteinDRO().solve, observations=observations)
+        times.append([timed(solve, model, repeats=2)[0] for model in (_capped(problem), problem)])
+    ours, free = np.mean(times, axis=0)
+    yield row("Cross-validated DRO with upper bounds, 250×500", ours, "without", free, 3)
+    blocks = _blocks(3000)
+    ours, plain = (
+        timed(method.solve, *blocks)[0] for method in (CHANCE, lqs.LinearProgram(lqs.Adaptive()))
+    )
+    yield row("Sparse `chance`, 12,000×30,000 in blocks", ours, "its LP", plain, 1.5)
+
+
+def adaptive() -> Table:
+    yield ["`Adaptive`'s fit", "Time", "Ratio", "Target"]
+    fit = lqs.Adaptive().estimate_for
+    for truth, noise, most in (
+        ("paper", "iid", 3),
+        ("families", "sample", 15),
+        ("low_rank", "heavy_tails", 15),
+        ("skewed", "proportional", 15),
+    ):
+        _, problem, observations = world(truth, noise, 500, 500, 0)
+        ours = timed(fit, problem, observations, repeats=5)[0]
+        first = FIRST_RELEASE * timed(observations.var, 0, repeats=30)[0]
+        yield [
+            f"3×500×500, `{truth}`, `{noise}`",
+            seconds(ours),
+            f"{ours / first:.1f}× the first release's",
+            verdict(f"≤ {most}×", ours <= most * first),
+        ]
+    for truth, noise in (("paper", "iid"), ("families", "sample")):
+        found = []
+        for side in (1250, 5000):
+            data = world(truth, noise, side, side, 0)[1:]
+            found.append((timed(fit, *data)[0], allocated(fit, *data)))
+        longer, larger = np.divide(found[1], found[0])
+        yield [
+            f"3×5,000×5,000, `{truth}`, `{noise}`",
+            seconds(found[1][0]),
+            f"{longer:.0f}× the time and {larger:.0f}× the memory of a 16th of the cells",
+            verdict("about linear (≤ 24×)", max(longer, larger) <= 24),
+        ]

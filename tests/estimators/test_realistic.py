@@ -1,0 +1,125 @@
+"""`Adaptive`, and the risk of every estimator, outside the paper's world."""
+
+import json
+
+import numpy as np
+import pytest
+from helpers import ROOT, paper, refused, runs, write
+
+import lqs
+from lqs.noise.realistic import ColumnNoise, ProportionalNoise, SharedNoise, SlipNoise
+from lqs.problems.structured import Families, Levels, LowRank, Skewed
+
+quiet = pytest.mark.filterwarnings("ignore::lqs.LqsWarning")
+SAMPLE, RUN = SharedNoise(1.5, sample_share=0.5), SharedNoise(1.5, run_share=0.3)
+
+
+def draw(source, noise, seed=0, shape=(20, 40)):
+    rng = np.random.default_rng(seed)
+    problem = source.build(shape, rng)
+    return problem.A, problem.replace(A=None), noise.sample(problem.A, 3, rng)
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("source", "noise", "estimator"),
+    [
+        (Families(), SAMPLE, lqs.Adaptive()),
+        (Skewed(), RUN, lqs.Adaptive()),
+        (Skewed(), ProportionalNoise(), lqs.Adaptive()),
+        (Levels(), ColumnNoise(1.5), lqs.Adaptive()),
+        (LowRank(), SlipNoise(1.5), lqs.Adaptive()),
+        (lqs.UniformProblem(), SAMPLE, lqs.QuasiShrinkage()),
+    ],
+)
+def test_the_stated_risk_comes_true(source, noise, estimator):
+    predicted = true = 0
+    for seed in range(40):
+        truth, problem, observations = draw(source, noise, seed)
+        decision = lqs.ChanceConstrained(estimator, 0.8).solve(problem, observations)
+        predicted += decision.risk.expected_ratio
+        true += (truth @ decision.x > problem.b).mean()
+    assert 0.5 < true / predicted < 1.6
+
+
+@quiet
+@pytest.mark.parametrize(
+    ("source", "noise", "key", "low", "high"),
+    [
+        (Levels(), SAMPLE, "sample_share", 0.4, 0.6),
+        (Levels(), RUN, "run_share", 0.15, 0.4),
+        (Skewed(), ProportionalNoise(), "noise_power", 0.8, 1),
+        (Levels(), ColumnNoise(), "column_noise", 1, 1),
+        (Levels(), lqs.IIDNoise(1, "student_t", df=3), "heavy_tails", 1, 1),
+        (LowRank(), lqs.IIDNoise(0.5), "factors", 3, 3),
+        (Levels(), lqs.IIDNoise(1), "follows_costs", 1, 1),
+    ],
+)
+def test_it_finds_what_is_there(source, noise, key, low, high):
+    _, problem, observations = draw(source, noise, shape=(40, 80))
+    assert low <= lqs.Adaptive().estimate_for(problem, observations).diagnostics[key] <= high
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_large_clean_table_has_no_slips(seed):
+    found = lqs.Adaptive().fit(paper(400, 400, seed=seed)[2]).diagnostics
+    assert (found["set_aside"], found["disputed"], found["sample_share"]) == (0, 0, 0)
+
+
+@pytest.mark.parametrize("wrong", ["1879.2", "-999"])
+def test_a_slip_is_named_by_its_line_and_changes_little(wrong):
+    model, lines = ROOT / "examples/feed.csv", (ROOT / "examples/assays.csv").read_text()
+    slipped = write("slipped.csv", lines.replace("187.92", wrong))
+    without = lqs.solve(model, write("without.csv", lines.replace("187.92", "")))
+    with pytest.warns(lqs.LqsWarning, match=rf"{wrong} \(slipped.csv, line 3\)"):
+        decision, kept = lqs.solve(model, slipped), lqs.solve(model, slipped, outliers="keep")
+    assert decision.objective == pytest.approx(without.objective, rel=1e-3)
+    assert "1 value set aside" in str(decision)
+    assert kept.estimate.diagnostics["set_aside"] == 0
+    assert kept.estimate.standard_errors[0, 0] > decision.estimate.standard_errors[0, 0]
+
+
+def test_two_values_that_disagree_wildly_widen_the_error():
+    observations = draw(Skewed(), lqs.IIDNoise(0.1))[2][:2]
+    observations[0, 0, 0] *= 10
+    with pytest.warns(lqs.LqsWarning, match="disagree wildly"):
+        errors = lqs.Adaptive().fit(observations).standard_errors
+    assert errors[0, 0] > 10 * errors[0, 1]
+
+
+def test_a_row_of_copies_has_a_warning_and_a_risk():
+    _, problem, observations = paper(6, 12, sigma=0.5)
+    observations[:, 0] = 2 * observations[0, 0]
+    with pytest.warns(lqs.LqsWarning, match="All replicates of 'c1' agree"):
+        risk = lqs.LinearProgram(lqs.Adaptive()).solve(problem, observations).risk
+    assert risk.probability[0] == pytest.approx(0.5, abs=0.01)
+
+
+def test_the_costs_are_a_target_for_the_papers_estimator():
+    truth, problem, observations = draw(Levels(between=1.5), lqs.IIDNoise(2))
+    errors = [
+        np.mean(
+            (lqs.MultiTargetShrinkage(own).estimate_for(problem, observations).matrix - truth) ** 2
+        )
+        for own in ([lqs.Ones()], [lqs.Ones(), lqs.Costs()])
+    ]
+    assert errors[1] < 0.95 * errors[0]
+
+
+def test_validate_compares_gives_a_verdict_and_is_logged(cli, store, tmp_path):
+    files = ROOT / "examples/feed.csv", ROOT / "examples/lab.csv"
+    record = json.loads(
+        cli("validate", *files, "method.confidence=0.8", "--json", "--out", "v").out
+    )
+    accuracy, risk = record["accuracy"], record["calibration"][record["checked"]]
+    assert accuracy["Adaptive"]["high"] < accuracy["the mean"]["error"] == 1
+    assert risk["low"] < risk["predicted"] < risk["high"]
+    assert "more accurate than the mean" in record["verdict"][0]
+    assert (tmp_path / "v" / "validation.png").stat().st_size > 10_000
+    assert runs()[0].data.metrics["violation_ratio"] == risk["seen"]
+
+
+def test_validate_needs_three_replicates(cli):
+    lines = (ROOT / "examples/lab.csv").read_text().splitlines(keepends=True)
+    two = write("two.csv", "".join(lines[:49]))
+    refused(cli("validate", ROOT / "examples/feed.csv", two), "3 or more", "has 2")

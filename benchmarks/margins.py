@@ -13,7 +13,8 @@ from benchmarks.common import Table, agree, allocated, paper, seconds, timed, ve
 
 CHANCE = lqs.ChanceConstrained(lqs.Adaptive())
 # The first release's `Adaptive` took this many times `observations.var(axis=0)` at 3×500×500.
-FIRST_RELEASE = 7.5
+FIRST_RELEASE = 7.4
+PATIENCE = 50  # times our own; at 250×500 Clarabel is stopped then, as it would need minutes
 
 
 def _capped(problem: lqs.Problem) -> lqs.Problem:
@@ -30,19 +31,23 @@ def cones() -> Table:
         ours, decision = timed(CHANCE.solve, problem, observations, repeats=3)
         posterior = decision.estimate.posterior
         norms = posterior.errors.times(special.stdtrit(posterior.freedom, 0.95)).by_row()
-        times = []
-        for library, peer in peers.CHANCE.items():
-            if importlib.util.find_spec(library) and (library == "clarabel" or m == 100):
-                theirs, objective = timed(peer, problem, posterior.mean, norms)
+        given, limit = (problem, posterior.mean, norms), np.inf if m == 100 else PATIENCE * ours
+        theirs, objective = timed(peers.chance_clarabel, *given, limit)
+        stopped, others = "> " * (objective is None), []
+        agree(decision.objective, objective or decision.objective)
+        for library, peer in peers.MODELLERS.items():
+            others.append("–")
+            if m == 100 and importlib.util.find_spec(library):
+                elapsed, objective = timed(peer, *given)
                 agree(decision.objective, objective)
-                times.append(theirs)
-            else:
-                times.append(0.0)
+                others[-1] = seconds(elapsed)
         yield [
             f"`{name}`, {m}×{2 * m}{', upper bounds' * capped}",
-            *(seconds(value) if value else "–" for value in (ours, *times)),
-            f"{times[0] / ours:.0f}×",
-            verdict("≥ 40×", times[0] >= 40 * ours),
+            seconds(ours),
+            stopped + seconds(theirs),
+            *others,
+            f"{stopped}{theirs / ours:.0f}×",
+            verdict("≥ 40×", theirs >= 40 * ours),
         ]
 
 

@@ -74,7 +74,10 @@ def _factors(norms: lqs.RowNorms, i: int) -> sparse.csr_array:
     return norms.scale[i] * sparse.vstack(list(map(sparse.csr_array, parts)), format="csr")
 
 
-def _chance_clarabel(problem: lqs.Problem, A: np.ndarray, norms: lqs.RowNorms) -> float:
+def chance_clarabel(
+    problem: lqs.Problem, A: np.ndarray, norms: lqs.RowNorms, time_limit: float
+) -> float | None:
+    """None if it is stopped at the time limit."""
     (m, p), capped = A.shape, np.flatnonzero(np.isfinite(problem.upper))
     unit = sparse.eye(p, format="csr")
     blocks, sides = [-unit, unit[capped]], [np.zeros(p), problem.upper[capped]]
@@ -85,10 +88,11 @@ def _chance_clarabel(problem: lqs.Problem, A: np.ndarray, norms: lqs.RowNorms) -
         sides += [problem.b[[i]], np.zeros(F.shape[0])]
         cones.append(clarabel.SecondOrderConeT(1 + F.shape[0]))
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_threads = False, 1
+    settings.verbose, settings.max_threads, settings.time_limit = False, 1, time_limit
     G, P = sparse.csc_matrix(sparse.vstack(blocks)), sparse.csc_matrix((p, p))
     solver = clarabel.DefaultSolver(P, -problem.c, G, np.concatenate(sides), cones, settings)
-    return -solver.solve().obj_val
+    result = solver.solve()
+    return None if str(result.status) == "MaxTime" else -result.obj_val
 
 
 def _chance_cvxpy(problem: lqs.Problem, A: np.ndarray, norms: lqs.RowNorms) -> float:
@@ -112,4 +116,4 @@ def _chance_rsome(problem: lqs.Problem, A: np.ndarray, norms: lqs.RowNorms) -> f
     return float(model.get())
 
 
-CHANCE = {"clarabel": _chance_clarabel, "cvxpy": _chance_cvxpy, "rsome": _chance_rsome}
+MODELLERS = {"cvxpy": _chance_cvxpy, "rsome": _chance_rsome}

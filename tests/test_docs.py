@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 from helpers import ROOT, write
 
+import lqs
+
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # These need a service, or are this suite; each has a test of its own.
@@ -55,3 +57,10 @@ def test_the_reproduction_and_the_benchmark_run(store, monkeypatch, capsys):
     monkeypatch.setattr("sys.argv", ["benchmark", "accuracy"])
     assert benchmark.main() == 0
     assert "rows rescaled" in capsys.readouterr().out
+
+
+def test_the_interface_page_lists_what_is_exported():
+    tables = [line for line in (ROOT / "docs/python.md").read_text().splitlines() if "|" in line]
+    names = re.findall(r"`([A-Z]\w+)`", " ".join(tables))
+    names += re.findall(r"`([a-z_]+)`", " ".join(line.split("|")[1] for line in tables))
+    assert set(names) == set(lqs.__all__) - {"__version__"}

@@ -39,7 +39,7 @@ def fit_structure(table: Table) -> Structure:
 
 
 def factors_found(table: Table, fit: Structure) -> int:
-    """The clear factors that the finished fit still needs. Strong ones bring false ones at first."""
+    """The clear factors that the final fit still needs: strong ones bring false ones at first."""
     if not (k := fit.columns.factors):
         return 0
     scatter = np.sqrt(fit.tau + table.stack.row_average(table.noise))

@@ -25,12 +25,13 @@ from lqs.estimators.posterior import Posterior
 Later: TypeAlias = Callable[[], Posterior | None]
 MOST_COPIED = 4_000_000  # values; more are not kept for later, but worked on at once
 SHARED = 0.05  # of the noise; a smaller share leaves independent errors a fair description
+WILD = 12.0  # standard deviations, which no cell of normal values spans
 PROBED_SIDE = 300  # rows and columns of a large matrix that its assumptions are tested on
 
 
 def borrowed(observations: Observations) -> Later:
     """For an estimator that states no uncertainty."""
-    return _later(_borrowed, observations)
+    return partial(lent, _later(_learnt, observations))
 
 
 def adaptive(observations: Observations, targets: Sequence[Array]) -> Later:
@@ -88,8 +89,8 @@ def _learnt(observations: Observations, targets: Sequence[Array] = ()) -> Poster
     return None if learnt is None else learnt.posterior
 
 
-def _borrowed(observations: Observations) -> Posterior | None:
-    posterior = _learnt(observations)
+def lent(later: Later) -> Posterior | None:
+    posterior = later()
     return None if posterior is None else replace(posterior, borrowed=True)
 
 
@@ -100,13 +101,22 @@ def _if_refuted(
     with collected_warnings() as warnings:
         learnt = _fit(probe, probed_targets)
     found = {} if learnt is None else asdict(learnt.findings)
-    if learnt is None or not any(found[name] for name in found.keys() - set(allowed)):
+    if learnt is None:
         return None
+    refuted = any(found[name] for name in found.keys() - set(allowed))
     if probe is not observations:
-        return _learnt(observations, targets)
+        refuted = refuted or _widest_range(observations) > WILD * np.sqrt(learnt.noise_variance)
+        return _learnt(observations, targets) if refuted else None
+    if not refuted:
+        return None
     for message in warnings:
         warn(message)
     return learnt.posterior
+
+
+def _widest_range(observations: Observations) -> float:
+    """Of any cell's values: a probe would miss a single slip."""
+    return float(max(np.ptp(row, axis=0).max() for row in observations.values.swapaxes(0, 1)))
 
 
 def _probe(

@@ -8,9 +8,9 @@ import numpy as np
 from lqs.data.cells import Cells, ratio
 from lqs.data.checks import Array, Matrix
 from lqs.data.observations import summarised
-from lqs.estimators import fallback
 from lqs.estimators.base import Estimator
 from lqs.estimators.estimate import Estimate
+from lqs.estimators.shrinkage import posterior_for_means
 
 
 class Nominal(Estimator):
@@ -33,7 +33,7 @@ class Nominal(Estimator):
             alpha=1.0,
             noise_variance=summary.noise_variance,
             standard_errors=errors,
-            posterior=fallback.borrowed(observations),
+            posterior=posterior_for_means(observations, summary),
         )
 
 

@@ -123,8 +123,7 @@ class MultiTargetShrinkage(Estimator):
         self, observations: Observations, summary: Summary, split: Split
     ) -> tuple[Array | None, Callable[[], Posterior | None] | None]:
         """The noise covariance and the posterior, where those of like entries will not do."""
-        levels = (observations, summary, split.targets, split.coefficients, split.scatter)
-        if scales.noise_spread(summary) <= scales.UNEQUAL and not scales.has_levels(*levels):
+        if _are_alike(observations, summary, split):
             return None, None
         return None, fallback.adaptive(observations, split.targets)
 
@@ -151,6 +150,22 @@ def checked_targets(targets: Any) -> list[TargetMatrix]:
     return [checks.instance("A target", target, TargetMatrix) for target in targets]
 
 
+def _are_alike(observations: Observations, summary: Summary, split: Split) -> bool:
+    """Whether rows and columns have one noise and one level, as in the paper."""
+    levels = (observations, summary, split.targets, split.coefficients, split.scatter)
+    return scales.noise_spread(summary) <= scales.UNEQUAL and not scales.has_levels(*levels)
+
+
+def posterior_for_means(observations: Observations, summary: Summary) -> fallback.Later:
+    """`Adaptive`'s. On a large table like the paper's, the paper's is as good and far lighter."""
+    if observations.size > fallback.MOST_COPIED and np.isfinite(summary.noise_variance):
+        split = Split.of(summary, [Ones().values_on(observations)])
+        if _are_alike(observations, summary, split):
+            own = partial(_posterior, summary, split, None)
+            return partial(fallback.lent, fallback.unless_refuted(own, observations, ()))
+    return fallback.borrowed(observations)
+
+
 def _posterior(summary: Summary, split: Split, undo: tuple[float, Array] | None) -> Posterior:
     """Entries scatter about T with one variance, so each has the posterior variance α·σ²/n."""
     cells, mean = summary.cells, summary.mean
@@ -170,4 +185,7 @@ def _posterior(summary: Summary, split: Split, undo: tuple[float, Array] | None)
     variance = variance + weight.variance * split.scatter / cells.size
     freedom, factor = weight.tails(noise_freedom)
     errors = independent_errors(cells, variance * factor**2)
-    return Posterior(cells.matrix(centre + alpha * (mean - centre)), errors, freedom, batch)
+    values = mean - centre
+    values *= alpha
+    values += centre
+    return Posterior(cells.matrix(values), errors, freedom, batch)

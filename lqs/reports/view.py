@@ -56,6 +56,7 @@ def _state(runs: list[Any]) -> dict[str, Any]:
         "selectedColumns": list(widths)[1:],
         "columnOrder": list(widths),
         "columnWidths": widths,
+        "isAccordionReordered": True,
         "compareRunSections": [section],
         "compareRunCharts": [chart | {"uuid": key, "metricKey": key} for key in metrics],
     }

@@ -1,12 +1,14 @@
 """`Adaptive`, and the risk of every estimator, outside the paper's world."""
 
 import json
+import warnings
 
 import numpy as np
 import pytest
 from helpers import ROOT, paper, refused, runs, write
 
 import lqs
+from lqs.estimators import fallback
 from lqs.noise.realistic import ColumnNoise, ProportionalNoise, SharedNoise, SlipNoise
 from lqs.problems.structured import Families, Levels, LowRank, Skewed
 
@@ -123,3 +125,17 @@ def test_validate_needs_three_replicates(cli):
     lines = (ROOT / "examples/lab.csv").read_text().splitlines(keepends=True)
     two = write("two.csv", "".join(lines[:49]))
     refused(cli("validate", ROOT / "examples/feed.csv", two), "3 or more", "has 2")
+
+
+@pytest.mark.parametrize("slip", [1, 100])
+def test_a_large_table_gets_the_same_risk_more_cheaply(monkeypatch, slip):
+    _, problem, observations = paper(60, 90, sigma=1)
+    observations[0, 1, 1] *= slip  # off the probed rows and columns
+    with warnings.catch_warnings(record=True) as said:
+        warnings.simplefilter("always")
+        full = lqs.LinearProgram(lqs.Nominal()).solve(problem, observations).risk
+        monkeypatch.setattr(fallback, "MOST_COPIED", 1000)
+        monkeypatch.setattr(fallback, "PROBED_SIDE", 30)
+        probed = lqs.LinearProgram(lqs.Nominal()).solve(problem, observations).risk
+    assert probed.expected_ratio == pytest.approx(full.expected_ratio, rel=0.1)
+    assert sum("slips" in str(warning.message) for warning in said) == 2 * (slip > 1)

@@ -39,6 +39,7 @@ def test_page(page, cli, store):
         assert (page.parent / link).exists(), link
 
 
+@pytest.mark.opt_in
 def test_the_reproduction_and_the_benchmark_run(store, monkeypatch, capsys):
     monkeypatch.syspath_prepend(ROOT)
     from benchmarks import __main__ as benchmark

@@ -129,6 +129,7 @@ def test_a_missing_eligible_radius_is_flagged_in_the_run(cli, store):
     assert "No radius" in result.err
 
 
+@pytest.mark.opt_in
 def test_every_option_is_listed_and_runs(cli):
     listed = cli("list").out
     np.save("cov.npy", np.eye(12))

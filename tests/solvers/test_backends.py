@@ -264,10 +264,10 @@ def test_a_worker_keeps_the_sweeps_choice_of_solver(cli, licence, monkeypatch):
     """The worker finds no licence of its own, and must not go over to HiGHS."""
     run = Worker.run
 
-    def elsewhere(self, job):
+    def elsewhere(self, *jobs):
         backend.LICENCES.clear()
         licence["pts"] = "err_missing_license_file"
-        return run(self, job)
+        return run(self, *jobs)
 
     def refuse(*_):
         mosek = pytest.importorskip("mosek")

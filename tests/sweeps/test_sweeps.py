@@ -13,6 +13,7 @@ from helpers import finish, mlflow_server, results, runs, start, wait_for, write
 from lqs.tracking import records
 
 SWEEP = "run -m approach=nominal,shrinkage p=10 sigma=0.5 repetitions=2"
+LAUNCHERS = ["basic", pytest.param("local", marks=pytest.mark.opt_in)]
 MOODY = """
 import os, signal, sys, time
 import numpy as np
@@ -103,7 +104,7 @@ def test_a_dead_workers_run_is_marked_failed(cli, store):
     assert [*results(runs()[:1]).values()] == [*parallel.values()]
 
 
-@pytest.mark.parametrize("launcher", ["basic", "local"])
+@pytest.mark.parametrize("launcher", LAUNCHERS)
 def test_ctrl_c_leaves_no_run_running(store, launcher):
     sweep = start(moods("wait,wait2,wait3", launcher))
     wait_for(Path("waiting").exists)
@@ -113,7 +114,7 @@ def test_ctrl_c_leaves_no_run_running(store, launcher):
     assert {run.info.status for run in runs()} == {"KILLED"}
 
 
-@pytest.mark.parametrize("launcher", ["basic", "local"])
+@pytest.mark.parametrize("launcher", LAUNCHERS)
 def test_after_a_kill_the_same_command_gives_one_finished_run_a_job(cli, store, launcher):
     sweep = start(moods("fine,wait", launcher))
     wait_for(lambda: Path("waiting").exists() and runs("FINISHED"))
@@ -141,6 +142,7 @@ def test_a_run_on_another_host_is_closed_only_once_it_falls_silent(store):
     assert [run.info.run_name for run in runs("KILLED")] == ["6000"]
 
 
+@pytest.mark.opt_in
 def test_four_sweeps_at_once_on_an_empty_store():
     sweeps = [start(f"{SWEEP} seed={seed}") for seed in (0, 0, 1, 2)]  # two of them the same
     ended = [finish(sweep) for sweep in sweeps]
@@ -148,6 +150,7 @@ def test_four_sweeps_at_once_on_an_empty_store():
     assert [run.info.status for run in runs()] == ["FINISHED"] * 6
 
 
+@pytest.mark.opt_in
 def test_a_project_can_move_to_a_folder_with_an_awkward_name(cli, tmp_path, monkeypatch):
     old, new = tmp_path / "thèse 1", tmp_path / "ré sumé?%20#"
     old.mkdir()

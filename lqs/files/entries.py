@@ -70,11 +70,12 @@ def read_entries(
             :2
         ],
     )
-    # What the model has no use for is only counted, so it may hold anything.
+    # What the model has no use for is only counted, so it may hold anything. One will do as
+    # a mean, an SD and a count.
     used = np.flatnonzero(coded[0].known & coded[1].known & np.ones(len(body), bool))
     values = np.full(index[0].shape, np.nan)
     for k in np.setdiff1d(np.arange(len(body)), used):
-        values[k] = [0.0 if is_value(sheet.cell(body[k], j)) else np.nan for j in at]
+        values[k] = [1.0 if is_value(sheet.cell(body[k], j)) else np.nan for j in at]
     kinds = np.maximum(
         line_kinds[:, None], [KINDS.index(meaning.statistic) for meaning in meanings]
     )

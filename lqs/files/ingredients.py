@@ -1,5 +1,7 @@
 """A model as two tables: an ingredient a row, and a requirement a row."""
 
+import re
+
 import numpy as np
 from scipy import sparse
 
@@ -14,6 +16,7 @@ from lqs.files.sheets import HEADER_WITHIN, Sheet, heading, label
 GOALS = {"price": False, "cost": False, "profit": True}  # whether to maximise
 NAMES = ("ingredient", "feed", "food", "material", "variable", "name", "nutrient", "constraint")
 TOTAL = "total"
+SUMMARY = re.compile(r"((grand |sub-?)?totals?|sum|mean|average|avg|median):?", re.IGNORECASE)
 
 
 def price_header(sheet: Sheet) -> tuple[int, list[str]] | None:
@@ -44,7 +47,9 @@ def read_ingredients(sheet: Sheet, requirements: Sheet, decimal: str | None) -> 
             "`ingredient,price,min,max`."
         )
     top, headings = header
-    body, name_at = list(range(top + 1, len(sheet.rows))), _name_column(sheet, top, headings)
+    name_at = _name_column(sheet, top, headings)
+    body = _ingredient_lines(sheet, top, name_at)
+    names = _names(sheet, body, name_at)
     price_at = next(j for j, text in enumerate(headings) if text in GOALS)
     at = model_table.limit_columns(sheet, top, headings)
     limits = [j for j in at if j is not None]
@@ -75,11 +80,28 @@ def read_ingredients(sheet: Sheet, requirements: Sheet, decimal: str | None) -> 
             integer=whole_at is not None
             and [model_table.is_whole(sheet, i, whole_at) for i in body],
             constraint_names=needs.constraint_names,
-            variable_names=_names(sheet, body, name_at),
+            variable_names=names,
             objective_name=headings[price_at],
         )
     except InputError as error:
         raise InputError(f"{sheet.name}: {error}") from None
+
+
+def _ingredient_lines(sheet: Sheet, top: int, name_at: int) -> list[int]:
+    """A line of totals or averages would be a cheap ingredient that does not exist."""
+    body = []
+    for i in range(top + 1, len(sheet.rows)):
+        name = label(sheet.cell(i, name_at))
+        if SUMMARY.fullmatch(name):
+            warn(
+                f"{sheet.name}, line {sheet.lines[i]}: {name!r} is left out, as a summary of other "
+                "lines. If it is an ingredient, rename it."
+            )
+        else:
+            body.append(i)
+    if not body:
+        raise InputError(f"{sheet.name} has no ingredients. Give each a line under the header.")
+    return body
 
 
 def _requirements(sheet: Sheet, decimal: str | None) -> Problem:

@@ -113,6 +113,15 @@ def test_an_ingredient_a_row_with_requirements():
     needs = write("n.csv", "nutrient,min,max\nfat,600,900\ntotal,100,100\n")
     values = lqs.solve(feeds, requirements=needs).variables.value
     assert dict(values) == pytest.approx({"oats": 60, "soy": 40, "hay": 0})
+    write(feeds, feeds.read_text() + "Average,2,,,50\n")
+    with pytest.warns(lqs.LqsWarning, match="line 5: 'Average' is left out"):
+        assert lqs.solve(feeds, requirements=needs).variables.value.equals(values)
+
+
+def test_statistics_of_an_ingredient_that_the_model_lacks_are_left_unused():
+    lab = write("l.csv", "feed,what,mean,sd,n\na,fat,4,0.5,3\nother,fat,9,1,4\n")
+    with pytest.warns(lqs.LqsWarning, match="no variable 'other'"):
+        assert lqs.solve(write("m.csv", TINY), lab).x[0] == pytest.approx(0.25)
 
 
 RANGES = {

@@ -13,6 +13,7 @@ from lqs.data.errors import InputError, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 
+CONSTANTS = ("ONE_VAR_CONSTANT", "Constant")  # hold the objective's, for Pyomo and Gurobi
 KINDS = ("constraint", "variable")
 # Measurements under these names, which come after the model's own, are of c and of the bounds.
 EXTRA = ("objective", "rhs")
@@ -183,6 +184,9 @@ def check_coverage(problem: Problem, observations: Observations | None) -> None:
         given = given + sparse.csr_array((np.ones(len(index[0])), index), shape=problem.shape)
     filled = np.diff(given.indptr), np.bincount(given.indices, minlength=problem.shape[1])
     filled[0][list(ratio_rows(problem, observations))] = problem.shape[1]
+    is_constant = np.isin(problem.labels[1], CONSTANTS) & (problem.lower == problem.upper)
+    constants = np.flatnonzero(is_constant)
+    filled[1][constants] = 1
     for kind, count, labels in zip(KINDS, filled, problem.labels, strict=True):
         if not count.all():
             empty = names.listing(repr(labels[i]) for i in np.flatnonzero(count == 0))
@@ -192,10 +196,10 @@ def check_coverage(problem: Problem, observations: Observations | None) -> None:
                 + " A ratio needs both its parts as rows of the model."
                 * ("/" in empty)
             )
-    blanks = (problem.shape[1] - filled[0]) * measured
+    blanks = (problem.shape[1] - len(constants) - filled[0]).clip(0) * measured
     if blanks.any():
         row = int(np.flatnonzero(blanks)[0])
-        column = np.setdiff1d(np.arange(problem.shape[1]), given[[row]].indices)[0]
+        column = np.setdiff1d(np.flatnonzero(~is_constant), given[[row]].indices)[0]
         warn(
             f"{blanks.sum():,} cell(s) in measured rows are blank and unmeasured, and count as 0, "
             f"such as ({problem.labels[0][row]!r}, {problem.labels[1][column]!r}). If they are "

@@ -184,3 +184,9 @@ def test_solve_in_python_is_the_command_and_logs_nothing(cli):
     assert command.out == f"{decision}\n"
     assert decision.constraints.violation_probability.max() == pytest.approx(0.1, abs=1e-4)
     assert "<table>" in decision._repr_html_()
+
+
+def test_a_writers_variable_for_the_constant_needs_no_measurements():
+    model = "Minimize\n a + 7 Constant\nSubject To\n fat: 3 a >= 2\nBounds\n Constant = 1\nEnd\n"
+    lab = write("l.csv", "feed,fat\na,1.9\na,2.1\n")
+    assert lqs.solve(write("m.lp", model), lab).objective == pytest.approx(8)

@@ -154,7 +154,9 @@ def test_the_page_that_ui_links_to_shows_the_runs(cli):
                     timeout=30_000
                 )
             for run, key in itertools.product(runs(), ("relative_objective", "violation_ratio")):
-                row = page.locator(f"[row-id*='{run.info.run_id}'] [col-id*='{key}']").first
+                row = page.locator(
+                    f"[row-id*='{run.info.run_id}'] [col-id='metrics.`{key}`']"
+                ).first
                 assert float(row.inner_text().rstrip(".…")) == pytest.approx(
                     run.data.metrics[key], abs=1e-3
                 )

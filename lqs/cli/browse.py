@@ -61,7 +61,8 @@ def ui(arguments: list[str]) -> int:
             if server.poll() is None:
                 link = runs_page(f"http://{HOST}:{port}", experiment, key)
                 print(f"The runs are at {link}\nPress Ctrl-C to stop.", flush=True)
-            server.wait()
+            while server.poll() is None:  # some libraries make a plain wait deaf to Ctrl-C
+                time.sleep(0.2)
         except KeyboardInterrupt:
             return DONE
         finally:

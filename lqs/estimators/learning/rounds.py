@@ -44,7 +44,7 @@ def factors_found(table: Table, fit: Structure) -> int:
         return 0
     scatter = np.sqrt(fit.tau + table.stack.row_average(table.noise))
     parts = fit.rows.mean[:, -k:] / scatter[:, None], fit.columns.mean[:, :k]
-    left, right = (np.linalg.qr(part, mode="r") for part in parts)
+    left, right = (np.linalg.qr(part).R for part in parts)
     sizes = np.linalg.svd(left @ right.T, compute_uv=False) ** 2
     needed = np.count_nonzero(sizes > noise_edge(*table.stack.cells.shape, 0) / 2)
     return min(fit.clear_factors, max(int(needed), 1))

@@ -100,9 +100,9 @@ def _if_refuted(
     probe, probed_targets = _probe(observations, targets)
     with collected_warnings() as warnings:
         learnt = _fit(probe, probed_targets)
-    found = {} if learnt is None else asdict(learnt.findings)
     if learnt is None:
         return None
+    found = asdict(learnt.findings)
     refuted = any(found[name] for name in found.keys() - set(allowed))
     if probe is not observations:
         refuted = refuted or _widest_range(observations) > WILD * np.sqrt(learnt.noise_variance)

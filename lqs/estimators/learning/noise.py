@@ -19,6 +19,7 @@ from lqs.estimators.learning.stack import Stack
 from lqs.estimators.learning.variances import LogScatter
 
 LEAST_FREEDOM = 3  # with fewer, a variance is all but infinite
+PAIR = 0.5  # degrees of freedom that a column of two samples is worth; set by simulation
 TAIL_CELLS = 2  # a row's error is taken to be spread over this many cells of doubtful variance
 
 
@@ -64,6 +65,10 @@ def learn_noise(stack: Stack, unit: Array, power: float, sizes: Array, raw: bool
     deviations = Deviations(stack, stack.deviations(cells.spread(unit) * base))
     runs, samples = _shared(deviations) if raw else (None, None)
     own = found = _own_errors(deviations, raw)
+    unseen: Array | float = 0.0
+    if raw and (own.is_by_cell or (samples is not None and own.by_column is not None)):
+        # Where samples err together, a noisy column may be one stray sample, as any could have.
+        unseen = tails.stray_variance(stack, stack.deviations(cells.spread(unit) * base)) * base**2
     if own.is_by_cell and (runs is not None or samples is not None):
         # Where cells differ this much in noise, their shared errors differ with them.
         deviations = Deviations(stack, stack.deviations(cells.spread(unit) * base))
@@ -84,6 +89,8 @@ def learn_noise(stack: Stack, unit: Array, power: float, sizes: Array, raw: bool
         freedom = np.minimum(freedom, TAIL_CELLS * of_cell)
         if found.is_by_cell:
             widening = np.sqrt(_t_variance(of_cell) / _t_variance(TAIL_CELLS * of_cell))
+        else:  # `own` is a whole variance already
+            widening = _t_variance(freedom) ** -0.5
     slope: Array | float = 0.0
     if power:
         floor = cells.spread(variances.FLOOR * stack.row_average(np.abs(sizes)))
@@ -92,7 +99,7 @@ def learn_noise(stack: Stack, unit: Array, power: float, sizes: Array, raw: bool
     return Noise(
         unit,
         mean,
-        own.variance * base**2,
+        own.variance * base**2 + unseen,
         freedom,
         widening,
         None if runs is None else cells.spread(np.sqrt(runs.variance)) * base,
@@ -103,7 +110,7 @@ def learn_noise(stack: Stack, unit: Array, power: float, sizes: Array, raw: bool
         power,
         found.by_column is not None,
         found.prior_freedom,
-        own.single * base**2,
+        own.single * base**2 + unseen,
         grown**2,
         slope,
     )
@@ -187,5 +194,7 @@ def _sample_loadings(
     covariance = np.einsum("kja,kjb->ab", scores, scores) / max(freedom.sum(), 1)
     own = stack.row_average(level) @ samples.patterns**2
     covariance -= np.diag(own * ratio(freedom @ ratio(1.0, samples.precision), freedom.sum()))
+    # The posterior mean: what is not put down to the samples is taken for the truth.
+    covariance *= _t_variance(freedom.sum() - np.count_nonzero(freedom == 1) * (1 - PAIR))
     sizes, turn = np.linalg.eigh(covariance)
     return samples.patterns @ (turn * np.sqrt(sizes.clip(0)))[:, sizes > 0]

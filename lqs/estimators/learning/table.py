@@ -49,7 +49,8 @@ def table_of(
         fixed.append((costs - costs.mean()) / costs.std())
     errors, freedom = noise.own / stack.totals, cells.total(stack.counts - 1)
     shrunk = (sizes >= FEWEST_CELLS) & (freedom >= FEWEST_FREEDOM)
-    standardised = [*(_standardised(stack, prior) for prior in priors), _effort(stack, noise.mean)]
+    effort = _effort(stack, noise.mean, np.greater(doubt, 0))
+    standardised = [*(_standardised(stack, prior) for prior in priors), effort]
     samples = cells.spread(np.sqrt(noise.samples), axis=1) if noise.patterns.size else 1.0
     return Table(
         stack,
@@ -66,11 +67,19 @@ def table_of(
     )
 
 
-def _effort(stack: Stack, mean: Array) -> Array | None:
-    """The cells' counts as one more prior, if high or low values were clearly measured more."""
+def _effort(stack: Stack, mean: Array, disputed: Array) -> Array | None:
+    """The cells' counts as one more prior, if high or low values were clearly measured more.
+
+    A `disputed` cell is no witness: its values count as one because its mean is wild.
+    """
     if not np.ndim(stack.totals) or stack.totals.shape != mean.shape:
         return None
-    counts, values = _standardised(stack, stack.totals), _standardised(stack, mean)
+    counts, values = (
+        _standardised(
+            stack, np.where(disputed, stack.cells.spread(stack.row_average(part, ~disputed)), part)
+        )
+        for part in (stack.totals, mean)
+    )
     if counts is None or values is None:
         return None
     # A column's cells share their counts, and perhaps a level, so each column is one witness.

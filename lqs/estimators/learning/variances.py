@@ -47,6 +47,10 @@ class LogScatter:
         mean_chance = float(ratio(cells.total(chance * used).sum(), sizes.sum()))
         return cls(logs, used, mean_chance, np.maximum(sizes - 1, 0).sum(), centres)
 
+    def typical(self, stack: Stack, prior: float) -> Array:
+        """The scale of the cells' variances, if they scatter with `prior` degrees of freedom."""
+        return stack.cells.spread(np.exp(self.centres + log_chi2(prior)[0]))
+
 
 def look_alike(stack: Stack, relative: Array, with_values: bool) -> bool:
     """A cheap look at a large table: whether sums of squares, in their rows' units, are plain χ².
@@ -144,5 +148,4 @@ def cell_freedom(scatter: LogScatter) -> float:
 
 def moderated(stack: Stack, squares: Array, scatter: LogScatter, prior: float) -> Array:
     """Each cell's variance, as a blend of its own scatter and its row's."""
-    typical = stack.cells.spread(np.exp(scatter.centres + log_chi2(prior)[0]))
-    return (prior * typical + squares) / (prior + stack.counts - 1)
+    return (prior * scatter.typical(stack, prior) + squares) / (prior + stack.counts - 1)

@@ -16,6 +16,14 @@ quiet = pytest.mark.filterwarnings("ignore::lqs.LqsWarning")
 SAMPLE, RUN = SharedNoise(1.5, sample_share=0.5), SharedNoise(1.5, run_share=0.3)
 
 
+class DryMatter:
+    """A sample's error multiplies all its values."""
+
+    def sample(self, truth, n, rng):
+        shared = rng.normal(0, 0.12, (n, 1, truth.shape[1]))
+        return truth * (1 + shared + rng.normal(0, 0.1, (n, *truth.shape)))
+
+
 def draw(source, noise, seed=0, shape=(20, 40)):
     rng = np.random.default_rng(seed)
     problem = source.build(shape, rng)
@@ -28,6 +36,8 @@ def draw(source, noise, seed=0, shape=(20, 40)):
     [
         (Families(), SAMPLE, lqs.Adaptive()),
         (Skewed(), RUN, lqs.Adaptive()),
+        (LowRank(), DryMatter(), lqs.Adaptive()),
+        (Levels(), DryMatter(), lqs.Adaptive()),
         (Skewed(), ProportionalNoise(), lqs.Adaptive()),
         (Levels(), ColumnNoise(1.5), lqs.Adaptive()),
         (LowRank(), SlipNoise(1.5), lqs.Adaptive()),
@@ -87,6 +97,30 @@ def test_two_values_that_disagree_wildly_widen_the_error():
     with pytest.warns(lqs.LqsWarning, match="disagree wildly"):
         errors = lqs.Adaptive().fit(observations).standard_errors
     assert errors[0, 0] > 10 * errors[0, 1]
+
+
+@quiet
+def test_disputed_cells_are_drawn_to_their_rows():
+    truth, _, observations = draw(lqs.UniformProblem(), SlipNoise(0.5), 1, (30, 60))
+    pairs = observations[:2]
+    errors = (
+        np.mean((fit - truth) ** 2) for fit in (lqs.Adaptive().fit(pairs).matrix, pairs.mean(0))
+    )
+    assert next(errors) < 0.1 * next(errors)
+
+
+def test_a_steady_cell_may_stray_as_others_have():
+    rng = np.random.default_rng(0)
+    noise = rng.lognormal(-2, 1, (8, 60)) * rng.normal(size=(4, 8, 60))
+    calm = rng.uniform(10, 30, (8, 60)) + noise
+    strayed = calm.copy()
+    strayed[0, :, 1::10] -= 5
+    steadiest = 10 * noise[:, :, ::10].std(axis=0).argmin(axis=1)
+    before, after = (
+        lqs.Adaptive().fit(values).standard_errors[range(8), steadiest]
+        for values in (calm, strayed)
+    )
+    assert (after > 2 * before).all()
 
 
 def test_a_row_of_copies_has_a_warning_and_a_risk():

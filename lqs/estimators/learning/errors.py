@@ -19,8 +19,9 @@ LIKELY_SKEWED = 1.0  # standard errors; wide positive values seldom are anything
 FEW_BELOW = 0.02  # of a row's cells may be clearly negative, for it to count as positive
 NORMAL_CUBES = 6  # the variance of a standard normal's cube, about a fitted mean
 # Column levels need not be normal, and an optimiser finds the extreme ones. A level's estimate may
-# be off by up to this many standard errors for each standard deviation that it lies out.
-SHAPE_DOUBT = 0.9
+# be off by up to this many standard errors for each standard deviation that it lies out, but by
+# no more than this share of itself. Both were set by simulation.
+SHAPE_DOUBT, MOST_SHAPE_DOUBT = 0.9, 0.23
 SKEW_DOUBT, SKEW_CELLS = 0.35, 100
 RUN_CAUTION = 1.2  # on the variance of a run's error
 NEGLIGIBLE = 0.01  # of a row's variance, at the worst x
@@ -112,11 +113,12 @@ def shared_loadings(table: Table, fit: Structure, shrunk: Shrunk, variance: Arra
     doubts = [residuals]
     if fit.level:
         # So is how far a column's level is believed, and how much of it reaches this row.
-        shape = SHAPE_DOUBT**2 * _level_variance(fit) * (1 - _level_variance(fit))
+        unknown = _level_variance(fit)
+        shape = SHAPE_DOUBT**2 * unknown * (1 - unknown)
+        if table.even_noise is None:  # noise that grows makes the lowest levels look the surest
+            shape = min(shape, MOST_SHAPE_DOUBT**2)
         share = fit.level_doubt + table.spread_doubt + shape
-        doubts.append(
-            cells.spread(np.sqrt(share)) * (1 - alpha) * structure.level_values(table, fit)
-        )
+        doubts.append(cells.spread(np.sqrt(share)) * _level_effect(table, fit, alpha))
     if table.patterns.size:
         # The part of the samples' errors that happens to follow a feature is taken for the truth.
         size = np.sqrt((table.patterns**2).sum(axis=1) / cells.total(1))
@@ -132,6 +134,16 @@ def shared_loadings(table: Table, fit: Structure, shrunk: Shrunk, variance: Arra
     if np.ndim(table.lift):
         doubts.append(2 * skew * alpha * table.lift)
     return found + [part for part in doubts if cells.dot(part, part / variance).max() > NEGLIGIBLE]
+
+
+def _level_effect(table: Table, fit: Structure, alpha: Array) -> Array:
+    """What column levels add to the estimate: through the fit, and in place of sample errors."""
+    effect = (1 - alpha) * structure.level_values(table, fit)
+    if count := table.patterns.shape[1]:
+        k, covariance = fit.columns.factors, fit.columns.covariance
+        scores = covariance[:, k, -count:] * (fit.columns.mean[:, k] / covariance[:, k, k])[:, None]
+        effect -= alpha * table.sample_scale * table.stack.cells.product(table.patterns, scores)
+    return effect
 
 
 def _level_variance(fit: Structure) -> float:

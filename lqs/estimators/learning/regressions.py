@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from lqs.data.checks import Array
 from lqs.estimators.learning.structure import (
     Columns,
     Rows,
@@ -77,4 +78,17 @@ def refit_columns(table: Table, fit: Structure) -> Structure:
     if fit.level < 0:
         prior[k, k] = -1
     covariance = np.linalg.inv(gram + prior)
-    return replace(fit, columns=Columns((covariance @ right[:, :, None])[..., 0], covariance, k))
+    mean = (covariance @ right[:, :, None])[..., 0]
+    if noisy.size and table.even_noise is not None:
+        mean = _with_centred_scores(mean, covariance, split)
+    return replace(fit, columns=Columns(mean, covariance, k))
+
+
+def _with_centred_scores(mean: Array, covariance: Array, split: int) -> Array:
+    """The columns' posterior means, given that the samples' scores, from `split` on, sum to zero.
+
+    Noise that grows with the value has a scale that was worked out from the means. That scale
+    agrees with their residuals in every column, which would pass for an error in every sample.
+    """
+    offset = np.linalg.solve(covariance[:, split:, split:].sum(axis=0), mean[:, split:].sum(axis=0))
+    return mean - covariance[:, :, split:] @ offset

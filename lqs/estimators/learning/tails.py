@@ -18,9 +18,7 @@ STRAY = 2.5  # standard deviations
 LOPSIDED = 2.5  # standard errors of the share of strays that lie above
 ALIKE = 100.0  # degrees of freedom of cells whose variances do not differ
 SURPRISE = 0.01  # the chance of a value so far from its cell's others
-SUSPECTED = (
-    0.1  # the chance of so many surprises by luck; missing strays costs more than the reverse
-)
+SUSPECTED = 0.1  # the chance of so many by luck; missing strays costs more than the reverse
 
 
 def has_symmetric_strays(stack: Stack, deviations: Array, variance: Array) -> bool:

@@ -51,15 +51,15 @@ def cones() -> Table:
         ]
 
 
-def _blocks(count: int) -> tuple[lqs.Problem, lqs.Observations]:
-    """The paper's setting in each of `count` blocks of 4×10."""
-    rng = np.random.default_rng(0)
-    truth = sparse.block_diag(list(rng.uniform(4, 6, (count, 4, 10))), format="coo")
+def _blocks(m: int, p: int) -> tuple[lqs.Problem, lqs.Observations]:
+    """12,000×30,000, with the paper's setting at σ = 0.5 in each block of m×p."""
+    rng, count = np.random.default_rng(0), 12_000 // m
+    truth = sparse.block_diag(list(rng.uniform(4, 6, (count, m, p))), format="coo")
     values = rng.normal(np.tile(truth.data, 3), 0.5)
     observations = lqs.Observations.from_cells(
         np.tile(truth.row, 3), np.tile(truth.col, 3), values, truth.shape
     )
-    return lqs.Problem(rng.uniform(4, 6, 10 * count), rng.uniform(4, 6, 4 * count)), observations
+    return lqs.Problem(rng.uniform(4, 6, p * count), rng.uniform(4, 6, m * count)), observations
 
 
 def extras() -> Table:
@@ -81,11 +81,12 @@ def extras() -> Table:
         times.append([timed(solve, model, repeats=2)[0] for model in (_capped(problem), problem)])
     ours, free = np.mean(times, axis=0)
     yield row("Cross-validated DRO with upper bounds, 250×500", ours, "without", free, 3)
-    blocks = _blocks(3000)
-    ours, plain = (
-        timed(method.solve, *blocks)[0] for method in (CHANCE, lqs.LinearProgram(lqs.Adaptive()))
-    )
-    yield row("Sparse `chance`, 12,000×30,000 in blocks", ours, "its LP", plain, 1.5)
+    for m, p in (4, 10), (12, 30):
+        blocks, methods = _blocks(m, p), (CHANCE, lqs.LinearProgram(lqs.Adaptive()))
+        ours, plain = (timed(method.solve, *blocks, repeats=3)[0] for method in methods)
+        yield row(
+            f"Sparse `chance`, 12,000×30,000 in blocks of {m}×{p}", ours, "its LP", plain, 1.5
+        )
 
 
 def adaptive() -> Table:

@@ -1,4 +1,4 @@
-"""A primal-dual Newton method for small dense programs with margins (ours).
+"""A primal-dual Newton method for programs with margins that are small, or in blocks (ours).
 
 It solves  min c'x  subject to  aᵢ'x + marginᵢ(x) ≤ bᵢ,  equalities and bounds,  with Mehrotra's
 predictor and corrector. It works on the margins as they are, not on cones, so a step needs one
@@ -11,8 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lqs.data.checks import Array
-from lqs.data.norms import RowNorms, SharedNorm
+from lqs.data.cells import ratio
+from lqs.data.checks import Array, Matrix
+from lqs.data.norms import Norms, RowNorms, SharedNorm, scaled
+from lqs.solvers import polishing
+from lqs.solvers.newton_blocks import block_system
 from lqs.solvers.newton_systems import System, system_for
 from lqs.solvers.optimality import is_optimal, keeps_margins
 from lqs.solvers.program import Program, Solution, Status
@@ -31,8 +34,10 @@ AT_BOUND = (1e-6, 1e-8)
 
 def applies(program: Program) -> bool:
     m, p = program.A.shape
-    if not isinstance(program.A, np.ndarray) or program.integer.any():
+    if program.integer.any():
         return False
+    if not isinstance(program.A, np.ndarray):
+        return isinstance(program.margin, RowNorms)
     if m > max(FEW_ROWS, MAX_ROWS_PER_COLUMN * p):
         return False
     if isinstance(program.margin, SharedNorm):
@@ -48,11 +53,15 @@ def attempt(program: Program) -> Solution | None:
         form = _Form.of(program)
         if form is None:
             return None
-        for x, y in _iterate(form):
+        for dusty, (x, y) in enumerate(_iterate(form)):
             x = (x * form.x_unit).clip(program.lower, program.upper)
-            duals = -np.bincount(form.origin, y * form.dual_unit, len(program.A))
+            duals = -np.bincount(form.origin, y * form.dual_unit, len(program.row_lower))
             if is_optimal(program, x, duals) and keeps_margins(program, x):
-                return Solution(Status.OPTIMAL, x, duals, solver="newton")
+                found = Solution(Status.OPTIMAL, x, duals, solver="newton")
+                if dusty and not isinstance(program.A, np.ndarray):
+                    # Among thousands of blocks, some variable is undecided to the last step.
+                    return polishing.settled(program, found, None, None)
+                return found
     return None
 
 
@@ -67,6 +76,8 @@ class _Form:
     b: Array
     system: System
     inequalities: int
+    width: float  # entries in a row, on average
+    height: float  # and in a column
     at: Array
     sign: Array
     bound: Array
@@ -88,7 +99,8 @@ class _Form:
         inequalities = len(capped) + len(floored)
         A = program.A[origin]
         margin = program.margin.restrict(origin)
-        sizes = np.abs(A).mean(axis=1)
+        width, height = A.size / max(A.shape[0], 1), A.size / A.shape[1]  # stored entries only
+        sizes = ratio(abs(A).sum(axis=1), width)
         scale = 1 / np.where(sizes > 0, sizes, 1.0)
         margin = margin.times(scale)
         b = program.row_upper[origin]
@@ -96,17 +108,22 @@ class _Form:
         scale[len(capped) : inequalities] *= -1
         b *= scale
         x_unit, c_unit = float(np.abs(b).sum() / max(len(b), 1)), np.abs(program.c).mean()
-        if not (x_unit and c_unit and inequalities):
+        if not (x_unit and c_unit and inequalities and width):
             return None
         lower, upper = program.lower / x_unit, program.upper / x_unit
         fixed = lower == upper
         below, above = (np.flatnonzero(np.isfinite(side) & ~fixed) for side in (lower, upper))
-        inset = np.minimum(1 / len(lower), (upper - lower) / 2)
+        system = _system(scaled(scale, A), margin, len(below) == len(lower))
+        if system is None:
+            return None
+        inset = np.minimum(1 / width, (upper - lower) / 2)
         return cls(
             program.c / c_unit,
             b / x_unit,
-            system_for(A * scale[:, None], margin, len(below) == len(lower)),
+            system,
             inequalities,
+            width,
+            height,
             np.concatenate([below, above]),
             np.concatenate([np.ones(len(below)), -np.ones(len(above))]),
             np.concatenate([lower[below], upper[above]]),
@@ -118,6 +135,12 @@ class _Form:
         )
 
 
+def _system(A: Matrix, margin: Norms, all_bounded: bool) -> System | None:
+    if isinstance(A, np.ndarray):
+        return system_for(A, margin, all_bounded)
+    return block_system(A, margin.by_row())
+
+
 def _iterate(form: _Form) -> Iterator[tuple[Array, Array]]:
     """Candidates for x, and for the rows' multipliers y, with their dust removed.
 
@@ -127,12 +150,13 @@ def _iterate(form: _Form) -> Iterator[tuple[Array, Array]]:
     k, rows, p, m = len(form.at), form.inequalities, len(form.c), len(form.b)
     x, y = form.start.copy(), np.zeros(m)
     distances = form.sign * (x[form.at] - form.bound)
+    slacks = np.maximum(FIRST_SLACK, (form.b - form.system.jacobian(x) @ x)[:rows])
     point = np.concatenate(
         [
             distances,
-            np.full(rows, FIRST_SLACK),
-            np.minimum(FIRST_SLACK, FIRST_SLACK / p / distances),
-            np.full(rows, 1 / m),
+            slacks,
+            np.minimum(FIRST_SLACK, FIRST_SLACK / form.width / distances),
+            FIRST_SLACK / form.height / slacks,
         ]
     )
     primal, dual = point[: k + rows], point[k + rows :]

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from lqs.data import checks
 from lqs.data.cells import ratio
@@ -41,7 +42,8 @@ class Screening(Solver):
     ----------
     inner : Solver, default AutoSolver()
     newton : bool
-        Try our Newton method first on dense programs with margins, if `inner` is `AutoSolver`.
+        Try our Newton method first on programs with margins that are dense or fall into blocks, if
+        `inner` is `AutoSolver`.
     """
 
     cones = True
@@ -59,17 +61,26 @@ class Screening(Solver):
 
     def resolve(self, program: Program, previous: Solution | None) -> Solution:
         backend = self._backend(program)
-        if not _is_dense(program) or program.integer.any():
+        dense = _is_dense(program)
+        if program.integer.any() or not (dense or program.margin):
             return backend.solve(program)
         near = program.without_far_bounds()
         with single_threaded():
-            found = active_set.attempt(near, previous) if self._may_stand_in(backend) else None
-            if found is None and program.A.size >= MIN_ENTRIES:
-                found = self._screen(backend, near, previous)
-            found = found or self._newton(backend, near)
+            if dense:
+                found = self._dense(backend, near, previous)
+            else:
+                found = self._newton(backend, replace(near, A=sparse.csr_array(near.A)))
         if found is None or not (near is program or stands(program, found)):
             return backend.solve(program)
         return found
+
+    def _dense(
+        self, backend: Solver, program: Program, previous: Solution | None
+    ) -> Solution | None:
+        found = active_set.attempt(program, previous) if self._may_stand_in(backend) else None
+        if found is None and program.A.size >= MIN_ENTRIES:
+            found = self._screen(backend, program, previous)
+        return found or self._newton(backend, program)
 
     def _may_stand_in(self, backend: Solver) -> bool:
         """Whether our own methods may be tried. A user who names a solver gets that solver."""

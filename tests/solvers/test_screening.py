@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::lqs.LqsWarning")
 eager = mock.patch.multiple(screening, MIN_ENTRIES=0, BATCH=2, MAX_SHARE=1.0, MIN_DENSITY=0)
 
 
-@settings(max_examples=150)
+@settings(max_examples=300)
 @given(st.integers(0, 10**9), st.sampled_from(["none", "none", "diagonal", "dense", "rows"]))
 def test_screening_changes_neither_status_nor_objective(seed, kind):
     problem = general(seed)
@@ -38,7 +38,7 @@ def test_the_random_programs_cover_every_outcome():
     assert min(map(statuses.count, ("optimal", "infeasible", "unbounded"))) >= 10
 
 
-@settings(max_examples=6)
+@settings(max_examples=15)
 @given(st.integers(0, 10**9))
 def test_the_early_stop_finds_the_same_radius(seed):
     problem = general(seed, equalities=False)
@@ -104,6 +104,6 @@ def test_a_newton_breakdown_falls_back_to_the_library(monkeypatch):
     program = cone_program()
     good = lqs.Screening().solve(program)
     monkeypatch.setattr(newton, "MAX_STEPS", 3)
-    fallback = lqs.Screening(lqs.Clarabel()).solve(program)
+    fallback = lqs.Screening().solve(program)
     assert (good.solver, fallback.solver) == ("newton", "clarabel")
     assert program.c @ fallback.x == pytest.approx(program.c @ good.x, rel=1e-7)

@@ -89,7 +89,7 @@ class LeaveOneOut:
             if violations > give_up_above:
                 return np.inf
             program = model.program(multiplier * self._sigma)
-            solution = self._solver.resolve(program, self._starts[j])
+            solution = self._solver.resolve(program, self._starts[j] or self.latest)
             if solution.status == Status.INFEASIBLE:
                 self._infeasible_from = multiplier
             if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):

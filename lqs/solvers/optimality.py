@@ -12,7 +12,7 @@ TOLERANCE = 1e-9
 OF_MARGIN = 1e-3  # a row this short of a 95% margin has a risk of 5.02%
 ROUNDING = 1e-13
 FEASIBLE = 1e-7  # what solvers call feasible, relative to a row's terms
-FEW_COLUMNS, FEW_ROWS = 1 / 16, 1 / 4  # shares below which picking them out beats a whole product
+FEW_COLUMNS, FEW_ROWS = 1 / 32, 1 / 4  # shares below which picking them out beats a whole product
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +27,7 @@ class Residuals:
     columns: Array
     reduced_costs: Array
     excess: Array
+    slack: Array  # from the side that each row's dual presses on
 
 
 def residuals(program: Program, x: Array, duals: Array) -> Residuals | None:
@@ -36,12 +37,13 @@ def residuals(program: Program, x: Array, duals: Array) -> Residuals | None:
     activity = A[:, support] @ x[support] if len(support) < FEW_COLUMNS * len(x) else A @ x
     prices = duals[active] @ A[active] if len(active) < FEW_ROWS * len(duals) else duals @ A
     excess = np.maximum(activity - program.row_upper, program.row_lower - activity)
+    slack = np.where(duals > 0, activity - program.row_lower, program.row_upper - activity)
     if program.margin is not None:
         slope = program.margin.gradient(x, np.abs(duals))
         if slope is None:
             return None
-        excess += program.margin(x)
-        prices = prices - slope
+        margins = program.margin(x)
+        excess, slack, prices = excess + margins, slack - margins, prices - slope
     reduced = program.c - prices
     gain = np.maximum(
         np.where(x < program.upper, -reduced, -np.inf),
@@ -51,7 +53,8 @@ def residuals(program: Program, x: Array, duals: Array) -> Residuals | None:
     bound = np.where(np.isfinite(bound), bound, program.row_upper)
     row_sizes = np.abs(activity) + np.abs(np.where(np.isfinite(bound), bound, 0.0))
     column_sizes = np.abs(program.c) + np.abs(prices)
-    return Residuals(_relative(excess, row_sizes), _relative(gain, column_sizes), reduced, excess)
+    rows, columns = _relative(excess, row_sizes), _relative(gain, column_sizes)
+    return Residuals(rows, columns, reduced, excess, slack)
 
 
 def _relative(values: Array, sizes: Array) -> Array:
@@ -74,13 +77,9 @@ def is_optimal(program: Program, x: Array, duals: Array, tolerance: float = 1e-8
     columns = np.flatnonzero(endless & (found.columns > tolerance))
     if (np.abs(reduced[columns]) > tolerance * (np.abs(duals) @ abs(program.A[:, columns]))).any():
         return False
-    activity = program.A @ x
-    slack = np.where(duals > 0, activity - program.row_lower, program.row_upper - activity)
-    if program.margin is not None:
-        slack -= program.margin(x)
     active = duals != 0
     gap = np.abs(reduced) @ np.where(endless, np.abs(x), room)
-    gap += np.abs(duals[active]) @ np.abs(slack[active])
+    gap += np.abs(duals[active]) @ np.abs(found.slack[active])
     return bool(gap == 0 or 0 < ratio(gap, abs(program.c @ x)) <= tolerance)
 
 

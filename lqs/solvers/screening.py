@@ -8,12 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from lqs.data import checks
-from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.data.threads import single_threaded
 from lqs.solvers import active_set, newton
 from lqs.solvers.auto import AutoSolver
 from lqs.solvers.base import Solver
+from lqs.solvers.guessing import guess
 from lqs.solvers.optimality import TOLERANCE, Residuals, is_optimal, residuals, stands
 from lqs.solvers.program import Program, Solution, Status
 
@@ -22,8 +22,6 @@ MIN_DENSITY = 0.3
 MAX_SHARE = 0.25  # of the matrix, beyond which the working set is no bargain
 SMALL_SHARE = MAX_SHARE / 6  # up to here, a round costs too little to give up over
 PATIENCE = (1.5, 1.0, 0.75)  # violators allowed for each member, in the first rounds and after
-IN_USE = 1e-6  # of the largest value or dual of a previous solution
-HEADROOM = 1.3  # the first working set, over what a previous solution used
 SAMPLED_ROWS = 32  # to judge the density by
 MAX_ROUNDS = 40
 BATCH = 20
@@ -101,9 +99,10 @@ class Screening(Solver):
             if rest.astype(bool).mean() > MAX_SHARE:
                 return None
         deadline = time.monotonic() + (backend.time_limit or np.inf)
-        row_order, column_order, rows, columns = _start(program, previous)
-        rows = np.union1d(rows, np.flatnonzero(program.row_lower == program.row_upper))
-        columns = np.union1d(columns, np.flatnonzero((program.lower != 0) & (program.upper != 0)))
+        by_row, by_column = guess(program, previous, BATCH)
+        rows = np.union1d(by_row.first, np.flatnonzero(program.row_lower == program.row_upper))
+        restless = np.flatnonzero((program.lower != 0) & (program.upper != 0))
+        columns = np.union1d(by_column.first, restless)
         solve_on = self._growing(backend, program)
         for turn in range(MAX_ROUNDS):
             share = len(rows) * len(columns) / program.A.size
@@ -116,9 +115,9 @@ class Screening(Solver):
                 return Solution(Status.TIME_LIMIT, solver=part.solver)
             new_rows = new_columns = rows[:0]
             if part.status == Status.INFEASIBLE:
-                new_columns = column_order[~np.isin(column_order, columns)][: len(columns)]
+                new_columns = by_column.next_after(columns)
             elif part.status == Status.UNBOUNDED:
-                new_rows = row_order[~np.isin(row_order, rows)][: len(rows)]
+                new_rows = by_row.next_after(rows)
             elif part.status == Status.OPTIMAL and part.x is not None and part.duals is not None:
                 x, duals = np.zeros(len(program.c)), np.zeros(len(program.row_lower))
                 x[columns], duals[rows] = part.x, part.duals
@@ -168,35 +167,6 @@ def _shifted(program: Program, origin: Array) -> Program:
         lower=program.lower - origin,
         upper=program.upper - origin,
     )
-
-
-def _start(program: Program, previous: Solution | None) -> tuple[Array, Array, Array, Array]:
-    """All rows and all columns from most to least promising, and the first working set of each."""
-    if previous and previous.x is not None and previous.duals is not None:
-        found = residuals(program, previous.x, previous.duals)
-        if found is not None:
-            rows, columns = (
-                np.abs(values) > IN_USE * np.abs(values).max()
-                for values in (previous.duals, previous.x)
-            )
-            row_order = np.argsort(np.where(rows, -np.inf, -found.rows))
-            column_order = np.argsort(np.where(columns, -np.inf, -found.columns))
-            k, q = (int(HEADROOM * used.sum()) + BATCH // 2 for used in (rows, columns))
-            return row_order, column_order, row_order[:k], column_order[:q]
-    # A guess: the rows that an even spread of x finds tightest, and the columns cheapest on them.
-    weights = np.where(program.upper > 0, 1.0, -1.0)
-    for _ in range(2):
-        load = program.A @ weights
-        capped = ratio(load, np.where(program.row_upper > 0, program.row_upper, 0.0))
-        needed = ratio(np.where(program.row_lower > 0, program.row_lower, 0.0), load)
-        tightness = np.maximum(ratio(capped, capped.max()), ratio(needed, needed.max()))
-        row_order = np.argsort(-tightness)
-        rows = row_order[:BATCH]
-        side = np.where(np.isfinite(program.row_upper[rows]), -1.0, 1.0)
-        prices = ratio(side, np.abs(load[rows])) @ program.A[rows]
-        column_order = np.argsort(ratio(program.c, np.abs(prices)))
-        weights = weights * np.isin(np.arange(len(weights)), column_order[: 2 * BATCH])
-    return row_order, column_order, rows, column_order[:BATCH]
 
 
 def _violators(priced: Residuals) -> int:

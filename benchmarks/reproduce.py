@@ -1,6 +1,7 @@
 """Run the paper's studies on all cores, report each, and test the paper's findings against them."""
 
 import argparse
+import importlib
 import multiprocessing
 import sys
 import time
@@ -14,6 +15,7 @@ from lqs.cli.main import main as lqs
 from lqs.files import atomic
 from lqs.reports.pages import render
 from lqs.reports.report import default_folder
+from lqs.tracking.location import prepare_environment
 
 STUDIES = {
     "paper_grid": "The main grid",
@@ -25,12 +27,20 @@ STUDIES = {
 INDEX = Path("reports", "paper.html")
 
 
+def _load_libraries() -> None:
+    """In the process that draws, while the first study is being planned."""
+    prepare_environment()
+    for module in ("lqs.reports.report", "mlflow.store.tracking.sqlalchemy_store"):
+        importlib.import_module(module)
+
+
 def main() -> int:
     parser = argparse.ArgumentParser("scripts/reproduce-paper", description=__doc__)
     parser.add_argument("overrides", nargs="*", metavar="key=value", help="passed to every study")
     overrides, started = parser.parse_args().overrides, time.monotonic()
     # Each report is drawn beside the next study, so that no core waits for it.
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        pool.submit(_load_libraries)
         reports = []
         for study in STUDIES:
             print(f"\n== {study}", flush=True)

@@ -7,6 +7,7 @@ and identical values have a scatter of exactly zero.
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import blas
 
 from lqs.data.cells import Cells
 from lqs.data.checks import Array
@@ -21,6 +22,7 @@ class Summary:
     counts: Array  # on the cells, or one number for all
     row_squares: Array
     squares: Array | None
+    widest: float  # the greatest distance of any value from its cell's first
 
     @property
     def row_freedom(self) -> Array:
@@ -41,7 +43,7 @@ def summarise_uneven(cells: Cells, values: Array, counts: Array) -> Summary:
     step = np.add.reduceat(shifted, starts) / sizes
     scatter = np.add.reduceat((shifted - np.repeat(step, sizes)) ** 2, starts).reshape(cells.layout)
     mean = (values[starts] + step).reshape(cells.layout)
-    return Summary(cells, mean, counts, cells.total(scatter), scatter)
+    return Summary(cells, mean, counts, cells.total(scatter), scatter, _largest(shifted))
 
 
 def summarise_stack(cells: Cells, values: Array, cell_squares: bool) -> Summary:
@@ -51,17 +53,23 @@ def summarise_stack(cells: Cells, values: Array, cell_squares: bool) -> Summary:
     mean = np.empty(cells.layout)
     scatter = np.empty(cells.layout if by_cell else cells.shape[0])
     square = np.multiply if by_cell else np.vecdot
-    work = np.empty_like(mean[next(cells.blocks())])
+    work, widest = np.empty_like(mean[next(cells.blocks())]), 0.0
     for block in cells.blocks():
         first, step, total = values[0, block], mean[block], 0.0
         step[...] = 0
         for layer in values[1:, block]:
             shifted = np.subtract(layer, first, out=work[: len(first)], dtype=float)
             step += shifted
+            widest = max(widest, _largest(shifted))
             total += square(shifted, shifted)
         step *= 1 / n
         scatter[block] = total - n * square(step, step)
         step += first
     if by_cell:
-        return Summary(cells, mean, np.array(n), cells.total(scatter), scatter)
-    return Summary(cells, mean, np.array(n), scatter, None)
+        return Summary(cells, mean, np.array(n), cells.total(scatter), scatter, widest)
+    return Summary(cells, mean, np.array(n), scatter, None, widest)
+
+
+def _largest(values: Array) -> float:
+    """In size. BLAS finds it in one pass, where NumPy needs two."""
+    return float(abs(values.flat[blas.idamax(values.ravel())])) if values.size else 0.0

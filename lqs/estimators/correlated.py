@@ -49,7 +49,9 @@ class _Correlated(QuasiShrinkage):
         if not split.noise or not split.scatter:
             return covariance, None
         own = partial(_posterior, summary, split, block, self._axis)
-        return covariance, fallback.unless_refuted(own, observations, split.targets, self._covers)
+        return covariance, fallback.unless_refuted(
+            own, observations, summary, split.targets, self._covers
+        )
 
 
 class ColumnCorrelatedShrinkage(_Correlated):

@@ -18,6 +18,7 @@ from lqs.data.errors import collected_warnings, warn
 from lqs.data.norms import Norms
 from lqs.data.observations import Observations
 from lqs.data.sharing import shared
+from lqs.data.summary import Summary
 from lqs.estimators.estimate import Estimate
 from lqs.estimators.learning.fit import Learnt, learn
 from lqs.estimators.posterior import Posterior
@@ -40,11 +41,15 @@ def adaptive(observations: Observations, targets: Sequence[Array]) -> Later:
 
 
 def unless_refuted(
-    own: Later, observations: Observations, targets: Sequence[Array], allowed: Collection[str] = ()
+    own: Later,
+    observations: Observations,
+    summary: Summary,
+    targets: Sequence[Array],
+    allowed: Collection[str] = (),
 ) -> Later:
     """The `own` posterior, unless the data show something besides the `allowed` `Findings`."""
-    instead = _later(partial(_if_refuted, targets=targets, allowed=allowed), observations)
-    return partial(_first, instead, own)
+    test = partial(_if_refuted, targets=targets, allowed=allowed, widest=summary.widest)
+    return partial(_first, _later(test, observations), own)
 
 
 def guarded(estimate: Estimate, observations: Observations, name: str) -> Later:
@@ -95,7 +100,7 @@ def lent(later: Later) -> Posterior | None:
 
 
 def _if_refuted(
-    observations: Observations, targets: Sequence[Array], allowed: Collection[str]
+    observations: Observations, targets: Sequence[Array], allowed: Collection[str], widest: float
 ) -> Posterior | None:
     probe, probed_targets = _probe(observations, targets)
     with collected_warnings() as warnings:
@@ -105,18 +110,14 @@ def _if_refuted(
     found = asdict(learnt.findings)
     refuted = any(found[name] for name in found.keys() - set(allowed))
     if probe is not observations:
-        refuted = refuted or _widest_range(observations) > WILD * np.sqrt(learnt.noise_variance)
+        # A probe would miss a single slip.
+        refuted = refuted or widest > WILD * np.sqrt(learnt.noise_variance)
         return _learnt(observations, targets) if refuted else None
     if not refuted:
         return None
     for message in warnings:
         warn(message)
     return learnt.posterior
-
-
-def _widest_range(observations: Observations) -> float:
-    """Of any cell's values: a probe would miss a single slip."""
-    return float(max(np.ptp(row, axis=0).max() for row in observations.values.swapaxes(0, 1)))
 
 
 def _probe(

@@ -94,7 +94,7 @@ class MultiTargetShrinkage(Estimator):
         overwrite = posterior is None and abs(alpha) > INVERTIBLE
         if posterior is None:
             own = partial(_posterior, summary, split, (alpha, betas) if overwrite else None)
-            posterior = fallback.unless_refuted(own, observations, split.targets)
+            posterior = fallback.unless_refuted(own, observations, summary, split.targets)
         out = summary.mean if overwrite else None
         values = combine(cells, alpha, summary.mean, betas, split.targets, out)
         return Estimate(
@@ -162,7 +162,7 @@ def posterior_for_means(observations: Observations, summary: Summary) -> fallbac
         split = Split.of(summary, [Ones().values_on(observations)])
         if _are_alike(observations, summary, split):
             own = partial(_posterior, summary, split, None)
-            return partial(fallback.lent, fallback.unless_refuted(own, observations, ()))
+            return partial(fallback.lent, fallback.unless_refuted(own, observations, summary, ()))
     return fallback.borrowed(observations)
 
 

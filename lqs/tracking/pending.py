@@ -7,7 +7,7 @@ from filelock import Timeout
 from lqs.data.errors import warn
 from lqs.data.names import listing
 from lqs.tracking import records
-from lqs.tracking.reaching import SILENT, StoreError
+from lqs.tracking.reaching import SilentStoreError, StoreError
 from lqs.tracking.records import Record
 from lqs.tracking.store import Store, lock_name
 
@@ -19,6 +19,7 @@ def deliver(store: Store, told: frozenset[str] = frozenset()) -> list[Record]:
     """
     folder, waiting = store.location.folder / "pending", []
     failures: dict[str, list[str]] = {}
+    silence = None
     for path in sorted(folder.glob("*.json")):
         # Its own worker may be delivering it, or have just done so.
         with suppress(FileNotFoundError, Timeout):
@@ -29,7 +30,7 @@ def deliver(store: Store, told: frozenset[str] = frozenset()) -> list[Record]:
                 continue
             if record.store and not set(record.store) & set(store.marks):
                 continue
-            reason = next((reason for reason in failures if SILENT in reason), None)
+            reason = silence
             if reason is None and record.key not in told:
                 with store.location.lock(lock_name(record), timeout=0):
                     try:
@@ -37,6 +38,7 @@ def deliver(store: Store, told: frozenset[str] = frozenset()) -> list[Record]:
                         continue
                     except StoreError as error:
                         reason = str(error).replace(str(record.run_id), "…")
+                        silence = reason if isinstance(error, SilentStoreError) else None
             waiting.append(record)
             if reason:
                 name = f"{record.name!r} in experiment {record.experiment!r} ({path.name})"

@@ -17,11 +17,14 @@ PACKAGES = {  # where the name to install is not the name to import
     "google": "google-cloud-storage",
     "azure": "azure-storage-blob",
 }
-SILENT = "does not answer"
 
 
 class StoreError(InputError):
     """The store cannot be reached or used."""
+
+
+class SilentStoreError(StoreError):
+    """It does not answer, so every further try would wait as long."""
 
 
 def check(location: Location) -> None:
@@ -57,9 +60,10 @@ def explained(location: Location, error: BaseException) -> StoreError:
             f"The MLflow store {location} needs the package {package}: pip install '{package}'."
         )
     cause = without_password((str(error).strip() or repr(error)).splitlines()[0])
-    if "Max retries exceeded" in str(error):
-        cause = f"the server {SILENT}"
-    return StoreError(
+    if unanswered := "Max retries exceeded" in str(error):
+        cause = "the server does not answer"
+    kind = SilentStoreError if unanswered or isinstance(error, TimeoutError) else StoreError
+    return kind(
         f"Cannot use the MLflow store {location}: {cause[:300].rstrip('.')}. Check it and "
         "MLFLOW_TRACKING_URI, or use tracking=off."
     )
@@ -81,6 +85,6 @@ def _connect(location: Location) -> None:
     thread.start()
     thread.join(PATIENCE)
     if thread.is_alive():
-        errors.append(TimeoutError(f"the database {SILENT}"))
+        errors.append(TimeoutError("the database does not answer"))
     if errors:
         raise explained(location, errors[0])

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 import lqs
-from benchmarks.common import DATA, MEASURED, Table, verdict, world
+from benchmarks.common import DATA, MEASURED, Table, paper, verdict, world
 from lqs.analysis.validation import validate
+from lqs.noise.realistic import SharedNoise
 
 SMALL = "estimator=adaptive", "m=20", "p=40", "sigma=1", "repetitions=400", "tracking=off"
 
@@ -16,17 +17,33 @@ def _means(*overrides: str) -> Any:
     return lqs.run(*SMALL, *overrides).iloc[0]
 
 
+def _batches_with_set_bounds() -> tuple[float, float]:
+    """Under run errors, with bounds that say nothing more of the truth than the data do."""
+    method, shares = lqs.ChanceConstrained(lqs.Adaptive(), 0.8, scope="batch"), []
+    for seed in range(400):
+        _, problem, drawn = paper(20, 40, seed, SharedNoise(1, run_share=0.5), n=4)
+        problem = lqs.Problem(problem.c, problem.b * drawn[:3].mean(axis=(0, 2)))
+        decision = method.solve(problem, drawn[:3])
+        assert decision.risk is not None
+        shares.append([decision.risk.expected_ratio, np.mean(drawn[3] @ decision.x > problem.b)])
+    return tuple(np.mean(shares, axis=0))
+
+
 def promises() -> Table:
     yield ["At 20×40 and σ = 1, over 400 repetitions", "Predicted", "True", "Target"]
     chance = "method=chance", "method.confidence=0.8"
-    for name, overrides in (
-        ("The next batch", ["scope=batch"]),
-        ("The next batch, when samples err together", ["scope=batch", "noise=sample"]),
-        ("The next batch, when runs err together", ["scope=batch", "noise=run"]),
-        ("Measured bounds", ["bound_sigma=0.5"]),
-    ):
+
+    def violations(*overrides: str) -> tuple[float, float]:
         run = _means(*chance, *overrides)
-        predicted, true = run.predicted_violation_ratio, run.violation_ratio
+        return run.predicted_violation_ratio, run.violation_ratio
+
+    for name, (predicted, true) in (
+        ("The next batch", violations("scope=batch")),
+        ("The next batch, when samples err together", violations("scope=batch", "noise=sample")),
+        ("The next batch, when runs err together", violations("scope=batch", "noise=run")),
+        ("The same, with bounds set from the measured levels", _batches_with_set_bounds()),
+        ("Measured bounds", violations("bound_sigma=0.5")),
+    ):
         met = verdict("within 20%", abs(true / predicted - 1) <= 0.2)
         yield [f"{name}: violated rows", f"{predicted:.2%}", f"{true:.2%}", met]
     run = _means("method=chance", "method.joint=0.8")

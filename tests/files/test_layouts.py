@@ -3,6 +3,7 @@
 import bz2
 import gzip
 import json
+import zipfile
 from pathlib import Path
 
 import numpy as np
@@ -190,3 +191,22 @@ def test_a_writers_variable_for_the_constant_needs_no_measurements():
     model = "Minimize\n a + 7 Constant\nSubject To\n fat: 3 a >= 2\nBounds\n Constant = 1\nEnd\n"
     lab = write("l.csv", "feed,fat\na,1.9\na,2.1\n")
     assert lqs.solve(write("m.lp", model), lab).objective == pytest.approx(8)
+
+
+def test_an_open_document_sheet_gives_the_same_decision():
+    def cell(text):
+        number = text.replace(".", "").isdigit()
+        kind = f'"float" office:value="{text}"' if number else '"string"'
+        return (
+            f"<table:table-cell office:value-type={kind}><text:p>{text}</text:p></table:table-cell>"
+        )
+
+    rows = "".join(
+        f"<table:table-row>{''.join(map(cell, line.split(',')))}</table:table-row>"
+        for line in LAB.read_text().splitlines()
+    )
+    with zipfile.ZipFile("lab.ods", "w") as book:
+        book.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        book.writestr("META-INF/manifest.xml", "<manifest:manifest/>")
+        book.writestr("content.xml", f'<table:table table:name="Lab">{rows}</table:table>')
+    assert lqs.solve(FEED, "lab.ods").objective == lqs.solve(FEED, LAB).objective

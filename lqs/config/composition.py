@@ -24,6 +24,8 @@ from lqs.data.errors import InputError
 from lqs.data.names import suggestion
 
 BUILT_IN = Path(lqs.conf.__file__).parent
+# OmegaConf fails an assertion on a key below a null.
+MISTAKES = HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError, AssertionError
 # Options added since the first release. A user's own may have had the name first, so it wins.
 YIELDING = {
     *(("problem", name) for name in ("levels", "low_rank", "families", "skewed")),
@@ -218,7 +220,7 @@ class Composer:
                 f"There is no {group or 'config'} {name!r}{suggestion(name, options)}. Choose "
                 f"from: {', '.join(options or error.options or ['the files in --config-dir'])}."
             ) from None
-        except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
+        except MISTAKES as error:
             if isinstance(error, InputError):
                 raise
             cause = " ".join(str(error).split("\n    full_key")[0].split()).rstrip(".")

@@ -38,8 +38,13 @@ def parse(lines: Sequence[str], loader: ConfigLoader | None = None) -> list[Over
     return parsed
 
 
+def latest(overrides: list[Override]) -> list[Override]:
+    """A later override of a key replaces an earlier one."""
+    return list({override.get_key_element(): override for override in overrides}.values())
+
+
 def expand(overrides: list[Override]) -> list[list[str]]:
-    """Every combination of the swept values. A later override of a key replaces an earlier one."""
+    """Every combination of the swept values."""
     for override in overrides:
         if override.is_interval_sweep():
             raise InputError(
@@ -62,10 +67,10 @@ def probes(overrides: list[Override]) -> list[list[str]]:
 
 def _choices(overrides: list[Override]) -> list[list[str]]:
     """For each key, the overrides that one job may have."""
-    by_key = {override.get_key_element(): _lines(override) for override in overrides}
-    if not all(by_key.values()):
+    choices = [_lines(override) for override in latest(overrides)]
+    if not all(choices):
         raise InputError("A swept range is empty. Give it at least one value.")
-    return list(by_key.values())
+    return choices
 
 
 def _lines(override: Override) -> list[str]:

@@ -67,13 +67,15 @@ def plan(composer: Composer, arguments: list[str], multirun: bool) -> Plan:
     warn_of_unused(arguments, [job.params for job in result.jobs])
     composer.warn_of_added(arguments, configs)
     _check_metric(result)
-    # A grid's jobs carry their own overrides. One that only some options take, such as
-    # method.tau, would not compose in the config of the sweep as a whole.
-    result.overrides = [
-        str(override.input_line)
-        for override in given
-        if not result.is_grid or override in steering or "." not in override.key_or_group
-    ]
+    if result.is_grid:
+        # A grid's jobs carry their own overrides. One that only some options take, such as
+        # method.tau, would not compose in the config of the sweep as a whole.
+        passed = [o for o in given if o in steering or "." not in o.key_or_group]
+    else:
+        # Optuna lets a fixed value beat a search of the same key, whichever came last.
+        passed = [*grammar.latest(overrides), *(o for o in given if o.is_hydra_override())]
+        passed += grammar.parse(["hydra.sweeper.params=null"] * ("params" in master.sweeper))
+    result.overrides = [str(override.input_line) for override in passed]
     return result
 
 

@@ -127,7 +127,8 @@ class Sweep:
         from hydra_plugins.lqs_grid import GridSweeper
 
         Plugins.instance().register(GridSweeper)  # an editable install hides it from Hydra's scan
-        logging.getLogger("hydra_plugins.hydra_optuna_sweeper").setLevel(logging.ERROR)
+        for chatty in ("hydra_plugins.hydra_optuna_sweeper", "optuna.storages"):
+            logging.getLogger(chatty).setLevel(logging.ERROR)
         plan, composer = self.plan, self.plan.composer
         planned = {job.overrides: job for job in self.todo if plan.is_grid}
         folders = [str(folder) for folder in composer.folders]

@@ -23,6 +23,14 @@ def test_optunas_trials_are_runs_and_the_best_is_named(cli, store):
     assert os.listdir() == ["mlruns"]
 
 
+@pytest.mark.parametrize("fixed", ["sigma=0.5", "+hydra.sweeper.params={sigma:0.5}"])
+def test_a_search_replaces_an_earlier_value_of_its_key(cli, store, fixed):
+    result = cli(f"{OPTUNA} {fixed} sigma=interval(0.1,0.4) optimize=violation_ratio")
+    sigmas = {float(run.data.params["sigma"]) for run in runs("FINISHED")}
+    assert (len(sigmas), result.err) == (4, "")
+    assert max(sigmas) < 0.4
+
+
 def test_trials_without_the_metric_are_listed(cli):
     result = cli(f"{OPTUNA} {SEARCH} optimize=happiness tracking=off")
     assert (result.code, result.err.count("no metric 'happiness'")) == (1, 4)
@@ -34,6 +42,7 @@ def test_trials_without_the_metric_are_listed(cli):
         (f"{OPTUNA} {SEARCH}", ["optimize="]),
         (f"{OPTUNA} {SEARCH} optimize=relative_objectiv", ["did you mean 'relative_objective'"]),
         (f"{OPTUNA} method.confidence=interval(0.6,2) optimize=z", ["confidence must be"]),
+        (f"{OPTUNA} +hydra.sweeper.params.sigma=1", ["Cannot compose"]),
         ("run -m sigma=interval(1,2)", ["hydra/sweeper=optuna"]),
         ("run confidence=0.9", ["`method=chance method.confidence=0.9`"]),
         ("run method=chance confidense=0.9", ["`method.confidence=0.9`"]),

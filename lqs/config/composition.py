@@ -24,8 +24,8 @@ from lqs.data.errors import InputError
 from lqs.data.names import suggestion
 
 BUILT_IN = Path(lqs.conf.__file__).parent
-# OmegaConf fails an assertion on a key below a null.
-MISTAKES = HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError, AssertionError
+MISTAKES = HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError
+BELOW_NULL = AssertionError, AttributeError  # what OmegaConf raises for a key below a null
 # Options added since the first release. A user's own may have had the name first, so it wins.
 YIELDING = {
     *(("problem", name) for name in ("levels", "low_rank", "families", "skewed")),
@@ -220,7 +220,7 @@ class Composer:
                 f"There is no {group or 'config'} {name!r}{suggestion(name, options)}. Choose "
                 f"from: {', '.join(options or error.options or ['the files in --config-dir'])}."
             ) from None
-        except MISTAKES as error:
+        except (*MISTAKES, *BELOW_NULL) as error:
             if isinstance(error, InputError):
                 raise
             cause = " ".join(str(error).split("\n    full_key")[0].split()).rstrip(".")

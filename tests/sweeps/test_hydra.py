@@ -23,8 +23,10 @@ def test_optunas_trials_are_runs_and_the_best_is_named(cli, store):
     assert os.listdir() == ["mlruns"]
 
 
-@pytest.mark.parametrize("fixed", ["sigma=0.5", "+hydra.sweeper.params={sigma:0.5}"])
+@pytest.mark.parametrize("fixed", ["sigma=0.5", "experiment=fixed"])
 def test_a_search_replaces_an_earlier_value_of_its_key(cli, store, fixed):
+    preset = "# @package _global_\nhydra: {sweeper: {params: {sigma: 0.5}}}"
+    write("conf/experiment/fixed.yaml", preset)
     result = cli(f"{OPTUNA} {fixed} sigma=interval(0.1,0.4) optimize=violation_ratio")
     sigmas = {float(run.data.params["sigma"]) for run in runs("FINISHED")}
     assert (len(sigmas), result.err) == (4, "")
@@ -43,6 +45,7 @@ def test_trials_without_the_metric_are_listed(cli):
         (f"{OPTUNA} {SEARCH} optimize=relative_objectiv", ["did you mean 'relative_objective'"]),
         (f"{OPTUNA} method.confidence=interval(0.6,2) optimize=z", ["confidence must be"]),
         (f"{OPTUNA} +hydra.sweeper.params.sigma=1", ["Cannot compose"]),
+        (f"{OPTUNA} +hydra.sweeper.params={{sigma:1}}", ["Cannot compose"]),
         ("run -m sigma=interval(1,2)", ["hydra/sweeper=optuna"]),
         ("run confidence=0.9", ["`method=chance method.confidence=0.9`"]),
         ("run method=chance confidense=0.9", ["`method.confidence=0.9`"]),

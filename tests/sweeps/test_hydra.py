@@ -29,7 +29,7 @@ def test_a_search_replaces_an_earlier_value_of_its_key(cli, store, fixed):
     write("conf/experiment/fixed.yaml", preset)
     result = cli(f"{OPTUNA} {fixed} sigma=interval(0.1,0.4) optimize=violation_ratio")
     sigmas = {float(run.data.params["sigma"]) for run in runs("FINISHED")}
-    assert (len(sigmas), result.err) == (4, "")
+    assert (result.code, len(sigmas)) == (0, 4)
     assert max(sigmas) < 0.4
 
 

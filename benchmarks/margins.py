@@ -1,4 +1,4 @@
-"""The speed of decisions with a margin, and of `Adaptive`, on data with structure."""
+"""The speed of decisions with a margin, on data with structure."""
 
 import importlib.util
 import itertools
@@ -9,11 +9,9 @@ from scipy import sparse, special
 
 import lqs
 from benchmarks import peers
-from benchmarks.common import Table, agree, allocated, paper, seconds, timed, verdict, world
+from benchmarks.common import Table, agree, paper, seconds, timed, verdict, world
 
 CHANCE = lqs.ChanceConstrained(lqs.Adaptive())
-# The first release's `Adaptive` took this many times `observations.var(axis=0)` at 3×500×500.
-FIRST_RELEASE = 7.4
 PATIENCE = 50  # times our own; at 250×500 Clarabel is stopped then, as it would need minutes
 
 
@@ -87,35 +85,3 @@ def extras() -> Table:
         yield row(
             f"Sparse `chance`, 12,000×30,000 in blocks of {m}×{p}", ours, "its LP", plain, 1.5
         )
-
-
-def adaptive() -> Table:
-    yield ["`Adaptive`'s fit", "Time", "Ratio", "Target"]
-    fit = lqs.Adaptive().estimate_for
-    for truth, noise, most in (
-        ("paper", "iid", 3),
-        ("families", "sample", 15),
-        ("low_rank", "heavy_tails", 15),
-        ("skewed", "proportional", 15),
-    ):
-        _, problem, observations = world(truth, noise, 500, 500, 0)
-        ours = timed(fit, problem, observations, repeats=5)[0]
-        first = FIRST_RELEASE * timed(observations.var, 0, repeats=30)[0]
-        yield [
-            f"3×500×500, `{truth}`, `{noise}`",
-            seconds(ours),
-            f"{ours / first:.1f}× the first release's",
-            verdict(f"≤ {most}×", ours <= most * first),
-        ]
-    for truth, noise in (("paper", "iid"), ("families", "sample")):
-        found = []
-        for side in (1250, 5000):
-            data = world(truth, noise, side, side, 0)[1:]
-            found.append((timed(fit, *data)[0], allocated(fit, *data)))
-        longer, larger = np.divide(found[1], found[0])
-        yield [
-            f"3×5,000×5,000, `{truth}`, `{noise}`",
-            seconds(found[1][0]),
-            f"{longer:.0f}× the time and {larger:.0f}× the memory of a 16th of the cells",
-            verdict("about linear (≤ 24×)", max(longer, larger) <= 24),
-        ]

@@ -97,7 +97,7 @@ class Cells:
     def product(self, by_row: Array, by_column: Array) -> Array:
         """by_row·by_column' on the cells."""
         if self.index is None:
-            return by_row @ by_column.T
+            return np.dot(by_row, by_column.T)  # `@` is five times slower on a single column
         return np.vecdot(by_row[self.index[0]], by_column[self.index[1]])
 
     @cached_property

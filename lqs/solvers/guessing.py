@@ -16,6 +16,7 @@ TURNS = 35
 STEP = 1.5  # over the payoffs' standard deviation; at twice this the weights swing
 IN_PLAY = 0.02  # of the largest weight
 SPARE = 3
+CROWDED = 0.6  # of the rows that played; with more in play, the game has singled none out
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +98,8 @@ def _by_play(program: Program, rows: Ranking, columns: Ranking) -> tuple[Ranking
         gains += (gain := payoff @ x)
         y = _weights(gains + gain)
         losses += (last := y @ payoff)
-    return _reranked(rows, y), _reranked(columns, x)
+    rows, columns = _reranked(rows, y), _reranked(columns, x)
+    return None if rows.count > CROWDED * len(y) else (rows, columns)
 
 
 def _weights(scores: Array) -> Array:

@@ -9,6 +9,7 @@ from functools import partial
 from typing import ClassVar
 
 import numpy as np
+from scipy import optimize
 
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
@@ -19,6 +20,8 @@ from lqs.data.summary import Summary
 from lqs.estimators import fallback
 from lqs.estimators.posterior import Posterior
 from lqs.estimators.shrinkage import QuasiShrinkage, Split
+
+FOLDS = 4
 
 
 class _Correlated(QuasiShrinkage):
@@ -43,12 +46,13 @@ class _Correlated(QuasiShrinkage):
             return None, fallback.adaptive(observations, split.targets)
         size = summary.cells.shape[self._axis]
         check_size("The noise covariance", (size, size))
-        block = _regularised(_contrasts(observations.values, used, self._axis))
+        draws = _contrasts(observations.values, used, self._axis)
+        block = _regularised(draws)
         covariance = np.zeros((size, size))
         covariance[np.ix_(used[self._axis], used[self._axis])] = block
         if not split.noise or not split.scatter:
             return covariance, None
-        own = partial(_posterior, summary, split, block, self._axis)
+        own = partial(_posterior, summary, split, draws, self._axis)
         return covariance, fallback.unless_refuted(
             own, observations, summary, split.targets, self._covers
         )
@@ -96,12 +100,27 @@ def _regularised(draws: Array) -> Array:
     return (keep * correlation + np.eye(size)) * np.outer(deviations, deviations)
 
 
-def _posterior(summary: Summary, split: Split, covariance: Array, axis: int) -> Posterior:
+def _spectrum(draws: Array) -> tuple[Array, Array]:
+    """Σ̂'s eigenvectors, and the variance along each that draws which were held out show.
+
+    Its own smallest eigenvalues are too small, and an optimiser would seek their directions out.
+    """
+    variances, directions = np.linalg.eigh(_regularised(draws))
+    if len(draws) < 2 * FOLDS:
+        return variances.clip(0), directions
+    fold, variances = np.arange(len(draws)) % FOLDS, np.zeros(len(variances))
+    for k in range(FOLDS):
+        fitted = np.linalg.eigh(_regularised(draws[fold != k]))[1]
+        variances += ((draws[fold == k] @ fitted) ** 2).sum(axis=0) / len(draws)
+    return optimize.isotonic_regression(variances).x, directions
+
+
+def _posterior(summary: Summary, split: Split, draws: Array, axis: int) -> Posterior:
     """Each eigendirection of Σ̂ keeps its own share of R: less where the noise is larger."""
     cells, split = summary.cells, split.levelled(summary)
     rows, columns = cells.touched()
-    noise, directions = np.linalg.eigh(covariance / summary.counts)
-    noise = noise.clip(0)
+    single, directions = _spectrum(draws)
+    noise = single / summary.counts
     centre = split.centre(summary)
     residual = (summary.mean - centre).reshape(len(rows), len(columns))
     weight = split.weight(summary, cells.size * noise.mean() ** 2 / (noise**2).mean())
@@ -109,20 +128,27 @@ def _posterior(summary: Summary, split: Split, covariance: Array, axis: int) -> 
     kept = 1 / (1 + noise / signal)
     gain = (directions * kept) @ directions.T
     residual = gain @ residual if axis == 0 else residual @ gain
-    variance = noise * (kept + (1 - kept) * split.rank / cells.size)
+    variance = noise * (kept + (1 - kept) * max(split.rank - 1, 0) / cells.size)
     variance += weight.variance * split.scatter / cells.size
     scale = np.zeros(cells.shape[0])
     pooled = np.full(len(scale), summary.row_freedom.sum())
     freedom, scale[rows] = weight.tails(summary.row_freedom if axis == 0 else pooled)
+    # The common level is fitted too. Its error is in every cell, so far as that cell is shrunk.
+    level_error = np.sqrt(noise @ directions.sum(axis=0) ** 2 / len(noise) / cells.size)
+    from_level = level_error * (1 - gain.sum(axis=1))
     if axis == 0:
+        level_scale = np.zeros(len(scale))
+        level_scale[rows] = scale[rows] * np.abs(from_level)
         scale[rows] *= np.sqrt(directions**2 @ variance)
         factor = (cells.total(1, axis=1) > 0).astype(float)
+        errors = SharedNorm(scale, factor).plus(SharedNorm(level_scale, factor[None]))
         batch = SharedNorm(np.zeros(len(scale)), factor)
-        batch.scale[rows] = np.sqrt(covariance.diagonal())
+        batch.scale[rows] = np.sqrt(directions**2 @ single)
     else:
-        factor = np.zeros((len(columns), cells.shape[1]))
-        factor[:, columns] = (directions * np.sqrt(variance)).T
-        batch = SharedNorm(cells.uncertain_rows.astype(float), np.zeros(factor.shape))
-        batch.factor[:, columns] = (directions * np.sqrt(noise * summary.counts)).T
+        factor = np.zeros((len(columns) + 1, cells.shape[1]))
+        factor[:, columns] = np.vstack([(directions * np.sqrt(variance)).T, from_level])
+        errors = SharedNorm(scale, factor)
+        batch = SharedNorm(cells.uncertain_rows.astype(float), np.zeros(factor[1:].shape))
+        batch.factor[:, columns] = (directions * np.sqrt(single)).T
     mean = centre + residual.reshape(cells.layout)
-    return Posterior(cells.matrix(mean), SharedNorm(scale, factor), freedom, batch)
+    return Posterior(cells.matrix(mean), errors, freedom, batch)

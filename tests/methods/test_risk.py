@@ -116,3 +116,13 @@ def test_noise_common_to_a_column_is_not_taken_for_the_columns_level():
     noise = lqs.ColumnCorrelatedNoise(2, lqs.Equicorrelated())
     risk = lqs.LinearProgram().solve(*paper(60, 120, noise=noise)[1:]).risk
     assert risk.probability.max() == pytest.approx(0.5, abs=0.05)  # a binding row, at even odds
+
+
+@pytest.mark.filterwarnings("ignore::lqs.LqsWarning")
+def test_a_strong_common_error_leaves_a_small_risk_true():
+    noise = lqs.RowCorrelatedNoise(2, lqs.Equicorrelated())
+    method, shares = lqs.ChanceConstrained(lqs.RowCorrelatedShrinkage(), budget=0.02), []
+    for seed in range(50):
+        truth, problem, observations = paper(30, 60, seed=seed, noise=noise)
+        shares.append(np.mean(truth @ method.solve(problem, observations).x > problem.b))
+    assert 0.01 < np.mean(shares) < 0.03

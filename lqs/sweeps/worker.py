@@ -20,7 +20,7 @@ from lqs.data.threads import single_threaded
 from lqs.solvers import mosek
 from lqs.sweeps.jobs import Job
 from lqs.sweeps.repetitions import Repetitions
-from lqs.tracking import liveness, records
+from lqs.tracking import liveness, pending, records
 from lqs.tracking.location import Location, prepare_environment
 from lqs.tracking.reaching import StoreError
 from lqs.tracking.records import Record
@@ -100,6 +100,7 @@ class Worker:
         record = self.record(job)
         with suppress(StoreError):
             store = _store(location)
+            pending.deliver_same(store, record)
             same = f"status = 'FINISHED' AND tags.`{records.IDENTITY}` = '{job.identity}'"
             for run in [] if job.rerun else store.runs([store.experiment(job.experiment)], same):
                 return reused(job, run)

@@ -51,6 +51,16 @@ def deliver(store: Store, told: frozenset[str] = frozenset()) -> list[Record]:
     return waiting
 
 
+def deliver_same(store: Store, job: Record) -> None:
+    """Deliver what a worker that was killed left of this job. The caller holds the job's lock."""
+    for path in (store.location.folder / "pending").glob("*.json"):
+        with suppress(OSError, ValueError, TypeError, KeyError, StoreError):  # `deliver` tells
+            left = Record.load(path)
+            same = left.experiment == job.experiment and lock_name(left) == lock_name(job)
+            if same and set(left.store) & set(store.marks):
+                store.deliver(left)
+
+
 def finished(waiting: list[Record]) -> dict[tuple[str, str | None], Record]:
     """By experiment and identity, so that a sweep need not compute them again."""
     return {

@@ -5,12 +5,16 @@ import os
 import signal
 import time
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import pytest
 from helpers import finish, mlflow_server, results, runs, start, wait_for, write
 
+from lqs.sweeps.sweep import Sweep
 from lqs.tracking import records
+from lqs.tracking.reaching import StoreError
+from lqs.tracking.store import Store
 
 SWEEP = "run -m approach=nominal,shrinkage p=10 sigma=0.5 repetitions=2"
 LAUNCHERS = ["basic", pytest.param("local", marks=pytest.mark.opt_in)]
@@ -91,6 +95,23 @@ def test_a_dead_worker_fails_only_its_job_and_launchers_agree(cli):
     assert (code, output.count("FAILED shrinkage"), "Traceback" in output) == (1, 1, False), output
     alone = cli(moods("fine,calm") + " tracking=off").out
     assert output.split(" fine ")[1].split()[:9] == alone.split(" fine ")[1].split()[:9]
+
+
+def test_a_worker_killed_before_it_delivers_leaves_one_run(cli, store, monkeypatch):
+    deliver, sweep = Store.deliver, SWEEP.replace("nominal,", "")
+    monkeypatch.setattr(Store, "deliver", mock.Mock(side_effect=StoreError("Gone.")))
+    cli(sweep)
+    monkeypatch.setattr(Store, "deliver", deliver)
+    start_hydra, waiting = Sweep._start_hydra, Path("mlruns/pending")
+    waiting.rename("aside")
+
+    def after_the_kill(self):
+        Path("aside").rename(waiting)
+        start_hydra(self)
+
+    monkeypatch.setattr(Sweep, "_start_hydra", after_the_kill)
+    assert cli(sweep).code == 0
+    assert [run.info.status for run in runs()] == ["FINISHED"]
 
 
 @pytest.mark.opt_in

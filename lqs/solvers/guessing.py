@@ -71,7 +71,7 @@ def _by_tightness(program: Program, batch: int) -> tuple[Ranking, Ranking]:
         side = np.where(np.isfinite(program.row_upper[rows.first]), -1.0, 1.0)
         prices = ratio(side, np.abs(load[rows.first])) @ program.A[rows.first]
         columns = Ranking(np.argsort(ratio(program.c, np.abs(prices))), batch)
-        weights = weights * (np.bincount(columns.order[: 2 * batch], minlength=len(weights)) > 0)
+        weights = weights * np.isin(np.arange(len(weights)), columns.order[: 2 * batch])
     return rows, columns
 
 

@@ -98,14 +98,14 @@ class _InBlocks(System):
         self.weight[inequalities:] = min(STIFFER * self.weight[:inequalities].max(), STIFFEST)
         self.weight[links] = 0
         curvature = y * self.scale * self.inverse_norms
-        weights = [
-            self.weight,
+        on_gradients, on_loadings = (
             -curvature * self.inverse_norms**2,
-            *[curvature] * len(self.loadings),
-        ]
+            [curvature] * len(self.loadings),
+        )
+        weights = np.array([self.weight, on_gradients, *on_loadings])
         band = np.zeros((blocks.width, len(barrier)), order="F")
         for stack in self.stacks:
-            band.T.reshape(-1)[stack.tile.in_band] = stack.outer_products(np.array(weights))
+            band.T.reshape(-1)[stack.tile.in_band] = stack.outer_products(weights)
         band[0] += (curvature @ self.variance + barrier)[blocks.order]
         band[0] *= 1 + RIDGE
         self.cholesky, failed = lapack.dpbtrf(band, lower=True, overwrite_ab=True)

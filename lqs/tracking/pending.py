@@ -28,7 +28,7 @@ def deliver(store: Store, told: frozenset[str] = frozenset()) -> list[Record]:
             except (ValueError, TypeError, KeyError, PermissionError):
                 warn(f"{path} is not a result that this lqs can read. Upgrade, or delete it.")
                 continue
-            if record.store and not set(record.store) & set(store.marks):
+            if not _is_for(store, record):
                 continue
             reason = silence
             if reason is None and record.key not in told:
@@ -57,8 +57,13 @@ def deliver_same(store: Store, job: Record) -> None:
         with suppress(OSError, ValueError, TypeError, KeyError, StoreError):  # `deliver` tells
             left = Record.load(path)
             same = left.experiment == job.experiment and lock_name(left) == lock_name(job)
-            if same and set(left.store) & set(store.marks):
+            if same and _is_for(store, left):
                 store.deliver(left)
+
+
+def _is_for(store: Store, record: Record) -> bool:
+    """A record of the first release names no store, and goes to any."""
+    return not record.store or bool(set(record.store) & set(store.marks))
 
 
 def finished(waiting: list[Record]) -> dict[tuple[str, str | None], Record]:

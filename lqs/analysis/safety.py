@@ -6,10 +6,10 @@ from lqs.data.errors import InputError, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.estimators.adaptive import Adaptive
-from lqs.estimators.nominal import Nominal
+from lqs.estimators.paper.nominal import Nominal
 from lqs.methods.base import Method
-from lqs.methods.chance import ChanceConstrained
-from lqs.methods.linear import LinearProgram
+from lqs.methods.ours.chance import ChanceConstrained
+from lqs.methods.paper.linear import LinearProgram
 
 CONFIDENCES = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 0.999)
 

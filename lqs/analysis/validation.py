@@ -17,12 +17,12 @@ from lqs.data.checks import Array
 from lqs.data.errors import InputError, collected_warnings, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
+from lqs.decisions.risk import Risk
 from lqs.estimators.adaptive import Adaptive
 from lqs.estimators.base import Estimator
 from lqs.methods.base import Method
-from lqs.methods.chance import ChanceConstrained
 from lqs.methods.completion import run_method, stands_for_more
-from lqs.methods.risk import Risk
+from lqs.methods.ours.chance import ChanceConstrained
 from lqs.methods.whole import Whole
 
 LEVEL = 0.95  # of every interval

@@ -10,7 +10,7 @@ from lqs.config.settings import build, resolve
 from lqs.data.errors import InputError, warn
 from lqs.data.names import suggestion
 from lqs.simulation.conformance import check_component
-from lqs.solvers.mosek import Mosek, licensed
+from lqs.solvers.backends.mosek import Mosek, licensed
 
 
 def list_options(arguments: list[str]) -> int:

@@ -16,10 +16,10 @@ from lqs.config.composition import Composer
 from lqs.data.errors import InputError, collected_warnings, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
+from lqs.decisions import presentation, summary
+from lqs.decisions.decision import Decision
 from lqs.files import atomic, results
 from lqs.files.measurements import read_observations
-from lqs.methods import presentation, summary
-from lqs.methods.decision import Decision
 from lqs.sweeps.solve_job import Analysis
 
 EXAMPLES = """examples:

@@ -12,12 +12,12 @@ from lqs.analysis.validation import Validation, validate, verdict
 from lqs.cli.main import DONE
 from lqs.cli.own_data import files_and_settings, guarded, parser_for, reading_options
 from lqs.config.composition import Composer
+from lqs.decisions.presentation import aligned
 from lqs.estimators.adaptive import Adaptive
-from lqs.estimators.nominal import Nominal
-from lqs.estimators.shrinkage import QuasiShrinkage
+from lqs.estimators.paper.nominal import Nominal
+from lqs.estimators.paper.shrinkage import QuasiShrinkage
 from lqs.files import atomic, results
-from lqs.methods.linear import LinearProgram
-from lqs.methods.presentation import aligned
+from lqs.methods.paper.linear import LinearProgram
 from lqs.sweeps.solve_job import Analysis
 
 EXAMPLES = """examples:

@@ -8,10 +8,10 @@ import numpy as np
 
 from lqs.data import checks
 from lqs.data.observations import Observations, require_replicates
+from lqs.estimators.adaptive_steps.fit import learn
 from lqs.estimators.base import Estimator
 from lqs.estimators.estimate import Estimate
-from lqs.estimators.learning.fit import learn
-from lqs.estimators.shrinkage import checked_targets
+from lqs.estimators.paper.shrinkage import checked_targets
 from lqs.targets.base import TargetMatrix
 
 

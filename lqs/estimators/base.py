@@ -19,7 +19,7 @@ from lqs.data.problem import Problem
 from lqs.estimators import fallback
 from lqs.estimators.estimate import Estimate, Origin
 from lqs.estimators.extended import Extended
-from lqs.estimators.posterior import Posterior, independent_errors, with_known
+from lqs.estimators.uncertainty.posterior import Posterior, independent_errors, with_known
 
 
 class Estimator(Component):

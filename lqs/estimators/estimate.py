@@ -9,7 +9,7 @@ import numpy as np
 
 from lqs.data.cells import Cells
 from lqs.data.checks import Array, Matrix
-from lqs.estimators.posterior import Posterior
+from lqs.estimators.uncertainty.posterior import Posterior
 
 LazyPosterior: TypeAlias = Posterior | Callable[[], Posterior | None] | None
 

@@ -19,7 +19,7 @@ from lqs.data.norms import Norms, RowNorms, scaled
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.estimators.estimate import Estimate
-from lqs.estimators.posterior import Posterior
+from lqs.estimators.uncertainty.posterior import Posterior
 
 MOST_CORRELATION = 0.95
 FEWEST_FREEDOM = 4  # behind a correlation

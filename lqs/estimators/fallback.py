@@ -19,9 +19,9 @@ from lqs.data.norms import Norms
 from lqs.data.observations import Observations
 from lqs.data.sharing import shared
 from lqs.data.summary import Summary
+from lqs.estimators.adaptive_steps.fit import Learnt, learn
 from lqs.estimators.estimate import Estimate
-from lqs.estimators.learning.fit import Learnt, learn
-from lqs.estimators.posterior import Posterior
+from lqs.estimators.uncertainty.posterior import Posterior
 
 Later: TypeAlias = Callable[[], Posterior | None]
 MOST_COPIED = 4_000_000  # values; more are not kept for later, but worked on at once

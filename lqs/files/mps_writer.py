@@ -6,7 +6,7 @@ from pathlib import Path
 
 from lqs.data.checks import Matrix
 from lqs.data.problem import Problem
-from lqs.solvers.highs import load, open_highs
+from lqs.solvers.backends.highs import load, open_highs
 from lqs.solvers.program import Program
 
 

@@ -14,12 +14,12 @@ from lqs.data.checks import Array, Matrix, dense
 from lqs.data.norms import scaled
 from lqs.data.observations import Observations, check_size
 from lqs.data.problem import Problem
+from lqs.decisions import summary
+from lqs.decisions.decision import Decision
 from lqs.estimators.estimate import Estimate
-from lqs.estimators.posterior import SCOPES
+from lqs.estimators.uncertainty.posterior import SCOPES
 from lqs.files import mps_writer
 from lqs.files.tables_writer import write_csv, write_workbook
-from lqs.methods import summary
-from lqs.methods.decision import Decision
 from lqs.methods.whole import Whole
 
 FORMAT_VERSION = 1  # of result files; raise it, and keep reading the old, when their layout changes

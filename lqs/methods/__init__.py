@@ -1,1 +1,1 @@
-"""Ways to turn observations into a decision, and the decision's risk."""
+"""The four methods, and the path from data to decision that they share (in `base`)."""

@@ -10,10 +10,10 @@ from lqs.data.checks import Array
 from lqs.data.component import Component
 from lqs.data.errors import InputError
 from lqs.data.problem import Problem
-from lqs.methods.decision import Decision
+from lqs.decisions.decision import Decision
 from lqs.methods.whole import on_whole_model
+from lqs.solvers.accelerators.screening import Screening
 from lqs.solvers.base import Solver
-from lqs.solvers.screening import Screening
 
 
 class Method(Component):

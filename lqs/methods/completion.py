@@ -10,10 +10,10 @@ from lqs.data.binding import bind, names_more, ratio_rows, split
 from lqs.data.errors import InputError, collected_warnings
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
+from lqs.decisions.decision import Decision, Solved
 from lqs.estimators.base import completed
 from lqs.estimators.extended import Extended
-from lqs.estimators.nominal import Nominal
-from lqs.methods.decision import Decision, Solved
+from lqs.estimators.paper.nominal import Nominal
 
 
 def run_method(method: Any, problem: Problem, observations: Observations | None) -> Decision:

@@ -16,14 +16,14 @@ from lqs.data.checks import Array, Matrix, dense
 from lqs.data.errors import InputError
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
+from lqs.decisions.decision import Decision
 from lqs.estimators.estimate import Estimate
 from lqs.estimators.extended import Bounds, Extended, RatioRow, extended_matrix, noise_correlation
-from lqs.estimators.nominal import Nominal
-from lqs.estimators.posterior import Posterior
-from lqs.methods import sides
+from lqs.estimators.paper.nominal import Nominal
+from lqs.estimators.uncertainty.posterior import Posterior
 from lqs.methods.completion import as_taken, complete, stands_for_more
-from lqs.methods.decision import Decision
-from lqs.solvers.highs import Highs
+from lqs.methods.reductions import measured_sides
+from lqs.solvers.backends.highs import Highs
 from lqs.solvers.program import Program, Status
 
 ZERO = 1e-9  # of a denominator's terms
@@ -61,10 +61,10 @@ class Whole:
         self._costs: Posterior | None = None
         errors = None
         if costs is not None:
-            c, self._costs = sides.measured_costs(problem, costs, shrink)
+            c, self._costs = measured_sides.measured_costs(problem, costs, shrink)
             problem = problem.replace(c=c)
         if bounds is not None:
-            problem, errors = sides.measured_bounds(problem, bounds, shrink)
+            problem, errors = measured_sides.measured_bounds(problem, bounds, shrink)
         self.problem = problem
         self.observations = bind(problem, matrix)
         self.plain = problem, self.observations

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from lqs.decisions import summary
+from lqs.decisions.decision import Decision
 from lqs.files.tables_writer import write_csv
-from lqs.methods import summary
-from lqs.methods.decision import Decision
 from lqs.reports import decision_figures
 from lqs.reports.pages import render
 

@@ -10,8 +10,8 @@ from matplotlib.ticker import PercentFormatter
 from scipy import special
 
 from lqs.analysis.validation import Validation
-from lqs.methods import summary
-from lqs.methods.decision import Decision
+from lqs.decisions import summary
+from lqs.decisions.decision import Decision
 from lqs.reports.figures import TITLES, drawing
 
 MOST_DRAWN = 16  # constraints

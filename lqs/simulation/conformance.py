@@ -14,19 +14,19 @@ from lqs.data.component import Truth, reveal
 from lqs.data.errors import InputError, collected_warnings
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
+from lqs.decisions.decision import Decision
 from lqs.estimators.base import Estimator, completed
 from lqs.estimators.estimate import Estimate
 from lqs.methods.base import Method
-from lqs.methods.decision import Decision
-from lqs.methods.formulation import Formulation
+from lqs.methods.reductions.formulation import Formulation
 from lqs.noise.base import NoiseModel
 from lqs.problems.base import ProblemSource
 from lqs.problems.uniform import UniformProblem
 from lqs.simulation.instance import Instance
+from lqs.solvers.backends.highs import Highs
 from lqs.solvers.base import Solver
-from lqs.solvers.highs import Highs
-from lqs.solvers.optimality import is_optimal
 from lqs.solvers.program import Status
+from lqs.solvers.verification import is_optimal
 from lqs.targets.base import TargetContext, TargetMatrix
 
 N = 3

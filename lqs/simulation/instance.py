@@ -11,7 +11,7 @@ from lqs.data.checks import Matrix
 from lqs.data.errors import InputError, collected_warnings, warn
 from lqs.data.problem import Problem
 from lqs.methods.base import Method
-from lqs.methods.linear import LinearProgram
+from lqs.methods.paper.linear import LinearProgram
 from lqs.solvers.base import Solver
 from lqs.solvers.program import Status
 

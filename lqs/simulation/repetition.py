@@ -13,11 +13,11 @@ from lqs.data.component import Truth, reveal
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.data.sharing import Memo, shared, sharing
+from lqs.decisions.decision import Decision
+from lqs.decisions.risk import FEASIBILITY
 from lqs.estimators.estimate import Estimate
 from lqs.methods.base import Method
 from lqs.methods.completion import run_method
-from lqs.methods.decision import Decision
-from lqs.methods.risk import FEASIBILITY
 from lqs.noise.base import NoiseModel
 from lqs.problems.base import ProblemSource
 from lqs.simulation.instance import Instance

@@ -1,1 +1,1 @@
-"""Back ends for linear and second-order cone programs, and the screening around them."""
+"""Linear and cone programs: the back ends, our accelerators, and the checks that trust neither."""

@@ -26,9 +26,9 @@ from lqs.data.component import Component
 from lqs.data.errors import InputError, collected_warnings, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
+from lqs.decisions.decision import Decision
 from lqs.methods.base import backend_of
 from lqs.methods.completion import run_method
-from lqs.methods.decision import Decision
 from lqs.tracking import records
 from lqs.tracking.location import Location
 from lqs.tracking.store import Store

@@ -15,7 +15,7 @@ from omegaconf import OmegaConf
 from lqs.config.overrides import quoted
 from lqs.config.plugins import describe
 from lqs.data.errors import InputError, warn
-from lqs.solvers import mosek
+from lqs.solvers.backends import mosek
 from lqs.sweeps import slurm
 from lqs.sweeps.jobs import Job
 from lqs.sweeps.launch import DIED, LauncherSettings

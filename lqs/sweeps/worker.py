@@ -17,7 +17,7 @@ from typing import Any
 from lqs.config.settings import as_yaml
 from lqs.data.sharing import Memo
 from lqs.data.threads import single_threaded
-from lqs.solvers import mosek
+from lqs.solvers.backends import mosek
 from lqs.sweeps.jobs import Job
 from lqs.sweeps.repetitions import Repetitions
 from lqs.tracking import liveness, pending, records

@@ -6,7 +6,7 @@ from helpers import REFERENCE, paper
 from scipy import stats
 
 import lqs
-from lqs.methods.risk import _mean_positive_part
+from lqs.decisions.risk import _mean_positive_part
 
 AR1 = lqs.AR1(0.8)
 

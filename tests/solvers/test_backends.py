@@ -6,8 +6,8 @@ from helpers import paper
 
 import lqs
 from lqs.data.norms import RowNorms, SharedNorm
-from lqs.methods.formulation import Formulation
-from lqs.solvers import mosek as backend
+from lqs.methods.reductions.formulation import Formulation
+from lqs.solvers.backends import mosek as backend
 from lqs.sweeps.worker import Worker
 
 INF = np.inf

@@ -15,7 +15,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import lqs
-from lqs.solvers import newton, polishing
+from lqs.solvers.accelerators import newton
+from lqs.solvers.backends import polishing
 
 pytestmark = pytest.mark.filterwarnings("ignore::lqs.LqsWarning")
 HOURS = np.array([[[1.8, 2.9]], [[2.1, 3.3]], [[2.2, 2.8]]])

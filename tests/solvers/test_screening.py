@@ -8,9 +8,9 @@ from hypothesis import strategies as st
 
 import lqs
 from lqs.data.norms import SharedNorm
-from lqs.methods.formulation import Formulation
-from lqs.solvers import newton, screening
-from lqs.solvers.optimality import is_optimal
+from lqs.methods.reductions.formulation import Formulation
+from lqs.solvers.accelerators import newton, screening
+from lqs.solvers.verification import is_optimal
 
 pytestmark = pytest.mark.filterwarnings("ignore::lqs.LqsWarning")
 # Screen even tiny programs, in tiny steps, so that every branch is reached quickly.

@@ -1,0 +1,148 @@
+"""The commands as functions, for scripts and notebooks."""
+
+import json
+import os
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lqs.analysis.inputs import read_inputs
+from lqs.config.composition import Composer
+from lqs.config.keys import GROUPS
+from lqs.config.overrides import quoted
+from lqs.config.plugins import ROLES, discover
+from lqs.data import checks
+from lqs.data.component import Component
+from lqs.data.errors import InputError, collected_warnings, warn
+from lqs.decisions.decision import Decision
+from lqs.files.readings import Options
+from lqs.sweeps.solve_job import Analysis
+
+
+def solve(model: Any, measurements: Any = None, **settings: Any) -> Decision:
+    """Decide as `lqs solve` does, with its defaults and its warnings. Nothing is logged.
+
+    Parameters
+    ----------
+    model : path, pandas.DataFrame or Problem
+    measurements : path, pandas.DataFrame, array or Observations, or a list of them
+    **settings
+        The command's settings and flags, such as ``method="chance"``, ``scope="batch"``,
+        ``requirements="needs.csv"`` or ``below_limit="half"``. An argument of a chosen component
+        needs no prefix, as in ``confidence=0.9``, but may have one: ``method__confidence=0.9``. A
+        group may be given a component itself, as in ``estimator=lqs.Nominal()``.
+    """
+    options = Options(**{f.name: settings.pop(f.name, None) for f in fields(Options)})
+    requirements = settings.pop("requirements", None)
+    objects: dict[str, Component] = {
+        key: checks.instance(key, settings.pop(key), ROLES[key])
+        for key in ROLES
+        if isinstance(settings.get(key), Component)
+    }
+    try:
+        with collected_warnings() as warnings:
+            composer = Composer("solve")
+            analysis = Analysis(
+                "method", [], _lines(composer, settings, objects), composer, objects
+            )
+            decision = analysis.decide(*read_inputs(model, measurements, options, requirements))
+            decision.risk_in(decision.scope)  # its warnings belong with the others
+    finally:
+        for message in warnings:
+            warn(message)
+    return replace(decision, warnings=tuple(warnings))
+
+
+def _lines(
+    composer: Composer, settings: dict[str, Any], objects: dict[str, Component]
+) -> list[str]:
+    """Keyword arguments as overrides."""
+    chosen = [f"{key}={value}" for key, value in settings.items() if key in GROUPS]
+    config, lines = composer.compose(chosen), []
+    for key, value in settings.items():
+        owners = [group for group in ROLES if key in list(config.get(group, ()))]
+        path = f"{owners[0]}.{key}" if owners and key not in config else key.replace("__", ".")
+        if (group := path.partition(".")[0]) in objects or (
+            "method" in objects and group != "tracking"
+        ):
+            raise InputError(
+                f"{key} is a setting of a component that was given as an object. Give it to that "
+                "object."
+            )
+        if key not in GROUPS:
+            lines.append(f"{path}={_typed(value)}")
+    return chosen + lines
+
+
+def _typed(value: Any) -> str:
+    """A value in Hydra's grammar."""
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    if isinstance(value, str | Path):
+        return quoted(os.fspath(value))
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(_typed, value))}]"
+    if isinstance(value, dict):
+        return f"{{{','.join(f'{key}:{_typed(item)}' for key, item in value.items())}}}"
+    if value is None or isinstance(value, int | float):
+        return json.dumps(value)
+    raise InputError(f"A setting must be a number, text or a list; got {type(value).__name__}.")
+
+
+def run(*overrides: str, repetitions: bool = False) -> Any:
+    """Run or resume a sweep as `lqs run -m` does, and return its runs as `load_runs` would.
+
+    A job that fails is named in a warning, and left out.
+
+    Parameters
+    ----------
+    *overrides : str
+        Such as ``"approach=nominal,dro", "p=100,200"``.
+    repetitions : bool
+        Give a row for each repetition, not each run.
+    """
+    from lqs.reports import frames
+    from lqs.sweeps.plan import plan
+    from lqs.sweeps.sweep import Sweep
+
+    repetitions = _per_repetition(repetitions)
+    if not all(isinstance(line, str) for line in overrides):
+        raise InputError('Give each override as text, as in lqs.run("p=100,200").')
+    discover.cache_clear()  # a notebook's plugins change between calls
+    sweep = Sweep(plan(Composer(), [line for line in overrides if line != "-m"], multirun=True))
+    outcomes = sweep.run()
+    for message in sweep.warnings(outcomes):
+        warn(message)
+    for name, error in sweep.failures(outcomes):
+        warn(f"FAILED {name}: {error}")
+    finished = [record for record in outcomes if record.status != "FAILED"]
+    if sweep.store is not None and sweep.plan.report:
+        from lqs.reports.report import write_report
+
+        for name in dict.fromkeys(record.experiment for record in finished):
+            write_report(sweep.store, name)
+    return frames.of_records(finished, sweep.store, repetitions)
+
+
+def load_runs(experiment: str | None = None, *, repetitions: bool = False) -> Any:
+    """An experiment's finished simulations as a pandas frame, by default the one run last.
+
+    It has a row for each run, with its parameters and metrics, or else one for each repetition.
+    Of runs with the same parameters, the latest counts.
+    """
+    from lqs.reports import frames
+    from lqs.reports.results import Results
+    from lqs.tracking.store import Store
+
+    store = Store.existing()
+    return frames.of_results(Results.read(store, experiment), store, _per_repetition(repetitions))
+
+
+def _per_repetition(repetitions: Any) -> bool:
+    if not isinstance(repetitions, bool):
+        raise InputError(
+            "repetitions=True asks for a row a repetition. For their number, write "
+            f'"repetitions={repetitions}".'
+        )
+    return repetitions

@@ -1,0 +1,1 @@
+"""The result of a method: its risk, advice and wording."""

@@ -1,0 +1,87 @@
+"""A decision as labelled frames, as text, and as a notebook shows it."""
+
+from collections.abc import Iterable
+from html import escape
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from lqs.data.checks import Array
+from lqs.decisions import summary
+
+if TYPE_CHECKING:
+    from lqs.decisions.decision import Decision
+
+
+def variables(decision: "Decision") -> Any:
+    columns = {"value": decision.x}
+    if problem := decision.problem:
+        columns |= {"lower": problem.lower, "upper": problem.upper, "cost": problem.c}
+    return _frame(decision, 1, columns)
+
+
+def constraints(decision: "Decision") -> Any:
+    problem, risk = decision.problem, decision.risk
+    columns: dict[str, Any] = (
+        {"lower": problem.row_lower, "upper": problem.row_upper} if problem else {}
+    )
+    columns |= {"activity": decision.activity, "standard_error": decision.row_errors()}
+    columns |= {"slack": decision.slack, "dual": decision.duals}
+    columns["violation_probability"] = summary.probabilities(decision, risk)
+    columns["expected_excess"] = None if risk is None else risk.expected_excess
+    return _frame(decision, 0, columns)
+
+
+def advice(decision: "Decision", counts: Array, gain: float) -> Any:
+    series = _frame(decision, 1, {"samples": counts})["samples"]
+    series.attrs["expected_gain"] = gain
+    return series
+
+
+def _frame(decision: "Decision", axis: int, columns: dict[str, Any]) -> Any:
+    import pandas as pd
+
+    given = [len(column) for column in columns.values() if column is not None]
+    labels = decision.problem.labels[axis] if decision.problem else range(max(given, default=0))
+    filled = {key: np.nan if column is None else column for key, column in columns.items()}
+    return pd.DataFrame(filled, pd.Index(labels, name=("constraint", "variable")[axis]))
+
+
+def text(decision: "Decision") -> str:
+    lines = labelled(summary.lines(decision))
+    for title, rows in summary.tables(decision):
+        lines += ["", title, *aligned(rows[: summary.MOST_ROWS + 1])]
+        if (more := len(rows) - 1 - summary.MOST_ROWS) > 0:
+            lines.append(f"... and {more} more; --out, --json and the frames have them all.")
+    return "\n".join(lines)
+
+
+def labelled(lines: Iterable[tuple[str, str]]) -> list[str]:
+    return [f"{label + ':' * bool(label):<11}{words}" for label, words in lines]
+
+
+def aligned(rows: list[list[str]]) -> list[str]:
+    """A header, a rule and the rows: names to the left, and figures to the right."""
+    if len(rows) < 2:
+        return []
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]) for row in rows
+    ]
+    return [lines[0], "─" * len(lines[0]), *lines[1:]]
+
+
+def html(decision: "Decision") -> str:
+    def table(rows: list[list[str]], header: bool, style: str = "") -> str:
+        tags = ["th" if header and not k else "td" for k in range(len(rows))]
+        cells = (
+            "".join(f"<{tag}{style}>{escape(cell)}</{tag}>" for cell in row)
+            for tag, row in zip(tags, rows, strict=True)
+        )
+        return f"<table><tr>{'</tr><tr>'.join(cells)}</tr></table>"
+
+    lines = [*summary.lines(decision), *(("Warning", words) for words in decision.warnings)]
+    parts = [table([list(line) for line in lines], False, ' style="text-align:left"')]
+    for title, rows in summary.tables(decision):
+        parts.append(f"<h4>{escape(title)}</h4>{table(rows[: summary.MOST_ROWS + 1], True)}")
+    return "".join(parts)

@@ -1,0 +1,67 @@
+"""The risk of a decision, without the truth (ours)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from lqs.data.checks import Array
+from lqs.data.problem import Problem
+from lqs.estimators.uncertainty.posterior import Posterior
+
+FEASIBILITY = 1e-6  # the paper's tolerance: a smaller excess is no violation
+DUST = 1e-8  # what an interior-point solver leaves in a variable that is zero
+NORMAL = 1e10  # degrees of freedom at which Student's t is normal to ten digits
+
+
+@dataclass(frozen=True, eq=False)
+class Risk:
+    """For each row, the probability that it is violated and the expected amount.
+
+    These are averages over the prior that shrinkage fits, not worst-case bounds.
+    """
+
+    probability: Array
+    expected_excess: Array
+
+    @classmethod
+    def of(cls, problem: Problem, posterior: Posterior, x: Array) -> "Risk":
+        """The risk of x. A row with no error at x is violated or not, to the paper's tolerance."""
+        activity, errors = posterior.mean @ x, posterior.errors(x)
+        without_dust = np.where(np.abs(x) > DUST * min(1, np.abs(x).max()), x, 0)
+        uncertain = posterior.errors(without_dust) > 0
+        excess = problem.excess(activity)
+        over = np.flatnonzero(~uncertain & (excess > FEASIBILITY))
+        over = over[excess[over] > FEASIBILITY * (abs(posterior.mean[over]) @ abs(x))]
+        probability, expected = np.zeros(len(excess)), np.zeros(len(excess))
+        probability[over], expected[over] = 1, excess[over]
+        for beyond in (activity - problem.row_upper, problem.row_lower - activity):
+            side = uncertain & np.isfinite(beyond)
+            z = beyond[side] / errors[side]
+            freedom = np.minimum(np.broadcast_to(posterior.freedom, side.shape)[side], NORMAL)
+            probability[side] += special.stdtr(freedom, z)
+            # Below two degrees of freedom the mean excess is all but infinite, and useless.
+            expected[side] += errors[side] * _mean_positive_part(z, np.maximum(freedom, 2))
+        return cls(probability.clip(0, 1), expected.clip(0))
+
+    @property
+    def expected_ratio(self) -> float:
+        """The predicted share of violated rows."""
+        return float(self.probability.mean()) if len(self.probability) else 0.0
+
+    @property
+    def any_violation(self) -> float:
+        """A bound on the chance that any row is violated: the sum of their chances."""
+        return float(min(self.probability.sum(), 1.0))
+
+    @property
+    def expected_magnitude(self) -> float:
+        """The predicted mean excess of a row."""
+        return float(self.expected_excess.mean()) if len(self.probability) else 0.0
+
+
+def _mean_positive_part(z: Array, freedom: Array) -> Array:
+    """E max(z + T, 0) for Student's T."""
+    log_density = -(freedom + 1) / 2 * np.log1p(z**2 / freedom) - special.betaln(0.5, freedom / 2)
+    density = np.exp(log_density) / np.sqrt(freedom)
+    return z * special.stdtr(freedom, z) + (freedom + z**2) / (freedom - 1) * density

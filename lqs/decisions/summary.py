@@ -1,0 +1,196 @@
+"""What there is to say of a decision, in lines and small tables."""
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from lqs.data.checks import Array
+from lqs.data.names import listing
+from lqs.decisions.risk import Risk
+from lqs.estimators.estimate import Estimate
+
+if TYPE_CHECKING:
+    from lqs.decisions.decision import Decision
+
+MOST_ROWS = 40
+NOTABLE_RISK = 0.01
+BINDING = 1e-6  # of a row's value
+SCOPES = {"mean": "the true means", "batch": "the next batch"}
+
+
+def lines(decision: "Decision") -> Iterator[tuple[str, str]]:
+    """Each line has a label, or none if it goes on from the one before."""
+    early = decision.gap and decision.status != "optimal"
+    gap = f", within a gap of {decision.gap:.2%}" if early else ""
+    yield "Status", f"{decision.status}{gap}{f' ({decision.solver})' * bool(decision.solver)}"
+    if decision.status == "interrupted" and decision.x is not None:
+        yield "", "This is the best point so far; it is not proven optimal."
+    if decision.objective is not None:
+        goal = (
+            ""
+            if decision.problem is None
+            else (" (minimum)", " (maximum)")[decision.problem.maximize]
+        )
+        yield "Objective", f"{decision.objective:.10g}{goal}"
+    if decision.expected_objective is not None:
+        expected = f"{decision.expected_objective:.6g} ± {decision.objective_error:.2g}"
+        yield "", f"the costs are measured: expect {expected} (one standard error)"
+    yield from (("" if k else "Read", note) for k, note in enumerate(decision.notes))
+    if decision.estimate is not None:
+        yield from estimate_lines(decision.estimate)
+    yield from _margin(decision)
+    yield from _why_not(decision) if decision.x is None else _risk(decision)
+
+
+def estimate_lines(estimate: Estimate) -> Iterator[tuple[str, str]]:
+    if (origin := estimate.origin) is None:
+        return
+    shrunk = np.isfinite(estimate.alpha) and origin.measurements
+    weight = f"; shrunk {1 - estimate.alpha:.1%} of the way from the means" if shrunk else ""
+    source = f", from {origin.measurements:,} measurements" if origin.measurements else ""
+    yield "Estimate", f"{origin.estimator}{source} of {origin.cells.size:,} coefficients{weight}"
+    if estimate.posterior is not None:
+        for label, said in (
+            ("Found", estimate.posterior.findings),
+            ("Assumed", estimate.posterior.assumptions),
+        ):
+            if said:
+                yield label, "; ".join(said)
+
+
+def _margin(decision: "Decision") -> Iterator[tuple[str, str]]:
+    notes = decision.diagnostics
+    if {"radius", "multiplier"} <= notes.keys():
+        yield "Margin", f"radius {notes['radius']:.4g}, {notes['multiplier']:.3g} times the noise"
+    elif {"gamma", "width"} <= notes.keys():
+        yield (
+            "Margin",
+            f"{notes['gamma']:g} coefficients of a row may move by {notes['width']:g} standard "
+            "errors",
+        )
+    elif decision.x is not None and "joint" in notes:
+        yield (
+            "Margin",
+            f"all rows hold together with a probability of at least {notes['joint']:.1%}",
+        )
+    elif decision.x is not None and "confidence" in notes:
+        yield "Margin", f"each row holds with a probability of at least {notes['confidence']:.1%}"
+
+
+def _risk(decision: "Decision") -> Iterator[tuple[str, str]]:
+    if not _is_uncertain(decision) or (risk := decision.risk) is None:
+        return
+    count = len(risk.probability)
+    yield (
+        "Risk",
+        (
+            f"for {SCOPES[decision.scope]}, {risk.probability.sum():.2f} of {count} constraints "
+            f"({risk.expected_ratio:.1%}) are expected to be violated"
+        ),
+    )
+    yield "", f"the chance that any is violated is at most {risk.any_violation:.1%} (a bound)"
+    (other,) = SCOPES.keys() - {decision.scope}
+    if (risk := decision.risk_in(other)) is not None:
+        yield (
+            "",
+            (
+                f"for {SCOPES[other]} (scope={other}) it is {risk.probability.sum():.2f} of "
+                f"{count}, and up to {risk.probability.max(initial=0):.1%} for one constraint"
+            ),
+        )
+
+
+def _why_not(decision: "Decision") -> Iterator[tuple[str, str]]:
+    names = listing(decision.culprits, MOST_ROWS)
+    if decision.status == "unbounded":
+        yield "Why", f"These variables can grow without limit: {names}."
+        yield "", "Bound them, or add a constraint."
+    elif decision.status == "infeasible" and names:
+        yield "Why", f"These constraints cannot all hold within the variables' bounds: {names}."
+        yield "", "Relax one of them."
+    elif decision.status == "infeasible" and decision.problem and decision.problem.integer.any():
+        yield "Why", "An integer variable has no whole number within its bounds. Widen them."
+    if "highest_confidence" in decision.diagnostics:
+        highest = np.floor(1e4 * decision.diagnostics["highest_confidence"]) / 1e4
+        yield "", f"The highest confidence that can be had is {highest:g}."
+
+
+def _is_uncertain(decision: "Decision") -> bool:
+    return bool(measured_rows(decision).any())
+
+
+def measured_rows(decision: "Decision") -> Array:
+    """The rows with a measured coefficient or bound, and the ratios of such rows."""
+    solved = decision._solved
+    if solved is None or decision.problem is None:
+        return np.zeros(0, dtype=bool)
+    measured, origin = np.zeros(decision.problem.shape[0], dtype=bool), solved.estimate.origin
+    if origin is not None:
+        measured |= origin.cells.uncertain_rows[: len(measured)]
+    for row in getattr(solved.problem, "ratios", ()):
+        measured[row.origin] = measured[row.top] | measured[row.bottom]
+    if bounds := getattr(solved.problem, "bounds", None):
+        measured |= bounds.batch > 0
+    return measured
+
+
+def probabilities(decision: "Decision", risk: Risk | None) -> Array | None:
+    """The risk's, but NaN where a measured row's replicates all agree and nothing shows a noise."""
+    if (
+        risk is None
+        or decision.estimate is None
+        or (posterior := decision.estimate.posterior) is None
+    ):
+        return None if risk is None else risk.probability
+    return np.where(
+        np.isin(np.arange(len(risk.probability)), posterior.unknown_rows), np.nan, risk.probability
+    )
+
+
+def tables(decision: "Decision") -> Iterator[tuple[str, list[list[str]]]]:
+    """Titles and tables, whose first row is the header."""
+    problem, activity, slack = decision.problem, decision.activity, decision.slack
+    if decision.x is None:
+        return
+    x = np.asarray(decision.x)
+    names = problem.labels[1] if problem else [f"x{j + 1}" for j in range(len(x))]
+    rows = [[names[j], f"{x[j]:.6g}"] for j in np.flatnonzero(x)]
+    yield f"Nonzero variables ({len(rows)} of {len(x)})", [["variable", "value"], *rows]
+    if problem is None or activity is None or slack is None:
+        return
+    binding, chances = slack <= BINDING * (np.abs(activity) + 1e-3), risk_words(decision)
+    header = ["constraint", "value", "bound", "shadow price", *["P(violated)"] * bool(chances)]
+
+    def row(i: int) -> list[str]:
+        low, high = problem.row_lower[i], problem.row_upper[i]
+        sign, bound = ("<=", high) if high - activity[i] < activity[i] - low else (">=", low)
+        return [
+            problem.labels[0][i],
+            f"{activity[i]:.6g}",
+            f"{'=' if low == high else sign} {bound:.6g}",
+            "–" if decision.duals is None else f"{decision.duals[i] * binding[i] + 0.0:.4g}",
+            *chances[i : i + 1],
+        ]
+
+    title = f"Binding constraints ({binding.sum()} of {len(binding)})"
+    yield title, [header, *map(row, np.flatnonzero(binding).tolist())]
+    if (
+        chances
+        and decision.risk
+        and (risky := ~binding & (decision.risk.probability >= NOTABLE_RISK)).any()
+    ):
+        yield "Not binding, but at risk", [header, *map(row, np.flatnonzero(risky).tolist())]
+
+
+def risk_words(decision: "Decision", scope: str | None = None) -> list[str]:
+    """Each row's risk as text; none if nothing is uncertain."""
+    if not _is_uncertain(decision):
+        return []
+    chances = probabilities(decision, decision.risk if scope is None else decision.risk_in(scope))
+    if chances is None:
+        return []
+    return [
+        "unknown" if np.isnan(chance) else f"{chance:.1%}" if measured or chance else "not measured"
+        for chance, measured in zip(chances, measured_rows(decision), strict=True)
+    ]

@@ -1,0 +1,108 @@
+"""The posterior, back in the model's own rows, columns and units."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from lqs.data.checks import Array
+from lqs.data.norms import RowNorms
+from lqs.data.observations import Observations
+from lqs.data.summary import Summary
+from lqs.estimators.adaptive_steps import errors
+from lqs.estimators.adaptive_steps.errors import Shrunk
+from lqs.estimators.adaptive_steps.findings import warn_of_agreement
+from lqs.estimators.adaptive_steps.noise import Noise
+from lqs.estimators.adaptive_steps.stack import Placement, Stack
+from lqs.estimators.adaptive_steps.structure import Structure
+from lqs.estimators.adaptive_steps.table import Table
+from lqs.estimators.uncertainty.posterior import Posterior
+from lqs.estimators.uncertainty.row_noise import RowNoise, with_borrowed_rows
+
+
+@dataclass(frozen=True, eq=False)
+class Fitted:
+    stack: Stack
+    noise: Noise
+    table: Table
+    fit: Structure
+    shrunk: Shrunk
+    skewed: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Plain:
+    """For the cells that keep their means: the variance of one value, and its freedom by row."""
+
+    variance: Array
+    freedom: Array
+
+
+def plain_errors(
+    observations: Observations, summary: Summary, rows: RowNoise, varying: Array
+) -> Plain:
+    """Such a cell has its row's noise, unless it is a steady zero."""
+    whole = observations.cells
+    if varying.all():
+        return Plain(np.zeros(()), rows.freedom)
+    agreeing = (rows.level == 0) & (summary.row_freedom > 0) & (whole.total(summary.mean != 0) > 0)
+    if agreeing.any():
+        warn_of_agreement(observations, np.flatnonzero(agreeing), bool(varying.any()))
+    level, freedom = with_borrowed_rows(summary, rows)
+    return Plain(
+        whole.spread(level**2) * ~(rows.steady & (summary.mean == 0)), np.maximum(freedom, 1)
+    )
+
+
+def unshrunk(observations: Observations, summary: Summary, plain: Plain) -> Posterior:
+    whole = observations.cells
+    mean, single = (
+        RowNorms(np.ones(whole.shape[0]), whole.matrix(plain.variance / n))
+        for n in (summary.counts, 1)
+    )
+    unknown = tuple(np.flatnonzero(whole.total(summary.mean != 0)).tolist())
+    matrix = whole.matrix(summary.mean, observations.known)
+    return Posterior(matrix, mean, plain.freedom, single, unknown_rows=unknown)
+
+
+def posterior(
+    observations: Observations, summary: Summary, fitted: Fitted, plain: Plain
+) -> Posterior:
+    stack, noise, table, fit = fitted.stack, fitted.noise, fitted.table, fitted.fit
+    whole, cells, place = observations.cells, stack.cells, stack.placement(observations.cells)
+    variance = errors.own_variance(table, fit, fitted.shrunk.alpha)
+    loadings = errors.shared_loadings(table, fit, fitted.shrunk, variance)
+    tails, factor = fit.weight.tails(noise.freedom)
+    freedom = plain.freedom.copy()
+    freedom[stack.rows] = tails if noise.runs is None else np.minimum(tails, noise.runs.freedom)
+    if noise.runs is not None:
+        loadings.append(errors.run_loading(stack, noise))
+    size = np.abs(noise.unit) * noise.widening
+    norms = _norms(place, factor * size, variance, loadings, plain.variance / summary.counts)
+
+    single = noise.single
+    if noise.patterns.size:
+        single = single + cells.spread((noise.patterns**2).sum(axis=1)) * noise.sample_scale**2
+    batch = partial(
+        _norms, place, size, single, [] if noise.run is None else [noise.run], plain.variance
+    )
+
+    values = fitted.shrunk.values
+    # A fit must not carry a row of one sign across zero.
+    np.maximum(values, 0, out=values, where=cells.spread(cells.total(noise.mean < 0) == 0))
+    values *= cells.spread(noise.unit)
+    return Posterior(
+        whole.matrix(place.put(values, summary.mean), observations.known), norms, freedom, batch
+    )
+
+
+def _norms(
+    place: Placement, size: Array, variance: Array, loadings: list[Array], rest: Array
+) -> RowNorms:
+    """From errors in the stack's rows' units, whose `size` is given, and variances for the rest."""
+    whole, scale = place.whole, np.ones(place.whole.shape[0])
+    scale[place.rows] = size
+    if place.chosen is not None:
+        rest = rest / whole.spread(scale**2)
+    shared = tuple(whole.matrix(place.put(loading)) for loading in loadings)
+    return RowNorms(scale, whole.matrix(place.put(variance, rest)), shared)

@@ -1,0 +1,113 @@
+"""Fitting the structure: which parts it gets, and the rounds that refine them."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from lqs.data.checks import Array, dense
+from lqs.estimators.adaptive_steps.inference import CLEAR_UNITS, clear_directions, noise_edge
+from lqs.estimators.adaptive_steps.priors import (
+    CLIP,
+    UNSHRUNK,
+    refit_level,
+    refit_priors,
+    refit_tau,
+)
+from lqs.estimators.adaptive_steps.regressions import refit_columns, refit_rows
+from lqs.estimators.adaptive_steps.shared_errors import LEAST_FILLED
+from lqs.estimators.adaptive_steps.structure import Columns, Rows, Structure, residuals, weights
+from lqs.estimators.adaptive_steps.table import Table
+from lqs.estimators.uncertainty.weights import Weight
+
+MOST_FACTORS = 12
+PLAIN_ROUNDS, LEVEL_ROUNDS, FACTOR_ROUNDS = 2, 2, 5
+LEAST_LEVEL = 1.2  # the columns' scatter over its noise, below which they get no level
+
+
+def fit_structure(table: Table) -> Structure:
+    """Targets first, then column levels and factors, each only if the residuals show it."""
+    fit = _first_guess(table)
+    for _ in range(PLAIN_ROUNDS):
+        fit = _round(table, fit)
+    if table.shrunk.sum() < 2:
+        return fit
+    levelled = refit_level(table, refit_columns(table, replace(fit, level=1.0)))
+    if levelled.level_ratio > LEAST_LEVEL or table.patterns.size:
+        fit = levelled
+        for _ in range(LEVEL_ROUNDS):
+            fit = _round(table, fit)
+    scores, clear = _factor_scores(table, fit)
+    if scores.size:
+        fit = replace(_with_factors(table, fit, scores), clear_factors=clear)
+        for _ in range(FACTOR_ROUNDS):
+            fit = _round(table, fit)
+    return refit_rows(table, fit)
+
+
+def factors_found(table: Table, fit: Structure) -> int:
+    """The clear factors that the final fit still needs: strong ones bring false ones at first."""
+    if not (k := fit.columns.factors):
+        return 0
+    scatter = np.sqrt(fit.tau + table.stack.row_average(table.noise))
+    parts = fit.rows.mean[:, -k:] / scatter[:, None], fit.columns.mean[:, :k]
+    left, right = (np.linalg.qr(part).R for part in parts)
+    sizes = np.linalg.svd(left @ right.T, compute_uv=False) ** 2
+    needed = np.count_nonzero(sizes > noise_edge(*table.stack.cells.shape, 0) / 2)
+    return min(fit.clear_factors, max(int(needed), 1))
+
+
+def _round(table: Table, fit: Structure) -> Structure:
+    fit = refit_columns(table, refit_priors(table, refit_rows(table, fit)))
+    if fit.level:
+        fit = refit_columns(table, refit_level(table, fit))
+    return refit_tau(table, fit)
+
+
+def _first_guess(table: Table) -> Structure:
+    (m, p), slopes, count = table.stack.cells.shape, table.slopes, table.patterns.shape[1]
+    noise = table.stack.row_average(table.noise)
+    tau = np.where(table.shrunk, np.maximum(table.spread**2 - noise, noise / 10), UNSHRUNK * noise)
+    columns = Columns(np.zeros((p, count)), np.broadcast_to(np.eye(count), (p, count, count)), 0)
+    unknown, nothing = Weight(np.ones(m), np.full(m, 1e-12)), Rows(*[np.zeros(0)] * 3)
+    priors = np.zeros(slopes), np.ones(slopes), np.zeros(slopes)
+    return Structure(nothing, columns, tau, unknown, *priors, 0.0)
+
+
+def _factor_scores(table: Table, fit: Structure) -> tuple[Array, int]:
+    """Each column's standardised scores on the residuals' factors, and how many are clear."""
+    cells, (m, p) = table.stack.cells, table.stack.cells.shape
+    if cells.size < LEAST_FILLED * m * p:
+        return np.zeros((p, 0)), 0
+    standard = residuals(table, fit)
+    standard *= np.sqrt(weights(table, fit))
+    standard = standard.clip(-CLIP, CLIP, out=standard).astype(np.float32)
+    matrix = dense(cells.matrix(standard))
+    heights, widths = cells.total(cells.spread(table.shrunk), axis=1), cells.total(1)[table.shrunk]
+    # Rows and columns with gaps hold less noise than full ones, which set the edge.
+    rows = table.shrunk.sum() * heights.mean() / heights.max() - fit.columns.mean.shape[1]
+    columns = p * widths.mean() / widths.max() - table.fixed.shape[1]
+    # A doubtful factor is worth fitting, as its loadings are shrunk, but not worth reporting.
+    heights, directions = clear_directions(matrix, rows, columns, MOST_FACTORS, units=0)
+    clear = (
+        heights > noise_edge(rows, columns, CLEAR_UNITS) / noise_edge(rows, columns, 0)
+        if len(heights)
+        else heights
+    )
+    scores = (directions.T.astype(np.float32) @ matrix).T.astype(float)
+    return scores / np.sqrt((scores**2).mean(axis=0)), int(
+        np.flatnonzero(clear).max(initial=-1)
+    ) + 1
+
+
+def _with_factors(table: Table, fit: Structure, scores: Array) -> Structure:
+    (p, k), old = scores.shape, fit.columns
+    size = k + old.mean.shape[1]
+    covariance = np.zeros((p, size, size))
+    covariance[:, k:, k:] = old.covariance
+    return replace(
+        fit,
+        columns=Columns(np.hstack([scores, old.mean]), covariance, k),
+        prior_mean=np.r_[fit.prior_mean, np.zeros(k)],
+        prior_variance=np.r_[fit.prior_variance, np.full(k, 1 / k)],
+        prior_doubt=np.r_[fit.prior_doubt, np.zeros(k)],
+    )

@@ -1,0 +1,213 @@
+"""Errors that values share: those of one run in a row, and those of one sample in a column.
+
+Both show in how replicates deviate from their cells' means. Each function here takes its errors out
+of those deviations, which are in units of the noise, and says how large they are.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import special
+
+from lqs.data.cells import ratio
+from lqs.data.checks import Array, dense
+from lqs.estimators.adaptive_steps.inference import clear_directions, exceeds
+from lqs.estimators.adaptive_steps.stack import Stack
+from lqs.estimators.adaptive_steps.variances import LARGE
+from lqs.estimators.uncertainty.weights import freedom_of_logs, log_chi2
+
+FEWEST_CELLS = 4  # in a row or a column, to tell a shared error from the cells' own
+LEAST_FILLED = 0.1  # of the matrix, to look for patterns across it
+MOST_PATTERNS = 8
+TINY = 1e-6  # of a sum of squares; less is rounding
+LEAST_LEFT = 0.2  # of a cell's scatter, however much of it a pattern takes
+DAMPING = 0.1  # gaps leave patterns not quite orthogonal, and backfitting must not overshoot
+GAP_PASSES = 3  # of backfitting, where values are missing
+LIKELY = 0.01  # missing a shared error costs far more than allowing for one in vain
+
+
+@dataclass
+class Deviations:
+    """The deviations, and what taking shared errors out of them has changed."""
+
+    stack: Stack
+    values: Array
+    shift: Array | float = 0.0  # to take off each mean: the shared errors that its gaps left in it
+    left: Array | float = 1.0  # the share of each cell's own scatter that is still there
+
+    def remove(self, errors: Array) -> None:
+        """`errors` broadcast to the stack, and have a mean of zero over all replicates."""
+        stack = self.stack
+        if not stack.is_complete:
+            in_mean = (errors * stack.present).sum(axis=0) / stack.counts
+            self.shift = self.shift + in_mean
+            errors = (errors - in_mean) * stack.present
+        self.values -= errors
+
+    def rescale(self, unit: Array) -> None:
+        self.values /= unit.astype(np.float32)
+        self.shift = self.shift if np.ndim(self.shift) == 0 else self.shift / unit
+
+    @property
+    def squares(self) -> Array:
+        return np.einsum("k...,k...->...", self.values, self.values) / np.float32(self.left)
+
+    def sums(self, axis: int) -> tuple[Array, Array]:
+        """By replicate, and row or column: the sum of the deviations, and what they are worth."""
+        stack, cells = self.stack, self.stack.cells
+        sums = np.array([cells.total(layer, axis) for layer in self.values])
+        if stack.is_complete:
+            return sums, np.broadcast_to(cells.total(1, axis), sums.shape)
+        return sums, np.array([cells.total(at & (stack.counts > 1), axis) for at in stack.present])
+
+
+@dataclass(frozen=True, eq=False)
+class RunErrors:
+    """By row: the variance of the error that one run shares, its freedom, and the runs."""
+
+    variance: Array
+    freedom: Array
+    runs: Array
+    rescaled: Array  # the row's remaining noise, in the deviations' former unit
+
+
+def run_errors(deviations: Deviations) -> RunErrors | None:
+    """Afterwards the deviations are in units of each row's remaining noise."""
+    stack, cells = deviations.stack, deviations.stack.cells
+    sums, sizes = deviations.sums(axis=0)
+    runs, width = (sizes > 0).sum(axis=0), cells.total(stack.counts > 1)
+    freedom = runs - 1
+    between, within_freedom = (
+        ratio(sums**2, sizes).sum(axis=0),
+        cells.total(stack.counts - 1) - freedom,
+    )
+    within = cells.total(deviations.squares) - between
+    used = (
+        (width >= FEWEST_CELLS) & (freedom > 0) & (within_freedom > 0) & (within > TINY * between)
+    )
+    if not used.any():
+        return None
+    worth = _independent_freedom(ratio(sums, np.sqrt(sizes))[:, used], freedom[used])
+    f_ratio = (
+        between[used].sum()
+        / freedom[used].sum()
+        / (within[used].sum() / within_freedom[used].sum())
+    )
+    if not exceeds(f_ratio, worth, within_freedom[used].sum(), LIKELY):
+        return None
+    errors = np.zeros(sums.shape)
+    for _ in range(1 if stack.is_complete else GAP_PASSES):
+        step = ratio(*deviations.sums(axis=0)) * used
+        step = (step - ratio(step.sum(axis=0), runs)) * (sizes > 0)
+        deviations.remove(np.array([cells.spread(layer) for layer in step], np.float32))
+        errors += step
+    deviations.left = deviations.left * cells.spread(1 - ratio(used, width))
+    own = ratio(cells.total(deviations.squares), cells.total(stack.counts - 1))
+    own = np.where(used & (own > 0), own, 1.0)
+    deviations.rescale(cells.spread(np.sqrt(own)))
+    variance, trust = np.zeros(len(runs)), np.full(len(runs), np.inf)
+    squares = (errors**2).sum(axis=0) / own
+    variance[used], trust[used] = _moderated(squares[used], freedom[used], worth)
+    by_luck = ratio(ratio(1.0, sizes).sum(axis=0), runs)  # a run's mean of the cells' own errors
+    return RunErrors((variance - by_luck).clip(0), trust, np.maximum(runs, 1), np.sqrt(own))
+
+
+def _independent_freedom(errors: Array, freedom: Array) -> float:
+    """Rows that err alike in a run, as on a bad day, tell less about runs than as many others."""
+    rows = errors.shape[1]
+    alike = ratio((errors.sum(axis=1) ** 2).sum(), (errors**2).sum())  # 1 by luck, at most `rows`
+    correlation = max(float(alike) - 1, 0) / max(rows - 1, 1)
+    return float(freedom.sum() / (1 + (rows - 1) * correlation**2))
+
+
+def _moderated(squares: Array, freedom: Array, worth: float) -> tuple[Array, Array]:
+    """Each row's variance and its freedom: one for all rows, unless Bartlett's test objects."""
+    common, rows = squares.sum() / freedom.sum(), len(squares)
+    logs = np.log(np.maximum(squares / freedom / common, TINY**0.5))
+    bartlett = -(freedom @ logs) / (1 + (1 / freedom).mean() / 3)
+    if rows < 2 or special.chdtrc(rows - 1, bartlett) > LIKELY:
+        return np.full(rows, common), np.full(rows, worth)
+    bias, doubt = log_chi2(freedom)
+    prior = freedom_of_logs(max(np.var(logs - bias, ddof=1) - doubt.mean(), 1 / worth))
+    typical = common * np.exp((logs - bias).mean() + log_chi2(prior)[0])
+    return (prior * typical + squares) / (prior + freedom), np.minimum(prior + freedom, worth)
+
+
+@dataclass(frozen=True, eq=False)
+class SampleErrors:
+    """One sample errs by patterns·scores. `scores` has the fitted ones, by replicate and column."""
+
+    patterns: Array
+    scores: Array
+    samples: Array  # by column
+    precision: Array  # of each score, by column and pattern, if the cells' own noise is one
+
+
+def sample_errors(deviations: Deviations) -> SampleErrors | None:
+    stack, cells = deviations.stack, deviations.stack.cells
+    patterns = _patterns(deviations)
+    count, height = patterns.shape[1], cells.total(stack.counts > 1, axis=1)
+    if not count:
+        return None
+    fitted = height >= max(FEWEST_CELLS, 2 * count)
+    there = np.broadcast_to(stack.present & (stack.counts > 1), stack.values.shape)
+    distinct = [np.ones(())] if stack.is_complete else there.astype(float)
+    precision = np.array([cells.project(at, patterns**2, axis=1) for at in distinct])
+    measured = np.broadcast_to(precision.sum(axis=2) > 0, (len(there), len(height)))
+    samples = np.maximum(measured.sum(axis=0), 1)
+    damping = 0 if stack.is_complete or count == 1 else DAMPING
+    gain = ratio(fitted[:, None] * measured[..., None], precision + damping)
+    scores = np.zeros((len(there), len(height), count))
+    for _ in range(1 if stack.is_complete else GAP_PASSES):
+        step = gain * np.array(
+            [cells.project(layer, patterns, axis=1) for layer in deviations.values]
+        )
+        step = (step - step.sum(axis=0) / samples[:, None]) * measured[..., None]
+        deviations.remove(np.array([cells.product(patterns, layer) for layer in step], np.float32))
+        scores += step
+    leverage = cells.product(patterns**2, ratio(fitted[:, None], precision.max(axis=0)))
+    deviations.left = deviations.left * np.maximum(1 - leverage, LEAST_LEFT)
+    used = fitted & (samples > 1)
+    return SampleErrors(
+        patterns, scores * used[:, None], np.where(used, samples, 1), precision.mean(axis=0)
+    )
+
+
+def _patterns(deviations: Deviations) -> Array:
+    """Orthonormal ways in which a sample errs across the rows: alike in all, or as the data show.
+
+    Every sample counts the same, so that one noisy column cannot pass for a pattern.
+    """
+    stack, cells = deviations.stack, deviations.stack.cells
+    (m, p), found = cells.shape, []
+    sums, sizes = deviations.sums(axis=1)
+    lengths = np.array([cells.total(layer * layer, axis=1) for layer in deviations.values])
+    used = (sizes >= FEWEST_CELLS) & (lengths > 0)
+    freedom = np.maximum(used.sum(axis=0) - 1, 0).sum()
+    if not freedom:
+        return np.zeros((m, 0))
+    # The share of a sample's squares that its mean takes is 1/size by luck.
+    share = (sums[used] ** 2 / lengths[used]).mean()
+    size = sizes[used].mean()
+    alike = exceeds(
+        share * (size - 1) / max(size - share, 1e-9), freedom, freedom * (size - 1), LIKELY
+    )
+    if alike:
+        found.append(np.full((m, 1), m**-0.5))
+    if cells.size >= LEAST_FILLED * m * p:
+        # In a large table, as many samples as the means have columns show all that matters.
+        step = len(sums) - 1 if cells.size > LARGE else 1
+        rest = np.empty((m, len(sums), len(range(0, p, step))), np.float32)
+        for k, layer in enumerate(deviations.values):
+            if alike:
+                means = cells.spread(ratio(sums[k], sizes[k]).astype(np.float32), axis=1)
+                layer = layer - means * (stack.is_complete or stack.present[k])
+            scale = np.sqrt(ratio(sizes[k] * used[k], lengths[k])).astype(np.float32)
+            np.multiply(dense(cells.matrix(layer))[:, ::step], scale[::step], out=rest[:, k])
+        # Rows and columns with gaps hold less noise than full ones, which set the edge.
+        filled = cells.total(stack.counts - 1)
+        columns = (
+            np.maximum(used[:, ::step].sum(axis=0) - 1, 0).sum() * filled.mean() / filled.max()
+        )
+        found.append(clear_directions(rest.reshape(m, -1), m - alike, columns, MOST_PATTERNS)[1])
+    return np.linalg.qr(np.hstack([np.zeros((m, 0)), *found]))[0]

@@ -1,0 +1,147 @@
+"""Values that are no measurements: a shifted decimal, a wrong sign, a code such as −999."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from lqs.data.cells import ratio
+from lqs.data.checks import Array
+from lqs.estimators.adaptive_steps.stack import Stack
+
+FAR, FEW_VALUES = 7.0, 500  # robust standard deviations, in a table of up to this many values
+# Real values are skewed, so being far out is not enough: a slip is also this many times the others,
+# or this small a part of them, or has the other sign.
+FOLD = 5.0
+ENOUGH = 128  # cells of a long row, for its median
+AGREEING = 2.0  # a slip is this much further from the median than any other value
+UNKNOWN_NOISE = 0.4  # of the value, in a row too short to show its noise
+FEWEST_CELLS = 3  # that show a row's noise
+FEWEST_IN_COLUMN = 6
+MOST_SLIPS = 0.25  # of a row's cells; more, and they are what its noise is like
+
+
+@dataclass(frozen=True, eq=False)
+class Slips:
+    """`values` marks slips in the stack; `disputed`, cells where it is unclear which is one."""
+
+    values: Array
+    disputed: Array
+
+
+def find_slips(stack: Stack) -> Slips | None:
+    cells, variances = stack.cells, _median_unbiased(stack)
+    typical = _typical_variance(stack, variances)
+    # The largest of N normal errors grows as the root of log N.
+    far = FAR * np.sqrt(max(1, np.log(stack.values.size) / np.log(FEW_VALUES)))
+    # A value that is far from the others takes its cell's sum of squares at least this high.
+    suspect = stack.squares > far**2 / 2 * typical
+    if not suspect.any():
+        return None
+    values = np.where(
+        stack.present is True or stack.present[:, suspect], stack.values[:, suspect], np.nan
+    )
+    by_column = _column_noise(stack, suspect, variances, typical)
+    counts, typical = (
+        np.broadcast_to(part, suspect.shape)[suspect] for part in (stack.counts, typical)
+    )
+    values_by_size = np.take_along_axis(values, np.argsort(np.abs(values), axis=0), axis=0)
+    centre = values_by_size[(counts - 1) // 2, np.arange(len(counts))]  # one of the values
+    noise = np.sqrt(typical) * np.maximum(_growth(stack, suspect, centre), by_column)
+    noise = np.where(typical > 0, noise, UNKNOWN_NOISE * np.abs(centre))
+    distance, fold = np.abs(values - centre), ratio(values, centre)
+    # Zero is no slip: a trace is often found in one sample and not in the next.
+    wild = (distance > far * noise) & ((fold > FOLD) | (fold < 1 / FOLD)) & (fold != 0)
+    rows = np.broadcast_to(cells.spread(np.sign(cells.total(np.sign(stack.mean)))), suspect.shape)
+    wild |= (centre == 0) & (typical > 0) & (values * rows[suspect] < -far * noise)
+    others = np.where(wild, 0, np.nan_to_num(distance)).max(axis=0)
+    # It is clear which values are slips only if they are the fewer, and the rest agree.
+    settled = (2 * wild.sum(axis=0) < counts) & (distance > AGREEING * others).all(
+        axis=0, where=wild
+    )
+    settled &= (others < far * noise) | (counts > FEWEST_CELLS)
+    if not wild.any():
+        return None
+    slips = np.zeros(stack.values.shape, dtype=bool)
+    disputed = np.zeros(suspect.shape, dtype=bool)
+    slips[:, suspect], disputed[suspect] = wild & settled, wild.any(axis=0) & ~settled
+    hit = cells.total(slips.any(axis=0) | disputed)
+    rare = cells.spread(hit <= np.maximum(1, MOST_SLIPS * cells.total(1)))
+    slips, disputed = slips & rare, disputed & rare
+    return Slips(slips, disputed) if slips.any() or disputed.any() else None
+
+
+def set_aside(stack: Stack, slips: Slips, keep: bool) -> tuple[Stack, Array]:
+    """The stack without its slips, and the variance that disputed values add to their means.
+
+    To `keep` the slips is to treat their cells as disputed: the mean stands, but is not trusted.
+    """
+    dropped, merged = slips.values & (not keep), slips.disputed | (keep & slips.values.any(axis=0))
+    cleaned = stack.cleaned(dropped, merged)
+    if (bare := stack.cells.total(cleaned.squares) == 0).any():
+        # Such a row shows no other noise, so the disagreement itself must serve as its noise.
+        kept = ~stack.cells.spread(bare)
+        dropped, merged = dropped & kept, merged & kept
+        cleaned = stack.cleaned(dropped, merged)
+    return cleaned, merged * stack.squares / stack.counts
+
+
+def _typical_variance(stack: Stack, variances: Array) -> Array:
+    """Each row's noise variance, from the median cell, on the cells; zero where too few show it."""
+    medians = row_medians(stack, variances, stack.counts > 1)
+    return stack.cells.spread(medians * (stack.cells.total(stack.counts > 1) >= FEWEST_CELLS))
+
+
+def _growth(stack: Stack, suspect: Array, centre: Array) -> Array:
+    """A value above its row's median may be noisier, by the root of how much larger it is."""
+    sizes = row_medians(stack, np.abs(stack.mean), True)
+    usual = np.broadcast_to(stack.cells.spread(sizes), suspect.shape)[suspect]
+    return np.sqrt(np.maximum(1, ratio(np.abs(centre), usual)))
+
+
+def _column_noise(stack: Stack, suspect: Array, variances: Array, typical: Array) -> Array:
+    """How much noisier than its rows the median cell of each suspect's column is."""
+    cells, used = stack.cells, (stack.counts > 1) & (typical > 0)
+    columns = np.broadcast_to(cells.spread(np.arange(cells.shape[1]), axis=1), suspect.shape)
+    if cells.index is None:
+        own = np.flatnonzero(suspect.any(axis=0))
+        used = np.broadcast_to(used, suspect.shape)[:, own]
+        ranked = np.sort(np.where(used, ratio(variances[:, own], typical), np.inf), axis=0)
+        medians, counts = np.zeros((2, cells.shape[1]))
+        counts[own] = found = used.sum(axis=0)
+        medians[own] = ranked[(found - 1) // 2, np.arange(len(own))]
+    else:
+        used = used & cells.spread(cells.total(suspect, axis=1) > 0, axis=1)
+        medians, counts = _medians(columns[used], ratio(variances, typical)[used], cells.shape[1])
+    return np.sqrt(np.where(counts >= FEWEST_IN_COLUMN, medians, 0))[columns[suspect]]
+
+
+def _median_unbiased(stack: Stack) -> Array:
+    """Each cell's variance, scaled so that its median is the true one."""
+    freedom = np.maximum(stack.counts - 1, 1)
+    return stack.squares / special.chdtri(np.arange(1, freedom.max() + 1), 0.5)[freedom - 1]
+
+
+def row_medians(stack: Stack, values: Array, used: Any) -> Array:
+    """The lower median of the `used` cells in each row; zero if there is none."""
+    cells = stack.cells
+    if cells.index is None and np.all(used):
+        some = values[:, :: max(1, cells.shape[1] // ENOUGH)]
+        middle = (some.shape[1] - 1) // 2
+        return np.partition(some, middle)[:, middle]
+    used = np.broadcast_to(used, values.shape)
+    if cells.index is None:
+        ranked, counts = np.sort(np.where(used, values, np.inf)), used.sum(axis=1)
+        return np.where(counts > 0, ranked[np.arange(len(counts)), (counts - 1) // 2], 0.0)
+    return _medians(cells.index[0][used], values[used], cells.shape[0])[0]
+
+
+def _medians(groups: Array, values: Array, size: int) -> tuple[Array, Array]:
+    """Each group's lower median, or zero, and its count."""
+    counts, ranked = (
+        np.bincount(groups, minlength=size),
+        np.append(values[np.lexsort((values, groups))], 0),
+    )
+    middle = np.cumsum(counts) - counts + (counts - 1) // 2
+    return np.where(counts > 0, ranked[middle], 0.0), counts

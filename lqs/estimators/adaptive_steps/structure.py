@@ -1,0 +1,140 @@
+"""What the true values have in common, fitted to their noisy means.
+
+In its row's unit,  aᵢⱼ = θᵢ'fᵢⱼ + rᵢⱼ.  The features f are a one, the costs, the priors, and the
+column's own level and factors; r is what the cell has to itself, with the variance τᵢ². `rounds`
+fits it.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from lqs.data.checks import Array
+from lqs.estimators.adaptive_steps.table import Table
+from lqs.estimators.uncertainty.weights import Weight
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The posterior of θ: the intercept and the costs' slope, the priors', then the loadings."""
+
+    mean: Array
+    covariance: Array
+    freedom: Array  # that the coefficients use up
+
+
+@dataclass(frozen=True, eq=False)
+class Columns:
+    """The posterior of each column's factors, its level if any, and then its samples' scores."""
+
+    mean: Array
+    covariance: Array
+    factors: int
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    rows: Rows
+    columns: Columns
+    tau: Array  # τ², by row
+    weight: Weight  # by row: the share of the cells' scatter about the fit that is their own
+    prior_mean: Array  # of each coefficient after the intercept, in units of `spread`
+    prior_variance: Array
+    prior_doubt: Array  # the variance of `prior_mean`
+    level: float  # the variance of a column's level, in units of `spread`; 0 for none
+    level_doubt: float = 0.0  # the relative variance of the share of it that is believed
+    level_ratio: float = 0.0
+    clear_factors: int = 0
+    apart: Array | float = 0.0  # added to τ² for cells that are clearly unlike the rest
+
+
+def weights(table: Table, fit: Structure) -> Array:
+    """The precision of each mean about the fit."""
+    return 1 / (own_scatter(table, fit) + table.noise)
+
+
+def own_scatter(table: Table, fit: Structure) -> Array:
+    """The prior variance of what each cell has to itself."""
+    return table.stack.cells.spread(fit.tau) + fit.apart
+
+
+def by_column(table: Table, fit: Structure) -> Array:
+    """The features that a column's cells share. The priors come between `fixed` and the factors."""
+    return np.hstack([table.fixed, fit.columns.mean[:, : fit.columns.factors]])
+
+
+def feature_places(table: Table, fit: Structure) -> tuple[Array, Array]:
+    """Where the coefficients of `by_column`, and of the priors, are in θ."""
+    fixed, priors = table.fixed.shape[1], len(table.priors)
+    places = np.arange(fixed + priors + fit.columns.factors)
+    return np.delete(places, slice(fixed, fixed + priors)), places[fixed : fixed + priors]
+
+
+def combined(
+    table: Table, fit: Structure, coefficients: Array, columns: int | None = None
+) -> Array:
+    """coefficientsᵢ'fᵢⱼ on the cells, with only the first `columns` of `by_column` if given."""
+    cells, (shared, own) = table.stack.cells, feature_places(table, fit)
+    found = cells.product(coefficients[:, shared[:columns]], by_column(table, fit)[:, :columns])
+    for place, prior in zip(own, table.priors, strict=True):
+        found += cells.spread(coefficients[:, place]) * prior
+    return found
+
+
+def loadings(table: Table, fit: Structure) -> Array:
+    """By row: what one unit of each factor, and of the level if any, adds to a true value."""
+    factors = fit.rows.mean[:, 1 + table.slopes :]
+    return (
+        np.column_stack([factors, np.sqrt(abs(fit.level)) * table.spread]) if fit.level else factors
+    )
+
+
+def level_values(table: Table, fit: Structure) -> Array | float:
+    if not fit.level:
+        return 0.0
+    cells, scores = table.stack.cells, fit.columns.mean[:, fit.columns.factors]
+    return cells.spread(np.sqrt(abs(fit.level)) * table.spread) * cells.spread(scores, axis=1)
+
+
+def sample_values(table: Table, fit: Structure) -> Array | float:
+    """The fitted error that each mean has from its samples."""
+    if not (count := table.patterns.shape[1]):
+        return 0.0
+    return table.sample_scale * table.stack.cells.product(
+        table.patterns, fit.columns.mean[:, -count:]
+    )
+
+
+def residuals(table: Table, fit: Structure) -> Array:
+    """Each mean less its fit and its samples' error."""
+    found = combined(table, fit, fit.rows.mean)
+    np.subtract(table.mean, found, out=found)
+    for part in (level_values(table, fit), sample_values(table, fit)):
+        if np.ndim(part):
+            found -= part
+    return found
+
+
+def outer(left: Array, right: Array) -> Array:
+    """Row by row, flattened."""
+    return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
+
+
+def column_doubt(
+    table: Table, fit: Structure, on_truth: Array | float, on_samples: Array | float
+) -> Array | float:
+    """The variance of on_truth·(a cell's fit) + on_samples·(its sample error), given the rows."""
+    cells, covariance = table.stack.cells, fit.columns.covariance
+    true, noisy, split = loadings(table, fit), table.patterns, loadings(table, fit).shape[1]
+
+    def form(left: Array, right: Array, block: Array) -> Array | float:
+        return (
+            cells.product(outer(left, right), block.reshape(len(block), -1)) if block.size else 0.0
+        )
+
+    found = on_truth**2 * form(true, true, covariance[:, :split, :split]) if split else 0.0
+    if noisy.size:
+        on_samples = on_samples * table.sample_scale
+        found = found + 2 * on_truth * on_samples * form(true, noisy, covariance[:, :split, split:])
+        found = found + on_samples**2 * form(noisy, noisy, covariance[:, split:, split:])
+    return found

@@ -1,0 +1,1 @@
+"""The estimators of Huang, Parolya and van Essen, to be read beside the paper."""

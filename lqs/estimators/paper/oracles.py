@@ -1,0 +1,69 @@
+"""The paper's oracles: the weights that one would use if the truth were known."""
+
+from typing import Any
+
+import numpy as np
+
+from lqs.data import checks
+from lqs.data.cells import ratio
+from lqs.data.checks import Array
+from lqs.data.component import Truth
+from lqs.data.errors import InputError
+from lqs.data.summary import Summary
+from lqs.estimators.paper.projection import project
+from lqs.estimators.paper.shrinkage import QuasiShrinkage, Split
+from lqs.targets.base import TargetMatrix
+
+
+class FiniteOracle(QuasiShrinkage):
+    """The weights that minimise ‖α·Ā + β·U − A‖ for this very sample.
+
+    A simulation supplies `truth`, the matrix A.
+    """
+
+    oracle = True
+
+    def __init__(self, target: TargetMatrix | None = None, truth: Any = None) -> None:
+        super().__init__(target)
+        if truth is not None:
+            self.truth = Truth(checks.matrix("truth", truth))
+
+    def _true_values(self, summary: Summary) -> Array:
+        return summary.cells.take(checks.matrix("truth", self.truth.matrix, summary.cells.shape))
+
+    def _weights(self, summary: Summary, split: Split) -> tuple[float, Array, dict[str, float]]:
+        parts = project(summary.cells, split.targets, [summary.mean, self._true_values(summary)])
+        if parts.spans(0):
+            alpha = float(ratio(parts.whole[0, 1], parts.whole[0, 0]))
+            return alpha, np.zeros(len(split.targets)), {}
+        alpha = float(parts.residual[0, 1] / parts.residual[0, 0])
+        return alpha, parts.coefficients @ [-alpha, 1], {}
+
+
+class AsymptoticOracle(FiniteOracle):
+    """The limits α* and β* of the optimal weights as m and p grow.
+
+    A simulation supplies `truth` and `noise_variance`, which is tr(Σ)/m. The estimate's
+    ``diagnostics["asymptotic_loss"]`` is the limit of the loss, α*·tr(Σ)/(nm).
+    """
+
+    def __init__(
+        self,
+        target: TargetMatrix | None = None,
+        truth: Any = None,
+        noise_variance: float | None = None,
+    ) -> None:
+        super().__init__(target, truth)
+        if truth is not None:
+            self.truth = Truth(
+                self.truth.matrix, checks.number("noise_variance", noise_variance, 0)
+            )
+
+    def _weights(self, summary: Summary, split: Split) -> tuple[float, Array, dict[str, float]]:
+        if self.truth.noise_variance is None:
+            raise InputError("AsymptoticOracle needs the noise variance: give noise_variance.")
+        noise = self.truth.noise_variance * summary.cells.total(1 / summary.counts).sum()
+        parts = project(summary.cells, split.targets, [self._true_values(summary)])
+        alpha = float(1 - ratio(noise, parts.residual[0, 0] + noise))
+        loss = alpha * noise / summary.cells.size
+        return alpha, (1 - alpha) * parts.coefficients[:, 0], {"asymptotic_loss": float(loss)}

@@ -1,0 +1,1 @@
+"""Posteriors, and the statistics that more than one of them needs (ours)."""

@@ -1,0 +1,191 @@
+"""Robust optimisation with a budget of uncertainty, after Bertsimas and Sim (2004).
+
+Each coefficient may move by its deviation dᵢⱼ, and in each row at most Γ of them do. The margin is
+the sum of the Γ largest dᵢⱼ·|xⱼ|. By duality that is the least  Γ·z + Σⱼ pⱼ  with
+z + pⱼ ≥ dᵢⱼ·|xⱼ|  and  z, p ≥ 0,  so the program stays linear.
+"""
+
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from lqs.data import checks
+from lqs.data.cells import ratio
+from lqs.data.checks import Array, Matrix
+from lqs.data.errors import InputError, warn
+from lqs.data.norms import Margins, scaled
+from lqs.data.problem import Problem
+from lqs.decisions.decision import Decision
+from lqs.estimators.base import Estimator
+from lqs.estimators.paper.nominal import Nominal
+from lqs.estimators.uncertainty.posterior import SCOPES
+from lqs.methods.base import Method, solver_or_default
+from lqs.methods.reductions.formulation import Formulation
+from lqs.solvers.base import Solver
+from lqs.solvers.program import Program, Solution, Status
+
+ALL_AT_ONCE = 5000  # uncertain coefficients; with more, they are protected as they come to matter
+KEPT = 1e-7  # relative to a row's terms
+
+
+class BudgetRobust(Method):
+    """Keep each row within its bounds if any `gamma` of its coefficients move against it.
+
+    The decision's `diagnostics` hold ``gamma`` and ``width``.
+
+    Parameters
+    ----------
+    estimator : Estimator, default Nominal()
+    gamma : float or None
+        The budget Γ, which need not be whole. None lets all move at once, which is Soyster's box.
+    width : float
+        How many of its standard errors a coefficient may move by.
+    solver : Solver, default Screening(AutoSolver())
+    scope : {"mean", "batch"}
+        Whether the standard errors are those of the true mean, or of the next batch.
+    """
+
+    takes_observations = True
+
+    def __init__(
+        self,
+        estimator: Estimator | None = None,
+        gamma: float | None = 3.0,
+        width: float = 2.0,
+        solver: Solver | None = None,
+        scope: str = "mean",
+    ) -> None:
+        self.estimator = checks.instance("estimator", estimator or Nominal(), Estimator)
+        self.gamma = None if gamma is None else checks.number("gamma", gamma, 0)
+        self.width = checks.number("width", width, 0)
+        self.solver = solver_or_default(solver)
+        self.scope = checks.one_of("scope", scope, SCOPES)
+
+    def solve(self, problem: Problem, observations: Any = None) -> Decision:
+        estimate = self.estimator.estimate_for(problem, observations)
+        errors, posterior = estimate.standard_errors, estimate.posterior
+        if errors is None or posterior is None:
+            raise InputError(
+                "A robust margin needs two or more observations of some coefficient. Add "
+                "measurements, or use method=lp."
+            )
+        if self.scope == "batch" and posterior.scatter is not None:
+            errors = (errors**2 + posterior.scatter.entrywise() ** 2) ** 0.5
+        deviations = sparse.csr_array(errors)
+        deviations.eliminate_zeros()
+        if not deviations.nnz:
+            warn(
+                "No coefficient is uncertain, so there is no margin. Give observations to get one."
+            )
+        gamma = problem.shape[1] if self.gamma is None else min(self.gamma, problem.shape[1])
+        model = Formulation(
+            problem, estimate.matrix, _Budget(np.ones(problem.shape[0]), deviations, gamma)
+        )
+        notes = {"gamma": gamma, "width": self.width}
+        return model.decide(_Linear(self.solver), estimate, self.width, notes, scope=self.scope)
+
+
+@dataclass(frozen=True, eq=False)
+class _Budget(Margins):
+    deviations: sparse.csr_array
+    gamma: float
+
+    def __call__(self, x: Array) -> Array:
+        return self.slopes(x) @ x
+
+    def slopes(self, x: Array) -> Matrix:
+        """The Γ coefficients that matter most move all the way, the last perhaps by a fraction."""
+        moves = self.deviations.copy()
+        rows = np.repeat(np.arange(moves.shape[0]), np.diff(moves.indptr))
+        rank = np.empty(moves.nnz)
+        order = np.lexsort((-moves.data * np.abs(x)[moves.indices], rows))
+        rank[order] = np.arange(moves.nnz) - moves.indptr[rows]
+        moves.data *= np.clip(self.gamma - rank, 0, 1) * np.sign(x)[moves.indices]
+        return scaled(self.scale, moves)
+
+    def restrict(self, rows: Array, columns: Array | None = None) -> Self:
+        deviations = self.deviations[rows] if columns is None else self.deviations[rows][:, columns]
+        return replace(self, scale=self.scale[rows], deviations=deviations)
+
+
+class _Linear(Solver):
+    """Solves a program with a `_Budget` margin as linear ones, on any back end."""
+
+    cones = integers = True
+
+    def __init__(self, inner: Solver) -> None:
+        self.inner = inner
+
+    def solve(self, program: Program) -> Solution:
+        budget: Any = program.margin
+        if budget is None:
+            return self.inner.solve(program)
+        (m, p), plain = program.A.shape, replace(program, margin=None)
+        rows, columns = np.arange(m), np.arange(p)
+        if budget.deviations.nnz <= ALL_AT_ONCE or program.integer.any():
+            return self._protected(program, rows, columns)
+        # Leaving rows out, and coefficients unprotected, relaxes the program. So the optimum of
+        # that is the program's own once it keeps every margin.
+        found, rows, columns = self.inner.solve(plain), rows[:0], columns[:0]
+        while found.status == Status.OPTIMAL and found.x is not None:
+            activity = program.A @ found.x
+            excess = np.maximum(
+                activity - program.row_upper, program.row_lower - activity
+            ) + budget(found.x)
+            broken = np.flatnonzero(excess > KEPT * (abs(program.A) @ np.abs(found.x)))
+            used = np.flatnonzero(found.x)
+            if not len(broken) or (np.isin(broken, rows).all() and np.isin(used, columns).all()):
+                return found
+            if found.duals is not None:
+                broken = np.union1d(broken, np.flatnonzero(found.duals))
+            rows, columns = np.union1d(rows, broken), np.union1d(columns, used)
+            found = self._protected(program, rows, columns)
+        if found.status == Status.INFEASIBLE:
+            return found
+        return self._protected(program, np.arange(m), np.arange(p))
+
+    def _protected(self, program: Program, rows: Array, columns: Array) -> Solution:
+        """On some rows, with some columns' coefficients protected. The variables are x, z, p."""
+        part, width = program.restrict(rows), len(program.c)
+        budget: Any = program.margin
+        cells = sparse.coo_array(budget.deviations[rows][:, columns])
+        count, of_row, column = cells.nnz, cells.row, columns[cells.col]
+        # z and p are in units of each row's largest deviation, so that they are as large as x.
+        unit = np.zeros(len(rows))
+        np.maximum.at(unit, of_row, cells.data)
+        against = np.where(np.isfinite(part.row_upper), 1, -1) * budget.scale[rows] * unit
+        owner = sparse.csr_array((np.ones(count), (np.arange(count), of_row)), (count, len(rows)))
+        moves = sparse.csr_array(
+            (ratio(cells.data, unit[of_row]), (np.arange(count), column)), (count, width)
+        )
+        signed = np.flatnonzero(program.lower[column] < 0)  # |x| takes two rows
+        each = sparse.eye_array(count, format="csr")
+        blocks = [
+            [
+                sparse.csr_array(part.A),
+                sparse.diags_array(budget.gamma * against),
+                scaled(against, owner.T),
+            ],
+            [-moves, owner, each],
+            [moves[signed], owner[signed], each[signed]],
+        ]
+        added, more = len(rows) + count, count + len(signed)
+        found = self.inner.solve(
+            Program(
+                np.r_[part.c, np.zeros(added)],
+                sparse.block_array(blocks, format="csr"),
+                np.r_[part.row_lower, np.zeros(more)],
+                np.r_[part.row_upper, np.full(more, np.inf)],
+                np.r_[part.lower, np.zeros(added)],
+                np.r_[part.upper, np.full(added, np.inf)],
+                np.r_[part.integer, np.zeros(added, dtype=bool)],
+            )
+        )
+        duals = (
+            None
+            if found.duals is None
+            else np.bincount(rows, found.duals[: len(rows)], len(program.row_lower))
+        )
+        return replace(found, x=None if found.x is None else found.x[:width], duals=duals)

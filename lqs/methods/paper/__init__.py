@@ -1,0 +1,1 @@
+"""The paper's methods: the linear program on an estimate, and Wasserstein DRO."""

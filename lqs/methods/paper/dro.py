@@ -1,0 +1,167 @@
+"""Wasserstein distributionally robust optimisation, the paper's robust rival."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from lqs.data import checks
+from lqs.data.binding import bind
+from lqs.data.cells import ratio
+from lqs.data.errors import InputError, warn
+from lqs.data.norms import Norms
+from lqs.data.observations import Observations, require_replicates
+from lqs.data.problem import Problem
+from lqs.decisions.decision import Decision
+from lqs.estimators.extended import Extended
+from lqs.estimators.paper.nominal import Nominal
+from lqs.estimators.uncertainty import homogeneity
+from lqs.estimators.uncertainty.posterior import SCOPES, independent_errors
+from lqs.estimators.uncertainty.row_noise import RowNoise, with_borrowed_rows
+from lqs.methods.base import Method, backend_of, solver_or_default
+from lqs.methods.paper.leave_one_out import FoldError, LeaveOneOut
+from lqs.methods.paper.linear import LinearProgram
+from lqs.methods.reductions.formulation import Formulation
+from lqs.solvers.base import Solver
+from lqs.solvers.program import Status
+
+GRID = tuple(k / 10 for k in range(21))
+EXTENSION = tuple(k / 10 for k in range(21, 31))
+
+
+class WassersteinDRO(Method):
+    """Keep each row of the sample mean γ·‖x‖ inside its bound.
+
+    The norm covers the row's uncertain entries only. The decision's `diagnostics` hold ``radius``
+    (γ) and ``multiplier`` (γ/σ̂); after cross-validation also ``eligible`` and ``curve``, a list of
+    (multiplier, mean violation ratio, mean objective) for the radii solved in every fold.
+
+    Parameters
+    ----------
+    radius : float, optional
+        γ. By default it is chosen by the leave-one-out procedure of the paper's appendix.
+    grid, extension : sequence of float
+        Multiples of σ̂ to try, and those to try after them.
+    tau : float
+        The largest share of uncertain rows that the held-out observations may violate.
+    tolerance : float
+        A smaller excess is no violation.
+    full_curve : bool
+        Evaluate the whole grid. By default the search stops once the choice is certain.
+    row_scaled : bool
+        Scale each row's radius by its own noise level over σ̂, for rows in mixed units (ours).
+    solver : Solver, default Screening(AutoSolver())
+    scope : {"mean", "batch"}
+        Whether the risk is that for the true mean, or for the next batch. The radius is chosen
+        against single held-out values in either case.
+    """
+
+    takes_observations = True
+
+    def __init__(
+        self,
+        radius: float | None = None,
+        *,
+        grid: Sequence[float] = GRID,
+        extension: Sequence[float] = EXTENSION,
+        tau: float = 0.05,
+        tolerance: float = 1e-6,
+        full_curve: bool = False,
+        row_scaled: bool = False,
+        solver: Solver | None = None,
+        scope: str = "mean",
+    ) -> None:
+        self.radius = None if radius is None else checks.number("radius", radius, 0)
+        self.grid = _multipliers("grid", grid)
+        if not self.grid:
+            raise InputError("grid must hold at least one multiplier, such as [0,0.5,1].")
+        self.extension = [k for k in _multipliers("extension", extension) if k > self.grid[-1]]
+        self.tau = checks.number("tau", tau, 0, 1)
+        self.tolerance = checks.number("tolerance", tolerance, 0)
+        self.full_curve = checks.flag("full_curve", full_curve)
+        self.row_scaled = checks.flag("row_scaled", row_scaled)
+        self.solver = solver_or_default(solver)
+        self.scope = checks.one_of("scope", scope, SCOPES)
+
+    @property
+    def has_margins(self) -> bool:  # type: ignore[override]
+        return self.radius != 0
+
+    def solve(self, problem: Problem, observations: Any = None) -> Decision:
+        bound = bind(problem, observations)
+        if bound is None:
+            warn("No coefficient is measured, so there is no margin. Give observations to get one.")
+            return LinearProgram(Nominal(), self.solver, self.scope).solve(problem)
+        if isinstance(problem, Extended):
+            warn(
+                "DRO's radius covers measured coefficients only, so ratios and measured bounds get "
+                "no margin, though their risk is counted. Use method=chance to protect them."
+            )
+        if self.radius is None and not bound.raw:
+            raise InputError(
+                "Choosing DRO's radius needs raw replicates, and the data give only means and "
+                "standard deviations. Give the single values, fix method.radius, or use "
+                "method=chance."
+            )
+        backend_of(self, problem, bound.cells.uncertain_rows)
+        try:
+            norms, diagnostics, start = self._calibrate(problem, bound)
+        except FoldError as error:
+            warn(
+                f"No radius is chosen: the solver gave no answer on a fold ({error.status}). Give "
+                "it more time, name another solver, or fix method.radius."
+            )
+            return Decision(error.status)
+        estimate = Nominal().estimate_for(problem, bound)
+        model, radius = Formulation(problem, estimate.matrix, norms), diagnostics["radius"]
+        solution = self.solver.resolve(model.program(radius), start)
+        if solution.x is not None and diagnostics.get("curve") == []:
+            warn(
+                "No radius is chosen: at each one, some fold is infeasible or unbounded. Fix "
+                "method.radius, add observations, or use method=chance."
+            )
+            return Decision(Status.FAILED, estimate=estimate, diagnostics=diagnostics)
+        return model.decide(self.solver, estimate, radius, diagnostics, solution, self.scope)
+
+    def _calibrate(
+        self, problem: Problem, observations: Observations
+    ) -> tuple[Norms, dict[str, Any], Any]:
+        """The norms, the radius with its diagnostics, and a nearby solution to start from."""
+        summary = observations.summarise(cell_squares=self.row_scaled)
+        sigma = float(np.sqrt(summary.noise_variance))
+        norms = independent_errors(observations.cells, 1.0)
+        if self.radius is None or self.row_scaled:
+            require_replicates(summary, "WassersteinDRO without a fixed radius")
+        if self.row_scaled:
+            levels = with_borrowed_rows(summary, RowNoise.of(summary))[0]
+            norms = norms.times(ratio(levels, sigma))
+        else:
+            homogeneity.warn_if_mixed(summary, "One radius", "Use method.row_scaled=true.")
+        if self.radius is not None:
+            given = self.radius / sigma if sigma > 0 else np.nan
+            return norms, {"radius": self.radius, "multiplier": given}, None
+
+        folds = LeaveOneOut(problem, observations, summary, norms, self.solver, self.tolerance)
+        multiplier, eligible = folds.select(self.grid, self.extension, self.tau, self.full_curve)
+        if multiplier is None:
+            multiplier = self.grid[0]  # for the whole data's own verdict
+        elif not eligible:
+            warn(
+                f"No radius kept the held-out violations within tau={self.tau:g}; the largest that "
+                "solved is used. Extend method.extension, raise method.tau, or add observations."
+            )
+        diagnostics = {
+            "radius": multiplier * sigma,
+            "multiplier": multiplier,
+            "eligible": eligible,
+            "curve": folds.curve,
+        }
+        return norms, diagnostics, folds.latest
+
+
+def _multipliers(name: str, values: Any) -> list[float]:
+    if np.ndim(values) != 1:
+        raise InputError(
+            f"{name} must be a list of multipliers, such as [0,0.5,1]; got {values!r}."
+        )
+    return sorted({checks.number(f"Each multiplier in {name}", value, 0) for value in values})

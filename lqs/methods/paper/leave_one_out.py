@@ -1,0 +1,108 @@
+"""The leave-one-out choice of the radius, from the paper's appendix."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lqs.data.errors import warn
+from lqs.data.norms import Norms
+from lqs.data.observations import Observations
+from lqs.data.problem import Problem
+from lqs.data.summary import Summary
+from lqs.methods.reductions.formulation import Formulation
+from lqs.solvers.base import Solver
+from lqs.solvers.program import Solution, Status
+
+
+class FoldError(Exception):
+    """The solver gave no answer on a fold, so nothing is known of that radius."""
+
+    def __init__(self, status: Status) -> None:
+        self.status = status
+
+
+class LeaveOneOut:
+    """The folds of one search, and what has been learnt from them so far.
+
+    The paper takes the eligible radius with the best objective. A larger radius only shrinks the
+    feasible set, so that is the smallest eligible one, and the walk up the grid can stop there. It
+    cannot bisect: the violation ratio need not be monotone.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        observations: Observations,
+        summary: Summary,
+        norms: Norms,
+        solver: Solver,
+        tolerance: float,
+    ) -> None:
+        cells = observations.cells
+        self._folds = [
+            (
+                Formulation(problem, cells.matrix(rest, problem.A), norms),
+                cells.matrix(held, problem.A),
+            )
+            for rest, held in observations.folds(summary.mean)
+        ]
+        self._problem, self._solver, self._tolerance = problem, solver, tolerance
+        self._sigma = np.sqrt(summary.noise_variance)
+        self._uncertain = cells.uncertain_rows
+        self._checks = int(self._uncertain.sum()) * len(self._folds)
+        self._starts: list[Solution | None] = [None] * len(self._folds)
+        self._points: dict[float, tuple[float, float, float]] = {}
+        self._infeasible_from = np.inf
+        self.latest: Solution | None = None
+
+    @property
+    def curve(self) -> list[tuple[float, float, float]]:
+        return sorted(self._points.values())
+
+    def select(
+        self, grid: Sequence[float], extension: Sequence[float], tau: float, full_curve: bool
+    ) -> tuple[float | None, bool]:
+        """The chosen multiplier, and whether it was eligible. None if no radius solved."""
+        allowed = tau * self._checks + 1e-9  # a count, so that a ratio of exactly tau is eligible
+        candidates = [*grid, *extension]
+        chosen = None
+        for multiplier in candidates:
+            # The paper extends the grid unless the choice lies inside it.
+            if chosen is not None and (not full_curve or chosen < grid[-1] < multiplier):
+                break
+            violations = self._violations(multiplier, np.inf if full_curve else allowed)
+            if chosen is None and violations <= allowed:
+                chosen = multiplier
+        if chosen is not None:
+            return chosen, True
+        solved = (
+            k for k in reversed(candidates) if k in self._points or self._violations(k) < np.inf
+        )
+        return next(solved, None), False
+
+    def _violations(self, multiplier: float, give_up_above: float = np.inf) -> float:
+        """Violated held-out rows over all folds; infinity if too many, or without an optimum."""
+        if multiplier >= self._infeasible_from:
+            return np.inf
+        violations, objectives = 0, []
+        for j, (model, held_out) in enumerate(self._folds):
+            if violations > give_up_above:
+                return np.inf
+            program = model.program(multiplier * self._sigma)
+            solution = self._solver.resolve(program, self._starts[j] or self.latest)
+            if solution.status == Status.INFEASIBLE:
+                self._infeasible_from = multiplier
+            if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):
+                return np.inf
+            if (x := model.point(solution)) is None or solution.status == Status.INTERRUPTED:
+                raise FoldError(solution.status)
+            if solution.status != Status.OPTIMAL:
+                warn(f"A fold stopped early ({solution.status}), which may have moved the radius.")
+            self._starts[j] = self.latest = solution
+            # The paper's tolerance is absolute, which would hide every violation in tiny units.
+            tolerance = self._tolerance * np.minimum(1, model.units.rows * model.units.x)
+            violated = self._problem.excess(held_out @ x) > tolerance
+            violations += int(violated[self._uncertain].sum())
+            objectives.append(self._problem.objective(x))
+        self._points[multiplier] = multiplier, violations / self._checks, float(np.mean(objectives))
+        return violations

@@ -1,0 +1,164 @@
+"""From a problem and a matrix to a solver's program, and back to a decision."""
+
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from lqs.data.checks import Array, Matrix
+from lqs.data.errors import InputError, warn
+from lqs.data.names import listing
+from lqs.data.norms import Margins
+from lqs.data.problem import Problem
+from lqs.decisions.decision import Decision, Solved
+from lqs.estimators.estimate import Estimate
+from lqs.methods.base import refuse_equalities
+from lqs.methods.reductions import diagnosis
+from lqs.methods.reductions.scaling import Units
+from lqs.solvers import watching
+from lqs.solvers.base import Solver
+from lqs.solvers.program import Program, Solution, Status
+from lqs.solvers.verification import ROUNDING
+
+BROKEN = 1e-5  # relative excess beyond which a solver's point does not count as feasible
+ERODED = 0.01  # of a margin; a point that is shorter than this does not have the risk asked for
+
+
+class Formulation:
+    """The problem on one matrix, ready to be solved with any multiple of some row norms.
+
+    This is how a method solves: it brings the numbers to sizes that solvers handle, and `decide`
+    returns a checked `Decision` with duals and risk. A ranged row that has a norm becomes two
+    rows, since each side needs its own margin.
+
+    Parameters
+    ----------
+    problem : Problem
+    matrix : (m, p) array or sparse matrix
+        The coefficients to solve on, such as an estimate's `matrix` or its posterior's `mean`.
+    norms : RowNorms or SharedNorm, optional
+        Row i keeps a multiple of ``norms(x)[i]`` from its bound, such as a posterior's `errors`.
+    """
+
+    def __init__(self, problem: Problem, matrix: Matrix, norms: Any = None) -> None:
+        low, high, (m, p) = problem.row_lower, problem.row_upper, problem.shape
+        uncertain = norms(np.ones(p)) > 0 if norms is not None else np.zeros(m, dtype=bool)
+        # An exact row must get no cone at all: its variable t would act as a free slack.
+        norms = norms.times(uncertain) if norms is not None and uncertain.any() else None
+        self.problem, self.matrix = problem, matrix
+        self.norms: Margins | None = norms
+        self.units = units = Units.of(problem, matrix)
+        split = np.flatnonzero(uncertain & np.isfinite(low) & np.isfinite(high))
+        self._rows = np.r_[np.arange(m), split]
+        if len(split):
+            matrix = matrix[self._rows]
+            low, high = np.r_[low, low[split]], np.r_[high, np.full(len(split), np.inf)]
+            low[split] = -np.inf
+        self._row_scale = 1 / units.rows[self._rows]
+        if (self._row_scale != 1).any():
+            matrix = sparse.diags_array(self._row_scale) @ matrix
+        self._cost_scale = (-1 if problem.maximize else 1) / units.cost
+        self._norms = norms.restrict(self._rows) if norms and len(split) else norms
+        self._parts = (
+            problem.c * self._cost_scale,
+            matrix,
+            low * self._row_scale / units.x,
+            high * self._row_scale / units.x,
+            problem.lower / units.x,
+            problem.upper / units.x,
+            problem.integer,
+        )
+
+    def program(self, multiple: Any = 0.0) -> Program:
+        """The program with `multiple` (one number, or one a row) times the norms as margins."""
+        watching.report_as(self._objective)
+        multiples = np.broadcast_to(multiple, self.problem.shape[:1])
+        if not (np.isfinite(multiples) & (multiples >= 0)).all():
+            raise InputError("The multiple of a margin must be finite and at least 0.")
+        if self.norms is None or self._norms is None or not (multiples * self.norms.scale).any():
+            return Program(*self._parts)
+        refuse_equalities(self.problem, multiples * self.norms.scale > 0)
+        return Program(*self._parts, self._norms.times(multiples[self._rows] * self._row_scale))
+
+    def _objective(self, value: float) -> float:
+        return value * self.units.x / self._cost_scale + self.problem.offset
+
+    def point(self, solution: Solution) -> Array | None:
+        """A solution's x in the problem's own units, exactly within its bounds."""
+        if solution.x is None:
+            return None
+        problem, x = self.problem, solution.x * self.units.x
+        return np.where(problem.integer, np.round(x), x).clip(problem.lower, problem.upper) + 0.0
+
+    def decide(
+        self,
+        solver: Solver,
+        estimate: Estimate,
+        multiple: Any = 0.0,
+        diagnostics: Mapping[str, Any] | None = None,
+        solution: Solution | None = None,
+        scope: str = "mean",
+    ) -> Decision:
+        """The decision at `multiple` times the norms; `solution` saves solving it again.
+
+        Its risk comes from the posterior of `estimate`, and is for the true mean or, by `scope`,
+        for the next batch.
+        """
+        problem, program = self.problem, self.program(multiple)
+        solution = solution or solver.solve(program)
+        status, x, notes = Status(solution.status), self.point(solution), diagnostics or {}
+        if status not in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED):
+            warn(f"The solver stopped early ({status}): the decision is not proven optimal.")
+        if x is None:
+            explain = partial(diagnosis.culprits, problem, program, self._rows, solver, status)
+            return Decision(
+                status,
+                estimate=estimate,
+                solver=solution.solver,
+                diagnostics=notes,
+                scope=scope,
+                problem=problem,
+                _explain=explain,
+            )
+        activity, duals = self.matrix @ x, solution.duals
+        applied = (
+            None if self.norms is None or program.margin is None else self.norms.times(multiple)
+        )
+        margins = np.zeros(len(activity)) if applied is None else applied(x)
+        slack = 0.0 - problem.excess(activity) - margins
+        if broken := self._broken(x, slack, margins):
+            status = Status.INACCURATE
+            warn(
+                f"The solver's point breaks {listing(broken)}. Bring the sizes of the coefficients "
+                "closer together, or try another solver."
+            )
+        if duals is not None:
+            duals = duals * self._row_scale / self._cost_scale
+            duals = np.bincount(self._rows, duals, problem.shape[0]) + 0.0
+        return Decision(
+            status,
+            x,
+            problem.objective(x),
+            estimate,
+            activity,
+            slack,
+            duals,
+            solution.solver,
+            solution.gap,
+            notes,
+            scope,
+            problem,
+            _solved=Solved(problem, estimate, x.copy(), self.matrix, applied, duals),
+        )
+
+    def _broken(self, x: Array, slack: Array, margins: Array) -> list[str]:
+        """A last check, in the problem's own terms, that owes nothing to the solver."""
+        allowed = BROKEN * self.units.rows * self.units.x
+        rows = np.flatnonzero(-slack > allowed)
+        rows = rows[-slack[rows] > BROKEN * (abs(self.matrix[rows]) @ np.abs(x))]
+        eroded = np.flatnonzero((margins > 0) & (-slack > ERODED * margins))
+        eroded = eroded[-slack[eroded] > ROUNDING * (abs(self.matrix[eroded]) @ np.abs(x))]
+        rows = np.union1d(rows, eroded)
+        return [repr(self.problem.labels[0][i]) for i in rows]

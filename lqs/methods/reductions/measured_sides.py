@@ -1,0 +1,93 @@
+"""Estimates of measured costs and bounds (ours)."""
+
+import numpy as np
+from scipy import special
+
+from lqs.data.cells import ratio
+from lqs.data.checks import Array, dense
+from lqs.data.errors import InputError, warn
+from lqs.data.names import listing
+from lqs.data.observations import Observations
+from lqs.data.problem import Problem
+from lqs.data.summary import Summary
+from lqs.estimators.estimate import Estimate
+from lqs.estimators.extended import Bounds
+from lqs.estimators.paper.nominal import Nominal
+from lqs.estimators.uncertainty.posterior import Posterior
+
+FEWEST_POOLED = 8  # bounds
+ALIKE = 0.01  # Bartlett's test: below this chance, the bounds' noise levels differ
+
+
+def measured_costs(
+    problem: Problem, observations: Observations, shrink: bool
+) -> tuple[Array, Posterior | None]:
+    """The costs to solve with, and their posterior. They are shrunk as `Adaptive` shrinks a row."""
+    estimate = _as_row(observations, problem.c)
+    if estimate.posterior is None:
+        warn("No cost was measured twice, so the objective's error is unknown. Add measurements.")
+    chosen = estimate.posterior.mean if shrink and estimate.posterior else estimate.matrix
+    return dense(chosen)[0], estimate.posterior
+
+
+def measured_bounds(
+    problem: Problem, observations: Observations, shrink: bool
+) -> tuple[Problem, Bounds]:
+    """The problem with the estimated bounds, and their errors.
+
+    Each bound has its own units, and so its own noise, unless there are many whose noise is alike.
+    """
+    summary, cells = observations.summarise(cell_squares=True), observations.cells
+    rows, m = cells.positions()[1], problem.shape[0]
+    low, high = problem.row_lower[rows], problem.row_upper[rows]
+    for i in rows[(np.isfinite(low) == np.isfinite(high)) & (low != high)]:
+        raise InputError(
+            f"{problem.labels[0][i]!r} has a measured rhs, but two bounds or none. Give each side "
+            "a row of its own."
+        )
+    counts = np.broadcast_to(summary.counts, cells.layout).ravel()
+    values, batch = (
+        summary.mean.ravel(),
+        np.sqrt(ratio(np.ravel(np.asarray(summary.squares)), counts - 1)),
+    )
+    errors, freedom = batch / np.sqrt(counts), np.maximum(counts - 1.0, 1)
+    if observations.known_means:
+        errors, freedom = 0 * errors, freedom * np.inf
+    elif _are_alike(summary, counts) and (
+        posterior := _as_row(observations, np.zeros(m)).posterior
+    ):
+        values = dense(posterior.mean)[0, rows] if shrink else values
+        # Unshrunk means miss the posterior's by a known amount, which is counted as error.
+        errors = np.hypot(
+            dense(posterior.errors.entrywise())[0, rows], dense(posterior.mean)[0, rows] - values
+        )
+        batch, freedom = np.full(len(rows), np.sqrt(summary.noise_variance)), posterior.freedom[0]
+    elif (once := rows[counts == 1]).size:
+        named = listing(repr(problem.labels[0][i]) for i in once)
+        warn(f"The rhs of {named} is measured once, and so taken as exact. Measure it again.")
+
+    def by_row(part: Array, otherwise: Array | float) -> Array:
+        found = np.array(np.broadcast_to(otherwise, m), dtype=float)
+        found[rows] = part
+        return found
+
+    estimated = problem.replace(
+        row_lower=by_row(np.where(np.isfinite(low), values, low), problem.row_lower),
+        row_upper=by_row(np.where(np.isfinite(high), values, high), problem.row_upper),
+    )
+    freedom = np.where(errors > 0, freedom, np.inf)
+    return estimated, Bounds(by_row(errors, 0), by_row(freedom, np.inf), by_row(batch, 0))
+
+
+def _as_row(observations: Observations, stated: Array) -> Estimate:
+    """The means, with `Adaptive`'s posterior; `stated` stands where nothing is measured."""
+    row = Problem(np.ones(len(stated)), [0.0], stated[None])
+    return Nominal().estimate_for(row, observations)
+
+
+def _are_alike(summary: Summary, counts: Array) -> bool:
+    squares, freedom = np.ravel(np.asarray(summary.squares)), counts - 1
+    if len(counts) < FEWEST_POOLED or not squares.all():
+        return False
+    bartlett = -freedom @ np.log(squares / freedom / summary.noise_variance)
+    return bool(special.chdtrc(len(counts) - 1, bartlett / (1 + (1 / freedom).mean() / 3)) > ALIKE)

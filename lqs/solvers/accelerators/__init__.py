@@ -1,0 +1,1 @@
+"""Screening and Newton methods (ours). Their answers count only once verified."""

@@ -1,0 +1,180 @@
+"""Solving a dense program on the few rows and columns that matter (ours)."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from lqs.data import checks
+from lqs.data.checks import Array
+from lqs.data.threads import single_threaded
+from lqs.solvers.accelerators import active_set, newton
+from lqs.solvers.accelerators.guessing import guess
+from lqs.solvers.backends.auto import AutoSolver
+from lqs.solvers.base import Solver
+from lqs.solvers.program import Program, Solution, Status
+from lqs.solvers.verification import TOLERANCE, Residuals, is_optimal, residuals, stands
+
+MIN_ENTRIES = 8000  # below this, a whole solve costs about as much as the bookkeeping
+MIN_DENSITY = 0.3
+MAX_SHARE = 0.25  # of the matrix, beyond which the working set is no bargain
+SMALL_SHARE = MAX_SHARE / 6  # up to here, a round costs too little to give up over
+PATIENCE = (1.5, 1.0, 0.75)  # violators allowed for each member, in the first rounds and after
+SAMPLED_ROWS = 32  # to judge the density by
+MAX_ROUNDS = 40
+BATCH = 20
+VERIFIED = 5e-7  # relative; interior-point back ends are not much more accurate
+
+
+class Screening(Solver):
+    """Solve on a working set of rows and columns, price the rest, and add the violators.
+
+    A screened point is returned only when the whole program's optimality conditions hold there.
+    Every other outcome, and every sparse, integer or small program, is left to `inner` on the
+    whole program, unless the Newton method finds a verified optimum first. So the status and the
+    objective are those of `inner` alone.
+
+    Parameters
+    ----------
+    inner : Solver, default AutoSolver()
+    newton : bool
+        Try our Newton method first on programs with margins that are dense or fall into blocks, if
+        `inner` is `AutoSolver`.
+    """
+
+    cones = True
+    integers = True
+
+    def __init__(self, inner: Solver | None = None, newton: bool = True) -> None:
+        self.inner = AutoSolver() if inner is None else checks.instance("inner", inner, Solver)
+        self.newton = checks.flag("newton", newton)
+
+    def choose(self, *, cones: bool, integers: bool) -> Solver:
+        return self.inner.choose(cones=cones, integers=integers)
+
+    def solve(self, program: Program) -> Solution:
+        return self.resolve(program, None)
+
+    def resolve(self, program: Program, previous: Solution | None) -> Solution:
+        backend = self._backend(program)
+        dense = _is_dense(program)
+        if program.integer.any() or not (dense or program.margin):
+            return backend.solve(program)
+        near = program.without_far_bounds()
+        with single_threaded():
+            if dense:
+                found = self._dense(backend, near, previous)
+            else:
+                found = self._newton(backend, replace(near, A=sparse.csr_array(near.A)))
+        if found is None or not (near is program or stands(program, found)):
+            return backend.solve(program)
+        return found
+
+    def _dense(
+        self, backend: Solver, program: Program, previous: Solution | None
+    ) -> Solution | None:
+        found = active_set.attempt(program, previous) if self._may_stand_in(backend) else None
+        if found is None and program.A.size >= MIN_ENTRIES:
+            found = self._screen(backend, program, previous)
+        return found or self._newton(backend, program)
+
+    def _may_stand_in(self, backend: Solver) -> bool:
+        """Whether our own methods may be tried. A user who names a solver gets that solver."""
+        return self.newton and isinstance(self.inner, AutoSolver) and backend.time_limit is None
+
+    def _newton(self, backend: Solver, program: Program) -> Solution | None:
+        return newton.attempt(program) if self._may_stand_in(backend) else None
+
+    def _screen(
+        self, backend: Solver, program: Program, previous: Solution | None
+    ) -> Solution | None:
+        """The optimum, or None to hand over the whole program."""
+        rest = np.clip(0.0, program.lower, program.upper)
+        if rest.any():
+            if program.margin is None:
+                found = self._screen(backend, _shifted(program, rest), None)
+                return found if not found or found.x is None else replace(found, x=found.x + rest)
+            if rest.astype(bool).mean() > MAX_SHARE:
+                return None
+        deadline = time.monotonic() + (backend.time_limit or np.inf)
+        by_row, by_column = guess(program, previous, BATCH)
+        rows = np.union1d(by_row.first, np.flatnonzero(program.row_lower == program.row_upper))
+        restless = np.flatnonzero((program.lower != 0) & (program.upper != 0))
+        columns = np.union1d(by_column.first, restless)
+        solve_on = self._growing(backend, program)
+        for turn in range(MAX_ROUNDS):
+            share = len(rows) * len(columns) / program.A.size
+            if share > MAX_SHARE:
+                break
+            part = solve_on(rows, columns)
+            if part.status == Status.INTERRUPTED:
+                return Solution(Status.INTERRUPTED, solver=part.solver)
+            if part.status == Status.TIME_LIMIT or time.monotonic() > deadline:
+                return Solution(Status.TIME_LIMIT, solver=part.solver)
+            new_rows = new_columns = rows[:0]
+            if part.status == Status.INFEASIBLE:
+                new_columns = by_column.next_after(columns)
+            elif part.status == Status.UNBOUNDED:
+                new_rows = by_row.next_after(rows)
+            elif part.status == Status.OPTIMAL and part.x is not None and part.duals is not None:
+                x, duals = np.zeros(len(program.c)), np.zeros(len(program.row_lower))
+                x[columns], duals[rows] = part.x, part.duals
+                priced = residuals(program, x, duals)
+                if priced is None:
+                    break
+                # A set that is no longer small, with about as many violators as members, is not
+                # closing in: the optimum is dense. The first guesses get more patience.
+                allowed = (len(rows) + len(columns)) * PATIENCE[min(turn, len(PATIENCE) - 1)]
+                if share > SMALL_SHARE and _violators(priced) > allowed:
+                    break
+                new_rows, new_columns = _worst(priced.rows, rows), _worst(priced.columns, columns)
+                if not len(new_rows) + len(new_columns):
+                    x = x.clip(program.lower, program.upper)
+                    if is_optimal(program, x, duals, VERIFIED):  # the working set's own rows too
+                        return replace(part, x=x, duals=duals)
+            if not len(new_rows) + len(new_columns):
+                break
+            rows, columns = np.concatenate([rows, new_rows]), np.concatenate([columns, new_columns])
+        return None
+
+    def _growing(self, backend: Solver, program: Program) -> Callable[[Array, Array], Solution]:
+        if program.margin is None:
+            return backend.growing(program)
+
+        def solve_on(rows: Array, columns: Array) -> Solution:
+            part = program.restrict(rows, columns)
+            return self._newton(backend, part) or backend.solve(part)
+
+        return solve_on
+
+
+def _is_dense(program: Program) -> bool:
+    if not isinstance(program.A, np.ndarray) or not program.A.size:
+        return False
+    sample = program.A[:: len(program.A) // SAMPLED_ROWS + 1]
+    return bool(np.count_nonzero(sample) >= MIN_DENSITY * sample.size)
+
+
+def _shifted(program: Program, origin: Array) -> Program:
+    """The same linear program in x − origin, so that a variable that is left out is zero."""
+    used = program.A @ origin
+    return replace(
+        program,
+        row_lower=program.row_lower - used,
+        row_upper=program.row_upper - used,
+        lower=program.lower - origin,
+        upper=program.upper - origin,
+    )
+
+
+def _violators(priced: Residuals) -> int:
+    return sum(int((side > TOLERANCE).sum()) for side in (priced.rows, priced.columns))
+
+
+def _worst(violations: Array, present: Array) -> Array:
+    """The worst violators outside the working set, few enough to keep it small."""
+    violations[present] = 0
+    violators = np.flatnonzero(violations > TOLERANCE)
+    return violators[np.argsort(-violations[violators])[: max(BATCH, len(present) // 3)]]

@@ -1,0 +1,1 @@
+"""One file a library, and what makes an interior-point answer exact."""

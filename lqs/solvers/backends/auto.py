@@ -1,0 +1,27 @@
+"""The choice of a back end."""
+
+from lqs.solvers.backends import mosek
+from lqs.solvers.backends.clarabel import Clarabel
+from lqs.solvers.backends.highs import Highs
+from lqs.solvers.backends.scip import Scip
+from lqs.solvers.base import Solver
+from lqs.solvers.program import Program, Solution
+
+
+class AutoSolver(Solver):
+    """MOSEK where it is licensed; otherwise HiGHS, Clarabel for margins, and SCIP for margins
+    with integer variables.
+    """
+
+    cones = True
+    integers = True
+
+    def choose(self, *, cones: bool, integers: bool) -> Solver:
+        if mosek.licensed(cones=cones):
+            return mosek.Mosek(self.time_limit, self.gap)
+        if cones and integers:
+            return Scip(self.time_limit, self.gap)
+        return (Clarabel if cones else Highs)(self.time_limit, self.gap)
+
+    def solve(self, program: Program) -> Solution:
+        return self._backend(program).solve(program)

@@ -1,0 +1,131 @@
+"""SCIP: integer programs with margins."""
+
+from dataclasses import replace
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from lqs.data.checks import Array
+from lqs.solvers import watching
+from lqs.solvers.backends.clarabel import Clarabel
+from lqs.solvers.base import Solver
+from lqs.solvers.program import ConicForm, Program, Solution, Status
+from lqs.solvers.verification import stands
+
+STATUSES = {
+    "optimal": Status.OPTIMAL,
+    "gaplimit": Status.OPTIMAL,  # then `_with_gap` says so
+    "infeasible": Status.INFEASIBLE,
+    "timelimit": Status.TIME_LIMIT,
+    "userinterrupt": Status.INTERRUPTED,
+}
+TOLERANCE = 1e-7  # a tenth of SCIP's own; below this its LP solver complains
+
+
+class Scip(Solver):
+    """The open solver SCIP, for integer programs with margins. It gives no shadow prices."""
+
+    cones = True
+    integers = True
+
+    def solve(self, program: Program) -> Solution:
+        near = program.without_far_bounds()
+        found = self._search(near)
+        if near is not program and not stands(program, found):
+            found = self._search(program)
+        return found
+
+    def _search(self, program: Program) -> Solution:
+        model, variables = _model(program)
+        model.setParam("limits/gap", self.gap)
+        if self.time_limit is not None:
+            model.setParam("limits/time", self.time_limit)
+        search = _followed(model)
+        watching.run(model.optimizeNogil, search, model.interruptSolve)
+        if model.getStatus() in ("unbounded", "inforunbd"):
+            return self._unbounded_or_infeasible(program)
+        status = STATUSES.get(model.getStatus(), Status.FAILED)
+        if status == Status.INFEASIBLE or not model.getNSols():
+            return Solution(status, solver=self.name)
+        best = model.getBestSol()
+        x = np.array([best[variable] for variable in variables[: len(program.c)]])
+        solution = Solution(status, _exact(program, x, status), solver=self.name)
+        return self._with_gap(solution, model.getGap()) if program.integer.any() else solution
+
+
+def _exact(program: Program, x: Array, status: Status) -> Array:
+    """Whole numbers rounded, and the other variables solved again around them, without dust."""
+    whole = program.integer
+    x = np.where(whole, x.round(), x).clip(program.lower, program.upper)
+    if whole.all() or status == Status.INTERRUPTED:
+        return x
+    rest = replace(
+        program,
+        lower=np.where(whole, x, program.lower),
+        upper=np.where(whole, x, program.upper),
+        integer=np.zeros_like(whole),
+    )
+    found = Clarabel().solve(rest)
+    return found.x if found.status == Status.OPTIMAL and found.x is not None else x
+
+
+def _model(program: Program) -> tuple[Any, list[Any]]:
+    import pyscipopt
+
+    form, model = ConicForm.of(program), pyscipopt.Model()
+    model.hideOutput()
+    model.setParams({"misc/catchctrlc": False, "numerics/feastol": TOLERANCE})
+    linear = form.linear
+    variables = [
+        model.addVar(vtype="I" if whole else "C", lb=_side(low), ub=_side(high), obj=cost)
+        for whole, low, high, cost in zip(
+            linear.integer, linear.lower, linear.upper, linear.c, strict=True
+        )
+    ]
+
+    def expressions(matrix: Any) -> list[Any]:
+        rows = sparse.csr_array(matrix)
+        terms = [a * variables[j] for a, j in zip(rows.data.tolist(), rows.indices, strict=True)]
+        return [pyscipopt.quicksum(terms[start:end]) for start, end in pairwise(rows.indptr)]
+
+    for row, low, high in zip(
+        expressions(linear.A), linear.row_lower, linear.row_upper, strict=True
+    ):
+        if np.isfinite([low, high]).any():
+            model.addCons(pyscipopt.ExprCons(row, _side(low), _side(high)))
+    entries = expressions(form.cones)
+    for start, end in pairwise(form.starts):
+        squares = []
+        for entry in entries[start + 1 : end]:
+            if len(entry.terms) > 1:  # multiplied out, its square would hide the cone from SCIP
+                total = model.addVar(lb=None)
+                model.addCons(entry == total)
+                squares.append(total * total)
+            else:
+                squares.append(entry * entry)
+        model.addCons(pyscipopt.sqrt(pyscipopt.quicksum(squares)) <= entries[start])
+    return model, variables
+
+
+def _side(bound: float) -> float | None:
+    return float(bound) if np.isfinite(bound) else None
+
+
+def _followed(model: Any) -> watching.Search:
+    """A search that SCIP keeps up to date."""
+    from pyscipopt import SCIP_EVENTTYPE
+
+    search = watching.Search()
+
+    def report(model: Any, _: Any) -> None:
+        if model.getNSols():
+            search.best, search.gap = model.getSolObjVal(model.getBestSol()), model.getGap()
+        if search.stop:
+            model.interruptSolve()
+
+    model.attachEventHandlerCallback(
+        report, [SCIP_EVENTTYPE.BESTSOLFOUND, SCIP_EVENTTYPE.NODESOLVED]
+    )
+    return search

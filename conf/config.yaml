@@ -24,6 +24,7 @@ sigma: 2.0
 cost_sigma: 0.0  # above zero, c is measured too, with this noise
 bound_sigma: 0.0  # and b
 scope: mean  # or batch: margins, risk and violations are those of one new draw
+risk_from: auto  # whose posterior sets margins and risk: auto, estimator or adaptive
 repetitions: 50
 seed: 0
 

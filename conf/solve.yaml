@@ -9,5 +9,6 @@ defaults:
   - approach: null
 
 scope: mean  # or batch: margins and risk cover one new draw
+risk_from: auto  # whose posterior sets margins and risk: auto, estimator or adaptive
 screening: true
 experiment_name: null  # in MLflow; by default MLFLOW_EXPERIMENT_NAME, or the command's name

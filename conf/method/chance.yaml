@@ -6,3 +6,4 @@ budget: null
 joint: null  # the probability that all rows hold together
 solver: ${solver}
 scope: ${oc.select:scope,mean}
+risk_from: ${oc.select:risk_from,auto}

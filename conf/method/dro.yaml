@@ -10,3 +10,4 @@ full_curve: false
 row_scaled: false
 solver: ${solver}
 scope: ${oc.select:scope,mean}
+risk_from: ${oc.select:risk_from,auto}

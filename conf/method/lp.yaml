@@ -3,3 +3,4 @@ _target_: lqs.LinearProgram
 estimator: ${estimator}
 solver: ${solver}
 scope: ${oc.select:scope,mean}
+risk_from: ${oc.select:risk_from,auto}

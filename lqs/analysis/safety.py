@@ -20,7 +20,10 @@ def tradeoff(
     """The objective and the predicted risk at each confidence that can be had."""
     estimator, solver = (getattr(method, key, None) for key in ("estimator", "solver"))
     chance = ChanceConstrained(
-        estimator or Adaptive(), solver=solver, scope=getattr(method, "scope", "mean")
+        estimator or Adaptive(),
+        solver=solver,
+        scope=getattr(method, "scope", "mean"),
+        risk_from=method.risk_from,
     )
     try:
         decisions = chance.tradeoff(problem, observations, CONFIDENCES)

@@ -11,7 +11,6 @@ import numpy as np
 from scipy import special
 
 from lqs.analysis.splits import Split, held_at_once, splits
-from lqs.data.binding import bind
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.data.errors import InputError, collected_warnings, warn
@@ -20,10 +19,10 @@ from lqs.data.problem import Problem
 from lqs.decisions.risk import Risk
 from lqs.estimators.adaptive import Adaptive
 from lqs.estimators.base import Estimator
+from lqs.methods.adapter import run_method
 from lqs.methods.base import Method
-from lqs.methods.completion import run_method, stands_for_more
 from lqs.methods.ours.chance import ChanceConstrained
-from lqs.methods.whole import Whole
+from lqs.methods.reductions.expansion import expand
 
 LEVEL = 0.95  # of every interval
 
@@ -66,19 +65,19 @@ def validate(
     methods: Mapping[str, Method],
     scope: str,
 ) -> Validation:
-    if stands_for_more(problem, observations):
+    expansion = expand(problem, observations, Adaptive())
+    if expansion.problem is not problem:
         warn(
             "Only the measured rows are checked. Measured costs and bounds count as their "
             "estimates."
         )
-        problem, observations = Whole(problem, observations, Adaptive()).plain
-    bound = bind(problem, observations)
+    problem, bound = expansion.model, expansion.measurements
     if bound is None:
         raise InputError("Validation needs measurements of the model's coefficients. Give some.")
     size, n = held_at_once(bound, scope)
     found = Adaptive().estimate_for(problem, bound).diagnostics
     parts = [
-        Split(_bound(problem, s.kept), s.held)
+        Split(replace(s.kept, known=problem.A, bound_to=problem).named(*problem.labels), s.held)
         for s in splits(bound, scope, bool(found["run_share"]))
     ]
     with collected_warnings():  # those that matter came from all the data, above
@@ -96,12 +95,6 @@ def validate(
         for name, own in tallies.items()
     }
     return Validation(len(parts), size, n, accuracy, calibration)
-
-
-def _bound(problem: Problem, kept: Observations) -> Observations:
-    bound = bind(problem, kept)
-    assert bound is not None
-    return bound
 
 
 def _accuracy(

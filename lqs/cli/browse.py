@@ -11,7 +11,7 @@ from pathlib import Path
 
 import psutil
 
-from lqs.cli.main import DONE, Parser
+from lqs.cli.commands import DONE, Parser
 from lqs.data.errors import InputError
 from lqs.tracking.location import runs_page
 from lqs.tracking.store import Store

@@ -5,7 +5,7 @@ import re
 from contextlib import suppress
 from itertools import pairwise
 
-from lqs.cli.main import COMMANDS, DONE
+from lqs.cli.commands import COMMANDS, DONE
 from lqs.config.composition import Composer
 from lqs.data.errors import InputError
 

@@ -2,7 +2,7 @@
 
 from omegaconf import DictConfig
 
-from lqs.cli.main import DONE, NO_RESULT, Parser
+from lqs.cli.commands import DONE, NO_RESULT, Parser
 from lqs.config.composition import Composer
 from lqs.config.keys import GROUPS
 from lqs.config.plugins import ROLES, describe

@@ -10,7 +10,7 @@ from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from lqs.cli.main import Parser
+from lqs.cli.commands import Parser
 from lqs.config import plugins
 from lqs.data.errors import InputError, collected_warnings, warn
 from lqs.files.readings import OF_LIMIT, PERCENTS, Options

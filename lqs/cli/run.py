@@ -13,7 +13,7 @@ from rich import progress
 from rich.console import Console
 
 from lqs.cli import completion
-from lqs.cli.main import DONE, NO_RESULT, Parser
+from lqs.cli.commands import DONE, NO_RESULT, Parser
 from lqs.cli.printing import own_command, print_table
 from lqs.config.composition import Composer
 from lqs.data.errors import warn
@@ -21,7 +21,7 @@ from lqs.sweeps import plan as planning
 from lqs.sweeps.sweep import Sweep
 from lqs.sweeps.worker import REUSED
 from lqs.tracking.reaching import StoreError
-from lqs.tracking.records import Record
+from lqs.tracking.records import RISK_FROM, Record
 
 EXAMPLES = """examples:
   lqs run experiment=quickstart
@@ -156,10 +156,17 @@ def _print_results(outcomes: list[Record]) -> None:
     rows = [[*keys, *(heading for heading, _ in tables.COLUMNS.values()), ""]]
     for record, (_, settings) in zip(outcomes, params[keys].iterrows(), strict=True):
         notes = ["FAILED" * (record.status == "FAILED"), tables.mishaps(record.metrics)]
+        notes += _other_posteriors(record)
         notes.append("stored" * (REUSED in record.tags))
         rows.append([*settings, *tables.cells(record.metrics), ", ".join(filter(None, notes))])
     print_table(rows, left=(0, len(rows[0]) - 1))
     print("\nMeans ± standard errors. The objective is relative to the true optimum.")
+
+
+def _other_posteriors(record: Record) -> list[str]:
+    """Where the data refuted the estimator's own, as "risk from adaptive in 40 of 40"."""
+    lines = record.tags.get(RISK_FROM, "").splitlines()
+    return [f"risk from {line.partition(':')[0]}" for line in lines if "data refute" in line]
 
 
 def _print_best(plan: planning.Plan, finished: list[Record]) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 from lqs.analysis import safety
 from lqs.analysis.inputs import read_inputs
 from lqs.cli import progress
-from lqs.cli.main import DONE, INTERRUPTED, NO_RESULT
+from lqs.cli.commands import DONE, INTERRUPTED, NO_RESULT
 from lqs.cli.own_data import files_and_settings, guarded, parser_for, reading_options
 from lqs.config.composition import Composer
 from lqs.data.errors import InputError, collected_warnings, warn
@@ -73,7 +73,7 @@ def solve(arguments: list[str]) -> int:
         from lqs.reports.decision import draw_tradeoff, write_page
 
         with atomic.staged(options.out, analysis.inputs) as scratch, collected_warnings():
-            results.write_decision(scratch, problem, observations, decision, record)
+            results.write_decision(scratch, problem, decision, record)
             write_page(
                 scratch / "report.html",
                 f"Decision for {Path(files[0]).name}",

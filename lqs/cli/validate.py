@@ -9,7 +9,7 @@ from typing import Any
 
 from lqs.analysis.inputs import read_inputs
 from lqs.analysis.validation import Validation, validate, verdict
-from lqs.cli.main import DONE
+from lqs.cli.commands import DONE
 from lqs.cli.own_data import files_and_settings, guarded, parser_for, reading_options
 from lqs.config.composition import Composer
 from lqs.decisions.presentation import aligned
@@ -56,7 +56,8 @@ def main(arguments: list[str]) -> int:
         estimators[own] = getattr(method, "estimator", Nominal())
         solver = getattr(method, "solver", None)
         methods = {
-            f"lp on {name}": LinearProgram(e, solver, scope) for name, e in estimators.items()
+            f"lp on {name}": LinearProgram(e, solver, scope, method.risk_from)
+            for name, e in estimators.items()
         }
         checked = f"{analysis.params['method']} on {own}"
         found = validate(problem, observations, estimators, methods | {checked: method}, scope)

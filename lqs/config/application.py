@@ -33,5 +33,6 @@ def application(built_in: Path, folders: Sequence[Path], store_first: bool) -> A
     for path in folders:
         search.prepend("user", f"file://{path}", SearchPathQuery(provider="schema"))
     if store_first:
-        search.prepend("plugins", "structured://", SearchPathQuery(provider="main"))
+        # Under any other provider's name, Hydra would check each stored config against itself.
+        search.prepend("schema", "structured://", SearchPathQuery(provider="main"))
     return Hydra("lqs", ConfigLoaderImpl(search))

@@ -20,7 +20,7 @@ from lqs.config import overrides as grammar
 from lqs.config.application import application
 from lqs.config.keys import GROUPS, UnknownKeyError, check_presets, warn_if_idle
 from lqs.config.plugins import BrokenPluginError, discover
-from lqs.data.errors import InputError
+from lqs.data.errors import InputError, warn
 from lqs.data.names import suggestion
 
 BUILT_IN = Path(lqs.conf.__file__).parent
@@ -76,7 +76,7 @@ class Composer:
         own = [
             (path, group)
             for path, group in places
-            if path.is_file() and not path.is_relative_to(BUILT_IN)
+            if path.is_file() and not _is_copy(path, BUILT_IN / group / path.name)
         ]
         for path, group in own:
             with self.explained([str(path)]):
@@ -182,7 +182,8 @@ class Composer:
 
     def is_group(self, override: Override) -> bool:
         key = override.key_or_group
-        return key in GROUPS or "/" in key or any((f / key).is_dir() for f in self.folders)
+        has_folder = any((folder / key).is_dir() for folder in self.folders)
+        return key in GROUPS or "/" in key or (has_folder and key not in self._usual())
 
     def _is_plain_value(self, override: Override) -> bool:
         ours = not override.key_or_group.startswith("hydra") and override.package is None
@@ -190,11 +191,17 @@ class Composer:
 
     def _refuse_shadowed(self, group: str, name: str | None) -> None:
         """Hydra would silently take the first of two options with one name."""
-        paths = [folder / group / f"{name}.yaml" for folder in (BUILT_IN, *self.folders)]
-        paths = paths[1:] if (group, name) in YIELDING else paths
-        places = {path.read_bytes(): str(path) for path in paths if path.is_file()}
+        ours, *theirs = (folder / group / f"{name}.yaml" for folder in (BUILT_IN, *self.folders))
+        theirs = [path for path in theirs if path.is_file() and not _is_copy(path, ours)]
         plugin = self.plugins.found.get((group, str(name)))
-        origins = [*places.values(), *([plugin.origin] if plugin else [])]
+        origins = [*{path.read_bytes(): str(path) for path in theirs}.values()]
+        origins += [plugin.origin] if plugin else []
+        if ours.is_file() and (group, name) not in YIELDING and theirs:
+            # A folder with a primary config of its own is another project's, or a copy of ours.
+            if not all((path.parents[1] / "config.yaml").is_file() for path in theirs):
+                origins.insert(0, str(ours))
+            else:
+                warn(f"{theirs[0]} is not used: {group}={name} is built in. To use it, rename it.")
         if len(origins) > 1:
             raise InputError(f"{group}={name} is defined by {' and '.join(origins)}. Rename yours.")
 
@@ -227,6 +234,15 @@ class Composer:
             raise InputError(
                 f"Cannot compose {' '.join(lines)}: {cause}. See `lqs list`."
             ) from None
+
+
+def _is_copy(path: Path, built_in: Path) -> bool:
+    """Whether a file says nothing but what ours does. One from an earlier release may say less."""
+    try:
+        theirs, ours = (yaml.safe_load(file.read_bytes()) for file in (path, built_in))
+        return all(ours[key] == value for key, value in theirs.items())
+    except (OSError, yaml.YAMLError, AttributeError, KeyError):
+        return False
 
 
 def with_choices(config: DictConfig, choices: Any) -> DictConfig:

@@ -10,13 +10,12 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
-import lqs
 from lqs.config.settings import OPTION, Settings, arguments_of, constructor, nodes, shown
 
-PACKAGE = Path(lqs.__file__).parent
+PACKAGE = Path(__file__).parents[1]
 AFFECTS_RESULTS = (
     *(f"{layer}/**/*.py" for layer in ("data", "solvers", "noise", "targets", "estimators")),
-    *("problems/*.py", "methods/*.py", "files/*.py", "simulation/*.py"),
+    *(f"{layer}/**/*.py" for layer in ("problems", "decisions", "methods", "files", "simulation")),
 )
 
 

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 from omegaconf import DictConfig, OmegaConf
 
-from lqs.config.plugins import ROLES
+from lqs.config.plugins import OF_METHODS, ROLES
 from lqs.data.errors import InputError, warn
 from lqs.data.names import nearest, suggestion
 
@@ -21,6 +21,7 @@ ONLY_WITH = {  # a setting matters only while another has this value
 OPTIONAL = (
     "optimize",
     "scope",
+    "risk_from",
     "cost_sigma",
     "bound_sigma",
 )  # a user's own primary config may lack these
@@ -116,8 +117,9 @@ def warn_of_unused(lines: Iterable[str], used: list[dict[str, str]]) -> None:
             warn(f"{line} has no effect: nothing chosen here uses the {group}.")
         elif key == "sigma" and all(params.get("sigma") == "none" for params in used):
             warn(f"{line} has no effect: this noise model takes no sigma.")
-        elif line == "scope=batch" and not any("method.scope" in params for params in used):
-            warn(f"{line} has no effect: nothing chosen here takes a scope.")
+        elif key in OF_METHODS and line != f"{key}={OF_METHODS[key]}":
+            if not any(f"method.{key}" in params for params in used):
+                warn(f"{line} has no effect: nothing chosen here takes a {key}.")
         elif key in ONLY_WITH:
             other, value = ONLY_WITH[key]
             if not any(params.get(other, value) == value and key in params for params in used):

@@ -39,6 +39,7 @@ WIRED = {
     "estimator": ("target",),
     "method": ("estimator", "solver"),
 }
+OF_METHODS = {"scope": "mean", "risk_from": "auto"}  # so do these, if they have this default
 ENTRY_POINTS = "lqs.plugins"
 IMPORTS_LQS = re.compile(
     r"^\s*(import\s+([\w.]+(\s+as\s+\w+)?\s*,\s*)*|from\s+)lqs\b", re.MULTILINE
@@ -69,8 +70,8 @@ class Plugin:
                 continue
             if name in WIRED.get(self.group, ()):
                 node[name] = f"${{{name}}}"
-            elif (self.group, name, argument.default) == ("method", "scope", "mean"):
-                node[name] = "${oc.select:scope,mean}"
+            elif self.group == "method" and (name, argument.default) in OF_METHODS.items():
+                node[name] = f"${{oc.select:{name},{argument.default}}}"
             elif argument.default is argument.empty:
                 node[name] = "???"
             elif _is_plain(argument.default):

@@ -22,7 +22,14 @@ MOST_LOOKUPS = 100_000  # comparisons of names, in the search for what a slip me
 
 
 def bind(problem: Problem, data: Any) -> Observations | None:
-    """The observations in the problem's order, without its exact entries; None if none remain."""
+    """The observations in the problem's order, without its exact entries; None if none remain.
+
+    Parameters
+    ----------
+    problem : Problem
+    data : (n, m, p) array, Observations or None
+        Matched by name where both sides have names, and otherwise by position.
+    """
     if isinstance(data, Observations) and data.bound_to is problem:
         return data
     observations = None if data is None else split(problem, data)[0]
@@ -32,7 +39,7 @@ def bind(problem: Problem, data: Any) -> Observations | None:
         return None
     cells = observations.cells
     if problem.exact is not None:
-        rows, columns, _ = observations.entries()
+        rows, columns = observations.positions()
         kept = ~problem.is_exact(rows, columns)
         if not kept.any():
             return None
@@ -53,7 +60,7 @@ def split(problem: Problem, data: Any) -> tuple[Observations | None, ...]:
     found, (m, p) = match(problem, Observations.of(data)), problem.shape
     if found.cells.shape == (m, p):
         return found, None, None
-    rows, columns, _ = found.entries()
+    rows, columns = found.positions()
     parts = (
         ((rows < m) & (columns < p), rows, columns, (m, p), problem.labels),
         ((rows == m) & (columns < p), 0, columns, (1, p), (EXTRA[:1], problem.labels[1])),
@@ -85,7 +92,7 @@ def match(problem: Problem, observations: Observations) -> Observations:
             )
     if all(not by_name[axis] or given[axis] == wanted[axis] for axis in (0, 1)):
         return observations
-    *index, _ = observations.entries()
+    index = list(observations.positions())
     for axis in (axis for axis in (0, 1) if by_name[axis]):
         index[axis] = _placed(problem, axis, given[axis] or (), index[axis])
     extra = index[0] == problem.shape[0], index[1] == problem.shape[1]
@@ -102,18 +109,6 @@ def match(problem: Problem, observations: Observations) -> Observations:
 
 def extended_labels(problem: Problem) -> tuple[tuple[str, ...], tuple[str, ...]]:
     return (*problem.labels[0], EXTRA[0]), (*problem.labels[1], EXTRA[1])
-
-
-def names_more(problem: Problem, observations: Observations) -> bool:
-    """Whether some of the observations' names stand for the costs or the bounds."""
-    given = observations.constraint_names, observations.variable_names
-    if given == extended_labels(problem):
-        return True
-    wanted = problem.constraint_names, problem.variable_names
-    return any(
-        ours and theirs and ours != theirs and (places(problem, axis, ours) == len(theirs)).any()
-        for axis, (ours, theirs) in enumerate(zip(given, wanted, strict=True))
-    )
 
 
 def lookup(problem: Problem, axis: int) -> Callable[[str], int]:
@@ -158,15 +153,20 @@ def _placed(problem: Problem, axis: int, given: tuple[str, ...], index: Array) -
 def ratio_rows(problem: Problem, observations: Observations | None) -> dict[int, tuple[int, int]]:
     """The rows named like calcium/phosphorus that have no coefficient, with those two rows."""
     labels, found = problem.constraint_names or (), {}
-    for i in (i for i, name in enumerate(labels) if "/" in name):
-        stated = problem.A is not None and abs(problem.A[[i]]).sum() > 0
-        if stated or (observations is not None and observations.cells.uncertain_rows[i]):
-            continue
+    candidates = [i for i, name in enumerate(labels) if "/" in name]
+    if not candidates:
+        return {}
+    find, filled = names.finder(labels), np.zeros(len(labels), dtype=bool)
+    if problem.A is not None:
+        filled[candidates] = abs(problem.A[candidates]).sum(axis=1) > 0
+    if observations is not None:
+        filled |= observations.cells.uncertain_rows
+    for i in (i for i in candidates if not filled[i]):
         name = labels[i]
         for cut in (k for k, letter in enumerate(name) if letter == "/"):
-            top, bottom = names.positions([name[:cut], name[cut + 1 :]], labels)
-            if min(top, bottom) >= 0:
-                found[i] = int(top), int(bottom)
+            numerator, denominator = find(name[:cut]), find(name[cut + 1 :])
+            if min(numerator, denominator) >= 0:
+                found[i] = numerator, denominator
     return found
 
 

@@ -32,6 +32,11 @@ class Margins(ABC):
     def restrict(self, rows: Array, columns: Array | None = None) -> Self:
         """The margins of some rows, when all variables but `columns` are zero."""
 
+    @property
+    @abstractmethod
+    def uncertain_rows(self) -> Array:
+        """For each row, whether its margin is above zero at some x."""
+
     def times(self, factor: Any) -> Self:
         return replace(self, scale=self.scale * factor)
 
@@ -85,10 +90,18 @@ class Norms(Margins):
 class SharedNorm(Norms):
     """Row i has the margin scale[i]·‖Fx‖, with one F for all rows.
 
-    `factor` is F: a matrix with p columns, or a vector for its diagonal.
+    Parameters
+    ----------
+    scale : (m,) array
+    factor : array
+        F: a matrix with p columns, or a vector for its diagonal.
     """
 
     factor: Array
+
+    @property
+    def uncertain_rows(self) -> Array:
+        return (self.scale > 0) & self.factor.any()
 
     def _image(self, x: Array) -> Array:
         return self.factor * x if self.factor.ndim == 1 else self.factor @ x
@@ -156,12 +169,23 @@ class SharedNorm(Norms):
 class RowNorms(Norms):
     """Row i has the margin scale[i]·√(Σⱼ variance[i, j]·xⱼ² + Σₖ (loadings[k][i]·x)²).
 
-    `variance` is for errors that are independent, and each of the m×p `loadings` for one error
-    that all entries of a row share.
+    Parameters
+    ----------
+    scale : (m,) array
+    variance : (m, p) array or sparse matrix
+        Of errors that are independent.
+    loadings : tuple of (m, p) arrays or sparse matrices
+        Each is for one error that all entries of a row share.
     """
 
     variance: Matrix
     loadings: tuple[Matrix, ...] = ()
+
+    @property
+    def uncertain_rows(self) -> Array:
+        ones = np.ones(self.variance.shape[1])
+        sizes = _times(self.variance, ones) + sum(abs(L) @ ones for L in self.loadings)
+        return self.scale * sizes > 0
 
     def _norms(self, x: Array) -> Array:
         shared = sum(_times(loading, x) ** 2 for loading in self.loadings)
@@ -196,6 +220,11 @@ class RowNorms(Norms):
     def by_row(self) -> "RowNorms":
         return self
 
+    def padded(self, columns: int) -> "RowNorms":
+        """With this many more variables, which have no error."""
+        variance, *loadings = (padded(M, columns) for M in (self.variance, *self.loadings))
+        return RowNorms(self.scale, variance, tuple(loadings))
+
     def within(self, cells: Cells) -> Norms:
         variance, *loadings = (cells.matrix(cells.take(M)) for M in (self.variance, *self.loadings))
         return RowNorms(self.scale, variance, tuple(loadings))
@@ -223,6 +252,13 @@ def scaled(by_row: Array, matrix: Matrix) -> Matrix:
     if isinstance(matrix, np.ndarray):
         return by_row[:, None] * matrix
     return sparse.csr_array(sparse.diags_array(by_row) @ matrix)
+
+
+def padded(matrix: Matrix, columns: int) -> Matrix:
+    """With this many more columns, of zeros."""
+    if isinstance(matrix, np.ndarray):
+        return np.pad(matrix, ((0, 0), (0, columns)))
+    return sparse.hstack([matrix, sparse.csr_array((matrix.shape[0], columns))], format="csr")
 
 
 def _times(matrix: Matrix, x: Array) -> Array:

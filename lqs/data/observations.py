@@ -38,10 +38,8 @@ class Observations:
     origins: Array | None = None  # each value's line, plus LINES times its place in `sources`
     sources: tuple[str, ...] = ()
     paired: bool = True  # whether the replicates are known, and not just taken in order
-    raw: bool = True  # false if the values only stand for means, standard deviations and counts
-    known_means: bool = (
-        False  # each cell's two values stand for an exact mean and the SD of batches
-    )
+    raw: bool = True  # these two are set by `ReportedStatistics`
+    known_means: bool = False
     notes: tuple[str, ...] = ()  # how the files were read
 
     @classmethod
@@ -119,6 +117,14 @@ class Observations:
     def named(self, constraints: names.Names, variables: names.Names) -> "Observations":
         return replace(self, constraint_names=constraints, variable_names=variables)
 
+    @property
+    def is_frozen(self) -> bool:
+        """Whether nobody can change the values, so that work on them may wait."""
+        owner: Any = self.values
+        while isinstance(owner, np.ndarray) and not owner.flags.writeable:
+            owner = owner.base
+        return not isinstance(owner, np.ndarray)
+
     def frozen(self, *, copy: bool) -> "Observations":
         """With values that cannot be written to. Without a `copy`, nothing else may hold them."""
         values = self.values.copy() if copy else self.values
@@ -126,20 +132,13 @@ class Observations:
         return replace(self, values=values)
 
     def moved(self, rows: Array, columns: Array, shape: tuple[int, int]) -> "Observations":
-        """With each of `entries` at a new place in a new matrix, or dropped if that is negative."""
-        values = np.where((rows >= 0) & (columns >= 0), self.entries()[2], np.nan)
+        """With each of `positions` at a new place in a new matrix; dropped if that is negative."""
+        values = np.where((rows >= 0) & (columns >= 0), _by_cell(self.values), np.nan)
         origins = None if self.origins is None else _by_cell(self.origins)
         found = self.from_cells(
             rows, columns, values, shape, replicates=self.layers(), origins=origins
         )
-        return replace(
-            found,
-            sources=self.sources,
-            paired=self.paired,
-            raw=self.raw,
-            known_means=self.known_means,
-            notes=self.notes,
-        )
+        return replace(found, sources=self.sources, paired=self.paired, notes=self.notes)
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -158,11 +157,15 @@ class Observations:
     def labels(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
         return names.labels(self.constraint_names, self.variable_names, self.cells.shape)
 
-    def entries(self) -> tuple[Array, Array, Array]:
-        """The row, column and value of each measurement, cell by cell."""
+    def positions(self) -> tuple[Array, Array]:
+        """The row and the column of each thing recorded, cell by cell."""
         repeats = len(self.values) if self.counts is None else self.counts.ravel()
         rows, columns = (np.repeat(index, repeats) for index in self.cells.positions())
-        return rows, columns, _by_cell(self.values)
+        return rows, columns
+
+    def entries(self) -> tuple[Array, Array, Array]:
+        """The row, column and value of each measurement, cell by cell."""
+        return *Observations.positions(self), _by_cell(self.values)
 
     def layers(self) -> Array:
         """The replicate of each of `entries`, counted from 0."""

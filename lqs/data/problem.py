@@ -38,6 +38,14 @@ class Problem:
         Measurements under this constraint name, or under ``objective``, are of `c`.
     aliases : mapping, optional
         Other names that measurements may have, each with the constraint or variable that it means.
+    groups : (m,) integers, optional
+        Rows with the same number are the sides of one constraint, and share its confidence.
+
+    Examples
+    --------
+    >>> problem = lqs.Problem(c=[3, 2], b=[4, 6], A=[[1, 1], [1, 3]])
+    >>> lqs.LinearProgram().solve(problem).objective
+    12.0
     """
 
     c: Array
@@ -54,6 +62,7 @@ class Problem:
     variable_names: names.Names
     objective_name: str | None
     aliases: Mapping[str, str]
+    groups: Array | None
 
     def __init__(
         self,
@@ -74,6 +83,7 @@ class Problem:
         variable_names: Iterable[str] | None = None,
         objective_name: str | None = None,
         aliases: Mapping[str, str] | None = None,
+        groups: ArrayLike | None = None,
     ) -> None:
         by_row, by_column = (b, sense, row_lower, row_upper, A, exact), (c, lower, upper, integer)
         constraint_names = _agreed("constraint", constraint_names, [_axis(v, 0) for v in by_row])
@@ -102,6 +112,7 @@ class Problem:
             variable_names=names.checked("variable_names", variable_names, p),
             objective_name=objective_name,
             aliases=dict(aliases or {}),
+            groups=None if groups is None else _vector("groups", groups, m),
         )
         for axis, (low, high) in enumerate([(row_lower, row_upper), (self.lower, self.upper)]):
             for i in np.flatnonzero((low > high) | (low == np.inf) | (high == -np.inf))[:1]:

@@ -5,8 +5,6 @@ of variable j lowers the variance of each aᵢⱼ, and so the row's by xⱼ² ti
 placed one at a time where the margins then cost least.
 """
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from scipy import special
 
@@ -14,16 +12,15 @@ from lqs.data.cells import ratio
 from lqs.data.checks import Array, dense
 from lqs.data.errors import InputError
 from lqs.data.norms import Norms
-
-if TYPE_CHECKING:
-    from lqs.decisions.decision import Solved
+from lqs.decisions.outcome import Outcome
 
 USUAL_Z = float(special.ndtri(0.95))  # the margin that is priced, for a decision that has none
 MOST_STEPS = 2000  # beyond this, samples are placed several at a time
 
 
-def advise(solved: "Solved | None", scope: str, samples: int) -> tuple[Array, float]:
+def advise(decision: Outcome, samples: int) -> tuple[Array, float]:
     """A count for each variable, and the expected gain in the objective."""
+    solved, scope = decision._solved, decision.scope
     posterior = None if solved is None else solved.estimate.posterior
     if solved is None or posterior is None or posterior.scatter is None:
         raise InputError("Advice needs a decision, and repeated measurements behind it.")
@@ -35,7 +32,7 @@ def advise(solved: "Solved | None", scope: str, samples: int) -> tuple[Array, fl
     x, errors = solved.x, posterior.in_scope(scope).errors(solved.x)
     z = USUAL_Z if solved.margins is None else ratio(solved.margins(x), errors)
     prices = np.abs(solved.duals) * z
-    real = getattr(solved.problem, "plain", solved.problem).shape[1]
+    real = (decision.problem or solved.problem).shape[1]  # without the bounds' own variable
     rows, columns = np.flatnonzero(prices * errors), np.flatnonzero(x[:real])
     prices, left = prices[rows], errors[rows] ** 2
     variance = _own_variance(posterior.errors.restrict(rows, columns))

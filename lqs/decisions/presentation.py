@@ -2,25 +2,23 @@
 
 from collections.abc import Iterable
 from html import escape
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from lqs.data.checks import Array
 from lqs.decisions import summary
-
-if TYPE_CHECKING:
-    from lqs.decisions.decision import Decision
+from lqs.decisions.outcome import Outcome
 
 
-def variables(decision: "Decision") -> Any:
+def variables(decision: Outcome) -> Any:
     columns = {"value": decision.x}
     if problem := decision.problem:
         columns |= {"lower": problem.lower, "upper": problem.upper, "cost": problem.c}
     return _frame(decision, 1, columns)
 
 
-def constraints(decision: "Decision") -> Any:
+def constraints(decision: Outcome) -> Any:
     problem, risk = decision.problem, decision.risk
     columns: dict[str, Any] = (
         {"lower": problem.row_lower, "upper": problem.row_upper} if problem else {}
@@ -32,13 +30,13 @@ def constraints(decision: "Decision") -> Any:
     return _frame(decision, 0, columns)
 
 
-def advice(decision: "Decision", counts: Array, gain: float) -> Any:
+def advice(decision: Outcome, counts: Array, gain: float) -> Any:
     series = _frame(decision, 1, {"samples": counts})["samples"]
     series.attrs["expected_gain"] = gain
     return series
 
 
-def _frame(decision: "Decision", axis: int, columns: dict[str, Any]) -> Any:
+def _frame(decision: Outcome, axis: int, columns: dict[str, Any]) -> Any:
     import pandas as pd
 
     given = [len(column) for column in columns.values() if column is not None]
@@ -47,7 +45,7 @@ def _frame(decision: "Decision", axis: int, columns: dict[str, Any]) -> Any:
     return pd.DataFrame(filled, pd.Index(labels, name=("constraint", "variable")[axis]))
 
 
-def text(decision: "Decision") -> str:
+def text(decision: Outcome) -> str:
     lines = labelled(summary.lines(decision))
     for title, rows in summary.tables(decision):
         lines += ["", title, *aligned(rows[: summary.MOST_ROWS + 1])]
@@ -71,7 +69,7 @@ def aligned(rows: list[list[str]]) -> list[str]:
     return [lines[0], "─" * len(lines[0]), *lines[1:]]
 
 
-def html(decision: "Decision") -> str:
+def html(decision: Outcome) -> str:
     def table(rows: list[list[str]], header: bool, style: str = "") -> str:
         tags = ["th" if header and not k else "td" for k in range(len(rows))]
         cells = (

@@ -19,6 +19,10 @@ class Risk:
     """For each row, the probability that it is violated and the expected amount.
 
     These are averages over the prior that shrinkage fits, not worst-case bounds.
+
+    Attributes
+    ----------
+    probability, expected_excess : (m,) arrays
     """
 
     probability: Array
@@ -39,7 +43,7 @@ class Risk:
             side = uncertain & np.isfinite(beyond)
             z = beyond[side] / errors[side]
             freedom = np.minimum(np.broadcast_to(posterior.freedom, side.shape)[side], NORMAL)
-            probability[side] += special.stdtr(freedom, z)
+            probability[side] += posterior.tail(x, np.where(side, -beyond, 0))[side]
             # Below two degrees of freedom the mean excess is all but infinite, and useless.
             expected[side] += errors[side] * _mean_positive_part(z, np.maximum(freedom, 2))
         return cls(probability.clip(0, 1), expected.clip(0))

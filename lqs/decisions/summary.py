@@ -1,17 +1,14 @@
 """What there is to say of a decision, in lines and small tables."""
 
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from lqs.data.checks import Array
 from lqs.data.names import listing
+from lqs.decisions.outcome import Outcome
 from lqs.decisions.risk import Risk
 from lqs.estimators.estimate import Estimate
-
-if TYPE_CHECKING:
-    from lqs.decisions.decision import Decision
 
 MOST_ROWS = 40
 NOTABLE_RISK = 0.01
@@ -19,7 +16,7 @@ BINDING = 1e-6  # of a row's value
 SCOPES = {"mean": "the true means", "batch": "the next batch"}
 
 
-def lines(decision: "Decision") -> Iterator[tuple[str, str]]:
+def lines(decision: Outcome) -> Iterator[tuple[str, str]]:
     """Each line has a label, or none if it goes on from the one before."""
     early = decision.gap and decision.status != "optimal"
     gap = f", within a gap of {decision.gap:.2%}" if early else ""
@@ -51,6 +48,8 @@ def estimate_lines(estimate: Estimate) -> Iterator[tuple[str, str]]:
     source = f", from {origin.measurements:,} measurements" if origin.measurements else ""
     yield "Estimate", f"{origin.estimator}{source} of {origin.cells.size:,} coefficients{weight}"
     if estimate.posterior is not None:
+        if estimate.posterior.source:
+            yield "Risk from", f"{estimate.posterior.source}: {estimate.posterior.reason}"
         for label, said in (
             ("Found", estimate.posterior.findings),
             ("Assumed", estimate.posterior.assumptions),
@@ -59,7 +58,7 @@ def estimate_lines(estimate: Estimate) -> Iterator[tuple[str, str]]:
                 yield label, "; ".join(said)
 
 
-def _margin(decision: "Decision") -> Iterator[tuple[str, str]]:
+def _margin(decision: Outcome) -> Iterator[tuple[str, str]]:
     notes = decision.diagnostics
     if {"radius", "multiplier"} <= notes.keys():
         yield "Margin", f"radius {notes['radius']:.4g}, {notes['multiplier']:.3g} times the noise"
@@ -72,13 +71,21 @@ def _margin(decision: "Decision") -> Iterator[tuple[str, str]]:
     elif decision.x is not None and "joint" in notes:
         yield (
             "Margin",
-            f"all rows hold together with a probability of at least {notes['joint']:.1%}",
+            f"all rows hold together with a probability of at least {_at_least(notes['joint'])}",
         )
     elif decision.x is not None and "confidence" in notes:
-        yield "Margin", f"each row holds with a probability of at least {notes['confidence']:.1%}"
+        yield (
+            "Margin",
+            f"each row holds with a probability of at least {_at_least(notes['confidence'])}",
+        )
 
 
-def _risk(decision: "Decision") -> Iterator[tuple[str, str]]:
+def _at_least(probability: float) -> str:
+    """A promise is rounded down."""
+    return f"{np.floor(1000 * probability + 1e-6) / 1000:.1%}"
+
+
+def _risk(decision: Outcome) -> Iterator[tuple[str, str]]:
     if not _is_uncertain(decision) or (risk := decision.risk) is None:
         return
     count = len(risk.probability)
@@ -101,7 +108,7 @@ def _risk(decision: "Decision") -> Iterator[tuple[str, str]]:
         )
 
 
-def _why_not(decision: "Decision") -> Iterator[tuple[str, str]]:
+def _why_not(decision: Outcome) -> Iterator[tuple[str, str]]:
     names = listing(decision.culprits, MOST_ROWS)
     if decision.status == "unbounded":
         yield "Why", f"These variables can grow without limit: {names}."
@@ -116,26 +123,21 @@ def _why_not(decision: "Decision") -> Iterator[tuple[str, str]]:
         yield "", f"The highest confidence that can be had is {highest:g}."
 
 
-def _is_uncertain(decision: "Decision") -> bool:
+def _is_uncertain(decision: Outcome) -> bool:
     return bool(measured_rows(decision).any())
 
 
-def measured_rows(decision: "Decision") -> Array:
+def measured_rows(decision: Outcome) -> Array:
     """The rows with a measured coefficient or bound, and the ratios of such rows."""
     solved = decision._solved
     if solved is None or decision.problem is None:
         return np.zeros(0, dtype=bool)
-    measured, origin = np.zeros(decision.problem.shape[0], dtype=bool), solved.estimate.origin
-    if origin is not None:
-        measured |= origin.cells.uncertain_rows[: len(measured)]
-    for row in getattr(solved.problem, "ratios", ()):
-        measured[row.origin] = measured[row.top] | measured[row.bottom]
-    if bounds := getattr(solved.problem, "bounds", None):
-        measured |= bounds.batch > 0
-    return measured
+    if solved.estimate.origin is None:
+        return np.zeros(decision.problem.shape[0], dtype=bool)
+    return solved.by_model_row(solved.estimate.origin.cells.uncertain_rows) > 0
 
 
-def probabilities(decision: "Decision", risk: Risk | None) -> Array | None:
+def probabilities(decision: Outcome, risk: Risk | None) -> Array | None:
     """The risk's, but NaN where a measured row's replicates all agree and nothing shows a noise."""
     if (
         risk is None
@@ -148,7 +150,7 @@ def probabilities(decision: "Decision", risk: Risk | None) -> Array | None:
     )
 
 
-def tables(decision: "Decision") -> Iterator[tuple[str, list[list[str]]]]:
+def tables(decision: Outcome) -> Iterator[tuple[str, list[list[str]]]]:
     """Titles and tables, whose first row is the header."""
     problem, activity, slack = decision.problem, decision.activity, decision.slack
     if decision.x is None:
@@ -183,7 +185,7 @@ def tables(decision: "Decision") -> Iterator[tuple[str, list[list[str]]]]:
         yield "Not binding, but at risk", [header, *map(row, np.flatnonzero(risky).tolist())]
 
 
-def risk_words(decision: "Decision", scope: str | None = None) -> list[str]:
+def risk_words(decision: Outcome, scope: str | None = None) -> list[str]:
     """Each row's risk as text; none if nothing is uncertain."""
     if not _is_uncertain(decision):
         return []

@@ -1,7 +1,7 @@
 """The estimator for real data (ours)."""
 
 from collections.abc import Sequence
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
@@ -36,6 +36,14 @@ class Adaptive(Estimator):
         Prior matrices, each fitted with its own factor in each row.
     outliers : {"set_aside", "keep"}
         What to do with values that look like slips. Either way they are named in a warning.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> truth = rng.uniform(2, 8, (20, 4))[:, rng.integers(4, size=40)]  # four families
+    >>> estimate = lqs.Adaptive().fit(lqs.IIDNoise(1).sample(truth, 3, rng))
+    >>> bool(np.mean((estimate.matrix - truth) ** 2) < 0.5 * 1 / 3)  # half the mean's error
+    True
     """
 
     takes_observations = True
@@ -53,9 +61,9 @@ class Adaptive(Estimator):
         assert learnt is not None
         by_row = {"row_alpha": learnt.row_alpha, "row_noise": learnt.row_noise}
         return Estimate(
-            learnt.posterior.mean,
+            learnt.posterior.mean.copy(),  # so that editing it leaves the posterior as it is
             alpha=float(np.average(learnt.row_alpha, weights=observations.cells.total(1))),
             noise_variance=learnt.noise_variance,
             diagnostics=by_row | asdict(learnt.findings),
-            posterior=learnt.posterior,
+            posterior=replace(learnt.posterior, source="adaptive", reason="the estimator's own"),
         )

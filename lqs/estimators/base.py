@@ -2,6 +2,7 @@
 
 import re
 from abc import abstractmethod
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
@@ -16,16 +17,26 @@ from lqs.data.errors import InputError
 from lqs.data.norms import SharedNorm
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
-from lqs.estimators import fallback
+from lqs.estimators.choice import ADAPTIVE, Candidates, Choice, kept
 from lqs.estimators.estimate import Estimate, Origin
-from lqs.estimators.extended import Extended
 from lqs.estimators.uncertainty.posterior import Posterior, independent_errors, with_known
 
 
 class Estimator(Component):
-    """Estimates a matrix from repeated observations of it.
+    """Estimates a matrix from repeated observations of it. A subclass writes `fit`.
 
-    Set ``takes_observations = True`` to be given `Observations`, which stay sparse, for the array.
+    Attributes
+    ----------
+    takes_observations : bool
+        Set it to be given `Observations`, which stay sparse, in place of the array.
+
+    Examples
+    --------
+    >>> class Median(lqs.Estimator):
+    ...     def fit(self, observations):
+    ...         return lqs.Estimate(np.nanmedian(observations, axis=0))
+    >>> Median().estimate_for(None, [[[1.0]], [[2.0]], [[4.0]]]).matrix
+    array([[2.]])
     """
 
     takes_observations: ClassVar[bool] = False
@@ -41,71 +52,82 @@ class Estimator(Component):
         An estimate that states no uncertainty borrows `Adaptive`'s posterior. If nothing is
         measured, the estimate is the problem's own matrix, and has no errors.
         """
-        if isinstance(problem, Extended):
-            return problem.extend(self.estimate_for(problem.plain, problem.observations))
+        if isinstance(problem, StandIn):
+            return problem.estimate_by(self)
         bound = Observations.of(observations) if problem is None else bind(problem, observations)
         if bound is None:
-            return exact_estimate(problem)
+            return _exact(problem)
         if bound.known_means:
             return _known_means(bound)
         estimate = self.fit(bound if self.takes_observations else _read_only(bound))
-        return completed(estimate, bound, plugin_name(type(self)) or type(self).__name__)
+        return completed(estimate, bound, name_of(self))
+
+
+class StandIn(Problem):
+    """What a method that writes its own `solve` is given, where the model has ratios or measured
+    bounds. It knows how to estimate them; see `methods/adapter.py`.
+    """
+
+    estimate_by: Callable[[Estimator], Estimate]
+
+
+def name_of(component: Component) -> str:
+    """A plugin's name, or the class's in words: QuasiShrinkage is "quasi shrinkage"."""
+    name = plugin_name(type(component)) or type(component).__name__
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).lower()
 
 
 def completed(estimate: Estimate, bound: Observations, name: str) -> Estimate:
-    """Checked, with the exact coefficients, and with a posterior. `name` is for messages."""
+    """Checked, with the exact coefficients in place, and with a posterior to choose."""
     cells = bound.cells
     if not isinstance(estimate, Estimate) or np.shape(estimate.matrix) != cells.shape:
         raise InputError(f"{name} must give an lqs.Estimate of shape {cells.shape}.")
-    matrix = with_known(f"{name}'s estimate", estimate.matrix, cells, bound.known)
-    stated = fallback.guarded(estimate, bound, name)
+    errors, posterior = estimate._stated
+    if isinstance(posterior, Choice):
+        posterior = replace(posterior, measured=bound)
+    elif isinstance(posterior, Posterior) and posterior.source == ADAPTIVE:
+        posterior = partial(posterior.fitted_to, cells, bound.known, f"{name}'s")
+    else:
+        own = partial(getattr, estimate, "posterior") if estimate.states_uncertainty else None
+        posterior = Choice(Candidates(name, kept(bound), own), bound)
     noise_variance = estimate.noise_variance
-    if np.isnan(noise_variance):
-        noise_variance = bound.summarise().noise_variance
-    uncertainty: dict[str, Any] = {
-        "posterior": partial(_posterior, stated, cells, bound.known, name),
-        "standard_errors": partial(_standard_errors, estimate, cells),
-    }
     return replace(
         estimate,
-        matrix=matrix,
-        noise_variance=noise_variance,
-        origin=Origin(_as_word(name), cells, bound.size),
-        **uncertainty,
+        matrix=with_known(f"{name}'s estimate", estimate.matrix, cells, bound.known),
+        noise_variance=bound.summarise().noise_variance
+        if np.isnan(noise_variance)
+        else noise_variance,
+        origin=Origin(name, cells, bound),
+        _stated=(None if errors is None else partial(_measured_errors, estimate, cells), posterior),
     )
 
 
-def exact_estimate(problem: Any) -> Estimate:
+def _exact(problem: Any) -> Estimate:
     """The matrix of a problem with no measured coefficient."""
     m, p = problem.shape
     return Estimate(problem.A, posterior=Posterior(problem.A, SharedNorm(np.zeros(m), np.zeros(p))))
 
 
-def _as_word(name: str) -> str:
-    """QuasiShrinkage as "quasi shrinkage"."""
-    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name.removesuffix(".solve")).lower()
-
-
 def _known_means(bound: Observations) -> Estimate:
     """An SD without a count says how batches scatter about a mean that is exact."""
-    summary, cells = bound.summarise(cell_squares=True), bound.cells
-    matrix, batch = (
-        cells.matrix(summary.mean, bound.known),
-        independent_errors(cells, summary.squares),
-    )
-    note = "an SD without n: the means are taken as exact, and the SD as that of batches"
+    summary, cells, name = bound.summarise(), bound.cells, "the stated means"
+    matrix = cells.matrix(summary.mean, bound.known)
+    batch = independent_errors(cells, summary.squares)
     posterior = Posterior(
-        matrix, batch.times(0.0), np.full(cells.shape[0], np.inf), batch, assumptions=(note,)
+        matrix,
+        batch.times(0.0),
+        np.full(cells.shape[0], np.inf),
+        batch,
+        assumptions=(
+            "an SD without n: the means are taken as exact, and the SD as that of batches",
+        ),
+        source="the stated SDs",
+        reason="without n there is nothing to estimate",
     )
-    return Estimate(matrix, 1.0, posterior=posterior, origin=Origin("the stated means", cells, 0))
+    return Estimate(matrix, 1.0, posterior=posterior, origin=Origin(name, cells, bound))
 
 
-def _posterior(stated: Any, cells: Cells, known: Matrix | None, name: str) -> Posterior | None:
-    posterior = stated()
-    return None if posterior is None else posterior.fitted_to(cells, known, f"{name}'s")
-
-
-def _standard_errors(estimate: Estimate, cells: Cells) -> Matrix | None:
+def _measured_errors(estimate: Estimate, cells: Cells) -> Matrix | None:
     errors = estimate.standard_errors
     return None if errors is None else cells.matrix(cells.take(errors))
 

@@ -1,14 +1,17 @@
 """The result of an estimator."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, TypeAlias
 
 import numpy as np
 
+from lqs.data import checks
 from lqs.data.cells import Cells
 from lqs.data.checks import Array, Matrix
+from lqs.data.observations import Observations
+from lqs.estimators.choice import RISK_FROM, Choice
 from lqs.estimators.uncertainty.posterior import Posterior
 
 LazyPosterior: TypeAlias = Posterior | Callable[[], Posterior | None] | None
@@ -16,11 +19,16 @@ LazyPosterior: TypeAlias = Posterior | Callable[[], Posterior | None] | None
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """What made an estimate, and from how many measurements of which cells."""
+    """What made an estimate, which of its entries are uncertain, and what was measured."""
 
     estimator: str
     cells: Cells
-    measurements: int
+    observations: Observations | None
+
+    @property
+    def measurements(self) -> int:
+        observations = self.observations
+        return 0 if observations is None or observations.known_means else observations.size
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -40,6 +48,12 @@ class Estimate:
     posterior : Posterior, optional
         The full way. Either may be a function of no arguments, which is called when first needed.
     origin : filled in by `Estimator.estimate_for`
+
+    Examples
+    --------
+    >>> estimate = lqs.Estimate(np.ones((2, 3)), standard_errors=0.5)
+    >>> estimate.posterior.errors(np.array([3, 4, 0]))
+    array([2.5, 2.5])
     """
 
     matrix: Matrix
@@ -82,6 +96,21 @@ class Estimate:
     def states_uncertainty(self) -> bool:
         """Whether standard errors or a posterior were given. Asking works neither out."""
         return any(part is not None for part in self._stated)
+
+    def with_risk_from(self, risk_from: str) -> "Estimate":
+        """With the posterior that this setting chooses: "auto", "estimator" or "adaptive"."""
+        errors, choice = self._stated
+        if not isinstance(choice, Choice) or choice.risk_from == risk_from:
+            return self
+        choice = replace(choice, risk_from=checks.one_of("risk_from", risk_from, RISK_FROM))
+        return replace(self, _stated=(None if risk_from == "adaptive" else errors, choice))
+
+    def standard_errors_in(self, scope: str) -> Matrix | None:
+        """`standard_errors`, for the true ``"mean"`` or for one new ``"batch"``."""
+        errors, posterior = self.standard_errors, self.posterior
+        if scope == "mean" or errors is None or posterior is None or posterior.scatter is None:
+            return errors
+        return (errors**2 + posterior.scatter.entrywise() ** 2) ** 0.5
 
     @cached_property
     def posterior(self) -> Posterior | None:

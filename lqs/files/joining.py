@@ -10,6 +10,7 @@ from lqs.data.checks import Array
 from lqs.data.errors import InputError, warn
 from lqs.data.observations import LINES, Observations
 from lqs.data.problem import Problem
+from lqs.data.reported import ReportedStatistics, groups_of
 from lqs.files import matrices
 
 
@@ -49,49 +50,46 @@ def _stacked(
     m, p = (
         len(union or ()) or parts[0].cells.shape[axis] for axis, (union, _) in enumerate(merged)
     )
-    cells, values, origins = [], [], []
-    layers: list[Array] = []
-    sources: tuple[str, ...] = ()
-    taken = np.zeros(0, dtype=np.intp)
-    after = 0
+    cells = []
     for k, part in enumerate(parts):
-        *index, own = part.entries()
         rows, columns = (
             at if union is None else places[k][at]
-            for at, (union, places) in zip(index, merged, strict=True)
+            for at, (union, places) in zip(part.positions(), merged, strict=True)
         )
         cells.append(rows * p + columns)
-        # Parts with the same cells are further replicates; those with others lie side by side.
-        if np.isin(cells[-1], taken).any():
+    if all(part.raw for part in parts):
+        found = _replicated(parts, cells, (m, p))
+    else:
+        groups = np.vstack([groups_of(part) for part in parts])
+        index = np.divmod(np.concatenate(cells), p)
+        found = ReportedStatistics.pooled(*index, groups, (m, p), parts[0].known_means)
+    return found.named(merged[0][0], merged[1][0])
+
+
+def _replicated(
+    parts: list[Observations], cells: list[Array], shape: tuple[int, int]
+) -> Observations:
+    """Parts with the same cells are further replicates; those with others lie side by side."""
+    layers: list[Array] = []
+    origins, sources, taken, after = [], tuple[str, ...](), np.zeros(0, dtype=np.intp), 0
+    for part, own in zip(parts, cells, strict=True):
+        if np.isin(own, taken).any():
             after, taken = max(int(earlier.max()) for earlier in layers) + 1, taken[:0]
-        taken = np.union1d(taken, cells[-1])
-        values.append(own)
+        taken = np.union1d(taken, own)
         layers.append(after + part.layers())
         origins.append(part.lines() + LINES * len(sources))
         sources += part.sources or ("",)
     flat, layer = np.concatenate(cells), np.concatenate(layers)
     # Names that differ only in spelling have become one, and may then share a replicate.
-    distinct = len(np.unique(layer * (m * p) + flat)) == len(flat)
+    distinct = len(np.unique(layer * (shape[0] * shape[1]) + flat)) == len(flat)
     found = Observations.from_cells(
-        flat // p,
-        flat % p,
-        np.concatenate(values),
-        (m, p),
-        merged[0][0],
-        merged[1][0],
+        *np.divmod(flat, shape[1]),
+        np.concatenate([part.entries()[2] for part in parts]),
+        shape,
         replicates=layer if distinct else None,
         origins=np.concatenate(origins),
     )
-    flags = {
-        key: all(getattr(part, key) for part in parts) for key in ("paired", "raw", "known_means")
-    }
-    return replace(
-        found,
-        sources=sources,
-        paired=flags["paired"] and distinct,
-        raw=flags["raw"],
-        known_means=flags["known_means"],
-    )
+    return replace(found, sources=sources, paired=distinct and all(part.paired for part in parts))
 
 
 def _names(observations: Observations | Problem) -> tuple[names.Names, names.Names]:

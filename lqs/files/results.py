@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lqs.data.binding import bind, ratio_rows
+from lqs.data.binding import ratio_rows
 from lqs.data.checks import Array, Matrix, dense
 from lqs.data.norms import scaled
 from lqs.data.observations import Observations, check_size
@@ -17,10 +17,11 @@ from lqs.data.problem import Problem
 from lqs.decisions import summary
 from lqs.decisions.decision import Decision
 from lqs.estimators.estimate import Estimate
+from lqs.estimators.paper.nominal import Nominal
 from lqs.estimators.uncertainty.posterior import SCOPES
 from lqs.files import mps_writer
 from lqs.files.tables_writer import write_csv, write_workbook
-from lqs.methods.whole import Whole
+from lqs.methods.reductions.expansion import expand
 
 FORMAT_VERSION = 1  # of result files; raise it, and keep reading the old, when their layout changes
 ESTIMATE_FORMATS = (".csv", ".xlsx", ".npy", ".npz")
@@ -61,6 +62,10 @@ def as_record(problem: Problem, decision: Decision, warnings: Sequence[str]) -> 
         "culprits": decision.culprits,
         "solver": decision.solver,
         "gap": decision.gap,
+        "estimator": estimate and estimate.origin and estimate.origin.estimator,
+        "risk_from": {"posterior": posterior.source, "reason": posterior.reason}
+        if posterior is not None and posterior.source
+        else None,
         "estimate": None if estimate is None else weights_of(estimate),
         "diagnostics": decision.diagnostics,
         "read": decision.notes,
@@ -91,7 +96,6 @@ def plain(value: Any) -> Any:
 def write_decision(
     folder: Path,
     problem: Problem,
-    observations: Observations | None,
     decision: Decision,
     record: dict[str, Any],
 ) -> None:
@@ -108,7 +112,8 @@ def write_decision(
         "constraints": [("constraint", "lower", "upper", *CONSTRAINT_FIELDS), *rows],
     }
     if decision.estimate is not None:
-        bound = bind(problem, observations)
+        origin = decision.estimate.origin
+        bound = origin.observations if origin else None
         tables["estimate"] = _long(decision.estimate, bound, problem.labels, decision.worst_case)
         mps_writer.write_model(
             folder / "model.mps", *_as_linear(problem, decision.estimate.matrix, bound)
@@ -140,7 +145,7 @@ def _as_linear(
     if not (ratios := ratio_rows(problem, bound)):
         return problem, matrix
     others = ~np.isin(np.arange(problem.shape[0]), list(ratios))
-    linear = Whole(problem.replace(A=scaled(1.0 * others, matrix)), None, None).problem
+    linear = expand(problem.replace(A=scaled(1.0 * others, matrix)), None, Nominal()).problem
     assert linear.A is not None
     return linear, linear.A
 

@@ -1,16 +1,14 @@
-"""Means, standard deviations and counts, as values that have exactly those."""
+"""Tables of means, standard deviations and counts."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from lqs.data.errors import InputError, warn
 from lqs.data.observations import Observations
+from lqs.data.reported import ReportedStatistics
 from lqs.files.entries import KINDS, Entries
 from lqs.files.headings import COUNT, MEAN, SD, SE
-
-MOST_VALUES = 50_000_000
 
 
 def from_summaries(tables: Sequence[Entries]) -> Observations:
@@ -51,27 +49,19 @@ def from_summaries(tables: Sequence[Entries]) -> Observations:
             "Give the SDs."
         )
     n = np.where(np.isnan(sd) | np.isnan(n), 1, n).astype(int)
-    if n.sum() > MOST_VALUES:
-        raise InputError(
-            f"The counts add up to {n.sum():,}; the limit is {MOST_VALUES:,}. Check the column of "
-            "n."
-        )
-    # Evenly spaced values, whose sample variance is n(n + 1)/12 before scaling.
-    steps = np.arange(n.sum()) - np.repeat(np.cumsum(n) - (n + 1) / 2, n)
-    values = np.repeat(means, n) + steps * np.repeat(
-        np.nan_to_num(sd) / np.sqrt(n * (n + 1) / 12), n
-    )
     labels = [
         {name: k for k, name in enumerate(dict.fromkeys(axis))} for axis in (constraints, variables)
     ]
     rows, columns = (
-        np.repeat([code[name] for name in axis], n)
+        np.array([code[name] for name in axis])
         for code, axis in zip(labels, (constraints, variables), strict=True)
     )
-    found = Observations.from_cells(
-        rows, columns, values, (len(labels[0]), len(labels[1])), *labels
-    )
-    return replace(found, raw=bool(n.max() == 1), known_means=known_means)
+    shape = len(labels[0]), len(labels[1])
+    if n.max() == 1:
+        return Observations.from_cells(rows, columns, means, shape, *labels)
+    statistics = np.column_stack([means, np.nan_to_num(sd) ** 2 * (n - 1), n])
+    found = ReportedStatistics.pooled(rows, columns, statistics, shape, known_means)
+    return found.named(tuple(labels[0]), tuple(labels[1]))
 
 
 def _groups(

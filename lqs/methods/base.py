@@ -1,17 +1,18 @@
-"""The interface of a method."""
+"""The interface of a method, and the path from data to decision that all methods share."""
 
 from abc import abstractmethod
 from typing import Any, ClassVar
 
-import numpy as np
-
 from lqs.data import checks
 from lqs.data.checks import Array
 from lqs.data.component import Component
-from lqs.data.errors import InputError
+from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.decisions.decision import Decision
-from lqs.methods.whole import on_whole_model
+from lqs.estimators.estimate import Estimate
+from lqs.methods import adapter
+from lqs.methods.reductions.expansion import estimator_of, expand
+from lqs.methods.reductions.formulation import refuse_equalities
 from lqs.solvers.accelerators.screening import Screening
 from lqs.solvers.base import Solver
 
@@ -19,27 +20,56 @@ from lqs.solvers.base import Solver
 class Method(Component):
     """Turns a problem and observations of its matrix into a decision.
 
-    Set ``takes_observations = True``, beside `solve`, to be given `Observations`, which stay
-    sparse, for the array. Set ``has_margins = True`` if `solve` gives uncertain rows a margin, so
-    that a `solver` which cannot take them is refused before any work.
+    A subclass writes `decide_from`, the one step of `solve` in which methods differ. The estimate
+    is made by its attribute `estimator`, and is the plain mean if it has none. A subclass may
+    instead write `solve` itself.
 
-    `solve` never sees measured costs, measured bounds or ratio rows as such: it is given an
-    ordinary problem that stands for them, and its decision is translated back.
+    Attributes
+    ----------
+    risk_from : {"auto", "estimator", "adaptive"}
+        Whose posterior sets the margins and the risk.
+    has_margins : bool
+        Set it if uncertain rows get a margin, so that a `solver` which cannot take them is refused
+        before any work.
+    takes_observations : bool
+        Set it beside a `solve` of your own, to be given `Observations` in place of the array.
+
+    Examples
+    --------
+    >>> class TwoErrors(lqs.Method):
+    ...     def decide_from(self, problem, estimate, observations):
+    ...         model = lqs.Formulation(problem, estimate.posterior.mean, estimate.posterior.errors)
+    ...         return model.decide(lqs.Screening(), estimate, multiple=2)
+    >>> TwoErrors().solve(lqs.Problem([1], [10]), [[[1.0]], [[3.0]]]).x.round(4)  # 10/(2 + 2·1)
+    array([2.5])
     """
 
-    takes_observations: ClassVar[bool] = False
+    risk_from: str = "auto"
     has_margins: bool = False
+    takes_observations: ClassVar[bool] = True
+
+    def solve(self, problem: Problem, observations: Any = None) -> Decision:
+        """Decide. `observations` is an n×m×p array (NaN where unmeasured) or `Observations`."""
+        estimator = estimator_of(self)
+        expansion = expand(problem, observations, estimator)
+        estimate = estimator.estimate_for(expansion.model, expansion.measurements)
+        estimate = expansion.apply(estimate.with_risk_from(self.risk_from))
+        decision = self.decide_from(expansion.problem, estimate, expansion.observations)
+        return expansion.invert(decision)
+
+    @abstractmethod
+    def decide_from(
+        self, problem: Problem, estimate: Estimate, observations: Observations | None
+    ) -> Decision:
+        """The decision on an ordinary problem, usually from `Formulation.decide`.
+
+        Ratios and measured bounds have become plain rows, and `observations` are in its order.
+        """
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        if "solve" in vars(cls) and "takes_observations" not in vars(cls):
-            cls.takes_observations = False  # what a parent's `solve` takes, this one may not
-        if "solve" in vars(cls):
-            setattr(cls, "solve", on_whole_model(vars(cls)["solve"]))  # noqa: B010
-
-    @abstractmethod
-    def solve(self, problem: Problem, observations: Any = None) -> Decision:
-        """Decide. `observations` is an n×m×p array (NaN where unmeasured) or `Observations`."""
+        if cls.solve is not Method.solve:
+            adapter.adapt(cls)
 
 
 def backend_of(method: Method, problem: Problem, uncertain: Array) -> Solver | None:
@@ -50,14 +80,6 @@ def backend_of(method: Method, problem: Problem, uncertain: Array) -> Solver | N
     protected = uncertain & method.has_margins
     refuse_equalities(problem, protected)
     return solver.choose(cones=bool(protected.any()), integers=bool(problem.integer.any()))
-
-
-def refuse_equalities(problem: Problem, protected: Array) -> None:
-    for row in np.flatnonzero(protected & (problem.row_lower == problem.row_upper)):
-        raise InputError(
-            f"The uncertain equality {problem.labels[0][row]!r} cannot be protected: no margin "
-            "makes it hold. Give it a range, state its coefficients exactly, or use method=lp."
-        )
 
 
 def solver_or_default(solver: Solver | None) -> Solver:

@@ -15,7 +15,7 @@ from lqs.reports.pages import render
 
 MOST_ROWS = 2000
 USUAL = 0.95  # confidence
-ABOUT_DATA = ("Read", "Estimate", "Found", "Assumed")
+ABOUT_DATA = ("Read", "Estimate", "Risk from", "Found", "Assumed")
 
 
 def write_page(

@@ -16,8 +16,8 @@ from lqs.data.sharing import Memo, shared, sharing
 from lqs.decisions.decision import Decision
 from lqs.decisions.risk import FEASIBILITY
 from lqs.estimators.estimate import Estimate
+from lqs.methods.adapter import run_method
 from lqs.methods.base import Method
-from lqs.methods.completion import run_method
 from lqs.noise.base import NoiseModel
 from lqs.problems.base import ProblemSource
 from lqs.simulation.instance import Instance
@@ -68,6 +68,9 @@ class Simulation:
             "solve_time": elapsed,
         }
         head = {"repetition": index, "status": str(decision.status), "solved_by": decision.solver}
+        if "predicted_violation_ratio" in criteria and decision.estimate:
+            posterior = decision.estimate.posterior
+            head["risk_from"] = posterior and f"{posterior.source}: {posterior.reason}"
         numbers = {key: float(value) for key, value in row.items() if isinstance(value, Real)}
         return numbers | head | {"curve": row.get("curve", [])}
 

@@ -2,10 +2,12 @@
 
 import csv
 import io
+from collections import Counter
 from typing import Any
 
 import numpy as np
 
+from lqs.tracking import records
 from lqs.tracking.records import Record
 
 LABELS = ("repetition", "status", "solved_by")
@@ -26,6 +28,7 @@ STANDARD = (
 
 
 def summarise(record: Record, rows: list[dict[str, Any]]) -> None:
+    _tag_posteriors(record, rows)
     curves = [(row["repetition"], *point) for row in rows for point in row.pop("curve")]
     keys = list(dict.fromkeys([*LABELS, *SERIES, *(key for row in rows for key in row)]))
     for key in keys[len(LABELS) :]:
@@ -50,6 +53,22 @@ def summarise(record: Record, rows: list[dict[str, Any]]) -> None:
     if curves:
         header = "repetition", "multiplier", "violation_ratio", "objective"
         record.texts["curves.csv"] = _csv([header, *curves])
+
+
+def _tag_posteriors(record: Record, rows: list[dict[str, Any]]) -> None:
+    """Whose posterior gave the risk, how often, and the commonest reason."""
+    said = Counter(chosen for row in rows if (chosen := row.pop("risk_from", None)))
+    reasons: dict[str, str] = {}
+    counts: Counter[str] = Counter()
+    for chosen, count in said.most_common():
+        source, _, reason = chosen.partition(": ")
+        reasons.setdefault(source, reason)
+        counts[source] += count
+    if counts:
+        record.tags[records.RISK_FROM] = "\n".join(
+            f"{source} in {count} of {counts.total()}: {reasons[source]}"
+            for source, count in counts.most_common()
+        )
 
 
 def _csv(rows: list[Any]) -> str:

@@ -3,7 +3,7 @@
 import json
 import time
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,14 +21,13 @@ from lqs.config.settings import (
     parameters,
     resolve,
 )
-from lqs.data.binding import bind
 from lqs.data.component import Component
-from lqs.data.errors import InputError, collected_warnings, warn
+from lqs.data.errors import InputError, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.decisions.decision import Decision
+from lqs.methods.adapter import run_method
 from lqs.methods.base import backend_of
-from lqs.methods.completion import run_method
 from lqs.tracking import records
 from lqs.tracking.location import Location
 from lqs.tracking.store import Store
@@ -68,19 +67,21 @@ class Analysis:
         self._settings, self._config, self._seconds = settings, config, 0.0
 
     def decide(self, problem: Problem, observations: Observations | None) -> Decision:
-        with collected_warnings():  # the method's own binding gives them
-            bound = bind(problem, observations)
-        rows = np.zeros(problem.shape[0], bool) if bound is None else bound.cells.uncertain_rows
-        if backend := backend_of(self.component, problem, rows):
-            self.params["solver"] = backend.name
         started = time.perf_counter()
         decision = run_method(self.component, problem, observations)
         self._seconds = time.perf_counter() - started
-        return replace(decision, notes=() if observations is None else observations.notes)
+        origin = decision.estimate and decision.estimate.origin
+        rows = origin.cells.uncertain_rows if origin else np.zeros(problem.shape[0], bool)
+        with suppress(InputError):  # it turned out to need no margin
+            if backend := backend_of(self.component, problem, rows):
+                self.params["solver"] = backend.name
+        return decision
 
     def log_decision(self, problem: Problem, result: dict[str, Any]) -> None:
         numbers = {**result["diagnostics"], **(result["estimate"] or {}), **result}
         tags = {"lqs.status": str(result["status"])}
+        if chosen := result["risk_from"]:
+            tags[records.RISK_FROM] = f"{chosen['posterior']}: {chosen['reason']}"
         self.log("solve", problem, result, numbers | {"solve_time": self._seconds}, tags)
 
     def log(

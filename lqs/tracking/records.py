@@ -21,12 +21,14 @@ LIBRARIES = ("numpy", "scipy", "highspy", "clarabel", "mosek", "hydra-core", "ml
 FORMAT, KIND, IDENTITY, DATA = "lqs.format_version", "lqs.kind", "lqs.identity", "lqs.data"
 SWEEP, OWNER, HEARTBEAT, CURRENT = "lqs.sweep", "lqs.owner", "lqs.heartbeat", "lqs.current_since"
 CODE = "lqs.code."  # then a component's option, or "lqs": the hash of its source
-WARNINGS, ERROR = "lqs.warnings", "lqs.error"
+WARNINGS, ERROR, RISK_FROM = "lqs.warnings", "lqs.error", "lqs.risk_from"
 
 IMPLIED = {
-    ("method", "lp"): {"method.scope": "mean"},
-    ("method", "dro"): {"method.scope": "mean"},
-    ("method", "chance"): {"method.scope": "mean", "method.joint": "null"},
+    **{
+        ("method", name): {"method.scope": "mean", "method.risk_from": "auto"}
+        | ({"method.joint": "null"} if name == "chance" else {})
+        for name in ("lp", "dro", "chance", "robust")
+    },
     ("estimator", "adaptive"): {"estimator.outliers": "set_aside"},
 }
 

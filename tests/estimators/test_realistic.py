@@ -8,7 +8,7 @@ import pytest
 from helpers import ROOT, paper, refused, runs, write
 
 import lqs
-from lqs.estimators import fallback
+from lqs.estimators import choice
 from lqs.noise.realistic import ColumnNoise, ProportionalNoise, SharedNoise, SlipNoise
 from lqs.problems.structured import Families, Levels, LowRank, Skewed
 
@@ -168,8 +168,8 @@ def test_a_large_table_gets_the_same_risk_more_cheaply(monkeypatch, slip):
     with warnings.catch_warnings(record=True) as said:
         warnings.simplefilter("always")
         full = lqs.LinearProgram(lqs.Nominal()).solve(problem, observations).risk
-        monkeypatch.setattr(fallback, "MOST_COPIED", 1000)
-        monkeypatch.setattr(fallback, "PROBED_SIDE", 30)
+        monkeypatch.setattr(choice, "MOST_COPIED", 1000)
+        monkeypatch.setattr(choice, "PROBED_SIDE", 30)
         probed = lqs.LinearProgram(lqs.Nominal()).solve(problem, observations).risk
     assert probed.expected_ratio == pytest.approx(full.expected_ratio, rel=0.1)
     assert sum("slips" in str(warning.message) for warning in said) == 2 * (slip > 1)

@@ -19,8 +19,11 @@ HELPERS |= {
     "Array",
     "Matrix",
     "learn",
-    "Whole",
-}  # Adaptive's mathematics; `tradeoff`'s one estimate
+    "MarginSearch",
+    "expand",
+    "RISK_FROM",
+    "SCOPES",
+}  # the mathematics of Adaptive and of chance constraints; `tradeoff`'s one estimate
 COPIED = {
     "estimator": (lqs.Adaptive, "adaptive"),
     "method": (lqs.ChanceConstrained, "chance"),

@@ -1,5 +1,6 @@
 """What was learnt from the data, in numbers and in words."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
@@ -30,7 +31,7 @@ class Findings:
     set_aside: int = 0
     disputed: int = 0
 
-    def words(self) -> list[str]:
+    def words(self, but: Collection[str] = ()) -> list[str]:
         def some(count: int, thing: str) -> str:
             return f"{count:,} {thing}{'s' * (count != 1)}"
 
@@ -47,7 +48,9 @@ class Findings:
             "set_aside": f"{some(self.set_aside, 'value')} set aside",
             "disputed": f"{some(self.disputed, 'cell')} in dispute",
         }
-        return [phrase for name, phrase in phrases.items() if getattr(self, name)]
+        return [
+            phrase for name, phrase in phrases.items() if getattr(self, name) and name not in but
+        ]
 
 
 def warn_of_slips(observations: Observations, stack: Stack, slips: Slips, after: Stack) -> None:

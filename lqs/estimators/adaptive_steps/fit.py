@@ -23,6 +23,7 @@ from lqs.estimators.uncertainty.posterior import Posterior
 from lqs.estimators.uncertainty.row_noise import RowNoise
 
 ASSUMED = "each cell's first values were measured together, and so on (see --replicate)"
+UNSEEN = "errors are independent, which means and standard deviations cannot confirm"
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,10 +61,10 @@ def learn(
         priors = [
             stack.placement(whole).take(target) for target in targets if compact(target).size > 1
         ]
-        fitted = _fit(stack, doubt, costs, priors, observations.raw)
+        fitted = _fit(stack, doubt, costs, priors)
         posterior = assembly.posterior(observations, summary, fitted, plain)
     findings = _findings(fitted, findings)
-    assumed = (ASSUMED,) if observations.raw and not observations.paired else ()
+    assumed = (ASSUMED,) * (not observations.paired) + (UNSEEN,) * (not observations.raw)
     row_alpha, row_noise = np.ones(len(rows.level)), rows.level.copy()
     shrinkage = stack.cells.total(1 - fitted.shrunk.alpha)
     row_alpha[stack.rows] -= shrinkage / whole.total(1)[stack.rows]
@@ -76,7 +77,7 @@ def _cleaned(
     observations: Observations, stack: Stack, keep: bool
 ) -> tuple[Stack, Array | float, Findings]:
     """Step 1: slips are set aside, and the means of disputed values get a wider variance."""
-    slips = find_slips(stack) if observations.raw else None
+    slips = find_slips(stack) if stack.has_values else None
     if slips is None:
         return stack, 0.0, Findings()
     cleaned, doubt = set_aside(stack, slips, keep)
@@ -86,7 +87,7 @@ def _cleaned(
 
 
 def _fit(
-    stack: Stack, doubt: Array | float, costs: Array | None, priors: Sequence[Array], raw: bool
+    stack: Stack, doubt: Array | float, costs: Array | None, priors: Sequence[Array]
 ) -> Fitted:
     """Steps 2 to 6: the noise, the structure, and the estimate."""
     unit = row_units(stack)
@@ -96,7 +97,7 @@ def _fit(
     shrunk = Shrunk(stack.mean / units if power else stack.mean, np.zeros(()))
     # Noise that grows with the value grows with the true one, so a first estimate comes first.
     for _ in range(2 if power else 1):
-        noise = learn_noise(stack, unit, power, shrunk.values, raw)
+        noise = learn_noise(stack, unit, power, shrunk.values)
         table = table_of(stack, noise, doubt, costs, priors)
         if power:
             # A high truth gives a low mean more easily than the reverse, being noisier.

@@ -55,12 +55,9 @@ def row_units(stack: Stack) -> Array:
     return np.where(stack.cells.total(stack.mean) < 0, -level, level)
 
 
-def learn_noise(stack: Stack, unit: Array, power: float, sizes: Array, raw: bool = True) -> Noise:
-    """`sizes` are the values, in their rows' units, that the noise grows with, by this `power`.
-
-    Unless the values are `raw`, only their cells' means and variances say anything.
-    """
-    cells = stack.cells
+def learn_noise(stack: Stack, unit: Array, power: float, sizes: Array) -> Noise:
+    """`sizes` are the values, in their rows' units, that the noise grows with, by this `power`."""
+    cells, raw = stack.cells, stack.has_values
     grown = base = _grown(stack, unit, power, sizes)
     deviations = Deviations(stack, stack.deviations(cells.spread(unit) * base))
     runs, samples = _shared(deviations) if raw else (None, None)

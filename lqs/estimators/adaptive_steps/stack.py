@@ -54,16 +54,27 @@ class Stack:
         )
         cells = Cells.at((len(rows), len(columns)), i, j)
         counts = np.broadcast_to(summary.counts, shape).ravel()
+        mean, squares, totals = (
+            part.ravel()[flat].reshape(cells.layout)
+            for part in (summary.mean, summary.squares, counts)
+        )
+        if not observations.raw:
+            none = np.zeros((0, *cells.layout))
+            return cls(cells, rows, columns, flat, none, True, totals, totals, mean, squares)
         values, present = (
             part.reshape(-1, *cells.layout) for part in _padded(observations, counts, flat)
         )
-        mean, totals = (part.ravel()[flat].reshape(cells.layout) for part in (summary.mean, counts))
         stack = cls(
             cells, rows, columns, flat, values, present, totals, totals, mean, mean
         ).recounted()
         # A cell that was cut short keeps the mean of all its values.
         lost = np.where(stack.counts < totals, mean - stack.mean, 0)
         return replace(stack, values=stack.values + lost, mean=stack.mean + lost, totals=totals)
+
+    @property
+    def has_values(self) -> bool:
+        """False if only each cell's mean, sum of squares and count are known."""
+        return len(self.values) > 0
 
     @property
     def is_complete(self) -> bool:
@@ -88,7 +99,12 @@ class Stack:
         return replace(self, values=values, present=present & (first | ~merged)).recounted()
 
     def deviations(self, unit: Array) -> Array:
-        """Each value less its cell's mean, in `unit`s; zero where there is no value."""
+        """Each value less its cell's mean, in `unit`s; zero where there is no value.
+
+        Without values there is one layer, of the lengths of the cells' deviations.
+        """
+        if not self.has_values:
+            return ratio(np.sqrt(self.squares), unit)[None].astype(np.float32)
         found, scale = np.empty(self.values.shape, np.float32), ratio(1.0, unit)
         for block in self.cells.blocks():
             scales = scale if len(scale) == 1 else scale[block]

@@ -11,14 +11,19 @@ from lqs.data.component import Truth
 from lqs.data.errors import InputError
 from lqs.data.summary import Summary
 from lqs.estimators.paper.projection import project
-from lqs.estimators.paper.shrinkage import QuasiShrinkage, Split
+from lqs.estimators.paper.shrinkage import QuasiShrinkage
+from lqs.estimators.paper.split import Split
 from lqs.targets.base import TargetMatrix
 
 
 class FiniteOracle(QuasiShrinkage):
     """The weights that minimise ‖α·Ā + β·U − A‖ for this very sample.
 
-    A simulation supplies `truth`, the matrix A.
+    Parameters
+    ----------
+    target : TargetMatrix, default Ones()
+    truth : (m, p) array, optional
+        The matrix A. A simulation supplies it.
     """
 
     oracle = True
@@ -43,8 +48,14 @@ class FiniteOracle(QuasiShrinkage):
 class AsymptoticOracle(FiniteOracle):
     """The limits α* and β* of the optimal weights as m and p grow.
 
-    A simulation supplies `truth` and `noise_variance`, which is tr(Σ)/m. The estimate's
-    ``diagnostics["asymptotic_loss"]`` is the limit of the loss, α*·tr(Σ)/(nm).
+    The estimate's ``diagnostics["asymptotic_loss"]`` is the limit of the loss, α*·tr(Σ)/(nm).
+
+    Parameters
+    ----------
+    target : TargetMatrix, default Ones()
+    truth : (m, p) array, optional
+    noise_variance : float, optional
+        tr(Σ)/m. A simulation supplies this and the truth.
     """
 
     def __init__(

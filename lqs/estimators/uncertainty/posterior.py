@@ -2,20 +2,23 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
-from functools import cached_property
+from dataclasses import dataclass, field, replace
+from functools import cached_property, partial, reduce
 from typing import Any
 
 import numpy as np
-from scipy import sparse
+from scipy import sparse, special
 
 from lqs.data import checks
 from lqs.data.cells import Cells, ratio
-from lqs.data.checks import Matrix
+from lqs.data.checks import Array, Matrix
 from lqs.data.errors import InputError
 from lqs.data.norms import Norms, RowNorms, SharedNorm
 
 SCOPES = ("mean", "batch")
+BISECTIONS = 40
+LEAST_TAIL = 1e-30
+ROUNDING = 1e-12  # of the median of Student's t, which is zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +42,8 @@ class Posterior:
         What was found in the data, and what was assumed, for the summary of a decision.
     unknown_rows : tuple of int
         Rows that have no error only because nothing shows its size.
+    source, reason : str
+        The estimator whose model this is, and why that one was chosen. `lqs` fills them in.
     """
 
     mean: Matrix
@@ -50,6 +55,9 @@ class Posterior:
     findings: tuple[str, ...] = ()
     assumptions: tuple[str, ...] = ()
     unknown_rows: tuple[int, ...] = ()
+    source: str = ""
+    reason: str = ""
+    _terms: tuple["Posterior", ...] = field(default=(), init=False, repr=False)
 
     @classmethod
     def independent(cls, mean: Any, standard_errors: Any) -> "Posterior":
@@ -74,12 +82,60 @@ class Posterior:
             standard_errors = sparse.csr_array(standard_errors)
         return cls(mean, RowNorms(np.ones(shape[0]), standard_errors**2), assumes_independence=True)
 
+    def plus(self, other: "Posterior") -> "Posterior":
+        """With an independent error added, which keeps its own degrees of freedom."""
+        by_term = [np.where(t.errors.uncertain_rows, t.freedom, np.inf) for t in (self, other)]
+        total = replace(
+            self,
+            errors=self.errors.plus(other.errors),
+            freedom=np.minimum(*by_term),
+            batch=partial(_joint_scatter, self, other),
+        )
+        vars(total)["_terms"] = self, other
+        return total
+
     def in_scope(self, scope: str) -> "Posterior":
         """For the true ``"mean"``, itself. For ``"batch"``, that of one new draw of the matrix."""
-        scatter = None if scope == "mean" else self.scatter
-        return (
-            self if scatter is None else replace(self, errors=self.errors.plus(scatter), batch=None)
+        if scope == "mean" or self.scatter is None:
+            return self
+        if self._terms:
+            return reduce(Posterior.plus, (term.in_scope(scope) for term in self._terms))
+        return replace(self, errors=self.errors.plus(self.scatter), batch=None)
+
+    def restrict(self, rows: Array, columns: Array | None = None) -> "Posterior":
+        """Of some rows, when all variables but `columns` are zero."""
+        if self._terms:
+            return reduce(Posterior.plus, (term.restrict(rows, columns) for term in self._terms))
+        return replace(
+            self,
+            mean=self.mean[rows] if columns is None else self.mean[rows][:, columns],
+            errors=self.errors.restrict(rows, columns),
+            freedom=np.broadcast_to(self.freedom, self.errors.scale.shape)[rows],
+            batch=self.scatter and self.scatter.restrict(rows, columns),
         )
+
+    def margins(self, tail: Any) -> Norms:
+        """The margins that each row's error exceeds with the probability `tail`, at most a half.
+
+        For a sum of errors this is Banerjee's (1961) margin, √Σ(tₖ·errorₖ)², with each term's own
+        quantile. Unlike Satterthwaite's, it is safe where a term has one degree of freedom.
+        """
+        terms = self._terms or (self,)
+        return reduce(Norms.plus, (t.errors.times(_quantile(t.freedom, tail)) for t in terms))
+
+    def tail(self, x: Array, distance: Array) -> Array:
+        """The inverse of `margins`: the probability that each row's error at x exceeds this."""
+        terms, size = self._terms or (self,), np.abs(distance)
+        errors = np.array([term.errors(x) for term in terms])
+        freedom = np.array([np.broadcast_to(term.freedom, size.shape) for term in terms])
+        total = np.linalg.norm(errors, axis=0)
+        alone = special.stdtr(freedom, -np.where(total > 0, ratio(size, total), np.inf))
+        low, high = alone.min(axis=0), alone.max(axis=0)  # the answer lies between these
+        for _ in range(BISECTIONS if self._terms else 0):
+            middle = np.sqrt(np.maximum(low, LEAST_TAIL) * high)
+            short = np.linalg.norm(errors * _quantile(freedom, middle), axis=0) < size
+            low, high = np.where(short, low, middle), np.where(short, middle, high)
+        return np.where(distance < 0, 1 - high, high)
 
     @cached_property
     def scatter(self) -> Norms | None:
@@ -110,6 +166,15 @@ class Posterior:
         return replace(
             self, mean=mean, errors=errors, batch=batch, freedom=np.where(freedom > 0, freedom, 1)
         )
+
+
+def _quantile(freedom: Any, tail: Any) -> Array:
+    quantile = -special.stdtrit(freedom, np.maximum(tail, LEAST_TAIL))
+    return np.where(quantile > ROUNDING, quantile, 0.0)
+
+
+def _joint_scatter(*terms: Posterior) -> Norms:
+    return reduce(Norms.plus, (term.scatter or term.errors.times(0.0) for term in terms))
 
 
 def with_known(name: str, matrix: Any, cells: Cells, known: Matrix | None) -> Matrix:

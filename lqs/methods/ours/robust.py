@@ -16,9 +16,12 @@ from lqs.data.cells import ratio
 from lqs.data.checks import Array, Matrix
 from lqs.data.errors import InputError, warn
 from lqs.data.norms import Margins, scaled
+from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.decisions.decision import Decision
 from lqs.estimators.base import Estimator
+from lqs.estimators.choice import RISK_FROM
+from lqs.estimators.estimate import Estimate
 from lqs.estimators.paper.nominal import Nominal
 from lqs.estimators.uncertainty.posterior import SCOPES
 from lqs.methods.base import Method, solver_or_default
@@ -45,9 +48,16 @@ class BudgetRobust(Method):
     solver : Solver, default Screening(AutoSolver())
     scope : {"mean", "batch"}
         Whether the standard errors are those of the true mean, or of the next batch.
-    """
+    risk_from : {"auto", "estimator", "adaptive"}
+        Whose posterior sets the risk: the estimator's own unless the data refute it, its own in
+        any case, or `Adaptive`'s.
 
-    takes_observations = True
+    Examples
+    --------
+    >>> method = lqs.BudgetRobust(gamma=1, width=2)  # the mean is 2, with a standard error of 1
+    >>> method.solve(lqs.Problem([1], [10]), [[[1]], [[3]]]).x
+    array([2.5])
+    """
 
     def __init__(
         self,
@@ -56,23 +66,24 @@ class BudgetRobust(Method):
         width: float = 2.0,
         solver: Solver | None = None,
         scope: str = "mean",
+        risk_from: str = "auto",
     ) -> None:
         self.estimator = checks.instance("estimator", estimator or Nominal(), Estimator)
         self.gamma = None if gamma is None else checks.number("gamma", gamma, 0)
         self.width = checks.number("width", width, 0)
         self.solver = solver_or_default(solver)
         self.scope = checks.one_of("scope", scope, SCOPES)
+        self.risk_from = checks.one_of("risk_from", risk_from, RISK_FROM)
 
-    def solve(self, problem: Problem, observations: Any = None) -> Decision:
-        estimate = self.estimator.estimate_for(problem, observations)
-        errors, posterior = estimate.standard_errors, estimate.posterior
-        if errors is None or posterior is None:
+    def decide_from(
+        self, problem: Problem, estimate: Estimate, observations: Observations | None
+    ) -> Decision:
+        errors = estimate.standard_errors_in(self.scope)
+        if errors is None or estimate.posterior is None:
             raise InputError(
                 "A robust margin needs two or more observations of some coefficient. Add "
                 "measurements, or use method=lp."
             )
-        if self.scope == "batch" and posterior.scatter is not None:
-            errors = (errors**2 + posterior.scatter.entrywise() ** 2) ** 0.5
         deviations = sparse.csr_array(errors)
         deviations.eliminate_zeros()
         if not deviations.nnz:
@@ -91,6 +102,10 @@ class BudgetRobust(Method):
 class _Budget(Margins):
     deviations: sparse.csr_array
     gamma: float
+
+    @property
+    def uncertain_rows(self) -> Array:
+        return self.scale * self.gamma * np.diff(self.deviations.indptr) > 0
 
     def __call__(self, x: Array) -> Array:
         return self.slopes(x) @ x

@@ -6,21 +6,19 @@ from typing import Any
 import numpy as np
 
 from lqs.data import checks
-from lqs.data.binding import bind
 from lqs.data.cells import ratio
 from lqs.data.errors import InputError, warn
 from lqs.data.norms import Norms
 from lqs.data.observations import Observations, require_replicates
 from lqs.data.problem import Problem
 from lqs.decisions.decision import Decision
-from lqs.estimators.extended import Extended
-from lqs.estimators.paper.nominal import Nominal
+from lqs.estimators.choice import RISK_FROM
+from lqs.estimators.estimate import Estimate
 from lqs.estimators.uncertainty import homogeneity
 from lqs.estimators.uncertainty.posterior import SCOPES, independent_errors
 from lqs.estimators.uncertainty.row_noise import RowNoise, with_borrowed_rows
 from lqs.methods.base import Method, backend_of, solver_or_default
 from lqs.methods.paper.leave_one_out import FoldError, LeaveOneOut
-from lqs.methods.paper.linear import LinearProgram
 from lqs.methods.reductions.formulation import Formulation
 from lqs.solvers.base import Solver
 from lqs.solvers.program import Status
@@ -54,9 +52,15 @@ class WassersteinDRO(Method):
     scope : {"mean", "batch"}
         Whether the risk is that for the true mean, or for the next batch. The radius is chosen
         against single held-out values in either case.
-    """
+    risk_from : {"auto", "estimator", "adaptive"}
+        Whose posterior sets the risk: the estimator's own unless the data refute it, its own in
+        any case, or `Adaptive`'s.
 
-    takes_observations = True
+    Examples
+    --------
+    >>> lqs.WassersteinDRO(radius=0.5).solve(lqs.Problem([1], [10]), [[[1]], [[3]]]).x.round(4)
+    array([4.])
+    """
 
     def __init__(
         self,
@@ -70,6 +74,7 @@ class WassersteinDRO(Method):
         row_scaled: bool = False,
         solver: Solver | None = None,
         scope: str = "mean",
+        risk_from: str = "auto",
     ) -> None:
         self.radius = None if radius is None else checks.number("radius", radius, 0)
         self.grid = _multipliers("grid", grid)
@@ -82,37 +87,40 @@ class WassersteinDRO(Method):
         self.row_scaled = checks.flag("row_scaled", row_scaled)
         self.solver = solver_or_default(solver)
         self.scope = checks.one_of("scope", scope, SCOPES)
+        self.risk_from = checks.one_of("risk_from", risk_from, RISK_FROM)
 
     @property
     def has_margins(self) -> bool:  # type: ignore[override]
         return self.radius != 0
 
-    def solve(self, problem: Problem, observations: Any = None) -> Decision:
-        bound = bind(problem, observations)
-        if bound is None:
+    def decide_from(
+        self, problem: Problem, estimate: Estimate, observations: Observations | None
+    ) -> Decision:
+        if observations is None:
             warn("No coefficient is measured, so there is no margin. Give observations to get one.")
-            return LinearProgram(Nominal(), self.solver, self.scope).solve(problem)
-        if isinstance(problem, Extended):
+            return Formulation(problem, estimate.matrix).decide(
+                self.solver, estimate, scope=self.scope
+            )
+        if estimate.origin and estimate.origin.cells.size > observations.cells.size:
             warn(
                 "DRO's radius covers measured coefficients only, so ratios and measured bounds get "
                 "no margin, though their risk is counted. Use method=chance to protect them."
             )
-        if self.radius is None and not bound.raw:
+        if self.radius is None and not observations.raw:
             raise InputError(
                 "Choosing DRO's radius needs raw replicates, and the data give only means and "
                 "standard deviations. Give the single values, fix method.radius, or use "
                 "method=chance."
             )
-        backend_of(self, problem, bound.cells.uncertain_rows)
+        backend_of(self, problem, observations.cells.uncertain_rows)
         try:
-            norms, diagnostics, start = self._calibrate(problem, bound)
+            norms, diagnostics, start = self._calibrate(problem, observations)
         except FoldError as error:
             warn(
                 f"No radius is chosen: the solver gave no answer on a fold ({error.status}). Give "
                 "it more time, name another solver, or fix method.radius."
             )
-            return Decision(error.status)
-        estimate = Nominal().estimate_for(problem, bound)
+            return Decision(error.status, estimate=estimate)
         model, radius = Formulation(problem, estimate.matrix, norms), diagnostics["radius"]
         solution = self.solver.resolve(model.program(radius), start)
         if solution.x is not None and diagnostics.get("curve") == []:

@@ -1,11 +1,12 @@
 """The linear program on an estimate."""
 
-from typing import Any
-
 from lqs.data import checks
+from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.decisions.decision import Decision
 from lqs.estimators.base import Estimator
+from lqs.estimators.choice import RISK_FROM
+from lqs.estimators.estimate import Estimate
 from lqs.estimators.paper.shrinkage import QuasiShrinkage
 from lqs.estimators.uncertainty.posterior import SCOPES
 from lqs.methods.base import Method, solver_or_default
@@ -22,17 +23,30 @@ class LinearProgram(Method):
     solver : Solver, default Screening(AutoSolver())
     scope : {"mean", "batch"}
         Whether the risk is that for the true mean, or for the next batch.
+    risk_from : {"auto", "estimator", "adaptive"}
+        Whose posterior sets the risk: the estimator's own unless the data refute it, its own in
+        any case, or `Adaptive`'s.
+
+    Examples
+    --------
+    >>> problem = lqs.Problem(c=[1, 1], b=[12])
+    >>> lqs.LinearProgram(lqs.Nominal()).solve(problem, [[[1, 5]], [[3, 3]]]).x
+    array([6., 0.])
     """
 
-    takes_observations = True
-
     def __init__(
-        self, estimator: Estimator | None = None, solver: Solver | None = None, scope: str = "mean"
+        self,
+        estimator: Estimator | None = None,
+        solver: Solver | None = None,
+        scope: str = "mean",
+        risk_from: str = "auto",
     ) -> None:
         self.estimator = checks.instance("estimator", estimator or QuasiShrinkage(), Estimator)
         self.solver = solver_or_default(solver)
         self.scope = checks.one_of("scope", scope, SCOPES)
+        self.risk_from = checks.one_of("risk_from", risk_from, RISK_FROM)
 
-    def solve(self, problem: Problem, observations: Any = None) -> Decision:
-        estimate = self.estimator.estimate_for(problem, observations)
+    def decide_from(
+        self, problem: Problem, estimate: Estimate, observations: Observations | None
+    ) -> Decision:
         return Formulation(problem, estimate.matrix).decide(self.solver, estimate, scope=self.scope)

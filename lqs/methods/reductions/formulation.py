@@ -12,9 +12,9 @@ from lqs.data.errors import InputError, warn
 from lqs.data.names import listing
 from lqs.data.norms import Margins
 from lqs.data.problem import Problem
-from lqs.decisions.decision import Decision, Solved
+from lqs.decisions.decision import Decision
+from lqs.decisions.outcome import Solved
 from lqs.estimators.estimate import Estimate
-from lqs.methods.base import refuse_equalities
 from lqs.methods.reductions import diagnosis
 from lqs.methods.reductions.scaling import Units
 from lqs.solvers import watching
@@ -43,8 +43,8 @@ class Formulation:
     """
 
     def __init__(self, problem: Problem, matrix: Matrix, norms: Any = None) -> None:
-        low, high, (m, p) = problem.row_lower, problem.row_upper, problem.shape
-        uncertain = norms(np.ones(p)) > 0 if norms is not None else np.zeros(m, dtype=bool)
+        low, high, m = problem.row_lower, problem.row_upper, problem.shape[0]
+        uncertain = norms.uncertain_rows if norms is not None else np.zeros(m, dtype=bool)
         # An exact row must get no cone at all: its variable t would act as a free slack.
         norms = norms.times(uncertain) if norms is not None and uncertain.any() else None
         self.problem, self.matrix = problem, matrix
@@ -60,7 +60,6 @@ class Formulation:
         if (self._row_scale != 1).any():
             matrix = sparse.diags_array(self._row_scale) @ matrix
         self._cost_scale = (-1 if problem.maximize else 1) / units.cost
-        self._norms = norms.restrict(self._rows) if norms and len(split) else norms
         self._parts = (
             problem.c * self._cost_scale,
             matrix,
@@ -72,15 +71,28 @@ class Formulation:
         )
 
     def program(self, multiple: Any = 0.0) -> Program:
-        """The program with `multiple` (one number, or one a row) times the norms as margins."""
+        """The program with `multiple` (one number, or one a row) times the norms as margins.
+
+        In its place may stand the margins themselves, such as a posterior's `margins`.
+        """
         watching.report_as(self._objective)
-        multiples = np.broadcast_to(multiple, self.problem.shape[:1])
-        if not (np.isfinite(multiples) & (multiples >= 0)).all():
-            raise InputError("The multiple of a margin must be finite and at least 0.")
-        if self.norms is None or self._norms is None or not (multiples * self.norms.scale).any():
+        if (margins := self._margins(multiple)) is None:
             return Program(*self._parts)
-        refuse_equalities(self.problem, multiples * self.norms.scale > 0)
-        return Program(*self._parts, self._norms.times(multiples[self._rows] * self._row_scale))
+        refuse_equalities(self.problem, margins.scale > 0)
+        if len(self._rows) > len(margins.scale):
+            margins = margins.restrict(self._rows)
+        return Program(*self._parts, margins.times(self._row_scale))
+
+    def _margins(self, multiple: Any) -> Any:
+        """None if no row has one."""
+        if isinstance(multiple, Margins):
+            margins = self.norms and multiple.times(self.norms.scale > 0)
+        else:
+            multiples = np.broadcast_to(multiple, self.problem.shape[:1])
+            if not (np.isfinite(multiples) & (multiples >= 0)).all():
+                raise InputError("The multiple of a margin must be finite and at least 0.")
+            margins = self.norms and self.norms.times(multiples)
+        return margins if margins and margins.scale.any() else None
 
     def _objective(self, value: float) -> float:
         return value * self.units.x / self._cost_scale + self.problem.offset
@@ -123,9 +135,7 @@ class Formulation:
                 _explain=explain,
             )
         activity, duals = self.matrix @ x, solution.duals
-        applied = (
-            None if self.norms is None or program.margin is None else self.norms.times(multiple)
-        )
+        applied = self._margins(multiple)
         margins = np.zeros(len(activity)) if applied is None else applied(x)
         slack = 0.0 - problem.excess(activity) - margins
         if broken := self._broken(x, slack, margins):
@@ -162,3 +172,11 @@ class Formulation:
         eroded = eroded[-slack[eroded] > ROUNDING * (abs(self.matrix[eroded]) @ np.abs(x))]
         rows = np.union1d(rows, eroded)
         return [repr(self.problem.labels[0][i]) for i in rows]
+
+
+def refuse_equalities(problem: Problem, protected: Array) -> None:
+    for row in np.flatnonzero(protected & (problem.row_lower == problem.row_upper)):
+        raise InputError(
+            f"The uncertain equality {problem.labels[0][row]!r} cannot be protected: no margin "
+            "makes it hold. Give it a range, state its coefficients exactly, or use method=lp."
+        )

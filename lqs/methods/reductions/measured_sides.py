@@ -1,5 +1,7 @@
 """Estimates of measured costs and bounds (ours)."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy import special
 
@@ -11,7 +13,6 @@ from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.data.summary import Summary
 from lqs.estimators.estimate import Estimate
-from lqs.estimators.extended import Bounds
 from lqs.estimators.paper.nominal import Nominal
 from lqs.estimators.uncertainty.posterior import Posterior
 
@@ -19,20 +20,29 @@ FEWEST_POOLED = 8  # bounds
 ALIKE = 0.01  # Bartlett's test: below this chance, the bounds' noise levels differ
 
 
+@dataclass(frozen=True, eq=False)
+class BoundErrors:
+    """By row: a measured bound's standard error, its degrees of freedom, and one batch's SD."""
+
+    errors: Array
+    freedom: Array
+    batch: Array
+
+
 def measured_costs(
     problem: Problem, observations: Observations, shrink: bool
-) -> tuple[Array, Posterior | None]:
-    """The costs to solve with, and their posterior. They are shrunk as `Adaptive` shrinks a row."""
+) -> tuple[Problem, Posterior | None]:
+    """The problem with the estimated costs, and their posterior: `Adaptive`'s, as for one row."""
     estimate = _as_row(observations, problem.c)
     if estimate.posterior is None:
         warn("No cost was measured twice, so the objective's error is unknown. Add measurements.")
     chosen = estimate.posterior.mean if shrink and estimate.posterior else estimate.matrix
-    return dense(chosen)[0], estimate.posterior
+    return problem.replace(c=dense(chosen)[0]), estimate.posterior
 
 
 def measured_bounds(
     problem: Problem, observations: Observations, shrink: bool
-) -> tuple[Problem, Bounds]:
+) -> tuple[Problem, BoundErrors]:
     """The problem with the estimated bounds, and their errors.
 
     Each bound has its own units, and so its own noise, unless there are many whose noise is alike.
@@ -76,7 +86,7 @@ def measured_bounds(
         row_upper=by_row(np.where(np.isfinite(high), values, high), problem.row_upper),
     )
     freedom = np.where(errors > 0, freedom, np.inf)
-    return estimated, Bounds(by_row(errors, 0), by_row(freedom, np.inf), by_row(batch, 0))
+    return estimated, BoundErrors(by_row(errors, 0), by_row(freedom, np.inf), by_row(batch, 0))
 
 
 def _as_row(observations: Observations, stated: Array) -> Estimate:

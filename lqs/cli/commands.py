@@ -1,0 +1,33 @@
+"""The commands, their exit statuses, and how they take arguments."""
+
+import argparse
+from typing import Any, NoReturn
+
+from lqs.data.errors import InputError
+
+COMMANDS = {  # name: module, function, summary
+    "run": ("run", "main", "simulate and compare approaches; -m sweeps"),
+    "solve": ("solve", "solve", "decide from your own model and measurements"),
+    "validate": ("validate", "main", "check the estimate and the risk on held-out replicates"),
+    "estimate": ("solve", "estimate", "estimate a matrix from measurements"),
+    "report": ("browse", "report", "write figures, tables and a page for an experiment"),
+    "ui": ("browse", "ui", "open the logged runs in MLflow"),
+    "list": ("components", "list_options", "show each config group's options"),
+    "check": ("components", "check", "test plugins and built-in components"),
+}
+DONE, NO_RESULT, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+
+
+class Parser(argparse.ArgumentParser):
+    """Reports a usage error as one line, like any other bad input."""
+
+    def __init__(self, command: str, **options: Any) -> None:
+        summary = COMMANDS[command][2]
+        description = f"{summary[0].upper()}{summary[1:]}."
+        formatter = argparse.RawDescriptionHelpFormatter
+        super().__init__(
+            f"lqs {command}", description=description, formatter_class=formatter, **options
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See `{self.prog} --help`.")

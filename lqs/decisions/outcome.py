@@ -1,0 +1,107 @@
+"""What a method decided, and the risk that follows from it."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lqs.data import checks
+from lqs.data.checks import Array, Matrix
+from lqs.data.norms import Margins, scaled
+from lqs.data.problem import Problem
+from lqs.decisions.risk import Risk
+from lqs.estimators.estimate import Estimate
+from lqs.estimators.uncertainty.posterior import SCOPES
+
+
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """What a decision's figures were worked out from. A method may change its x afterwards.
+
+    If the model was expanded, row i here belongs to its row `origin[i]`.
+    """
+
+    problem: Problem
+    estimate: Estimate
+    x: Array
+    matrix: Matrix
+    margins: Margins | None = None
+    duals: Array | None = None
+    origin: Array | None = None
+    ratio_rows: Array = field(default_factory=lambda: np.zeros(0, int))  # the model's
+
+    def risk(self, scope: str) -> Risk | None:
+        if (posterior := self.estimate.posterior) is None:
+            return None
+        risk = Risk.of(self.problem, posterior.in_scope(scope), self.x)
+        return Risk(
+            self.by_model_row(risk.probability).clip(0, 1), self.by_model_row(risk.expected_excess)
+        )
+
+    def by_model_row(self, values: Array) -> Array:
+        return values if self.origin is None else np.bincount(self.origin, values)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outcome:
+    """The figures of a `Decision`, which adds the ways to show them."""
+
+    status: str
+    x: Array | None = None
+    objective: float | None = None
+    estimate: Estimate | None = None
+    activity: Array | None = None
+    slack: Array | None = None
+    duals: Array | None = None
+    solver: str = ""
+    gap: float | None = None
+    diagnostics: Mapping[str, Any] = field(default_factory=dict)
+    scope: str = "mean"
+    problem: Problem | None = None
+    expected_objective: float | None = None
+    objective_error: float | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    _solved: Solved | None = None
+    _explain: Callable[[], list[str]] | None = None
+
+    @cached_property
+    def risk(self) -> Risk | None:
+        """The chance that each true row is violated; None without x or repeated measurements."""
+        return self.risk_in(self.scope)
+
+    def risk_in(self, scope: str) -> Risk | None:
+        """The risk for the true ``"mean"``, or for the next ``"batch"``."""
+        checks.one_of("scope", scope, SCOPES)
+        return None if self._solved is None else self._solved.risk(scope)
+
+    @cached_property
+    def culprits(self) -> list[str]:
+        """Constraints that conflict, if infeasible; variables that run away, if unbounded."""
+        return self._explain() if self._explain else []
+
+    @cached_property
+    def worst_case(self) -> Matrix | None:
+        """The m×p coefficients at which each row's margin, on its nearer side, is used up."""
+        if (solved := self._solved) is None or self.problem is None:
+            return None
+        matrix, problem = solved.matrix, solved.problem
+        if solved.margins is not None:
+            activity = matrix @ solved.x
+            towards = np.where(
+                problem.row_upper - activity <= activity - problem.row_lower, 1.0, -1.0
+            )
+            matrix = matrix + scaled(towards, solved.margins.slopes(solved.x))
+        return matrix[: self.problem.shape[0], : self.problem.shape[1]]
+
+    def row_errors(self, scope: str | None = None) -> Array | None:
+        """The standard error of each row's value; NaN for a ratio."""
+        solved = self._solved
+        if solved is None or solved.estimate.posterior is None or self.problem is None:
+            return None
+        posterior = solved.estimate.posterior.in_scope(scope or self.scope)
+        errors = posterior.errors(solved.x)[: self.problem.shape[0]]
+        errors[solved.ratio_rows] = np.nan
+        return errors

@@ -1,0 +1,45 @@
+"""The sample mean as Ā = T + R, with T its projection on the targets."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from lqs.data.checks import Array
+from lqs.data.summary import Summary
+from lqs.estimators.paper.projection import combine, project
+from lqs.estimators.uncertainty.weights import Weight, log_chi2
+
+
+@dataclass(frozen=True, eq=False)
+class Split:
+    """Ā = T + R: T's coefficients, ‖R‖², and the part of ‖R‖² expected from noise."""
+
+    targets: Sequence[Array]
+    coefficients: Array
+    rank: int
+    scatter: float
+    noise: float
+
+    @classmethod
+    def of(cls, summary: Summary, targets: Sequence[Array]) -> "Split":
+        noise = summary.noise_variance * summary.cells.total(1 / summary.counts).sum()
+        parts = project(summary.cells, targets, [summary.mean])
+        if parts.spans(0):  # the paper's scalar-only case, Â = α̂·Ā
+            return cls(targets, np.zeros(len(targets)), 0, parts.whole[0, 0], noise)
+        return cls(targets, parts.coefficients[:, 0], parts.rank, parts.residual[0, 0], noise)
+
+    def levelled(self, summary: Summary) -> "Split":
+        """The split for a posterior. A common level left in R would add up in every a'x."""
+        return Split.of(summary, [*self.targets, np.broadcast_to(1.0, summary.cells.layout)])
+
+    def centre(self, summary: Summary) -> Array:
+        """T itself."""
+        return combine(summary.cells, 0.0, summary.mean, self.coefficients, self.targets)
+
+    def weight(self, summary: Summary, cells: float | None = None) -> Weight:
+        """α with its sampling error. `cells` is how many independent cells the data are worth."""
+        share = 1.0 if cells is None else cells / summary.cells.size
+        doubt = log_chi2(max(share * (summary.cells.size - self.rank), 1))[1]
+        doubt += log_chi2(max(share * summary.row_freedom.sum(), 1))[1]
+        return Weight.from_log_ratio(np.log(self.scatter / self.noise) + doubt / 2, doubt)

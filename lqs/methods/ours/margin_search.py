@@ -1,0 +1,182 @@
+"""The margins of chance constraints: at a confidence, or within a total risk (ours).
+
+A margin is given by z, the normal quantile of the probability that one side of a row holds.
+"""
+
+from typing import Any
+
+import numpy as np
+from scipy import special
+
+from lqs.data.checks import Array
+from lqs.data.errors import InputError, warn
+from lqs.data.problem import Problem
+from lqs.decisions.decision import Decision
+from lqs.decisions.risk import Risk
+from lqs.estimators.estimate import Estimate
+from lqs.methods.ours.allocation import RiskAllocation
+from lqs.methods.reductions.formulation import Formulation
+from lqs.solvers.base import Solver
+from lqs.solvers.program import Solution, Status
+
+PRECISION = 1e-3  # of a searched z
+WIDEST = 8.0
+
+
+class _InterruptedError(Exception):
+    """A solve was interrupted, which ends any search for a margin."""
+
+
+class MarginSearch:
+    """One problem and posterior, solved at any z."""
+
+    def __init__(self, problem: Problem, estimate: Estimate, solver: Solver, scope: str) -> None:
+        if estimate.posterior is None:
+            raise InputError(
+                "Chance constraints need two or more observations of some coefficient. Add "
+                "measurements, or use method=lp."
+            )
+        self.problem, self.estimate, self.solver, self.scope = problem, estimate, solver, scope
+        self.posterior = estimate.posterior.in_scope(scope)
+        self.model = Formulation(problem, self.posterior.mean, self.posterior.errors)
+        groups = np.arange(problem.shape[0]) if problem.groups is None else problem.groups
+        names, group = np.unique(groups, return_inverse=True)
+        limits = 1 * np.isfinite(problem.row_lower) + np.isfinite(problem.row_upper)
+        self.constraints = len(names)
+        self._sides = np.bincount(group, limits * self.posterior.errors.uncertain_rows)[group].clip(
+            1
+        )
+        self._solutions: dict[bytes, Solution] = {}
+        self._latest: Solution | None = None
+
+    def at_confidence(self, confidence: Any, explain: bool = True) -> Decision:
+        """A constraint that can fail on either side gives each side half its risk."""
+        notes = {"z": float(special.ndtri(confidence)), "confidence": float(confidence)}
+        tails = (1 - confidence) / self._sides
+        try:
+            if self._solution(tails).status == Status.INFEASIBLE and explain:
+                notes |= self._most_that_can_be_had(joint=False)
+        except _InterruptedError:
+            pass  # the solution says so
+        return self._decide(tails, notes)
+
+    def within(self, total: float, notes: dict[str, float]) -> Decision:
+        """The rows' risks add up to at most `total`: by one z for all if possible."""
+        kept: list[float] = []  # each z that was found to keep the total
+        try:
+            z = self._smallest_z(total, kept)
+            if self._solution(self._tails(z)).status == Status.INFEASIBLE:
+                if allocated := self._allocated(total, notes):
+                    return allocated
+                notes = notes | self._most_that_can_be_had(joint="joint" in notes)
+        except _InterruptedError:
+            if not kept:
+                return Decision(Status.INTERRUPTED, estimate=self.estimate)
+            best = self._solution(self._tails(z := min(kept)))
+            stopped = Solution(Status.INTERRUPTED, best.x, best.duals, best.gap, best.solver)
+            self._solutions[self._tails(z).tobytes()] = stopped
+        return self._decide(self._tails(z), self._promise(self._tails(z)) | notes)
+
+    def _tails(self, z: float) -> Array:
+        return np.full(len(self._sides), special.ndtr(-z))
+
+    def _promise(self, tails: Array) -> dict[str, float]:
+        uncertain = self.posterior.errors.uncertain_rows
+        return {
+            "z": float(0 - special.ndtri(tails[uncertain].max())),
+            "confidence": float(1 - (tails * self._sides)[uncertain].max()),
+        }
+
+    def _solution(self, tails: Array) -> Solution:
+        if (key := tails.tobytes()) not in self._solutions:
+            program = self.model.program(self.posterior.margins(tails))
+            found = self._solutions[key] = self.solver.resolve(program, self._latest)
+            if found.status == Status.INTERRUPTED:
+                raise _InterruptedError
+            self._latest = self._latest if found.x is None else found
+        return self._solutions[key]
+
+    def _decide(
+        self, tails: Array, notes: dict[str, float], solution: Solution | None = None
+    ) -> Decision:
+        margins, solution = self.posterior.margins(tails), solution or self._solution(tails)
+        return self.model.decide(self.solver, self.estimate, margins, notes, solution, self.scope)
+
+    def _total_risk(self, tails: Array) -> float:
+        """Zero past the last feasible margin, and as much as can be if unbounded."""
+        found = self._solution(tails)
+        if (x := self.model.point(found)) is None:
+            return float(self.constraints * (found.status == Status.UNBOUNDED))
+        return float(Risk.of(self.problem, self.posterior, x).probability.sum())
+
+    def _smallest_z(self, total: float, kept: list[float]) -> float:
+        """Close in from both sides, and end on the side that keeps the total, or is infeasible."""
+
+        def risk(z: float) -> float:
+            found = self._total_risk(self._tails(z))
+            if found <= total and self._solution(self._tails(z)).x is not None:
+                kept.append(z)
+            return found
+
+        widest = min(WIDEST, float(-special.ndtri(total / self.constraints / 2)))  # each keeps it
+        low, high, steps = 0.0, 0.0 if risk(0.0) <= total else widest, 0
+        while high - low > PRECISION:
+            over, under = risk(low), risk(high)
+            # The log of the risk is nearly linear in z. Every third step halves, for safety.
+            part = np.log(over / total) / np.log(over / under) if 0 < under < over else 0.5
+            steps += 1
+            z = low + (high - low) * (part if steps % 3 else 0.5)
+            z = float(np.clip(z, low + 0.45 * PRECISION, high - 0.45 * PRECISION))
+            low, high = (low, z) if risk(z) <= total else (z, high)
+        # At the edge of feasibility a solver may fail, where further out it is sure.
+        return high if self._solution(self._tails(high)).x is not None else widest
+
+    def _allocated(self, total: float, notes: dict[str, float]) -> Decision | None:
+        """The decision in which each row has the risk that it needs; None if there is none."""
+        if (allocation := self._allocation()) is None or not allocation.reduce_to(total):
+            return None
+        allocation.cheapen_within(total)
+        tails = allocation.tails()
+        solution = self._solution(tails)
+        if solution.x is None or self._total_risk(tails) > total:  # a range's far side drew near
+            x = allocation.x / self.model.units.x
+            solution = Solution(Status.OPTIMAL, x, solver=solution.solver)
+        return self._decide(tails, self._promise(tails) | notes, solution)
+
+    def _allocation(self) -> RiskAllocation | None:
+        """Started from the widest common margin that is feasible."""
+        z = self._last_feasible(np.ones(len(self._sides)))
+        x = None if z is None else self.model.point(self._solution(self._tails(z)))
+        return None if x is None else RiskAllocation(self.problem, self.posterior, self.solver, x)
+
+    def _most_that_can_be_had(self, joint: bool) -> dict[str, float]:
+        """For a request that is infeasible. A warning says the same."""
+        limits, advice = {}, []
+        if (z := self._last_feasible(self._sides)) is not None:
+            confidence = limits["highest_confidence"] = float(special.ndtr(z))
+            advice.append(f"the highest confidence is {np.floor(1e4 * confidence) / 1e4:g}")
+        if allocation := self._allocation():
+            least = allocation.least_risk()
+            budget = limits["lowest_budget"] = least / self.constraints
+            advice.append(f"the lowest budget is {np.ceil(1e4 * budget) / 1e4:g}")
+            if joint and least < 1:
+                limits["highest_joint"] = 1 - least
+                advice = [f"the highest joint probability is {np.floor(1e4 * (1 - least)) / 1e4:g}"]
+        warn(
+            f"No decision is as safe as asked: {' and '.join(advice)}. Ask for that, relax a "
+            "constraint, or add measurements."
+            if advice
+            else "The model is infeasible even with no margin. Relax a constraint."
+        )
+        return limits
+
+    def _last_feasible(self, sides: Array) -> float | None:
+        """The largest z at which each side can have this share of the row's risk."""
+        low, high = 0.0, WIDEST
+        if self._solution(self._tails(low) / sides).status == Status.INFEASIBLE:
+            return None
+        while high - low > PRECISION:
+            z = (low + high) / 2
+            status = self._solution(self._tails(z) / sides).status
+            low, high = (z, high) if status in (Status.OPTIMAL, Status.UNBOUNDED) else (low, z)
+        return low

@@ -33,6 +33,13 @@ def solve(model: Any, measurements: Any = None, **settings: Any) -> Decision:
         ``requirements="needs.csv"`` or ``below_limit="half"``. An argument of a chosen component
         needs no prefix, as in ``confidence=0.9``, but may have one: ``method__confidence=0.9``. A
         group may be given a component itself, as in ``estimator=lqs.Nominal()``.
+
+    Examples
+    --------
+    >>> problem = lqs.Problem(c=[1], b=[10])
+    >>> decision = lqs.solve(problem, [[[1.9]], [[2.0]], [[2.1]]], method="chance", confidence=0.9)
+    >>> decision.constraints.violation_probability.round(4).tolist()
+    [0.1]
     """
     options = Options(**{f.name: settings.pop(f.name, None) for f in fields(Options)})
     requirements = settings.pop("requirements", None)
@@ -101,6 +108,11 @@ def run(*overrides: str, repetitions: bool = False) -> Any:
         Such as ``"approach=nominal,dro", "p=100,200"``.
     repetitions : bool
         Give a row for each repetition, not each run.
+
+    Examples
+    --------
+    >>> lqs.run("sigma=0.5,1", "p=10", "repetitions=2", "tracking=off").sigma.tolist()
+    [0.5, 1.0]
     """
     from lqs.reports import frames
     from lqs.sweeps.plan import plan
@@ -130,6 +142,12 @@ def load_runs(experiment: str | None = None, *, repetitions: bool = False) -> An
 
     It has a row for each run, with its parameters and metrics, or else one for each repetition.
     Of runs with the same parameters, the latest counts.
+
+    Parameters
+    ----------
+    experiment : str, optional
+    repetitions : bool
+        Give a row for each repetition, not each run.
     """
     from lqs.reports import frames
     from lqs.reports.results import Results

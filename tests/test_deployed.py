@@ -62,6 +62,11 @@ def test_installed_from_a_wheel_and_from_git(python, wheel):
         assert json.loads(shell(lqs, "solve", *files, "--json", cwd=folder))["status"] == "optimal"
         shell(lqs, "report", "--out", "again", cwd=folder)
         assert (folder / "again" / "report.html").stat().st_size > 100_000
+    shell("git", "clone", ROOT, "checkout")  # its conf/ is a copy of the installed one
+    shell(lqs, "run", "p=10", "repetitions=2", cwd="checkout")
+    shell(lqs, "solve", "examples/feed.csv", "examples/lab.csv", cwd="checkout")
+    program = "import lqs; lqs.solve('examples/feed.csv', 'examples/lab.csv')"
+    shell(lqs.with_name("python"), "-P", "-c", program, cwd="checkout")
     assert list(Path("env").glob("lib/*/site-packages/lqs/py.typed"))
 
 

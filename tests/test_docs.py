@@ -1,10 +1,14 @@
 """The README and the manual, run as written but at a reduced size."""
 
+import doctest
+import inspect
 import re
 import shlex
 import shutil
+from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from helpers import ROOT, write
@@ -65,3 +69,15 @@ def test_the_interface_page_lists_what_is_exported():
     names = re.findall(r"`([A-Z]\w+)`", " ".join(tables))
     names += re.findall(r"`([a-z_]+)`", " ".join(line.split("|")[1] for line in tables))
     assert set(names) == set(lqs.__all__) - {"__version__"}
+
+
+@pytest.mark.parametrize("name", sorted(lqs.__all__))
+def test_a_public_name_documents_its_parameters_and_its_examples_run(name):
+    found = getattr(lqs, name)
+    assert re.search(r"(Parameters|Attributes|Examples)\n *-+", found.__doc__)
+    with suppress(ValueError):  # an exception has no signature
+        arguments = [key for key in inspect.signature(found).parameters if key[0] != "_"]
+        if name not in ("Status", "Observations", "Decision"):  # which users do not construct
+            assert [key for key in arguments if not re.search(rf"\b{key}\b", found.__doc__)] == []
+    test = doctest.DocTestParser().get_doctest(found.__doc__, {"lqs": lqs, "np": np}, name, "", 0)
+    assert doctest.DocTestRunner(optionflags=doctest.ELLIPSIS).run(test).failed == 0

@@ -2,6 +2,7 @@
 
 import ast
 import re
+from graphlib import TopologicalSorter
 
 from helpers import ROOT
 
@@ -28,6 +29,8 @@ def test_no_package_uses_anothers_underscored_names():
                 assert own or not any(private(alias.name) for alias in node.names), path
     ours = [(name, package) for name, package in used if private(name or "") and name in defined]
     assert len(ours) > 100
+    for name in ("_solved", "_explain"):  # a decision's private arguments, which methods fill in
+        defined[name].add("methods")
     assert [(name, package) for name, package in ours if package not in defined[name]] == []
 
 
@@ -50,3 +53,31 @@ def test_imports_point_down():
                 heavy = package in ("hydra", "omegaconf", "mlflow", "pandas", "matplotlib")
                 heavy &= (package, path.name) != ("pandas", "presentation.py")  # only on request
                 assert not (heavy and own <= order.index("analysis")), (path, module)
+
+
+def imports():
+    """Each module's imports of others, those in functions and for type checkers included."""
+    paths = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for path in (ROOT / "lqs").rglob("*.py")
+    }
+    found = {name: set() for name in paths}
+    for name, path in paths.items():
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.Import | ast.ImportFrom):
+                for alias in node.names:
+                    full = ".".join(filter(None, [getattr(node, "module", None), alias.name]))
+                    found[name] |= {full if full in paths else full.rpartition(".")[0]} & {*paths}
+    return found
+
+
+def test_no_circle_of_imports_between_modules_or_between_folders():
+    graph = imports()
+    assert len(list(TopologicalSorter(graph).static_order())) == len(graph) > 100
+    folders = {}
+    for name, used in graph.items():
+        for other in used - {"lqs"}:  # the root has only the version and the lazy names
+            ours, theirs = name.split("."), other.split(".")
+            depth = sum(ours[:k] == theirs[:k] for k in range(len(ours) + 1))
+            folders.setdefault(tuple(ours[:depth]), set()).add(tuple(theirs[:depth]))
+    TopologicalSorter(folders).prepare()

@@ -52,7 +52,10 @@ class Composer:
         for folder in folders:
             if not Path(folder).is_dir():
                 raise InputError(f"There is no config folder {folder}. Check --config-dir.")
-        self.folders = [Path(f).absolute() for f in (*folders, "conf") if Path(f).is_dir()]
+        # A ./conf with a group called like one of our keys, such as seed, is another project's.
+        is_foreign = any(Path("conf", key).is_dir() for key in self._usual())
+        folders = [*folders, *["conf"] * (Path("conf").is_dir() and not is_foreign)]
+        self.folders = [Path(folder).absolute() for folder in folders]
         self._owners: dict[str, dict[str, list[str]]] = {}
         self._composed: dict[tuple[str, ...], DictConfig] = {}
         registry = ConfigStore.instance().repo  # global, so it may hold another folder's plugins
@@ -182,8 +185,7 @@ class Composer:
 
     def is_group(self, override: Override) -> bool:
         key = override.key_or_group
-        has_folder = any((folder / key).is_dir() for folder in self.folders)
-        return key in GROUPS or "/" in key or (has_folder and key not in self._usual())
+        return key in GROUPS or "/" in key or any((f / key).is_dir() for f in self.folders)
 
     def _is_plain_value(self, override: Override) -> bool:
         ours = not override.key_or_group.startswith("hydra") and override.package is None

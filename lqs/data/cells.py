@@ -21,6 +21,12 @@ class Cells:
     An array "on the cells" is m×p when all entries are meant (`index` is None), and otherwise a
     vector in row order. The methods here hide the difference, so that each statistic is written
     once for dense and sparse models.
+
+    Parameters
+    ----------
+    shape : (m, p)
+    index : pair of integer arrays, optional
+        The rows and the columns of the entries, in row order.
     """
 
     shape: tuple[int, int]

@@ -14,7 +14,14 @@ T = TypeVar("T")
 
 @dataclass(frozen=True, eq=False)
 class Truth:
-    """What only a simulation knows: the matrix, the mean noise variance, and a seed to draw by."""
+    """What only a simulation knows: the matrix, the mean noise variance, and a seed to draw by.
+
+    Attributes
+    ----------
+    matrix : (m, p) array or sparse matrix
+    noise_variance : float or None
+    seed : int
+    """
 
     matrix: Matrix
     noise_variance: float | None = None
@@ -63,7 +70,13 @@ def reveal(part: Any, truth: Truth) -> Any:
 
 
 def plugin(name: str) -> Callable[[type[T]], type[T]]:
-    """Offer a component class to the command line, as in ``target=name``."""
+    """Offer a component class to the command line, as in ``target=name``.
+
+    Parameters
+    ----------
+    name : str
+        Letters, digits and underscores.
+    """
     if not isinstance(name, str) or not (name.isascii() and name.replace("-", "_").isidentifier()):
         raise InputError(
             'A plugin needs a name of letters, digits and underscores: @lqs.plugin("my_name").'

@@ -6,11 +6,25 @@ from contextlib import contextmanager
 
 
 class InputError(ValueError):
-    """Input that lqs cannot use. The message names the cause and the remedy."""
+    """Input that lqs cannot use. The message names the cause and the remedy.
+
+    Examples
+    --------
+    >>> lqs.Problem(c=[1], b=[1], sense="<")
+    Traceback (most recent call last):
+    lqs.data.errors.InputError: sense must be one of ...
+    """
 
 
 class LqsWarning(UserWarning):
-    """A result that stands, but that needs care."""
+    """A result that stands, but that needs care.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(action="ignore", category=lqs.LqsWarning):
+    ...     decision = lqs.ChanceConstrained().solve(lqs.Problem([1], [1], [[1]]))
+    """
 
 
 def warn(message: str) -> None:

@@ -24,6 +24,21 @@ class Observations:
 
     A plain n×m×p array (NaN where unmeasured) is accepted wherever this class is. Make one with
     `from_cells` or `lqs.read_observations` when the matrix is sparse or the counts are uneven.
+
+    Attributes
+    ----------
+    cells : Cells
+        The entries that were measured.
+    values : array
+        n arrays on the cells; or, with `counts`, each cell's values in turn.
+    constraint_names, variable_names : tuple of str, or None
+    notes : tuple of str
+        How the files were read.
+
+    Examples
+    --------
+    >>> lqs.Observations.from_cells([0, 0, 1], [2, 2, 0], [5.1, 4.9, 7.0], shape=(2, 3))
+    Observations(3 values in 2 cells of 2×3)
     """
 
     cells: Cells

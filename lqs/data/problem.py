@@ -30,10 +30,12 @@ class Problem:
         The model's own coefficients. Those without observations keep this value exactly.
     exact : (m,) or (m, p) booleans, optional
         Rows or entries that keep their value in `A` even where there are observations.
+    maximize : bool
     lower, upper, integer : scalar or (p,) array
         Bounds on the variables, and which of them are whole numbers.
     offset : float
         A constant in the objective.
+    constraint_names, variable_names : iterable of str, optional
     objective_name : str, optional
         Measurements under this constraint name, or under ``objective``, are of `c`.
     aliases : mapping, optional

@@ -20,7 +20,13 @@ def covariance(path: str) -> GivenCovariance:
 
 
 class FileProblem(ProblemSource):
-    """The model in a file, the same in every repetition."""
+    """The model in a file, the same in every repetition.
+
+    Parameters
+    ----------
+    path : str
+        Any file that `read_problem` takes, with all its coefficients.
+    """
 
     def __init__(self, path: str) -> None:
         self.path = path

@@ -57,6 +57,13 @@ def read_observations(
         What ``<0.01``, ``ND`` and ``tr`` count as.
     percent : {"points", "fraction"}, optional
         Whether 12.5% is 12.5 or 0.125. By default it is as the file stores it.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> lab = pd.DataFrame({"constraint": "protein", "variable": "soy", "value": [43.8, 44.5]})
+    >>> lqs.read_observations(lab)
+    Observations(2 values in 1 cells of 1×1)
     """
     options = Options(row, column, value, replicate, decimal, below_limit, percent)
     sources = sources if isinstance(sources, list | tuple) else [sources]

@@ -26,6 +26,14 @@ def read_problem(source: Any, *, decimal: str | None = None, requirements: Any =
         The decimal mark, for a table whose numbers do not show it.
     requirements : path or pandas.DataFrame, optional
         A table of nutrient, min and max. `source` then has an ingredient a row.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> feeds = pd.DataFrame({"ingredient": ["oats", "soy"], "price": [2, 4], "protein": [11, 44]})
+    >>> needs = pd.DataFrame({"nutrient": ["protein"], "min": [88]})
+    >>> lqs.read_problem(feeds, requirements=needs)
+    Problem(minimize, 1 constraints, 2 variables)
     """
     if decimal is not None:
         checks.one_of("decimal", decimal, (".", ","))

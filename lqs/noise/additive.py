@@ -132,7 +132,11 @@ class _CorrelatedNoise(IIDNoise):
 class ColumnCorrelatedNoise(_CorrelatedNoise):
     """σ·Σ^½E with an m×m Σ: the entries of a column err together.
 
-    `covariance` is a `Covariance` (default ``AR1(0.5)``) or an array; the rest is as in `IIDNoise`.
+    Parameters
+    ----------
+    sigma : float
+    covariance : Covariance or array, default AR1(0.5)
+    innovations, df, row_scaled : as in `IIDNoise`
     """
 
     _axis = 0
@@ -141,7 +145,11 @@ class ColumnCorrelatedNoise(_CorrelatedNoise):
 class RowCorrelatedNoise(_CorrelatedNoise):
     """σ·EΣ^½ with a p×p Σ: the entries of a row err together.
 
-    `covariance` is a `Covariance` (default ``AR1(0.5)``) or an array; the rest is as in `IIDNoise`.
+    Parameters
+    ----------
+    sigma : float
+    covariance : Covariance or array, default AR1(0.5)
+    innovations, df, row_scaled : as in `IIDNoise`
     """
 
     _axis = 1

@@ -13,7 +13,16 @@ from lqs.data.observations import Observations, check_size
 
 
 class NoiseModel(Component):
-    """Draws observations of a true matrix. Only `sample` must be written."""
+    """Draws observations of a true matrix. Only `sample` must be written.
+
+    Examples
+    --------
+    >>> class Rounded(lqs.NoiseModel):
+    ...     def sample(self, truth, n, rng):
+    ...         return rng.normal(truth, 1, (n, *truth.shape)).round()
+    >>> Rounded().sample(np.ones((2, 5)), 3, np.random.default_rng(0)).shape
+    (3, 2, 5)
+    """
 
     @abstractmethod
     def sample(self, truth: Array, n: int, rng: np.random.Generator) -> Array:

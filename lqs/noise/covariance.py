@@ -20,7 +20,13 @@ class Covariance(Component):
 
 
 class AR1(Covariance):
-    """Σᵢⱼ = ρ^|i−j|: neighbours are correlated."""
+    """Σᵢⱼ = ρ^|i−j|: neighbours are correlated.
+
+    Parameters
+    ----------
+    rho : float
+        The correlation of neighbours.
+    """
 
     def __init__(self, rho: float = 0.5) -> None:
         self.rho = checks.number("rho", rho, -1, 1, strict=True)
@@ -30,7 +36,12 @@ class AR1(Covariance):
 
 
 class Equicorrelated(Covariance):
-    """Every pair has the correlation ρ."""
+    """Every pair has the correlation ρ.
+
+    Parameters
+    ----------
+    rho : float
+    """
 
     def __init__(self, rho: float = 0.5) -> None:
         self.rho = checks.number("rho", rho, -1, 1, strict=True)
@@ -45,7 +56,12 @@ class Equicorrelated(Covariance):
 
 
 class UnequalDiagonal(Covariance):
-    """No correlation; variances of mean one rise evenly, the last `spread` times the first."""
+    """No correlation; variances of mean one rise evenly, the last `spread` times the first.
+
+    Parameters
+    ----------
+    spread : float
+    """
 
     def __init__(self, spread: float = 10.0) -> None:
         self.spread = checks.number("spread", spread, 1)

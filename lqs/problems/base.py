@@ -9,7 +9,16 @@ from lqs.data.problem import Problem
 
 
 class ProblemSource(Component):
-    """Supplies the true model of a simulation."""
+    """Supplies the true model of a simulation.
+
+    Examples
+    --------
+    >>> class Identity(lqs.ProblemSource):
+    ...     def build(self, shape, rng):
+    ...         return lqs.Problem(np.ones(shape[1]), np.ones(shape[0]), np.eye(*shape), upper=1)
+    >>> Identity().build((2, 3), np.random.default_rng(0))
+    Problem(maximize, 2 constraints, 3 variables)
+    """
 
     @abstractmethod
     def build(self, shape: tuple[int, int], rng: np.random.Generator) -> Problem:

@@ -9,7 +9,12 @@ from lqs.problems.base import ProblemSource
 
 
 class UniformProblem(ProblemSource):
-    """The paper's: maximise c'x subject to Ax ≤ b and x ≥ 0, all drawn from U(low, high)."""
+    """The paper's: maximise c'x subject to Ax ≤ b and x ≥ 0, all drawn from U(low, high).
+
+    Parameters
+    ----------
+    low, high : float
+    """
 
     def __init__(self, low: float = 4.0, high: float = 6.0) -> None:
         self.low = checks.number("low", low)

@@ -37,6 +37,11 @@ def check_component(component: Any, shape: tuple[int, int] = (12, 20)) -> None:
 
     It is tried on a generated problem of this `shape`, for the shape and finiteness of its result,
     repeatability under a seed, unchanged inputs and pickling. A solver must also be right.
+
+    Parameters
+    ----------
+    component : a component, or its class
+    shape : (m, p)
     """
     component = component() if isinstance(component, type) else component
     name = type(component).__name__

@@ -15,7 +15,13 @@ FAR = 1e7  # in a program whose other numbers have been brought near one
 
 
 class Status(StrEnum):
-    """How a solve ended. Each member equals its plain word."""
+    """How a solve ended. Each member equals its plain word.
+
+    Examples
+    --------
+    >>> lqs.Status.TIME_LIMIT == "time_limit"
+    True
+    """
 
     OPTIMAL = "optimal"
     INFEASIBLE = "infeasible"
@@ -33,6 +39,14 @@ class Solution:
 
     `duals` is the objective's rate of change with each row's bound. `gap` is the relative gap of
     an integer program, and `solver` names the code that found the point.
+
+    Parameters
+    ----------
+    status : Status
+    x : (p,) array, optional
+    duals : (m,) array, optional
+    gap : float, optional
+    solver : str
     """
 
     status: Status
@@ -47,6 +61,13 @@ class Program:
     """Minimise c'x subject to row_lower ≤ Ax ≤ row_upper and lower ≤ x ≤ upper.
 
     A row with a `margin` has one finite bound, and must keep that far from it.
+
+    Attributes
+    ----------
+    c, lower, upper, integer : (p,) arrays
+    A : (m, p) array or sparse matrix
+    row_lower, row_upper : (m,) arrays
+    margin : RowNorms, SharedNorm or None
     """
 
     c: Array

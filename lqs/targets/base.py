@@ -17,6 +17,13 @@ class TargetContext:
 
     `cells` are the measured entries, which are all that an estimator reads; None means all.
     `costs` are the objective's coefficients, or None where there is no model.
+
+    Attributes
+    ----------
+    shape : (m, p)
+    constraint_names, variable_names : tuple of str, or None
+    cells : Cells or None
+    costs : (p,) array or None
     """
 
     shape: tuple[int, int]
@@ -27,7 +34,15 @@ class TargetContext:
 
 
 class TargetMatrix(Component):
-    """A guess at the matrix, up to a factor, that an estimator shrinks towards."""
+    """A guess at the matrix, up to a factor, that an estimator shrinks towards.
+
+    Examples
+    --------
+    >>> class Diagonal(lqs.TargetMatrix):
+    ...     def build(self, context):
+    ...         return 1 + np.eye(*context.shape)
+    >>> estimator = lqs.QuasiShrinkage(Diagonal())
+    """
 
     @abstractmethod
     def build(self, context: TargetContext) -> Matrix:

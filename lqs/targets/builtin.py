@@ -16,14 +16,27 @@ from lqs.targets.base import TargetContext, TargetMatrix
 
 
 class Ones(TargetMatrix):
-    """All ones: every entry shrinks towards the grand mean."""
+    """All ones: every entry shrinks towards the grand mean.
+
+    Examples
+    --------
+    >>> lqs.Ones().build(lqs.TargetContext((1, 3)))
+    array([[1., 1., 1.]])
+    """
 
     def build(self, context: TargetContext) -> Matrix:
         return np.broadcast_to(1.0, context.shape)
 
 
 class Costs(TargetMatrix):
-    """The objective's coefficients in every row, since prices tend to follow quality (ours)."""
+    """The objective's coefficients in every row, since prices tend to follow quality (ours).
+
+    Examples
+    --------
+    >>> lqs.Costs().build(lqs.TargetContext((2, 2), costs=np.array([3.0, 4.0])))
+    array([[3., 4.],
+           [3., 4.]])
+    """
 
     def build(self, context: TargetContext) -> Matrix:
         if context.costs is None:
@@ -38,6 +51,11 @@ class Prior(TargetMatrix):
     """A matrix from earlier knowledge. With names, or as a labelled frame, it matches by name.
 
     It needs a value wherever there are measurements; elsewhere it may hold NaN or lack the name.
+
+    Parameters
+    ----------
+    matrix : (m, p) array or pandas.DataFrame
+    constraint_names, variable_names : iterable of str, optional
     """
 
     def __init__(
@@ -132,6 +150,12 @@ class PerturbedTruth(TargetMatrix):
     """scale·(A + perturbation·Z) with standard normal Z: a prior of known quality. An oracle.
 
     A simulation supplies `truth` and `seed`. A sparse truth keeps its zeros.
+
+    Parameters
+    ----------
+    scale, perturbation : float
+    truth : (m, p) array, optional
+    seed : int
     """
 
     oracle = True

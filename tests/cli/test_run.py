@@ -1,4 +1,5 @@
 import io
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 import yaml
 from helpers import DATA, ROOT, needs_data, refused, results, runs, write
 
+import lqs
 from lqs.config.composition import Composer
 from lqs.sweeps import plan as jobs
 
@@ -213,3 +215,25 @@ def test_sizes_that_a_job_does_not_use_make_no_new_job():
 def test_a_setting_without_effect_draws_a_warning(cli, idle):
     result = cli(f"run approach=dro method.radius=1 {idle} {SMALL} tracking=off")
     assert f"{idle} has no effect" in result.err
+
+
+@pytest.mark.parametrize("whose", ["copy", "older copy", "another project's", "with seeds"])
+def test_a_folder_may_have_a_conf_of_its_own(cli, whose):
+    if "copy" in whose:
+        shutil.copytree(ROOT / "conf", "conf")
+    if whose == "older copy":
+        write("conf/method/lp.yaml", "_target_: lqs.LinearProgram\nestimator: ${estimator}\n")
+    if whose == "with seeds":
+        write("conf/seed/fixed.yaml", "value: 1\n")
+    if "copy" not in whose:
+        write("conf/config.yaml", "defaults:\n  - db: mysql\nlr: 0.1\n")
+        for name in ("db/mysql", "solver/auto", "noise/run", "hydra/job/mine"):
+            write(f"conf/{name}.yaml", "driver: other\n")
+    result = cli("run p=6 sigma=0.3 seed=3 repetitions=2 tracking=off")
+    assert (result.code, "is not used" in result.err) == (0, "another" in whose)
+    assert cli(f"solve {ROOT}/examples/feed.csv {ROOT}/examples/lab.csv tracking=off").code == 0
+
+
+def test_a_users_own_option_keeps_a_name_that_we_took_later(cli):
+    write("conf/noise/run.yaml", "_target_: lqs.IIDNoise\nsigma: 0.001\n")
+    assert lqs.run("noise=run", "p=6", "repetitions=2", "tracking=off").noise_variance[0] < 1e-5

@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from helpers import paper
+from scipy import stats
 
 import lqs
 
@@ -107,3 +108,56 @@ def test_rows_with_levels_of_their_own_keep_their_confidence():
 def test_an_estimator_without_standard_errors_is_said_to_be_replaced():
     with pytest.warns(lqs.LqsWarning, match="those of estimator=adaptive"):
         lqs.ChanceConstrained(lqs.Nominal()).solve(*paper(5, 9)[1:])
+
+
+def separate_rows(reach):
+    """Row i needs only variable i, whose upper bound leaves it `reach[i]` standard errors."""
+    m, values = len(reach), np.full((2, len(reach), len(reach)), np.nan)
+    values[:, range(m), range(m)] = 10
+
+    class Known(lqs.Estimator):
+        def fit(self, observations):
+            errors = lqs.RowNorms(np.ones(m), np.eye(m))
+            return lqs.Estimate(10 * np.eye(m), posterior=lqs.Posterior(10 * np.eye(m), errors))
+
+    upper = 100 / (10 - np.array(reach))
+    limits = {"sense": ">=", "maximize": False, "upper": upper}
+    return Known(), lqs.Problem(np.ones(m), np.full(m, 100), np.zeros((m, m)), **limits), values
+
+
+@pytest.mark.parametrize("asked", [{"joint": 0.9}, {"budget": 0.025}])
+def test_rows_get_the_risk_that_they_need_where_one_margin_cannot_do(asked):
+    estimator, *data = separate_rows([1.5, 9, 9, 9])
+    decision = lqs.ChanceConstrained(estimator, **asked).solve(*data)
+    needed = stats.norm.sf(1.5)
+    expected = [needed, *[(0.1 - needed) / 3] * 3]  # the others are alike, so they share the rest
+    np.testing.assert_allclose(decision.risk.probability, expected, rtol=0.05)
+    assert decision.risk.any_violation <= 0.1
+    assert decision.diagnostics["confidence"] == pytest.approx(1 - needed, abs=1e-3)
+
+
+def test_the_highest_joint_probability_is_that_of_the_best_sharing():
+    estimator, *data = separate_rows([1.5, 2, 9])
+    with pytest.warns(lqs.LqsWarning, match="highest joint"):
+        limits = lqs.ChanceConstrained(estimator, joint=0.95).solve(*data).diagnostics
+    assert limits["highest_joint"] == pytest.approx(1 - stats.norm.sf([1.5, 2]).sum(), abs=5e-4)
+    decision = lqs.ChanceConstrained(estimator, joint=limits["highest_joint"]).solve(*data)
+    assert decision.risk.any_violation <= 1 - limits["highest_joint"]
+
+
+def test_the_promise_printed_for_a_ranged_row_counts_both_sides():
+    values = np.random.default_rng(0).normal(10, 1, (3, 1, 10))
+    problem = lqs.Problem(np.arange(1, 11), row_lower=[96], row_upper=[104], maximize=False)
+    decision = lqs.ChanceConstrained(lqs.Adaptive(), budget=0.05).solve(problem, values)
+    one_side = stats.norm.sf(decision.diagnostics["z"])
+    assert decision.diagnostics["confidence"] == pytest.approx(1 - 2 * one_side)
+
+
+def test_errors_that_sum_to_zero_get_a_margin():
+    A = np.array([[1.0, 1.0], [1.0, 0.2]])
+    errors = lqs.RowNorms(np.ones(2), np.zeros((2, 2)), (np.array([[0.2, -0.2], [0, 0]]),))
+    estimate = lqs.Estimate(A, posterior=lqs.Posterior(A, errors))
+    decision = lqs.Formulation(lqs.Problem([2, 0.5], [1, 5]), A, errors).decide(
+        lqs.Screening(), estimate, 2.0
+    )
+    assert decision.risk.probability[0] == pytest.approx(stats.norm.sf(2), abs=1e-5)

@@ -40,6 +40,13 @@ class Formulation:
         The coefficients to solve on, such as an estimate's `matrix` or its posterior's `mean`.
     norms : RowNorms or SharedNorm, optional
         Row i keeps a multiple of ``norms(x)[i]`` from its bound, such as a posterior's `errors`.
+
+    Examples
+    --------
+    >>> problem = lqs.Problem([1], [10], [[2]])
+    >>> model = lqs.Formulation(problem, problem.A, lqs.SharedNorm(np.ones(1), np.ones(1)))
+    >>> model.decide(lqs.Screening(), lqs.Estimate(problem.A), multiple=3).x.round(6)
+    array([2.])
     """
 
     def __init__(self, problem: Problem, matrix: Matrix, norms: Any = None) -> None:

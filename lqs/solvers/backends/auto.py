@@ -11,6 +11,13 @@ from lqs.solvers.program import Program, Solution
 class AutoSolver(Solver):
     """MOSEK where it is licensed; otherwise HiGHS, Clarabel for margins, and SCIP for margins
     with integer variables.
+
+    Parameters
+    ----------
+    time_limit : float, optional
+        Seconds for one program.
+    gap : float
+        The relative gap at which an integer search may stop.
     """
 
     cones = True

@@ -29,6 +29,13 @@ class Clarabel(Solver):
     """The open interior-point solver Clarabel, for linear and cone programs.
 
     Its points are made exact, and its verdicts checked, by `polishing`.
+
+    Parameters
+    ----------
+    time_limit : float, optional
+        Seconds for one program.
+    gap : float
+        Unused: it takes no integer variables.
     """
 
     cones = True

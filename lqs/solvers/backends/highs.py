@@ -29,7 +29,15 @@ STATUSES = {
 
 
 class Highs(Solver):
-    """The open solver HiGHS, for linear and integer programs."""
+    """The open solver HiGHS, for linear and integer programs.
+
+    Parameters
+    ----------
+    time_limit : float, optional
+        Seconds for one program.
+    gap : float
+        The relative gap at which an integer search may stop.
+    """
 
     integers = True
 

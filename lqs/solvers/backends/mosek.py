@@ -49,7 +49,15 @@ def _probe(feature: str) -> str:
 
 
 class Mosek(Solver):
-    """The commercial solver MOSEK, which needs a licence."""
+    """The commercial solver MOSEK, which needs a licence.
+
+    Parameters
+    ----------
+    time_limit : float, optional
+        Seconds for one program.
+    gap : float
+        The relative gap at which an integer search may stop.
+    """
 
     cones = True
     integers = True

@@ -25,7 +25,15 @@ TOLERANCE = 1e-7  # a tenth of SCIP's own; below this its LP solver complains
 
 
 class Scip(Solver):
-    """The open solver SCIP, for integer programs with margins. It gives no shadow prices."""
+    """The open solver SCIP, for integer programs with margins. It gives no shadow prices.
+
+    Parameters
+    ----------
+    time_limit : float, optional
+        Seconds for one program.
+    gap : float
+        The relative gap at which an integer search may stop.
+    """
 
     cones = True
     integers = True

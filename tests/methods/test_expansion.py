@@ -130,3 +130,11 @@ def test_the_worst_case_uses_up_each_margin(method):
     decision = method.solve(problem, observations)
     assert (decision.worst_case @ decision.x > decision.activity).all()
     np.testing.assert_allclose(decision.worst_case @ decision.x + decision.slack, problem.b)
+
+
+@quiet
+def test_robust_adds_the_scatter_of_a_batch_to_its_errors():
+    values = np.array([9.0, 10, 11, 10])
+    method = lqs.BudgetRobust(gamma=1, width=2, scope="batch")
+    decision = method.solve(lqs.Problem([1], [100]), values[:, None, None])
+    assert decision.x[0] == pytest.approx(100 / (10 + 2 * values.std(ddof=1) * np.sqrt(1 + 1 / 4)))

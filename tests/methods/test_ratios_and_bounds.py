@@ -1,0 +1,78 @@
+"""The errors of ratios and of measured bounds, and what margins make of them."""
+
+import numpy as np
+import pytest
+from programs import with_ratio
+from scipy import stats
+
+import lqs
+
+pytestmark = pytest.mark.filterwarnings("ignore::lqs.LqsWarning")
+
+
+def chance(*asked, **more):
+    return lqs.ChanceConstrained(lqs.Adaptive(), *asked, **more)
+
+
+@pytest.mark.parametrize("correlation", [-0.7, 0.0, 0.7])
+def test_a_ratios_risk_is_that_of_new_batches(correlation):
+    problem, values = with_ratio(1.2, np.inf, 0.8, correlation, n=20_400)
+    decision = chance(0.9, scope="batch").solve(problem, values[:400])
+    calcium, phosphorus = (values[400:, :2] @ decision.x).T
+    assert decision.risk.probability[2] == pytest.approx(0.1, abs=1e-4)
+    assert np.mean(calcium < 1.2 * phosphorus) == pytest.approx(0.1, abs=0.02)
+
+
+def test_a_ratio_with_two_limits_keeps_its_confidence_and_its_budget():
+    assert 0.024 < chance(0.95).solve(*with_ratio(1.15, 1.3, 0.8)).risk.probability[2] < 0.0501
+    risk = chance(budget=0.05).solve(*with_ratio(1.15, 1.5, 0.8)).risk
+    assert 0.0495 < risk.expected_ratio <= 0.05
+
+
+@pytest.mark.parametrize("side", [0, 1])
+@pytest.mark.parametrize(
+    "method",
+    [
+        chance(scope="batch"),
+        chance(),
+        lqs.LinearProgram(),
+        lqs.WassersteinDRO(0.1),
+        lqs.BudgetRobust(gamma=2, width=1, scope="batch"),
+    ],
+)
+def test_a_ratios_shadow_price_is_the_slope_of_the_objective(method, side):
+    def solve(change):
+        limits = (1.5 + change, np.inf) if side else (-np.inf, 0.8 + change)
+        return method.solve(*with_ratio(*limits, 1.0, 0.5, n=6))
+
+    slope = (solve(1e-4).objective - solve(-1e-4).objective) / 2e-4
+    assert abs(slope) > 0.1
+    assert solve(0).duals[2] == pytest.approx(slope, rel=2e-3)
+
+
+def with_bound(coefficients, bounds):
+    columns = np.r_[np.zeros(len(coefficients), int), np.ones(len(bounds), int)]
+    values = np.r_[coefficients, bounds]
+    data = lqs.Observations.from_cells(0 * columns, columns, values, (1, 2), ["r"], ["x", "rhs"])
+    return lqs.Problem([1], [1], constraint_names=["r"], variable_names=["x"]), data
+
+
+@pytest.mark.parametrize("scope", ["mean", "batch"])
+@pytest.mark.parametrize("bounds", [[100, 100.0001], [99, 100, 102], [90, 110]])
+def test_a_bound_and_its_row_each_keep_their_degrees_of_freedom(bounds, scope):
+    coefficients = np.random.default_rng(0).normal(10, 1, 12)
+    method = lqs.ChanceConstrained(lqs.Nominal(), 0.9, scope=scope, risk_from="estimator")
+    decision = method.solve(*with_bound(coefficients, bounds))
+    (x,), reaches = decision.x, []
+    for values, weight in ((coefficients, x), (bounds, 1)):
+        error = np.std(values, ddof=1) * np.sqrt(1 / len(values) + (scope == "batch"))
+        reaches.append(stats.t(len(values) - 1).ppf(0.9) * error * weight)
+    assert np.mean(bounds) - coefficients.mean() * x == pytest.approx(np.hypot(*reaches), rel=1e-6)
+    assert decision.risk.probability[0] == pytest.approx(0.1, abs=1e-5)
+    assert "not measured" not in str(decision)
+
+
+def test_dro_says_that_its_radius_does_not_cover_them():
+    for data in with_ratio(1.2, np.inf, 0.5), with_bound([9, 10, 11], [99, 101]):
+        with pytest.warns(lqs.LqsWarning, match="get no margin"):
+            lqs.WassersteinDRO(0.1).solve(*data)

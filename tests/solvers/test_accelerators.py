@@ -1,0 +1,76 @@
+"""Our own methods and checks, called directly: no library is there to hide a fault."""
+
+import numpy as np
+import pytest
+from helpers import paper
+from scipy import sparse
+
+import lqs
+from lqs.solvers.accelerators import active_set, newton
+from lqs.solvers.verification import is_optimal, is_ray
+
+
+def program(kind, multiple=1.0, seed=0):
+    rng = np.random.default_rng(seed)
+    truth, problem, _ = paper(20, 40, seed=seed)
+    scale = rng.uniform(0.5, 1, 20)
+    norms = {
+        "diagonal": lqs.SharedNorm(scale, rng.uniform(0.5, 1, 40)),
+        "dense": lqs.SharedNorm(scale, rng.normal(0, 0.2, (40, 40))),
+        "rows": lqs.RowNorms(scale, rng.random((20, 40)), (rng.normal(0, 0.3, (20, 40)),)),
+    }
+    if kind == "blocks":
+        truth = sparse.block_diag([truth[2 * k : 2 * k + 2, :4] for k in range(10)], format="csr")
+        norms[kind] = lqs.RowNorms(
+            scale, sparse.csr_array(0.1 * truth), (sparse.csr_array(0.05 * truth),)
+        )
+        truth = sparse.csr_array(truth)
+    return lqs.Formulation(problem, truth, norms[kind]).program(multiple)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("kind", ["diagonal", "dense", "rows", "blocks"])
+def test_newton_finds_the_optimum_in_the_few_steps_of_a_true_hessian(kind, seed, monkeypatch):
+    monkeypatch.setattr(newton, "MAX_STEPS", 18)
+    task = program(kind, 3.0, seed)
+    found, best = newton.attempt(task), lqs.Clarabel().solve(task)
+    assert task.c @ found.x == pytest.approx(task.c @ best.x, rel=1e-6)
+    np.testing.assert_allclose(found.duals, best.duals, atol=1e-3)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_the_active_set_method_reaches_a_neighbouring_radius(seed):
+    task = program("diagonal", 1.1, seed)
+    found = active_set.attempt(task, newton.attempt(program("diagonal", 1.0, seed)))
+    assert task.c @ found.x == pytest.approx(task.c @ lqs.Clarabel().solve(task).x, rel=1e-6)
+
+
+def test_the_check_refuses_each_way_of_not_being_optimal():
+    def check(x, duals, limit=4.0):
+        task = lqs.Program(
+            np.array([-2.0, -1]),
+            np.array([[1.0, 1], [1, 0]]),
+            np.full(2, -np.inf),
+            np.array([3.0, limit]),
+            np.zeros(2),
+            np.full(2, np.inf),
+            np.zeros(2, bool),
+        )
+        return is_optimal(task, np.array(x, float), np.array(duals, float))
+
+    assert check([3, 0], [-2, 0])
+    assert not check([3, 0], [-2, 0], limit=2.0)  # breaks a row that has no multiplier
+    assert not check([0, 3], [-1, 0])  # a variable would pay
+    assert not check([2, 0], [-2, 0])  # a multiplier on a slack row
+    assert not check([4, -1], [-1, -1])  # outside the variables' bounds
+
+
+def test_a_ray_must_keep_the_margins_and_improve():
+    margin = lqs.SharedNorm(np.ones(1), np.array([0.5, 0]))
+    bounds = np.array([-np.inf]), np.ones(1), np.zeros(2), np.full(2, np.inf), np.zeros(2, bool)
+    task = lqs.Program(np.array([-1.0, 0]), np.array([[1.0, -1]]), *bounds, margin)
+    assert [is_ray(task, np.array(d)) for d in ([1.0, 2], [1.0, 1.2], [0.0, 1])] == [
+        True,
+        False,
+        False,
+    ]

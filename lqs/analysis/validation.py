@@ -19,8 +19,7 @@ from lqs.data.problem import Problem
 from lqs.decisions.risk import Risk
 from lqs.estimators.adaptive import Adaptive
 from lqs.estimators.base import Estimator
-from lqs.methods.adapter import run_method
-from lqs.methods.base import Method
+from lqs.methods.base import Method, run_method
 from lqs.methods.ours.chance import ChanceConstrained
 from lqs.methods.reductions.expansion import expand
 

@@ -13,7 +13,7 @@ from lqs.estimators.estimate import Estimate
 MOST_ROWS = 40
 NOTABLE_RISK = 0.01
 BINDING = 1e-6  # of a row's value
-SCOPES = {"mean": "the true means", "batch": "the next batch"}
+SCOPE_WORDS = {"mean": "the true means", "batch": "the next batch"}
 
 
 def lines(decision: Outcome) -> Iterator[tuple[str, str]]:
@@ -92,17 +92,17 @@ def _risk(decision: Outcome) -> Iterator[tuple[str, str]]:
     yield (
         "Risk",
         (
-            f"for {SCOPES[decision.scope]}, {risk.probability.sum():.2f} of {count} constraints "
+            f"for {SCOPE_WORDS[decision.scope]}, {risk.probability.sum():.2f} of {count} constraints "
             f"({risk.expected_ratio:.1%}) are expected to be violated"
         ),
     )
     yield "", f"the chance that any is violated is at most {risk.any_violation:.1%} (a bound)"
-    (other,) = SCOPES.keys() - {decision.scope}
+    (other,) = SCOPE_WORDS.keys() - {decision.scope}
     if (risk := decision.risk_in(other)) is not None:
         yield (
             "",
             (
-                f"for {SCOPES[other]} (scope={other}) it is {risk.probability.sum():.2f} of "
+                f"for {SCOPE_WORDS[other]} (scope={other}) it is {risk.probability.sum():.2f} of "
                 f"{count}, and up to {risk.probability.max(initial=0):.1%} for one constraint"
             ),
         )

@@ -89,6 +89,7 @@ def completed(estimate: Estimate, bound: Observations, name: str) -> Estimate:
         posterior = partial(posterior.fitted_to, cells, bound.known, f"{name}'s")
     else:
         own = partial(getattr, estimate, "posterior") if estimate.states_uncertainty else None
+        errors = None if posterior is None else errors  # they are its posterior, if that is chosen
         posterior = Choice(Candidates(name, kept(bound), own), bound)
     noise_variance = estimate.noise_variance
     return replace(

@@ -100,10 +100,27 @@ class Estimate:
     def with_risk_from(self, risk_from: str) -> "Estimate":
         """With the posterior that this setting chooses: "auto", "estimator" or "adaptive"."""
         errors, choice = self._stated
+        if isinstance(choice, _Mapped):
+            base = choice.base.with_risk_from(risk_from)
+            return replace(self, _stated=(replace(errors, base=base), replace(choice, base=base)))
         if not isinstance(choice, Choice) or choice.risk_from == risk_from:
             return self
         choice = replace(choice, risk_from=checks.one_of("risk_from", risk_from, RISK_FROM))
         return replace(self, _stated=(None if risk_from == "adaptive" else errors, choice))
+
+    def mapped(
+        self,
+        of_matrix: Callable[[Matrix], Matrix],
+        of_errors: Callable[[Matrix], Matrix],
+        of_posterior: Callable[[Posterior], Posterior],
+        origin: Origin | None,
+    ) -> "Estimate":
+        """In other rows or columns. The uncertainty is mapped only once it is asked for."""
+        later = (
+            _Mapped(self, "standard_errors", of_errors),
+            _Mapped(self, "posterior", of_posterior),
+        )
+        return replace(self, matrix=of_matrix(self.matrix), origin=origin, _stated=later)
 
     def standard_errors_in(self, scope: str) -> Matrix | None:
         """`standard_errors`, for the true ``"mean"`` or for one new ``"batch"``."""
@@ -126,6 +143,17 @@ class Estimate:
         errors = _value(self._stated[0])
         posterior = self.posterior if errors is None else Posterior.independent(self.matrix, errors)
         return None if posterior is None else posterior.errors.entrywise()
+
+
+@dataclass(frozen=True, eq=False)
+class _Mapped:
+    base: Estimate
+    attribute: str
+    function: Callable[[Any], Any]
+
+    def __call__(self) -> Any:
+        value = getattr(self.base, self.attribute)
+        return None if value is None else self.function(value)
 
 
 def _value(stated: Any) -> Any:

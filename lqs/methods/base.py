@@ -46,14 +46,13 @@ class Method(Component):
 
     risk_from: str = "auto"
     has_margins: bool = False
-    takes_observations: ClassVar[bool] = True
+    takes_observations: ClassVar[bool] = False
 
     def solve(self, problem: Problem, observations: Any = None) -> Decision:
         """Decide. `observations` is an n×m×p array (NaN where unmeasured) or `Observations`."""
-        estimator = estimator_of(self)
-        expansion = expand(problem, observations, estimator)
-        estimate = estimator.estimate_for(expansion.model, expansion.measurements)
-        estimate = expansion.apply(estimate.with_risk_from(self.risk_from))
+        expansion = expand(problem, observations, estimator_of(self))
+        estimate = expansion.estimate(estimator_of(self))
+        estimate = estimate.with_risk_from(self.risk_from)
         decision = self.decide_from(expansion.problem, estimate, expansion.observations)
         return expansion.invert(decision)
 
@@ -63,13 +62,21 @@ class Method(Component):
     ) -> Decision:
         """The decision on an ordinary problem, usually from `Formulation.decide`.
 
-        Ratios and measured bounds have become plain rows, and `observations` are in its order.
+        Ratios have become plain rows, and the errors of measured bounds those of a last variable
+        that is fixed at one. `observations` are in the problem's order.
         """
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         if cls.solve is not Method.solve:
             adapter.adapt(cls)
+
+
+def run_method(method: Method, problem: Problem, observations: Any) -> Decision:
+    """`method.solve`, for the commands, which complete a plugin's own `solve` in every case."""
+    if own := adapter.ADAPTED.get(type(method).solve):
+        return adapter.expanded(own, method, problem, observations)
+    return method.solve(problem, observations)
 
 
 def backend_of(method: Method, problem: Problem, uncertain: Array) -> Solver | None:

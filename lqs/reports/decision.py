@@ -70,7 +70,7 @@ def _constraints(decision: Decision) -> list[list[str]]:
 
     risks = {
         f"P(violated), {what}": words
-        for scope, what in summary.SCOPES.items()
+        for scope, what in summary.SCOPE_WORDS.items()
         if (words := summary.risk_words(decision, scope))
     }
     rows = [

@@ -16,8 +16,7 @@ from lqs.data.sharing import Memo, shared, sharing
 from lqs.decisions.decision import Decision
 from lqs.decisions.risk import FEASIBILITY
 from lqs.estimators.estimate import Estimate
-from lqs.methods.adapter import run_method
-from lqs.methods.base import Method
+from lqs.methods.base import Method, run_method
 from lqs.noise.base import NoiseModel
 from lqs.problems.base import ProblemSource
 from lqs.simulation.instance import Instance

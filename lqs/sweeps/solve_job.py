@@ -26,8 +26,7 @@ from lqs.data.errors import InputError, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.decisions.decision import Decision
-from lqs.methods.adapter import run_method
-from lqs.methods.base import backend_of
+from lqs.methods.base import backend_of, run_method
 from lqs.tracking import records
 from lqs.tracking.location import Location
 from lqs.tracking.store import Store

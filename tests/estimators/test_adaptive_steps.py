@@ -173,3 +173,16 @@ def test_the_weights_moments_are_those_of_the_truncated_normal(rng):
     assert (found.mean, found.variance) == pytest.approx((alpha.mean(), alpha.var()), rel=0.01)
     logs = np.log(rng.chisquare(5, 400_000) / 5)
     assert log_chi2(5.0) == pytest.approx((logs.mean(), logs.var()), rel=0.02)
+
+
+def test_a_new_batch_has_its_samples_error_too(rng):
+    values = 10 + 0.8 * rng.normal(size=(4, 1, 200)) + rng.normal(size=(4, 20, 200))
+    scatter = lqs.Adaptive().fit(values).posterior.scatter.entrywise()
+    assert np.mean(scatter**2) == pytest.approx(0.8**2 + 1, rel=0.1)
+
+
+def test_the_error_of_a_rows_level_adds_up_along_it(rng):
+    """However far its cells are shrunk, a row's average is no better known than its data's."""
+    values = rng.normal(20, 0.3, (60, 100)) + rng.normal(size=(3, 60, 100))
+    errors = lqs.Adaptive().fit(values).posterior.errors(np.full(100, 1 / 100))
+    assert np.mean(errors**2) == pytest.approx(1 / 300, rel=0.1)

@@ -138,3 +138,10 @@ def test_robust_adds_the_scatter_of_a_batch_to_its_errors():
     method = lqs.BudgetRobust(gamma=1, width=2, scope="batch")
     decision = method.solve(lqs.Problem([1], [100]), values[:, None, None])
     assert decision.x[0] == pytest.approx(100 / (10 + 2 * values.std(ddof=1) * np.sqrt(1 + 1 / 4)))
+
+
+def test_advice_goes_to_the_row_with_the_higher_shadow_price():
+    values = np.full((4, 2, 2), np.nan)
+    values[:, [0, 1], [0, 1]] = np.array([9.0, 10, 11, 10])[:, None]
+    problem = lqs.Problem([1, 20], [10, 10], np.zeros((2, 2)))
+    assert list(lqs.ChanceConstrained(lqs.Adaptive()).solve(problem, values).advise(3)) == [0, 3]

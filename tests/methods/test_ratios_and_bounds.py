@@ -76,3 +76,27 @@ def test_dro_says_that_its_radius_does_not_cover_them():
     for data in with_ratio(1.2, np.inf, 0.5), with_bound([9, 10, 11], [99, 101]):
         with pytest.warns(lqs.LqsWarning, match="get no margin"):
             lqs.WassersteinDRO(0.1).solve(*data)
+
+
+def test_a_ratio_has_its_less_measured_rows_freedom_and_both_rows_shared_errors():
+    class Known(lqs.Estimator):
+        def fit(self, observations):
+            mean = np.nan_to_num(observations[0])
+            errors = lqs.RowNorms(np.array([1.0, 1, 0]), 0 * mean, (0.1 * mean,))
+            return lqs.Estimate(mean, posterior=lqs.Posterior(mean, errors, [30, 4, 1], errors))
+
+    decision = lqs.LinearProgram(Known()).solve(*with_ratio(0.5, np.inf, 0.1))
+    calcium, phosphorus = decision.activity[:2]
+    z = (calcium - 0.5 * phosphorus) / np.hypot(0.1 * calcium, 0.05 * phosphorus)
+    assert decision.risk.probability[2] == pytest.approx(stats.t(4).sf(z))
+
+
+def test_the_objectives_error_is_wider_for_a_batch():
+    costs = np.array([9.0, 10, 12, 11])
+    data = lqs.Observations.from_cells([0] * 4, [0] * 4, costs, (1, 1), ["objective"], ["x"])
+    problem = lqs.Problem([1], [2], [[1]], constraint_names=["r"], variable_names=["x"])
+    mean, batch = (
+        lqs.LinearProgram(scope=scope).solve(problem, data).objective_error
+        for scope in ("mean", "batch")
+    )
+    assert [mean, batch] == pytest.approx(2 * costs.std(ddof=1) * np.sqrt([1 / 4, 5 / 4]))

@@ -6,6 +6,7 @@ which it ran: a store with a result still pending, a result folder, and an estim
 """
 
 import dataclasses
+import functools
 import inspect
 import json
 import tarfile
@@ -16,7 +17,7 @@ import pandas as pd
 import programs
 import pytest
 import yaml
-from helpers import ROOT, runs
+from helpers import ROOT, paper, runs
 from programs import with_ratio
 
 import lqs
@@ -155,3 +156,21 @@ def test_plugins_that_write_solve_get_ratios_with_their_risk():
     ):
         assert bare.objective == pytest.approx(built_in.objective)
         np.testing.assert_allclose(bare.risk.probability, built_in.risk.probability, atol=1e-6)
+
+
+def test_a_plugins_solve_may_wrap_its_parents_or_come_from_a_mixin():
+    class Half(Second):
+        @functools.wraps(Second.solve)
+        def solve(self, problem, observations):
+            return lqs.Decision("optimal", super().solve(problem, observations).x / 2)
+
+    class Mixin:
+        def solve(self, problem, observations):
+            assert isinstance(observations, lqs.Observations)
+            return lqs.ChanceConstrained(risk_from="adaptive").solve(problem, observations)
+
+    _, problem, values = paper(5, 9, sigma=0.5)
+    half, whole = (lqs.solve(problem, values, method=kind()).objective for kind in (Half, Second))
+    assert half == pytest.approx(whole / 2)
+    mixed = type("Mixed", (Mixin, lqs.ChanceConstrained), {})()
+    assert mixed.solve(*with_ratio(1.2, np.inf, 0.5)).estimate.posterior.source == "adaptive"

@@ -54,6 +54,7 @@ class ChanceConstrained(Method):
     array([0.1])
     """
 
+    takes_observations = True
     has_margins = True
 
     def __init__(
@@ -103,8 +104,7 @@ class ChanceConstrained(Method):
         """The decision at each confidence level, from one estimate."""
         levels = [checks.number("confidence", level, 0.5, 1 - 1e-12) for level in confidences]
         expansion = expand(problem, observations, self.estimator)
-        estimate = self.estimator.estimate_for(expansion.model, expansion.measurements)
-        estimate = expansion.apply(estimate.with_risk_from(self.risk_from))
+        estimate = expansion.estimate(self.estimator).with_risk_from(self.risk_from)
         search = MarginSearch(expansion.problem, estimate, self.solver, self.scope)
         if expansion.measurements is None and search.model.norms is None:
             raise InputError("A trade-off with risk needs observations. Give some.")

@@ -59,6 +59,8 @@ class BudgetRobust(Method):
     array([2.5])
     """
 
+    takes_observations = True
+
     def __init__(
         self,
         estimator: Estimator | None = None,

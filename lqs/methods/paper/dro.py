@@ -62,6 +62,8 @@ class WassersteinDRO(Method):
     array([4.])
     """
 
+    takes_observations = True
+
     def __init__(
         self,
         radius: float | None = None,

@@ -34,6 +34,8 @@ class LinearProgram(Method):
     array([6., 0.])
     """
 
+    takes_observations = True
+
     def __init__(
         self,
         estimator: Estimator | None = None,

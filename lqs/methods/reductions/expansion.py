@@ -1,8 +1,8 @@
 """Measured costs, measured bounds and ratio rows, as an ordinary problem (ours).
 
 Costs and bounds are replaced by their estimates, and ratios by plain rows. The bounds' errors go on
-one more variable, fixed at one, whose coefficients are zero. `apply` takes an estimate to that
-problem, and `invert` brings its decision back.
+one more variable, fixed at one, whose coefficients are zero. `estimate` gives an estimate for
+that problem, and `invert` brings its decision back.
 """
 
 from dataclasses import dataclass, replace
@@ -83,8 +83,9 @@ class Expansion:
     costs: Posterior | None = None
     rows: RowMap | None = None
 
-    def apply(self, estimate: Estimate) -> Estimate:
-        """An estimate of the model's matrix, as one of the ordinary problem's."""
+    def estimate(self, estimator: Estimator) -> Estimate:
+        """The model's matrix is estimated, and mapped to that of the ordinary problem."""
+        estimate = estimator.estimate_for(self.model, self.measurements)
         return estimate if self.rows is None else self.rows.estimate(estimate)
 
     def invert(self, decision: Decision) -> Decision:
@@ -110,7 +111,7 @@ class Expansion:
         if solved and unchanged and solved.estimate.states_uncertainty:
             return figures
         if estimate is None or self.measurements is None or self.rows is not None:
-            estimate = self.apply(Nominal().estimate_for(self.model, self.measurements))
+            estimate = self.estimate(Nominal())
         else:
             name = estimate.origin.estimator if estimate.origin else "the method"
             estimate = completed(estimate, self.measurements, name)

@@ -1,6 +1,5 @@
 """The linear map from a model's rows to those of the ordinary problem that stands for it (ours)."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from operator import methodcaller
@@ -50,7 +49,7 @@ class RowMap:
     def estimate(self, estimate: Estimate) -> Estimate:
         cells = self._cells(estimate.origin, estimate.matrix.shape)
         origin = replace(estimate.origin or Origin("the model", cells, None), cells=cells)
-        return _mapped(estimate, self._matrix, self._posterior, self._standard_errors, origin)
+        return estimate.mapped(self._matrix, self._standard_errors, self._posterior, origin)
 
     def margin_slopes(self, solved: Solved, scope: str, estimate: Estimate | None) -> Array:
         """How fast each row's margin grows with its ratio's limit. `estimate` is the model's."""
@@ -136,29 +135,9 @@ def cut(estimate: Estimate, m: int, p: int, measurements: Observations | None) -
         origin = replace(origin, cells=measurements.cells) if measurements else None
     corner = methodcaller("__getitem__", np.s_[:m, :p])
     restrict = methodcaller("restrict", np.arange(m), np.arange(p))
-    return _mapped(estimate, corner, restrict, corner, origin)
+    return estimate.mapped(corner, corner, restrict, origin)
 
 
 def _errors_in(scope: str, estimate: Estimate) -> Norms:
     assert estimate.posterior is not None
     return estimate.posterior.in_scope(scope).errors
-
-
-def _mapped(
-    estimate: Estimate,
-    of_matrix: Callable[[Matrix], Matrix],
-    of_posterior: Callable[[Posterior], Posterior],
-    of_errors: Callable[[Matrix], Matrix],
-    origin: Origin | None,
-) -> Estimate:
-    """The uncertainty is mapped only once it is asked for."""
-    later: dict[str, Any] = {
-        name: partial(_then, function, estimate, name)
-        for name, function in (("posterior", of_posterior), ("standard_errors", of_errors))
-    }
-    return replace(estimate, matrix=of_matrix(estimate.matrix), origin=origin, **later)
-
-
-def _then(function: Callable[[Any], Any], estimate: Estimate, name: str) -> Any:
-    value = getattr(estimate, name)
-    return None if value is None else function(value)

@@ -12,7 +12,7 @@ import pandas as pd
 
 from benchmarks.findings import findings
 from lqs.cli.main import main as lqs
-from lqs.files import atomic
+from lqs.files.output import atomic
 from lqs.reports.pages import render
 from lqs.reports.report import default_folder
 from lqs.tracking.location import prepare_environment

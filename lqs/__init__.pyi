@@ -1,4 +1,5 @@
 from .api import load_runs as load_runs
+from .api import read as read
 from .api import run as run
 from .api import solve as solve
 from .data.binding import bind as bind
@@ -11,6 +12,7 @@ from .data.norms import RowNorms as RowNorms
 from .data.norms import SharedNorm as SharedNorm
 from .data.observations import Observations as Observations
 from .data.problem import Problem as Problem
+from .data.reading import Reading as Reading
 from .decisions.decision import Decision as Decision
 from .decisions.risk import Risk as Risk
 from .estimators.adaptive import Adaptive as Adaptive
@@ -25,8 +27,8 @@ from .estimators.paper.shrinkage import MultiTargetShrinkage as MultiTargetShrin
 from .estimators.paper.shrinkage import QuasiShrinkage as QuasiShrinkage
 from .estimators.uncertainty.posterior import Posterior as Posterior
 from .files.components import FileProblem as FileProblem
-from .files.measurements import read_observations as read_observations
-from .files.models import read_problem as read_problem
+from .files.measurements.read import read_observations as read_observations
+from .files.models.read import read_problem as read_problem
 from .methods.base import Method as Method
 from .methods.ours.chance import ChanceConstrained as ChanceConstrained
 from .methods.ours.robust import BudgetRobust as BudgetRobust

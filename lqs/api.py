@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lqs.analysis.inputs import read_inputs
+from lqs.analysis.inputs import read_inputs, reading_of
 from lqs.config.composition import Composer
 from lqs.config.keys import GROUPS
 from lqs.config.overrides import quoted
@@ -16,9 +16,12 @@ from lqs.config.plugins import ROLES, discover
 from lqs.data import checks
 from lqs.data.component import Component
 from lqs.data.errors import InputError, collected_warnings, warn
+from lqs.data.reading import Reading
 from lqs.decisions.decision import Decision
-from lqs.files.readings import Options
+from lqs.files.options import Options
 from lqs.sweeps.solve_job import Analysis
+
+FIRST_OPTIONS = {"row", "column", "value", "replicate", "decimal", "below_limit", "percent"}
 
 
 def solve(model: Any, measurements: Any = None, **settings: Any) -> Decision:
@@ -41,7 +44,6 @@ def solve(model: Any, measurements: Any = None, **settings: Any) -> Decision:
     >>> decision.constraints.violation_probability.round(4).tolist()
     [0.1]
     """
-    options = Options(**{f.name: settings.pop(f.name, None) for f in fields(Options)})
     requirements = settings.pop("requirements", None)
     objects: dict[str, Component] = {
         key: checks.instance(key, settings.pop(key), ROLES[key])
@@ -51,6 +53,7 @@ def solve(model: Any, measurements: Any = None, **settings: Any) -> Decision:
     try:
         with collected_warnings() as warnings:
             composer = Composer("solve")
+            options = _reading_options(composer, settings)
             analysis = Analysis(
                 "method", [], _lines(composer, settings, objects), composer, objects
             )
@@ -60,6 +63,41 @@ def solve(model: Any, measurements: Any = None, **settings: Any) -> Decision:
         for message in warnings:
             warn(message)
     return replace(decision, warnings=tuple(warnings))
+
+
+def read(
+    model: Any, measurements: Any = None, *, requirements: Any = None, **options: Any
+) -> Reading:
+    """How `solve` would read these tables, as `lqs read` shows it. Nothing is solved.
+
+    Parameters
+    ----------
+    model, measurements, requirements : as in `solve`
+    **options : those of `read_observations`, such as `roles`, `names` and `missing`
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> feeds = pd.DataFrame({"feed": ["oats"], "Cost": [2], "Cap (kg)": [9], "Protein": [11]})
+    >>> needs = pd.DataFrame({"nutrient": ["protein"], "min": [88]})
+    >>> [column.role for column in lqs.read(feeds, requirements=needs).tables[0].columns]
+    ['variable', 'price', 'max', 'value']
+    """
+    for key in options.keys() - {field.name for field in fields(Options)}:
+        raise InputError(f"read has no option {key!r}. See help(lqs.read_observations).")
+    return reading_of(
+        *read_inputs(model, measurements, Options.of(options), requirements, whole=False)
+    )
+
+
+def _reading_options(composer: Composer, settings: dict[str, Any]) -> Options:
+    """Taken out of `settings`. A plugin's argument keeps a name that we later gave an option."""
+    config = composer.compose(
+        [f"{key}={value}" for key, value in settings.items() if key in GROUPS]
+    )
+    arguments = {key for group in ROLES for key in config.get(group, ())} - FIRST_OPTIONS
+    keys = {field.name for field in fields(Options)} - arguments
+    return Options.of({key: settings.pop(key) for key in keys & settings.keys()})
 
 
 def _lines(

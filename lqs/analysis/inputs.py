@@ -1,32 +1,46 @@
 """A user's model and measurements, from files, frames or objects."""
 
-from dataclasses import asdict
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from lqs.data.binding import check_coverage
+from lqs.data.errors import collected_warnings
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
-from lqs.files.measurements import has_measurements, read_observations
-from lqs.files.models import SOLVER_FORMATS, read_problem
-from lqs.files.readings import Options
-from lqs.files.text import kind
+from lqs.data.reading import Reading
+from lqs.files.grids.text import kind
+from lqs.files.measurements.read import has_measurements, read_measurements
+from lqs.files.models.read import SOLVER_FORMATS, read_model
+from lqs.files.models.shares import misread_shares
+from lqs.files.options import Options
+from lqs.files.vocabulary import AMOUNT
 
 
 def read_inputs(
-    model: Any, measurements: Any, options: Options, requirements: Any = None
+    model: Any, measurements: Any, options: Options, requirements: Any = None, whole: bool = True
 ) -> tuple[Problem, Observations | None]:
-    """Without `measurements`, those in the model's own workbook are used, if it has any."""
-    is_object = isinstance(model, Problem)
-    problem = (
-        model
-        if is_object
-        else read_problem(model, decimal=options.decimal, requirements=requirements)
-    )
+    """Without `measurements`, those in the model's own workbook are used, if it has any.
+
+    A model that is not `whole` may lack coefficients.
+    """
+    is_object, observations = isinstance(model, Problem), None
+    problem = model if is_object else read_model(model, requirements, options)
     if measurements is None and has_measurements(model, problem, options):
         measurements = model
     if measurements is not None:
-        return problem, read_observations(measurements, problem, **asdict(options))
-    if not (is_object or (isinstance(model, str | Path) and kind(Path(model)) in SOLVER_FORMATS)):
+        observations = read_measurements(measurements, problem, options)
+        if not is_object and (rows := misread_shares(problem, observations)):
+            as_amounts = replace(options, roles=dict.fromkeys(rows, AMOUNT) | {**options.roles})
+            with collected_warnings():  # they have been given
+                problem = read_model(model, requirements, as_amounts)
+    elif whole and not (
+        is_object or (isinstance(model, str | Path) and kind(Path(model)) in SOLVER_FORMATS)
+    ):
         check_coverage(problem, None)
-    return problem, None
+    options.check_roles(reading_of(problem, observations), problem.labels[0])
+    return problem, observations
+
+
+def reading_of(problem: Problem, observations: Observations | None) -> Reading:
+    return (problem.reading or Reading()).plus(observations.reading if observations else None)

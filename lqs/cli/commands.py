@@ -7,6 +7,7 @@ from lqs.data.errors import InputError
 
 COMMANDS = {  # name: module, function, summary
     "run": ("run", "main", "simulate and compare approaches; -m sweeps"),
+    "read": ("read", "main", "show how a model and measurements are read; solve nothing"),
     "solve": ("solve", "solve", "decide from your own model and measurements"),
     "validate": ("validate", "main", "check the estimate and the risk on held-out replicates"),
     "estimate": ("solve", "estimate", "estimate a matrix from measurements"),

@@ -6,14 +6,14 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from lqs.cli.commands import Parser
 from lqs.config import plugins
 from lqs.data.errors import InputError, collected_warnings, warn
-from lqs.files.readings import OF_LIMIT, PERCENTS, Options
+from lqs.files.options import CHOICES, KEPT, OF_LIMIT, Options
+from lqs.files.vocabulary import ROLES
 
 SETTING = re.compile(r"[+~]*[A-Za-z_][\w.@]*=")
 DATA_FILE = re.compile(r"[^.=]*=.*\.(csv|tsv|txt|xlsx?|ods|npy|npz|mps|lp|gz|bz2)", re.IGNORECASE)
@@ -34,12 +34,33 @@ def parser_for(command: str, usage: str, epilog: str) -> Parser:
         parser.add_argument(
             f"--{flag}", metavar="COL", help=f"the heading of the {what}, if it is not found"
         )
-    parser.add_argument("--replicate", metavar="COL", help="the heading that labels replicates")
+    for flag in ("replicate", "sample", "lot", "date"):
+        parser.add_argument(f"--{flag}", metavar="COL", help=f"the heading of each value's {flag}")
+    for flag, key, form, what in (
+        ("role", "roles", "HEADING=ROLE", f"overrule a guess: {', '.join(ROLES)}"),
+        ("name", "names", "THEIRS=OURS", "the model's name for a heading or a label, or unused"),
+    ):
+        parser.add_argument(
+            f"--{flag}", dest=key, action="append", type=_pair, metavar=form, help=what
+        )
+    parser.add_argument(
+        "--missing", action="append", metavar="CODE", help="another code for a missing value"
+    )
+    parser.add_argument("--keep", action="append", choices=KEPT, help="take these as measurements")
+    parser.add_argument("--basis", choices=CHOICES["basis"], help="that of the model's amounts")
+    parser.add_argument(
+        "--date-order", choices=CHOICES["date_order"], help="how to read 02/03/2026"
+    )
+    parser.add_argument(
+        "--on", metavar="DATE", help="the date to decide for; by default the record's last"
+    )
     parser.add_argument(
         "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,"
     )
     parser.add_argument("--below-limit", choices=OF_LIMIT, help="what <0.01, ND and tr count as")
-    parser.add_argument("--percent", choices=PERCENTS, help="whether 12.5%% is 12.5 or 0.125")
+    parser.add_argument(
+        "--percent", choices=CHOICES["percent"], help="whether 12.5%% is 12.5 or 0.125"
+    )
     parser.add_argument(
         "-cd",
         "--config-dir",
@@ -51,8 +72,17 @@ def parser_for(command: str, usage: str, epilog: str) -> Parser:
     return parser
 
 
+def _pair(text: str) -> tuple[str, str]:
+    left, _, right = (part.strip() for part in text.rpartition("="))
+    if not (left and right):
+        raise argparse.ArgumentTypeError(f"{text!r} needs the form 'Heading=meaning'")
+    return left, right
+
+
 def reading_options(arguments: Any) -> Options:
-    return Options(**{field.name: getattr(arguments, field.name) for field in fields(Options)})
+    return Options.of(
+        vars(arguments) | {key: dict(vars(arguments)[key] or ()) for key in ("roles", "names")}
+    )
 
 
 def files_and_settings(parser: Parser, inputs: list[str]) -> tuple[list[str], list[str]]:

@@ -3,7 +3,6 @@
 import json
 import sys
 from contextlib import redirect_stdout
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -16,10 +15,11 @@ from lqs.config.composition import Composer
 from lqs.data.errors import InputError, collected_warnings, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
+from lqs.data.reading import Reading
 from lqs.decisions import presentation, summary
 from lqs.decisions.decision import Decision
-from lqs.files import atomic, results
-from lqs.files.measurements import read_observations
+from lqs.files.measurements.read import read_measurements
+from lqs.files.output import atomic, results
 from lqs.sweeps.solve_job import Analysis
 
 EXAMPLES = """examples:
@@ -161,7 +161,8 @@ def estimate(arguments: list[str]) -> int:
 
     with guarded():
         analysis = Analysis("estimator", files, overrides, Composer("solve", options.config_dir))
-        observations = read_observations(files, **asdict(reading_options(options)))
+        observations = read_measurements(files, None, how := reading_options(options))
+        how.check_roles(observations.reading or Reading(), ())
         found = analysis.component.estimate_for(None, observations)
         lines = [*(("Read", note) for note in observations.notes), *summary.estimate_lines(found)]
         with atomic.staged(options.out.parent, analysis.inputs) as scratch:

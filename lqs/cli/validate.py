@@ -16,7 +16,7 @@ from lqs.decisions.presentation import aligned
 from lqs.estimators.adaptive import Adaptive
 from lqs.estimators.paper.nominal import Nominal
 from lqs.estimators.paper.shrinkage import QuasiShrinkage
-from lqs.files import atomic, results
+from lqs.files.output import atomic, results
 from lqs.methods.paper.linear import LinearProgram
 from lqs.sweeps.solve_job import Analysis
 

@@ -47,7 +47,7 @@ def bind(problem: Problem, data: Any) -> Observations | None:
     if problem.A is None and cells.index is not None and not isinstance(data, Observations):
         check_coverage(problem, observations)
     return replace(
-        observations,
+        observations.canonical(),
         known=problem.A,
         bound_to=problem,
         constraint_names=problem.constraint_names or observations.constraint_names,
@@ -127,27 +127,34 @@ def places(problem: Problem, axis: int, given: Sequence[str]) -> Array:
 
 
 def _placed(problem: Problem, axis: int, given: tuple[str, ...], index: Array) -> Array:
-    kind, wanted, found = KINDS[axis], problem.labels[axis], places(problem, axis, given)
-    counts = np.bincount(index, minlength=len(given))
-    unused = np.flatnonzero((found < 0) & (counts > 0))
+    found, counts = places(problem, axis, given), np.bincount(index, minlength=len(given))
+    unused = {given[i]: int(counts[i]) for i in np.flatnonzero((found < 0) & (counts > 0))}
+    report_unknown(problem, axis, unused, nothing_else=sum(unused.values()) == len(index))
+    return found[index]
+
+
+def report_unknown(problem: Problem, axis: int, counts: dict[str, int], nothing_else: bool) -> None:
+    """Of measurements, counted by name, whose constraint or variable the model lacks."""
+    kind, wanted = KINDS[axis], problem.labels[axis]
     # Rarest first: a typing slip has fewer measurements than a name that is simply not needed.
-    unused = unused[np.argsort(counts[unused], kind="stable")]
-    looked_up = max(5, MOST_LOOKUPS // len(wanted))
-    hints = {i: names.suggestion(given[i], wanted) for i in unused[:looked_up]}
-    shown = (
-        repr(given[i]) + hints.get(i, "") for i in sorted(unused, key=lambda i: not hints.get(i))
-    )
-    if counts[unused].sum() == len(index):
+    unknown = sorted(counts, key=lambda name: (counts[name], name))
+    looked_up = unknown[: max(5, MOST_LOOKUPS // len(wanted))]
+    hints = {name: names.suggestion(name, wanted) for name in looked_up}
+    shown = [
+        repr(name) + hints.get(name, "")
+        for name in sorted(unknown, key=lambda name: not hints.get(name))
+    ]
+    if unknown and nothing_else:
         raise InputError(
             f"No measured {kind} is in the model. Measured: {names.listing(shown, 3)}. In the "
-            f"model: {names.listing(map(repr, wanted), 3)}. Are rows and columns swapped?"
+            f"model: {names.listing(map(repr, wanted), 3)}. Are rows and columns swapped? To match "
+            "names, give --name 'THEIRS=OURS'."
         )
-    if len(unused):
+    if unknown:
         warn(
-            f"{counts[unused].sum():,} measurement(s) are not used, as the model has no {kind} "
+            f"{sum(counts.values()):,} measurement(s) are not used, as the model has no {kind} "
             f"{names.listing(shown)}."
         )
-    return found[index]
 
 
 def ratio_rows(problem: Problem, observations: Observations | None) -> dict[int, tuple[int, int]]:

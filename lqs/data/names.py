@@ -82,6 +82,21 @@ def nearest(name: str, among: Iterable[str]) -> str | None:
     return options[near[0]] if near else None
 
 
+def resembles(name: str, other: str) -> bool:
+    """Whether one could stand for the other: a slip, shortened words, or more words around it."""
+    first, second = (re.findall(r"[^\W\d_]+|\d+", folded(text)) for text in (name, other))
+    numbers = [[int(word) for word in words if word.isdigit()] for words in (first, second)]
+    if not (first and second) or (all(numbers) and numbers[0] != numbers[1]):
+        return False
+    pairs = list(zip(first, second, strict=False))
+    shortened = len(first) == len(second) and all(
+        a.startswith(b) or b.startswith(a) for a, b in pairs
+    )
+    within = set(first) <= set(second) or set(second) <= set(first)
+    initials = "".join(word[0] for word in first if len(first) > 1) == "".join(second)
+    return shortened or within or initials or nearest(name, [other]) is not None
+
+
 def suggestion(name: str, among: Iterable[str]) -> str:
     """' (did you mean ...?)' where there is a `nearest` option, else nothing."""
     near = nearest(name, among)

@@ -1,7 +1,7 @@
 """Repeated measurements of a matrix's entries."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,21 @@ from lqs.data import checks, names
 from lqs.data.cells import Cells, ratio
 from lqs.data.checks import Array, Matrix
 from lqs.data.errors import InputError
+from lqs.data.labels import (
+    BOTH,
+    DATE,
+    LOT,
+    RUN,
+    SAMPLE,
+    Calendar,
+    arranged,
+    as_days,
+    coded,
+    ranks,
+    scrambled,
+)
 from lqs.data.problem import Problem
+from lqs.data.reading import Reading
 from lqs.data.summary import Summary, summarise_stack, summarise_uneven
 
 MAX_ENTRIES = 1_000_000_000  # of any dense array that lqs is asked to make or read
@@ -52,10 +66,14 @@ class Observations:
     replicates: Array | None = None  # each value's replicate, unless that is its place in its cell
     origins: Array | None = None  # each value's line, plus LINES times its place in `sources`
     sources: tuple[str, ...] = ()
-    paired: bool = True  # whether the replicates are known, and not just taken in order
+    paired: bool = True  # whether any label says which values belong together
     raw: bool = True  # these two are set by `ReportedStatistics`
     known_means: bool = False
     notes: tuple[str, ...] = ()  # how the files were read
+    pairing: tuple[str, ...] = BOTH  # what one replicate shares: a column's sample, a row's run
+    tags: Mapping[str, Array] = field(default_factory=dict)  # see `labels.py`; shaped like `values`
+    calendar: Calendar = field(default_factory=Calendar)
+    reading: Reading | None = None
 
     @classmethod
     def of(cls, data: Any) -> "Observations":
@@ -82,12 +100,46 @@ class Observations:
         *,
         replicates: ArrayLike | None = None,
         origins: Array | None = None,
+        samples: ArrayLike | None = None,
+        lots: ArrayLike | None = None,
+        runs: ArrayLike | None = None,
+        dates: ArrayLike | None = None,
     ) -> "Observations":
-        """From one (row, column, value) a measurement.
+        """From one (row, column, value) a measurement. Their order says nothing.
 
-        Values with the same number in `replicates` were measured together: in a row, that is one
-        run, and in a column, one sample. By default a cell's k-th value is its replicate k.
+        Parameters
+        ----------
+        replicates : numbers, optional
+            Values with the same number were measured together: in a row, that is one run, and in a
+            column, one sample.
+        samples, lots, runs : labels, optional
+            Each value's sample (which may be assayed twice), its lot, and the lab's run.
+        dates : dates or numbers of days, optional
+            See also `on`.
         """
+        given = {SAMPLE: samples, LOT: lots, RUN: runs}
+        tags = {key: coded(np.ravel(part)) for key, part in given.items() if part is not None}
+        unit = ""
+        if dates is not None:
+            tags[DATE], unit = as_days(dates)
+        found = cls.tagged(rows, columns, values, shape, tags, replicates, origins)
+        return replace(found, calendar=Calendar(unit)).named(
+            names.checked("constraint_names", constraint_names, shape[0]),
+            names.checked("variable_names", variable_names, shape[1]),
+        )
+
+    @classmethod
+    def tagged(
+        cls,
+        rows: ArrayLike,
+        columns: ArrayLike,
+        values: ArrayLike,
+        shape: tuple[int, int],
+        tags: Mapping[str, Array],
+        layers: ArrayLike | None = None,
+        origins: Array | None = None,
+    ) -> "Observations":
+        """As `from_cells`, with coded labels. Unless given, the `layers` follow from those."""
         measured = checks.numbers("values", values).astype(float)
         if np.isinf(measured).any():
             raise InputError("The observations hold infinity. Use NaN for a missing value.")
@@ -100,34 +152,55 @@ class Observations:
             raise InputError(
                 f"rows and columns must give each value a whole-number position within {shape}."
             ) from None
-        layers = None if replicates is None else _numbered(np.asarray(replicates), kept)
-        order = np.argsort(flat, kind="stable") if layers is None else np.lexsort((layers, flat))
+        for name, part in {"replicate": layers, **tags}.items():
+            if part is not None and np.shape(part) != kept.shape:
+                raise InputError(f"{name}s must have one entry for each value.")
+        tags, measured = {key: part[kept] for key, part in tags.items()}, measured[kept]
+        layer = None
+        pairing: tuple[str, ...] = BOTH
+        if layers is None:
+            layer, pairing = arranged(flat // shape[1], flat % shape[1], measured, tags)
+        else:
+            layer = np.unique(np.asarray(layers)[kept], return_inverse=True)[1]
+        order = np.argsort(flat, kind="stable") if layer is None else np.lexsort((layer, flat))
         flat, counts = np.unique(flat, return_counts=True)
         cells = Cells.at(shape, *np.divmod(flat, shape[1]))
         even = counts.min() == counts.max()
 
-        def arranged(vector: Array) -> Array:
+        def stored(vector: Array) -> Array:
             if not even:
                 return vector[order]
             return vector[order].reshape(cells.size, -1).T.reshape(-1, *cells.layout)
 
-        if layers is not None:
-            steps = np.delete(np.diff(layers[order]), np.cumsum(counts)[:-1] - 1)
-            if not steps.all():
+        if layer is not None:
+            if not np.delete(np.diff(layer[order]), np.cumsum(counts)[:-1] - 1).all():
                 raise InputError("A cell has one replicate twice. Give each value its own number.")
-            if np.array_equal(layers[order], _places(counts)):
-                layers = None
+            layer = None if np.array_equal(layer[order], _places(counts)) else layer
         return cls(
             cells,
-            _frozen(arranged(measured[kept])),
+            _frozen(stored(measured)),
             None if even else counts.reshape(cells.layout),
-            None,
-            names.checked("constraint_names", constraint_names, shape[0]),
-            names.checked("variable_names", variable_names, shape[1]),
-            replicates=None if layers is None else arranged(layers),
-            origins=None if origins is None else arranged(origins[kept]),
-            paired=replicates is not None,
+            replicates=None if layer is None else stored(layer),
+            origins=None if origins is None else stored(origins[kept]),
+            paired=bool(pairing),
+            pairing=pairing,
+            tags={key: stored(part) for key, part in tags.items()},
         )
+
+    def on(self, date: Any) -> "Observations":
+        """For a decision about this date, in place of the record's last."""
+        (day,), unit = as_days([date])
+        if DATE not in self.tags or bool(unit) != bool(self.calendar.unit) or np.isnan(day):
+            have = (
+                "none"
+                if DATE not in self.tags
+                else f"such as {self.calendar.shown(np.nanmax(self.tags[DATE]))}"
+            )
+            raise InputError(
+                f"A decision on {date} needs measurements with dates of that kind, and they have "
+                f"{have}. Name their column with --date, or leave the date out."
+            )
+        return replace(self, calendar=replace(self.calendar, on=float(day)))
 
     def named(self, constraints: names.Names, variables: names.Names) -> "Observations":
         return replace(self, constraint_names=constraints, variable_names=variables)
@@ -149,11 +222,37 @@ class Observations:
     def moved(self, rows: Array, columns: Array, shape: tuple[int, int]) -> "Observations":
         """With each of `positions` at a new place in a new matrix; dropped if that is negative."""
         values = np.where((rows >= 0) & (columns >= 0), _by_cell(self.values), np.nan)
-        origins = None if self.origins is None else _by_cell(self.origins)
-        found = self.from_cells(
-            rows, columns, values, shape, replicates=self.layers(), origins=origins
+        return self._rebuilt(rows, columns, values, shape, self.layers())
+
+    def canonical(self) -> "Observations":
+        """With whatever no label pairs in an order that depends on the values alone.
+
+        Cross-validation and plugins see layers, and must not see the order of a file's lines there.
+        """
+        if self.pairing == BOTH or not self.raw:
+            return self
+        (rows, columns, values), (n, _, p) = self.entries(), self.shape
+        within = {(): rows * p + columns, (SAMPLE,): columns, (RUN,): rows}[self.pairing]
+        together = np.unique(within * n + self.layers(), return_inverse=True)[1]
+        keys = np.zeros(together.max() + 1, np.uint64)
+        np.add.at(keys, together, scrambled(values, rows * p + columns))
+        layers = ranks(within, np.argsort(keys).argsort()[together])
+        return self._rebuilt(rows, columns, values, self.cells.shape, layers).named(
+            self.constraint_names, self.variable_names
         )
-        return replace(found, sources=self.sources, paired=self.paired, notes=self.notes)
+
+    def _rebuilt(
+        self, rows: Array, columns: Array, values: Array, shape: tuple[int, int], layers: Array
+    ) -> "Observations":
+        origins = None if self.origins is None else _by_cell(self.origins)
+        tags = {key: self.tag(key) for key in self.tags}
+        found = self.tagged(rows, columns, values, shape, tags, layers, origins)
+        kept = "sources", "paired", "pairing", "calendar", "notes", "reading"
+        return replace(found, **{key: getattr(self, key) for key in kept})
+
+    def tag(self, name: str) -> Array:
+        """One of the `tags`, for each of `entries`."""
+        return _by_cell(self.tags[name])
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -267,12 +366,6 @@ def _by_cell(values: Array) -> Array:
 def _places(counts: Array) -> Array:
     """0, 1, ... within each of some groups that follow each other."""
     return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
-
-
-def _numbered(replicates: Array, kept: Array) -> Array:
-    if replicates.shape != kept.shape:
-        raise InputError("replicates must have one number for each value.")
-    return np.unique(replicates[kept], return_inverse=True)[1]
 
 
 def _frozen(values: Array) -> Array:

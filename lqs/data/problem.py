@@ -12,6 +12,7 @@ from scipy import sparse
 from lqs.data import checks, names
 from lqs.data.checks import Array, Matrix
 from lqs.data.errors import InputError
+from lqs.data.reading import Reading
 
 SENSES = {"<=": "<=", "≤": "<=", "=<": "<=", ">=": ">=", "≥": ">=", "=>": ">=", "=": "=", "==": "="}
 
@@ -42,6 +43,8 @@ class Problem:
         Other names that measurements may have, each with the constraint or variable that it means.
     groups : (m,) integers, optional
         Rows with the same number are the sides of one constraint, and share its confidence.
+    reading : Reading, optional
+        How its file was read; `read_problem` fills it in.
 
     Examples
     --------
@@ -65,6 +68,7 @@ class Problem:
     objective_name: str | None
     aliases: Mapping[str, str]
     groups: Array | None
+    reading: Reading | None
 
     def __init__(
         self,
@@ -86,6 +90,7 @@ class Problem:
         objective_name: str | None = None,
         aliases: Mapping[str, str] | None = None,
         groups: ArrayLike | None = None,
+        reading: Reading | None = None,
     ) -> None:
         by_row, by_column = (b, sense, row_lower, row_upper, A, exact), (c, lower, upper, integer)
         constraint_names = _agreed("constraint", constraint_names, [_axis(v, 0) for v in by_row])
@@ -114,6 +119,7 @@ class Problem:
             variable_names=names.checked("variable_names", variable_names, p),
             objective_name=objective_name,
             aliases=dict(aliases or {}),
+            reading=reading,
             groups=None if groups is None else _vector("groups", groups, m),
         )
         for axis, (low, high) in enumerate([(row_lower, row_upper), (self.lower, self.upper)]):

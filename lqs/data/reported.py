@@ -74,7 +74,7 @@ class ReportedStatistics(Observations):
 
     def moved(self, rows: Array, columns: Array, shape: tuple[int, int]) -> Observations:
         moved = self.pooled(rows, columns, groups_of(self), shape, self.known_means)
-        return replace(moved, notes=self.notes)
+        return replace(moved, notes=self.notes, reading=self.reading)
 
     def summarise(self, *, cell_squares: bool = False) -> Summary:
         by_row, widest = self.cells.total(self.squares), float(np.sqrt(self.squares.max()))

@@ -35,6 +35,8 @@ class Decision(Outcome):
         Where costs are measured, the true objective to expect, and its standard error.
     notes, warnings : tuple of str
         From `lqs.solve`: how the files were read, and what needs care.
+    reading : Reading
+        That in full, as `lqs.read` gives it.
 
     Examples
     --------

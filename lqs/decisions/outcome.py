@@ -11,6 +11,7 @@ from lqs.data import checks
 from lqs.data.checks import Array, Matrix
 from lqs.data.norms import Margins, scaled
 from lqs.data.problem import Problem
+from lqs.data.reading import Reading
 from lqs.decisions.risk import Risk
 from lqs.estimators.estimate import Estimate
 from lqs.estimators.uncertainty.posterior import SCOPES
@@ -64,6 +65,7 @@ class Outcome:
     objective_error: float | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    reading: Reading | None = None
     _solved: Solved | None = None
     _explain: Callable[[], list[str]] | None = None
 

@@ -86,14 +86,17 @@ def _at_least(probability: float) -> str:
 
 
 def _risk(decision: Outcome) -> Iterator[tuple[str, str]]:
-    if not _is_uncertain(decision) or (risk := decision.risk) is None:
+    if not _is_uncertain(decision):
+        return
+    if (risk := decision.risk) is None:
+        yield "Risk", "there is no risk to state, as no coefficient was measured twice"
         return
     count = len(risk.probability)
     yield (
         "Risk",
         (
-            f"for {SCOPE_WORDS[decision.scope]}, {risk.probability.sum():.2f} of {count} constraints "
-            f"({risk.expected_ratio:.1%}) are expected to be violated"
+            f"for {SCOPE_WORDS[decision.scope]}, {risk.probability.sum():.2f} of {count} "
+            f"constraints ({risk.expected_ratio:.1%}) are expected to be violated"
         ),
     )
     yield "", f"the chance that any is violated is at most {risk.any_violation:.1%} (a bound)"

@@ -56,6 +56,9 @@ class Adaptive(Estimator):
         observations = Observations.of(observations)
         targets = [target.values_on(observations) for target in self.targets]
         learnt = learn(observations, targets, keep=self.outliers == "keep")
+        if learnt is None and observations.bound_to is not None:  # a library: solve it as it stands
+            means = observations.cells.matrix(observations.summarise().mean, observations.known)
+            return Estimate(means, alpha=1.0)
         if learnt is None:
             require_replicates(observations.summarise(), "Adaptive")
         assert learnt is not None

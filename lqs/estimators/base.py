@@ -54,7 +54,11 @@ class Estimator(Component):
         """
         if isinstance(problem, StandIn):
             return problem.estimate_by(self)
-        bound = Observations.of(observations) if problem is None else bind(problem, observations)
+        bound = (
+            Observations.of(observations).canonical()
+            if problem is None
+            else bind(problem, observations)
+        )
         if bound is None:
             return _exact(problem)
         if bound.known_means:

@@ -9,7 +9,7 @@ import numpy as np
 
 from lqs.decisions import summary
 from lqs.decisions.decision import Decision
-from lqs.files.tables_writer import write_csv
+from lqs.files.output.tables_writer import write_csv
 from lqs.reports import decision_figures
 from lqs.reports.pages import render
 
@@ -50,6 +50,7 @@ def write_page(
             drawn=drawn,
             curve=bool(curve),
             price=_price(decision, unprotected, curve),
+            tables=decision.reading.tables if decision.reading else (),
             advice=record.get("advice"),
         )
     path.write_text(page, encoding="utf-8")

@@ -6,9 +6,9 @@ from pathlib import Path
 import pandas as pd
 
 from lqs.data.errors import warn
-from lqs.files import atomic
-from lqs.files.results import plain
-from lqs.files.tables_writer import write_csv
+from lqs.files.output import atomic
+from lqs.files.output.results import plain
+from lqs.files.output.tables_writer import write_csv
 from lqs.reports import figures, tables
 from lqs.reports.layout import is_data, settings_of
 from lqs.reports.pages import render

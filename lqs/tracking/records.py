@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from lqs import __version__
-from lqs.files import atomic
+from lqs.files.output import atomic
 
 FORMAT_VERSION = 1  # of stored runs; raise it, and keep reading the old, when their layout changes
 LIBRARIES = ("numpy", "scipy", "highspy", "clarabel", "mosek", "hydra-core", "mlflow")

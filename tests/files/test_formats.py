@@ -10,7 +10,7 @@ from helpers import DATA, needs_data, write
 from numpy.lib import format as npy
 
 import lqs
-from lqs.files.mps_writer import write_model
+from lqs.files.output.mps_writer import write_model
 
 MPS = """NAME demo
 ROWS

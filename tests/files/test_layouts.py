@@ -13,7 +13,7 @@ import pytest
 from helpers import ROOT, refused, write
 
 import lqs
-from lqs.files import text
+from lqs.files.grids import text
 
 FEED, LAB = ROOT / "examples/feed.csv", ROOT / "examples/lab.csv"
 LONG = pd.read_csv(ROOT / "examples/assays.csv").assign(rep=np.tile([1, 2, 3], 144))

@@ -22,7 +22,9 @@ from lqs.estimators.adaptive_steps.table import table_of
 from lqs.estimators.uncertainty.posterior import Posterior
 from lqs.estimators.uncertainty.row_noise import RowNoise
 
-ASSUMED = "each cell's first values were measured together, and so on (see --replicate)"
+ASSUMED = (
+    "errors are independent, as nothing says which values were measured together (see --sample)"
+)
 UNSEEN = "errors are independent, which means and standard deviations cannot confirm"
 
 

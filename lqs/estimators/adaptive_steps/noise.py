@@ -6,6 +6,7 @@ import numpy as np
 
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
+from lqs.data.labels import RUN, SAMPLE
 from lqs.estimators.adaptive_steps import tails, variances
 from lqs.estimators.adaptive_steps.shared_errors import (
     TINY,
@@ -119,7 +120,10 @@ def _t_variance(freedom: Array) -> Array:
 
 
 def _shared(deviations: Deviations) -> tuple[RunErrors | None, SampleErrors | None]:
-    return run_errors(deviations), sample_errors(deviations)
+    """Only those that the values' labels can show."""
+    pairing = deviations.stack.pairing
+    runs = run_errors(deviations) if RUN in pairing else None
+    return runs, sample_errors(deviations) if SAMPLE in pairing else None
 
 
 @dataclass(frozen=True, eq=False)

@@ -26,6 +26,7 @@ class Stack:
     counts : the values in the stack, which the scatter comes from
     totals : the values behind each mean; more than `counts` where a cell has very many
     squares : the sum of squares about each mean
+    pairing : whether one layer of a column is one sample, and one layer of a row one run
     """
 
     cells: Cells
@@ -38,6 +39,7 @@ class Stack:
     totals: Array
     mean: Array
     squares: Array
+    pairing: tuple[str, ...]
 
     @classmethod
     def of(cls, observations: Observations, summary: Summary, chosen: Array) -> "Stack":
@@ -47,7 +49,15 @@ class Stack:
         aligned = observations.counts is None and observations.replicates is None
         if aligned and whole.index is None and chosen.all():
             parts = True, summary.counts, summary.counts, summary.mean, summary.squares
-            return cls(whole, np.arange(m), np.arange(p), None, observations.values, *parts)
+            return cls(
+                whole,
+                np.arange(m),
+                np.arange(p),
+                None,
+                observations.values,
+                *parts,
+                observations.pairing,
+            )
         flat, shape = chosen.ravel(), whole.layout
         (rows, i), (columns, j) = (
             np.unique(at[flat], return_inverse=True) for at in whole.positions()
@@ -60,12 +70,22 @@ class Stack:
         )
         if not observations.raw:
             none = np.zeros((0, *cells.layout))
-            return cls(cells, rows, columns, flat, none, True, totals, totals, mean, squares)
+            return cls(cells, rows, columns, flat, none, True, totals, totals, mean, squares, ())
         values, present = (
             part.reshape(-1, *cells.layout) for part in _padded(observations, counts, flat)
         )
         stack = cls(
-            cells, rows, columns, flat, values, present, totals, totals, mean, mean
+            cells,
+            rows,
+            columns,
+            flat,
+            values,
+            present,
+            totals,
+            totals,
+            mean,
+            mean,
+            observations.pairing,
         ).recounted()
         # A cell that was cut short keeps the mean of all its values.
         lost = np.where(stack.counts < totals, mean - stack.mean, 0)

@@ -8,6 +8,7 @@ from scipy import special
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.data.errors import warn
+from lqs.data.labels import RUN, SAMPLE
 from lqs.data.observations import Observations
 from lqs.data.summary import Summary
 
@@ -52,7 +53,7 @@ def has_levels(
         between = ratio(sums**2, sizes).sum() - common
         if not _exceeds(between, groups - 1, scatter - between - common, cells.size - groups):
             continue
-        if observations.counts is not None:
+        if observations.counts is not None or (RUN, SAMPLE)[axis] not in observations.pairing:
             return True
         # Correlated noise makes levels too, but those change from one replicate to the next.
         n = len(observations.values)

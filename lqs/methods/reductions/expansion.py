@@ -16,6 +16,7 @@ from lqs.data.cells import ratio
 from lqs.data.errors import InputError, collected_warnings
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
+from lqs.data.reading import Reading
 from lqs.decisions.decision import Decision
 from lqs.decisions.outcome import Solved
 from lqs.estimators.base import Estimator, completed
@@ -35,7 +36,9 @@ def estimator_of(method: Any) -> Estimator:
 def expand(problem: Problem, data: Any, estimator: Estimator) -> "Expansion":
     """Bind the data. Costs and bounds are shrunk, unless `estimator` takes means as they are."""
     model, costs, bounds, shrink = problem, None, None, not isinstance(estimator, Nominal)
-    notes = data.notes if isinstance(data, Observations) else ()
+    reading, notes = problem.reading, problem.reading.remarks if problem.reading else ()
+    if isinstance(data, Observations):
+        reading, notes = (reading or Reading()).plus(data.reading), notes + data.notes
     if isinstance(data, Observations) and data.bound_to is not problem:
         data, of_costs, of_bounds = split(problem, data)
         if of_costs is not None:
@@ -45,7 +48,7 @@ def expand(problem: Problem, data: Any, estimator: Estimator) -> "Expansion":
     measurements = bind(model, data)
     parts = ratio_rows(model, measurements)
     if not parts and bounds is None:
-        return Expansion(model, measurements, model, measurements, notes, costs)
+        return Expansion(model, measurements, model, measurements, reading, notes, costs)
     if bounds is not None and bounds.batch[list(parts)].any():
         raise InputError("A ratio's bound cannot be measured. State it in the model.")
     means: Any = model.A
@@ -54,7 +57,9 @@ def expand(problem: Problem, data: Any, estimator: Estimator) -> "Expansion":
     rows = RowMap(Ratios.of(model, means, measurements, parts), bounds)
     ordinary = rows.problem(model, means)
     moved = measurements and measurements.moved(*measurements.positions(), ordinary.shape)
-    return Expansion(model, measurements, ordinary, bind(ordinary, moved), notes, costs, rows)
+    return Expansion(
+        model, measurements, ordinary, bind(ordinary, moved), reading, notes, costs, rows
+    )
 
 
 def needs_expansion(problem: Problem, data: Any) -> bool:
@@ -79,6 +84,7 @@ class Expansion:
     measurements: Observations | None
     problem: Problem
     observations: Observations | None
+    reading: Reading | None
     notes: tuple[str, ...]
     costs: Posterior | None = None
     rows: RowMap | None = None
@@ -91,7 +97,11 @@ class Expansion:
     def invert(self, decision: Decision) -> Decision:
         """The complete decision, in the model's own rows and variables."""
         checks.instance("A method's result", decision, Decision)
-        changes: dict[str, Any] = {"problem": self.model, "notes": decision.notes or self.notes}
+        changes: dict[str, Any] = {
+            "problem": self.model,
+            "reading": self.reading,
+            "notes": self.notes or decision.notes,
+        }
         if decision.x is not None:
             changes |= self._figures(decision)
         if self.rows is not None:

@@ -12,6 +12,7 @@ from scipy import sparse
 from lqs.data.cells import Cells, ratio
 from lqs.data.checks import Array, Matrix, dense
 from lqs.data.errors import InputError
+from lqs.data.labels import SAMPLE
 from lqs.data.norms import Norms, RowNorms, scaled
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
@@ -115,7 +116,12 @@ class Ratios:
 def noise_correlations(observations: Observations | None, pairs: list[tuple[int, int]]) -> Array:
     """Of two rows' errors in the same sample, less its standard error, so that luck adds none."""
     found = np.zeros(len(pairs))
-    if observations is None or not observations.raw or not pairs:
+    if (
+        observations is None
+        or not observations.raw
+        or SAMPLE not in observations.pairing
+        or not pairs
+    ):
         return found
     (rows, columns, values), (n, m, _) = observations.entries(), observations.shape
     samples, starts = columns * n + observations.layers(), np.searchsorted(rows, np.arange(m + 1))

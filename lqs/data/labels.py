@@ -1,0 +1,125 @@
+"""Which values belong together. Only labels say so, never the order of a file's lines.
+
+A value's labels are whole numbers that stand for its `sample`, `lot`, `run`, `replicate` or `line`,
+with 0 for none, and its `date` in days. Within `Observations`, values get layers. If those pair
+*samples*, one layer of a column is one sample; if they pair *runs*, one layer of a row is one run.
+"""
+
+import hashlib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lqs.data.checks import Array
+from lqs.data.errors import InputError
+
+SAMPLE, LOT, RUN, DATE, REPLICATE, LINE = "sample", "lot", "run", "date", "replicate", "line"
+OTHER_DATE = "other date"  # the second reading of dates such as 02/03/2026
+BOTH = (SAMPLE, RUN)
+SPARSEST = 4  # places for each value; beyond this, few values share a layer
+
+
+@dataclass(frozen=True)
+class Calendar:
+    """`unit` is "" for days since 1970, or else what the dates count, such as "week" or "year"."""
+
+    unit: str = ""
+    on: float | None = None  # the date to decide for; by default, the record's last
+
+    def shown(self, date: float) -> str:
+        return f"{self.unit} {date:g}" if self.unit else str(np.datetime64(int(date), "D"))
+
+
+def coded(labels: Iterable[Any]) -> Array:
+    """A number for each label that is the same in every file, whatever the order of its lines."""
+
+    def code(label: Any) -> int:
+        if label is None or label != label or label == "":
+            return 0
+        return 1 + int.from_bytes(hashlib.blake2b(str(label).encode(), digest_size=7).digest())
+
+    labels = list(labels)
+    codes = {label: code(label) for label in set(labels)}
+    return np.array([codes.get(label, 0) for label in labels], dtype=np.int64)
+
+
+def as_days(dates: Any) -> tuple[Array, str]:
+    """Dates of any kind that NumPy takes, or plain numbers; and their `Calendar.unit`."""
+    given = np.asarray(dates)
+    if given.dtype.kind in "fiu":
+        return given.astype(float), "day"
+    try:
+        days = given.astype("datetime64[D]")
+    except (TypeError, ValueError):
+        raise InputError("Dates must be numbers, date objects, or text like 2026-03-02.") from None
+    return np.where(np.isnat(days), np.nan, days.astype(float)), ""
+
+
+def groups(*keys: Array) -> Array:
+    """0, 1, ... for the distinct combinations of the keys, in their order."""
+    found = np.zeros(len(keys[0]), dtype=np.int64)
+    for key in keys:
+        distinct, own = np.unique(key, return_inverse=True)
+        found = (
+            np.unique(found * len(distinct) + own, return_inverse=True)[1] if found.any() else own
+        )
+    return found
+
+
+def ranks(within: Array, keys: Array) -> Array:
+    """Each key's place among the distinct keys of its group. Both are whole numbers from 0."""
+    span = keys.max() + 1
+    distinct, which = np.unique(within * span + keys, return_inverse=True)
+    return (np.arange(len(distinct)) - np.searchsorted(distinct, distinct // span * span))[which]
+
+
+def arranged(
+    rows: Array, columns: Array, values: Array, labels: Mapping[str, Array]
+) -> tuple[Array | None, tuple[str, ...]]:
+    """Each value's layer, and what the layers pair; None and nothing if no label says."""
+    cell, line = rows * (columns.max() + 1) + columns, labels.get(LINE)
+    candidates = [[name] for name in (REPLICATE, RUN, DATE) if name in labels]
+    candidates += [[name for name in (DATE, RUN, LOT, SAMPLE, LINE, REPLICATE) if name in labels]]
+    for names in filter(None, candidates):
+        key = groups(*(labels[name] for name in names))
+        if _has_repeats(cell, key):
+            if names is not candidates[-1]:
+                continue
+            key = groups(
+                key, ranks(groups(cell, key), np.argsort(scrambled(values, cell)).argsort())
+            )
+        layers, pairing = _aligned(rows, columns, cell, key)
+        if pairing == BOTH or line is None or names is candidates[-1]:
+            return layers, pairing
+    return None, ()
+
+
+def _has_repeats(within: Array, keys: Array) -> bool:
+    return len(np.unique(within * (keys.max() + 1) + keys)) < len(keys)
+
+
+def _aligned(
+    rows: Array, columns: Array, cell: Array, key: Array
+) -> tuple[Array | None, tuple[str, ...]]:
+    counts = np.unique(cell, return_counts=True)[1]
+
+    def is_dense(layers: Array) -> bool:
+        return bool(layers.max() < max(counts.max(), SPARSEST * counts.mean()))
+
+    in_samples = _has_repeats(columns, key) or np.ptp(rows) == 0
+    in_runs = _has_repeats(rows, key) or np.ptp(columns) == 0
+    if in_samples and in_runs and is_dense(key):
+        return key, BOTH
+    if in_runs and is_dense(by_row := ranks(rows, key)):
+        return by_row, (RUN,)
+    return (ranks(columns, key), (SAMPLE,)) if in_samples else (None, ())
+
+
+def scrambled(values: Array, salt: Array) -> Array:
+    """A random-looking number that depends only on each value and its salt (SplitMix64)."""
+    z = (values + 0.0).view(np.uint64) + salt.astype(np.uint64) * np.uint64(0x9E3779B97F4A7C15)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        z = (z ^ (z >> np.uint64(shift))) * np.uint64(factor)
+    return z ^ (z >> np.uint64(31))

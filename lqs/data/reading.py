@@ -1,0 +1,202 @@
+"""How tables were read: what each column and each line was taken for, and why."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from lqs.data.checks import Array
+from lqs.data.names import listing
+
+UNUSED, USED, SKIPPED = "unused", "used", "skipped"
+MOST_RUNS = 6  # of lines, in a message
+MOST_SHOWN = 120  # columns of one table
+
+
+@dataclass(frozen=True)
+class Column:
+    """`index` counts from 0. For values, `name` is the model's, and `statistic` their kind."""
+
+    index: int
+    heading: str
+    role: str = UNUSED
+    why: str = ""
+    name: str = ""
+    unit: str = ""
+    basis: str = ""
+    statistic: str = ""
+
+    @property
+    def title(self) -> str:
+        return repr(self.heading) if self.heading else f"column {self.index + 1}"
+
+    @property
+    def meaning(self) -> str:
+        role = self.statistic or self.role
+        return f"{role} of {self.name}" if self.name else role
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """Lines of the file that are `used` or `skipped`, or are its header, for one reason."""
+
+    role: str
+    why: str
+    lines: Array
+
+    @property
+    def runs(self) -> list[tuple[int, int]]:
+        """The first and the last line of each stretch."""
+        breaks = np.flatnonzero(np.diff(self.lines) > 1)
+        firsts, lasts = self.lines[np.r_[0, breaks + 1]], self.lines[np.r_[breaks, -1]]
+        return list(zip(firsts.tolist(), lasts.tolist(), strict=True))
+
+    @property
+    def place(self) -> str:
+        runs = (str(a) if a == b else f"{a}–{b}" for a, b in self.runs)
+        return f"line{'s' * (len(self.lines) > 1)} {listing(runs, MOST_RUNS)}"
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """One sheet or file. Each line that is not empty is in exactly one of `rows`."""
+
+    name: str
+    holds: str
+    columns: tuple[Column, ...] = ()
+    rows: tuple[Rows, ...] = ()
+    counts: Mapping[str, int] = field(default_factory=dict)
+
+    def having(self, *roles: str) -> list[Column]:
+        return [column for column in self.columns if column.role in roles]
+
+    def place_of(self, role: str) -> int | None:
+        return next((column.index for column in self.having(role)), None)
+
+    def lines(self, role: str = USED) -> Array:
+        parts = [rows.lines for rows in self.rows if rows.role == role]
+        return np.sort(np.concatenate([np.zeros(0, int), *parts]))
+
+    def marking(self, lines: Any, role: str, why: str) -> "Table":
+        """With these lines given this role, in place of any that they had."""
+        if not len(lines := np.unique(np.asarray(lines, dtype=int))):
+            return self
+        others = (replace(r, lines=np.setdiff1d(r.lines, lines, True)) for r in self.rows)
+        rows = [*(rows for rows in others if len(rows.lines)), Rows(role, why, lines)]
+        return replace(self, rows=tuple(sorted(rows, key=lambda rows: rows.lines[0])))
+
+    @property
+    def note(self) -> str:
+        """In one line: what matters for reading the result."""
+        parts = [self.holds]
+        labels = self.having("sample", "lot", "run", "date", "replicate")
+        parts += [", ".join(f"{c.role} under {c.title}" for c in labels)] * bool(labels)
+        parts += [f"{r.place}: {r.why}" for r in self.rows if r.role == USED and r.why]
+        unused = [column.title for column in self.having(UNUSED) if column.why != "empty"]
+        parts += [f"unused: {listing(unused, 8)}"] * bool(unused)
+        if skipped := [f"{len(r.lines):,} ({r.why})" for r in self.rows if r.role == SKIPPED]:
+            parts.append(f"lines skipped: {listing(skipped)}")
+        return f"{self.name}: {'; '.join(parts)}"
+
+    def column_table(self) -> list[list[str]]:
+        rows = [
+            [
+                str(c.index + 1),
+                c.heading,
+                c.meaning,
+                " ".join(filter(None, [c.unit, c.basis])),
+                c.why,
+            ]
+            for c in self.columns[:MOST_SHOWN]
+        ]
+        if (more := len(self.columns) - MOST_SHOWN) > 0:
+            rows.append(["", f"and {more:,} more", "", "", "--json has them all"])
+        return [["column", "heading", "role", "unit", "why"], *rows] if rows else []
+
+    def row_table(self) -> list[list[str]]:
+        rows = [[f"{len(r.lines):,}", r.role, r.place, r.why] for r in self.rows]
+        return [["rows", "role", "where", "why"], *rows] if rows else []
+
+    @property
+    def tally(self) -> str:
+        return ", ".join(f"{count:,} {what}" for what, count in self.counts.items() if count)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Reading:
+    """The result of `lqs.read`. It prints as that command does.
+
+    Attributes
+    ----------
+    tables : tuple
+        A sheet or file each, with its `name`, what it `holds`, its `columns` (heading, role, unit,
+        basis, why), its `rows` (role, why, lines) and the `counts` of its values.
+    units : mapping
+        The unit of each constraint's coefficients, where the model states one.
+    basis : str
+        ``"as fed"`` or ``"dry matter"``, if the model says what its amounts are.
+    dry_matter : array, optional
+        Each variable's, as a fraction.
+    shares : mapping
+        The requirements that were read as shares of the total, each with that total.
+    row_names : tuple of str
+        Those of a model's table, bounds and remarks included.
+    """
+
+    tables: tuple[Table, ...] = ()
+    units: Mapping[str, str] = field(default_factory=dict)
+    basis: str = ""
+    dry_matter: Array | None = None
+    shares: Mapping[str, float] = field(default_factory=dict)
+    row_names: tuple[str, ...] = ()
+
+    def plus(self, other: "Reading | None") -> "Reading":
+        """With another's tables. Of two accounts of one sheet, that which uses it stands."""
+        tables = {table.name: table for table in self.tables}
+        for table in other.tables if other else ():
+            if len(table.lines()) or table.name not in tables:
+                tables[table.name] = table
+        return replace(self, tables=tuple(tables.values()))
+
+    @property
+    def remarks(self) -> tuple[str, ...]:
+        """The notes of the tables in which something was left out or interpreted."""
+        return tuple(
+            t.note for t in self.tables if t.note != f"{t.name}: {t.holds}" and len(t.lines())
+        )
+
+    def as_record(self) -> list[dict[str, Any]]:
+        """The tables in plain JSON types."""
+        return [
+            {
+                "name": table.name,
+                "holds": table.holds,
+                "columns": [asdict(column) for column in table.columns],
+                "rows": [
+                    {"role": r.role, "why": r.why, "count": len(r.lines), "lines": r.runs}
+                    for r in table.rows
+                ],
+                "counts": dict(table.counts),
+            }
+            for table in self.tables
+        ]
+
+    def __repr__(self) -> str:
+        parts = []
+        for table in self.tables:
+            blocks = [[f"{table.name}: {table.holds}"]]
+            blocks += [_aligned(table.column_table()), _aligned(table.row_table())]
+            blocks.append([f"  {table.tally}"] * bool(table.tally))
+            parts.append("\n\n".join("\n".join(block) for block in blocks if block))
+        return "\n\n".join(parts)
+
+
+def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return ["  " + "  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+
+
+def where(lines: Iterable[int]) -> str:
+    """As in "lines 3–5, 9"."""
+    return Rows("", "", np.unique([*lines])).place

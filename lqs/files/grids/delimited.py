@@ -1,0 +1,54 @@
+"""CSV and its relatives."""
+
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+from pathlib import Path
+
+from lqs.data.errors import InputError
+from lqs.files.grids.sheets import HEADER_WITHIN, Sheet
+from lqs.files.grids.text import read_text
+
+COMMA_DISCOUNT = 0.7
+
+
+def read_delimited(path: Path) -> Sheet:
+    text = read_text(path)
+    stated = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)  # Excel's hint
+    if stated:
+        text = text[stated.end() - 1 :]
+    reader = None
+    try:
+        delimiter = stated[1] if stated else _delimiter(text)
+        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+        rows = ((reader.line_num, tuple(map(str.strip, row))) for row in reader)
+        sheet = Sheet.of(str(path), rows, delimiter, path.stem)
+    except csv.Error as error:
+        line = reader.line_num if reader else 1
+        raise InputError(f"{path}, line {line}: {error}. Look for an unclosed quote.") from None
+    if '"' in text:
+        for index, row in enumerate(sheet.rows):
+            # An unclosed quote swallows the lines after it, and with them their measurements.
+            if any("\n" in cell and cell.count(delimiter) >= max(2, len(row) - 1) for cell in row):
+                start = sheet.lines[index] - sum(cell.count("\n") for cell in row)
+                raise InputError(f"{path}, near line {start}: a quote is not closed. Close it.")
+    return sheet
+
+
+def _delimiter(text: str) -> str:
+    """The separator that cuts most lines into the same number of cells."""
+    lines = list(islice(filter(str.strip, io.StringIO(text[: 2**22])), HEADER_WITHIN))
+
+    def agreement(delimiter: str) -> float:
+        widths = [len(row) for row in csv.reader(lines, delimiter=delimiter, skipinitialspace=True)]
+        counts = Counter(width for width in widths if width > 1)
+        return counts.total() + max(counts.values(), default=0) / (len(lines) + 1)
+
+    # A comma also turns up in numbers, names and titles, so another mark wins if it is nearly as
+    # common. Blanks separate only where nothing else does.
+    scores = {mark: agreement(mark) for mark in ("\t", ";", "|", ",")}
+    scores[","] *= COMMA_DISCOUNT
+    best = max(scores, key=scores.__getitem__)
+    return best if scores[best] or not agreement(" ") else " "

@@ -1,0 +1,159 @@
+"""CSV files, workbook sheets and data frames, all as grids of cells that know their place."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lqs.data.checks import Array
+from lqs.data.errors import InputError, warn
+from lqs.data.reading import SKIPPED, USED, Column, Rows, Table
+
+HEADER_WITHIN = 100  # rows
+UNSAVED = "#UNSAVED!"  # stands for a formula whose result the file does not hold
+FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+@dataclass(frozen=True, eq=False)
+class Sheet:
+    """The rows that are not empty. A cell is stripped text, or a number that its source typed."""
+
+    name: str
+    rows: list[tuple[Any, ...]]
+    lines: list[int]
+    delimiter: str = ""
+    title: str = ""  # of a workbook's sheet, or the stem of a file's name
+    percents: set[tuple[int, int]] = field(default_factory=set)  # lines and columns shown as such
+    doubts: list[str] = field(default_factory=list)  # to warn of, if the sheet is used
+    hidden: bool = False
+
+    @classmethod
+    def of(
+        cls,
+        name: str,
+        rows: Iterable[tuple[int, tuple[Any, ...]]],
+        delimiter: str = "",
+        title: str = "",
+    ) -> "Sheet":
+        sheet = cls(name, [], [], delimiter, title)
+        for line, row in rows:
+            if row.count("") < len(row):
+                sheet.rows.append(row)
+                sheet.lines.append(line)
+        return sheet
+
+    def cell(self, row: int, column: int) -> Any:
+        cells = self.rows[row]
+        return cells[column] if column < len(cells) else ""
+
+    def column(self, column: int, rows: Iterable[int]) -> list[Any]:
+        every = self.rows
+        return [every[i][column] if column < len(every[i]) else "" for i in rows]
+
+    def lines_of(self, rows: Any) -> Array:
+        return self._lines[np.asarray(rows, dtype=int)]
+
+    def rows_of(self, table: Table) -> list[int]:
+        """Those that a reading of this sheet uses."""
+        return list(np.searchsorted(self._lines, table.lines()).tolist())
+
+    def table(self, holds: str, columns: Iterable[Column] = (), top: int = -1) -> Table:
+        """A reading to start from, with every row under the header at `top` in use."""
+        above, header, below = np.split(self._lines, [max(top, 0), top + 1])
+        rows = Rows("title", "above the header", above), Rows("header", "", header)
+        rows_in_it = tuple(part for part in (*rows, Rows(USED, "", below)) if len(part.lines))
+        return Table(self.name, holds, tuple(columns), rows_in_it)
+
+    def unused(self, why: str) -> Table:
+        return self.table("not used").marking(
+            self._lines, SKIPPED, "hidden" if self.hidden else why
+        )
+
+    @cached_property
+    def _lines(self) -> Array:
+        return np.array(self.lines, dtype=int)
+
+    def error(self, row: int, column: int | None, message: str) -> InputError:
+        place = "" if column is None else f", column {column + 1}"
+        return InputError(f"{self.name}, line {self.lines[row]}{place}: {message}")
+
+    def warn_of_doubts(self) -> None:
+        for doubt in self.doubts:
+            warn(f"{self.name}: {doubt}")
+
+    def find_header(self, *wanted: str) -> tuple[int, list[str]] | None:
+        """The first row with all these headings, and its headings in lower case."""
+        for index, row in enumerate(self.rows[:HEADER_WITHIN]):
+            headings = [heading(cell) for cell in row]
+            if all(heading(name) in headings for name in wanted):
+                for name in wanted:
+                    if headings.count(heading(name)) > 1:
+                        raise self.error(index, None, f"{name!r} heads two columns. Rename one.")
+                return index, headings
+        return None
+
+    def check_width(self, row: int, width: int) -> None:
+        for column in range(width, len(self.rows[row])):
+            if self.rows[row][column] != "":
+                raise self.error(
+                    row,
+                    column,
+                    f"{self.rows[row][column]!r} stands under no heading. Remove it, or put quotes "
+                    "around a name or number that holds the separator.",
+                )
+
+
+@dataclass
+class Grid:
+    """A workbook's sheet as it is stored. Rows and columns count from 0."""
+
+    title: str
+    hidden: bool
+    rows: list[list[Any]] = field(default_factory=list)
+    merged: list[tuple[int, int, int, int]] = field(
+        default_factory=list
+    )  # top, left, bottom, right
+    percents: set[tuple[int, int]] = field(default_factory=set)
+    hidden_rows: set[int] = field(default_factory=set)
+    hidden_columns: set[int] = field(default_factory=set)
+    doubts: list[str] = field(default_factory=list)
+
+
+def is_percent_format(number_format: str) -> bool:
+    """A sign in quotes, or after a backslash, is only a label."""
+    return "%" in number_format and "%" in re.sub(r'"[^"]*"|\\.', "", number_format)
+
+
+def label(cell: Any) -> str:
+    """A cell as a name: 7.0 in a workbook is 7, and the quote that guards a leading = goes."""
+    if not isinstance(cell, str):
+        return str(int(cell)) if float(cell).is_integer() else str(cell)
+    return cell[1:] if cell.startswith("'") and cell[1:2] in FORMULA_STARTS else cell
+
+
+def heading(cell: Any) -> str:
+    return " ".join(label(cell).casefold().split())
+
+
+def from_frame(frame: Any, name: str) -> Sheet:
+    """A frame as it would be saved: its headings, and its index if that holds labels."""
+    numbered = [type(axis).__name__ == "RangeIndex" for axis in (frame.index, frame.columns)]
+    headings = [] if numbered[1] else list(frame.columns)
+    columns = [frame.iloc[:, j] for j in range(frame.shape[1])]
+    # An unnamed index of integers is left over from filtering or sorting; it labels nothing.
+    if frame.index.dtype.kind not in "iu" or any(frame.index.names):
+        levels = range(frame.index.nlevels)
+        columns = [frame.index.get_level_values(k).to_series() for k in levels] + columns
+        headings = headings and [level or "" for level in frame.index.names] + headings
+    cells = [[*map(typed, part.astype(object).where(part.notna(), ""))] for part in columns]
+    rows = [tuple(str(cell).strip() for cell in headings), *zip(*cells, strict=True)]
+    return Sheet.of(name, enumerate(rows, 1))
+
+
+def typed(value: Any) -> Any:
+    if isinstance(value, int | float) and not isinstance(value, bool):
+        return value
+    return "" if value is None else str(value).strip()

@@ -1,0 +1,64 @@
+"""Any file of tables as sheets. Each format of workbook gives a `Grid`, for the same guards."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from lqs.data.errors import InputError
+from lqs.data.names import listing
+from lqs.files.grids import ods, xls, xlsx
+from lqs.files.grids.delimited import read_delimited
+from lqs.files.grids.sheets import Grid, Sheet, typed
+from lqs.files.grids.text import check_bytes
+
+WORKBOOKS = {".xlsx": xlsx.read, ".xlsm": xlsx.read, ".xls": xls.read, ".ods": ods.read}
+
+
+def read_sheets(path: Path) -> list[Sheet]:
+    """Those that hold anything. The `hidden` ones are there only to be accounted for."""
+    suffix = path.suffix.lower()
+    if suffix in (".pkl", ".pickle", ".parquet", ".json"):
+        raise InputError(f"{path}: lqs does not read {path.suffix} files. Save it as CSV or xlsx.")
+    if suffix in WORKBOOKS:
+        check_bytes(path, path.stat().st_size)
+        try:
+            grids = WORKBOOKS[suffix](path)
+        except InputError:
+            raise
+        except Exception as error:  # the libraries have no one class for a damaged file
+            raise InputError(f"{path} is damaged ({error}). Save it again, as xlsx.") from None
+        sheets = [_sheet(path, grid) for grid in grids]
+    else:
+        sheets = [read_delimited(path)]
+    if not any(sheet.rows and not sheet.hidden for sheet in sheets):
+        raise InputError(
+            f"{path} is empty. Check that it is the right file, and that it was saved."
+        )
+    return [sheet for sheet in sheets if sheet.rows]
+
+
+def _sheet(path: Path, grid: Grid) -> Sheet:
+    for area in grid.merged:
+        _fill_merged(grid, *area)
+    cells = enumerate((tuple(map(typed, row)) for row in grid.rows), 1)
+    sheet = Sheet.of(f"{path}, sheet {grid.title!r}", cells, title=grid.title)
+    width = max(map(len, sheet.rows), default=0)
+    places = [f"line {i + 1}" for i in sorted(grid.hidden_rows & {i - 1 for i in sheet.lines})]
+    places += [f"column {j + 1}" for j in sorted(grid.hidden_columns) if j < width]
+    remedy = "is hidden, and is read like the others. Delete it if it should not count."
+    doubts = grid.doubts + [f"{listing(places)} {remedy}"] * bool(places)
+    percents = {(i + 1, j) for i, j in grid.percents}
+    return replace(sheet, percents=percents, doubts=doubts, hidden=grid.hidden)
+
+
+def _fill_merged(grid: Grid, top: int, left: int, bottom: int, right: int) -> None:
+    """A name in merged cells stands in each of them. A number does not: it was measured once."""
+    rows = grid.rows
+    name = rows[top][left] if top < len(rows) and left < len(rows[top]) else None
+    if name in (None, "") or not (isinstance(name, str) or left == right == 0):
+        return
+    if top == bottom and sum(cell not in (None, "") for cell in rows[top]) == 1:
+        return  # a title
+    width = min(right + 1, max(map(len, rows[top : bottom + 2])))
+    for row in rows[top : bottom + 1]:
+        row.extend([None] * (width - len(row)))
+        row[left:width] = [name] * (width - left)

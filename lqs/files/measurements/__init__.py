@@ -1,0 +1,1 @@
+"""From cells to observations: first a table's `Reading`, then its numbers."""

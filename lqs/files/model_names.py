@@ -1,0 +1,83 @@
+"""A model's names of constraints (axis 0) and variables (axis 1), however a table dresses them."""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lqs.data import binding
+from lqs.data.names import folded
+from lqs.data.problem import Problem
+from lqs.files.grids.sheets import label
+from lqs.files.options import Options
+from lqs.files.vocabulary import parse, statistic
+
+NUMBERED = re.compile(r"(rep(licate)?|run|sample|assay|dup(licate)?)[ _.]?\d+", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Meaning:
+    name: str  # the model's own
+    unit: str = ""
+    basis: str = ""
+    statistic: str = ""
+
+
+class ModelNames:
+    def __init__(self, problem: Problem, options: Options) -> None:
+        self.labels, self._options = binding.extended_labels(problem), options
+        self._lookups = [binding.lookup(problem, axis) for axis in (0, 1)]
+        self._seen: tuple[dict[Any, Meaning | None], ...] = {}, {}
+        dressed = {name: parse(name) for name in problem.labels[0] if parse(name).name != name}
+        self.units = {name: parsed.unit for name, parsed in dressed.items() if parsed.unit}
+        self.units |= problem.reading.units if problem.reading else {}
+        # A lab's column Total is the sum of its results, and no measurement of a blend's weight.
+        self._sums = {
+            problem.labels[0][i] for i in sum_rows(problem) if statistic(problem.labels[0][i])
+        }
+        self.sides = set(problem.aliases) - {*problem.labels[0]}  # a writer's names for a range
+        self._bare: dict[str, str | None] = {}
+        for name, parsed in dressed.items():
+            self._bare[folded(parsed.name)] = None if folded(parsed.name) in self._bare else name
+
+    def name(self, axis: int, cell: Any) -> Meaning | None:
+        """For a cell in a column of names. A constraint's may carry its unit and its basis."""
+        if cell not in self._seen[axis]:
+            self._seen[axis][cell] = self._meaning(axis, cell)
+        return self._seen[axis][cell]
+
+    def header(self, axis: int, cell: Any) -> Meaning | None:
+        """For a heading, which may also say which statistic or replicate its column holds."""
+        if found := self.name(axis, cell):
+            return None if axis == 0 and found.name in self._sums else found
+        parsed = parse(label(cell))
+        for cut in re.finditer(r"[ _.,:(\[-]+", parsed.name):
+            before, after = parsed.name[: cut.start()], parsed.name[cut.end() :].rstrip(")]")
+            for name, rest in ((before, after), (after, before)):
+                is_replicate = name is before and NUMBERED.fullmatch(rest)
+                if (statistic(rest) or is_replicate) and (found := self.name(axis, name)):
+                    unit, basis = parsed.unit or found.unit, parsed.basis or found.basis
+                    return Meaning(found.name, unit, basis, statistic(rest) or "")
+        return None
+
+    def _meaning(self, axis: int, cell: Any) -> Meaning | None:
+        if not (text := self._options.name_for(cell)):
+            return None
+        parsed = parse(label(cell)) if axis == 0 else None
+        place = self._lookups[axis](text)
+        if parsed is None:
+            return Meaning(self.labels[1][place]) if place >= 0 else None
+        name = self.labels[0][place] if place >= 0 else None
+        if name is None and text != "unused":
+            bare = parse(text).name if text != label(cell) else self._options.name_for(parsed.name)
+            place = self._lookups[0](bare)
+            name = self.labels[0][place] if place >= 0 else self._bare.get(folded(bare))
+        return None if name is None else Meaning(name, parsed.unit, parsed.basis)
+
+
+def sum_rows(problem: Problem) -> list[int]:
+    """The rows that add the variables up."""
+    if problem.A is None:
+        return []
+    return list(np.flatnonzero((problem.A == 1).sum(axis=1) == problem.shape[1]))

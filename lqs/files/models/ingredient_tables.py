@@ -1,0 +1,221 @@
+"""The readings of a table of ingredients and of one of requirements. No number is taken yet."""
+
+from dataclasses import replace
+
+from lqs.data.errors import InputError, warn
+from lqs.data.names import listing, resembles
+from lqs.data.problem import Problem
+from lqs.data.reading import SKIPPED, UNUSED, Column, Table, where
+from lqs.files import vocabulary
+from lqs.files.grids.numerals import is_value
+from lqs.files.grids.sheets import Sheet, heading, label
+from lqs.files.header import Header
+from lqs.files.model_names import ModelNames
+from lqs.files.models import limits
+from lqs.files.models.shares import is_concentration
+from lqs.files.options import Options
+from lqs.files.vocabulary import CONSTRAINT, LIMITS, NO, PRICE, PROFIT, UNIT, VALUE, VARIABLE, YES
+
+NOT_UNDERSTOOD = "no requirement, limit or price has this name"
+MOST_NAMED = 6  # unused columns in the warning
+
+
+def is_requirements(sheet: Sheet, options: Options) -> bool:
+    """Whether it has limits and no prices, and no other numbers that could not be limits."""
+    top = limits.header_with(sheet, LIMITS, options)
+    if top is None or limits.header_with(sheet, (PRICE, PROFIT), options) is not None:
+        return False
+    header = Header.of(sheet, top, [])
+    numeric = [column for column in header.columns[1:] if header.is_numeric(column.index)]
+    others = [
+        c
+        for c in numeric
+        if not vocabulary.might_bind(c.heading) and not options.role_of(c.heading)
+    ]
+    return not others
+
+
+def describe_requirements(sheet: Sheet, options: Options) -> Table:
+    if (top := limits.header_with(sheet, LIMITS, options)) is None:
+        raise InputError(
+            f"{sheet.name} has no column min or max. Requirements start like `nutrient,min,max`; "
+            "or say which column is one, as in --role 'HEADING=min'."
+        )
+    header, names = _header(sheet, top, CONSTRAINT, options)
+    columns = [names]
+    for column in (column for column in header.columns if column.index != names.index):
+        role = options.role_of(column.heading, (*LIMITS, UNIT)) or vocabulary.model_role(
+            column.heading
+        )
+        role = role or vocabulary.measurement_role(column.heading)
+        is_known = role in (*LIMITS, UNIT)
+        columns.append(
+            limits.with_role(column, role or "", options)
+            if is_known
+            else _unused(header, column, options)
+        )
+    return _finished(header, "requirements", columns, options)
+
+
+def describe_ingredients(sheet: Sheet, needs: Problem, options: Options) -> Table:
+    if (top := limits.header_with(sheet, (PRICE, PROFIT), options)) is None:
+        raise InputError(
+            f"{sheet.name} has no column price or cost. With requirements, a model starts like "
+            "`ingredient,price,min,max`; or say which column it is, as in --role 'HEADING=price'."
+        )
+    header, names = _header(sheet, top, VARIABLE, options)
+    model = ModelNames(needs, options)
+    rest = [
+        _ingredient_column(header, c, model, options)
+        for c in header.columns
+        if c.index != names.index
+    ]
+    rest = _one_content_each(header, _one_price(header, rest, options), options)
+    _warn_of_near_misses(sheet, rest, needs)
+    table = _finished(header, "ingredients", [names, *rest], options)
+    # A line of totals or averages would be a cheap ingredient that does not exist.
+    for i in sheet.rows_of(table):
+        if vocabulary.TOTALS.fullmatch(heading(name := sheet.cell(i, names.index))):
+            warn(
+                f"{sheet.name}, line {sheet.lines[i]}: {name!r} is left out, as a summary of other "
+                "lines. If it is an ingredient, rename it."
+            )
+            table = table.marking([sheet.lines[i]], SKIPPED, "a summary of other lines")
+    if not len(table.lines()):
+        raise InputError(f"{sheet.name} has no ingredients. Give each a line under the header.")
+    return table
+
+
+def _header(sheet: Sheet, top: int, role: str, options: Options) -> tuple[Header, Column]:
+    """With its column of names: the user's, one with a usual heading, or else the first."""
+    cells = sheet.rows[top]
+    given = [
+        j for j, cell in enumerate(cells) if cell in options.roles and options.role_of(cell) == role
+    ]
+    free = [j for j, cell in enumerate(cells) if options.role_of(cell) != UNUSED]
+    below = range(top + 1, min(top + 3, len(sheet.rows)))
+    filled = [
+        j for j in free if cells[j] != "" or any(cell != "" for cell in sheet.column(j, below))
+    ]
+    usual = [j for j in free if heading(cells[j]) in vocabulary.NAME_WORDS]
+    at = (given or usual or filled)[0]
+    if not given and len(
+        rivals := [j for j in usual if j != at] + [*filled[:1]] * (at != filled[0])
+    ):
+        words = [j for j in rivals if not any(map(is_value, sheet.column(j, below)))]
+        if words and not vocabulary.BOOKKEEPING.fullmatch(heading(cells[words[0]])):
+            warn(
+                f"{sheet.name}: the names are taken from {label(cells[at])!r}, and not from "
+                f"{label(cells[words[0]])!r}. Confirm or change that with --role 'HEADING={role}'."
+            )
+    header = Header.of(sheet, top, [at])
+    why = "as you said" if given else "by its heading" if usual else "it comes first"
+    return header, replace(header.columns[at], role=role, why=why)
+
+
+def _ingredient_column(
+    header: Header, column: Column, model: ModelNames, options: Options
+) -> Column:
+    water = vocabulary.DRY_MATTER, vocabulary.MOISTURE
+    role = options.role_of(column.heading, (*vocabulary.OF_MODELS, *water))
+    meaning = None if role else model.name(0, column.heading)
+    if (
+        meaning
+        and meaning.name in model.labels[0][:-1]
+        and not vocabulary.TOTALS.fullmatch(heading(meaning.name))
+    ):
+        return replace(column, role=VALUE, name=meaning.name, why="its heading is this requirement")
+    role = role or vocabulary.model_role(column.heading) or vocabulary.moisture_role(column.heading)
+    if role in (None, UNUSED) or not header.sample(column.index):
+        return _unused(header, column, options)
+    return limits.with_role(column, role or "", options)
+
+
+def _unused(header: Header, column: Column, options: Options) -> Column:
+    """Any column of numbers, or of yes and no, could be a limit under a word that we lack."""
+    if options.role_of(column.heading) == UNUSED:
+        return header.unused(column, "as you said")
+    words = {heading(cell) for cell in header.sample(column.index)}
+    could_bind = header.is_numeric(column.index) or words <= YES | NO
+    is_label = vocabulary.BOOKKEEPING.fullmatch(heading(column.heading))
+    could_bind = not is_label and (could_bind or vocabulary.might_bind(column.heading))
+    return header.unused(column, NOT_UNDERSTOOD if could_bind else "nothing that lqs needs")
+
+
+def _one_price(header: Header, columns: list[Column], options: Options) -> list[Column]:
+    prices = [column for column in columns if column.role in (PRICE, PROFIT)]
+    chosen = [column for column in prices if options.role_of(column.heading)] or prices
+    if len(chosen) != 1:
+        remedy = f"--role '{chosen[-1].heading}={chosen[-1].role}'" if chosen else ""
+        titles = listing(column.title for column in chosen)
+        fault = f"any of {titles} could be the price. Say which, as in {remedy}."
+        raise header.sheet.error(
+            header.top, None, fault if chosen else "the price is missing. Give it."
+        )
+    why = f"{chosen[0].title} is the price"
+    return [header.unused(c, why) if c in prices and c is not chosen[0] else c for c in columns]
+
+
+def _one_content_each(header: Header, columns: list[Column], options: Options) -> list[Column]:
+    """Of one content on two bases, that of the amounts is used."""
+    amounts = (column.basis for column in columns if column.role in vocabulary.OF_MODELS)
+    wanted = options.amounts or next(filter(None, amounts), vocabulary.AS_FED)
+    first: dict[str, Column] = {}
+    books = [column for column in columns if column.role == VALUE]
+    for column in sorted(books, key=lambda column: (column.basis or vocabulary.AS_FED) != wanted):
+        other = first.setdefault(column.name, column)
+        if other is not column and (other.basis or vocabulary.AS_FED) == (
+            column.basis or vocabulary.AS_FED
+        ):
+            raise header.sheet.error(
+                header.top, column.index, f"{column.name!r} heads two columns. Keep one."
+            )
+    twins = [column for column in books if first[column.name] is not column]
+    return [
+        replace(c, role=UNUSED, name="", why="the same on another basis") if c in twins else c
+        for c in columns
+    ]
+
+
+def _warn_of_near_misses(sheet: Sheet, columns: list[Column], needs: Problem) -> None:
+    lacking = {*needs.labels[0]} - {column.name for column in columns} - {"total"}
+    for column in (column for column in columns if column.why == NOT_UNDERSTOOD):
+        bare = vocabulary.parse(column.heading).name
+        for name in sorted(
+            name for name in lacking if resembles(bare, vocabulary.parse(name).name)
+        )[:1]:
+            warn(
+                f"{sheet.name}: column {column.title} is not used, as no requirement has that "
+                f"name. If it is {name!r}, give --name '{column.heading}={name}'."
+            )
+            lacking.remove(name)
+
+
+def _finished(header: Header, holds: str, columns: list[Column], options: Options) -> Table:
+    """With its rows, once the columns that could bind but are not understood have been named."""
+    sheet, names = header.sheet, columns[0]
+    limits.check_limits(sheet, header.top, columns)
+    doubtful = sorted(
+        (column for column in columns if column.why == NOT_UNDERSTOOD),
+        key=lambda column: (
+            not vocabulary.might_bind(column.heading),
+            is_concentration(column.unit),
+        ),
+    )
+    if doubtful:
+        warn(
+            f"{sheet.name}: not used: "
+            f"{listing((column.title for column in doubtful), MOST_NAMED)}. If one is a limit, a "
+            f"price or a stock, say so, as in --role '{doubtful[0].heading}=max'."
+        )
+    for i in header.body:
+        sheet.check_width(i, len(header.columns))
+    table = header.table(holds, columns)
+    blank = [i for i in header.body if sheet.cell(i, names.index) == ""]
+    at = [column.index for column in columns if column.role != UNUSED]
+    if filled := [i for i in blank if any(is_value(sheet.cell(i, j)) for j in at)]:
+        warn(
+            f"{sheet.name}, {where(sheet.lines_of(filled))}: a line without a name is not used. "
+            "If it should be, name it."
+        )
+    return table.marking(sheet.lines_of(blank), SKIPPED, "no name")

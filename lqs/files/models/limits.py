@@ -1,0 +1,163 @@
+"""What all tables of a model share: columns of limits, and the care that their numbers need."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lqs.data.checks import Array
+from lqs.data.errors import warn
+from lqs.data.names import listing
+from lqs.data.reading import Column, where
+from lqs.files import vocabulary
+from lqs.files.grids.numerals import MISSING, Numbers, read_numbers
+from lqs.files.grids.sheets import HEADER_WITHIN, Sheet, heading, label
+from lqs.files.options import Options
+from lqs.files.vocabulary import EQUAL, LIMITS, MAX, MIN, NO, OF_MODELS, STOCK, YES
+
+
+def role_of(cell: object, options: Options) -> str | None:
+    return options.role_of(cell, OF_MODELS) or vocabulary.model_role(label(cell))
+
+
+def header_with(sheet: Sheet, roles: Sequence[str], options: Options) -> int | None:
+    """The first line with a heading in one of these roles, other than in its first filled cell."""
+    for top, row in enumerate(sheet.rows[:HEADER_WITHIN]):
+        filled = [cell for cell in row if cell != ""][row[0] != "" :]
+        if any(isinstance(cell, str) and role_of(cell, options) in roles for cell in filled):
+            return top
+    return None
+
+
+def with_role(column: Column, role: str, options: Options) -> Column:
+    return replace(
+        column,
+        role=role,
+        why="as you said" if options.role_of(column.heading) else "by its heading",
+    )
+
+
+def check_limits(sheet: Sheet, top: int, columns: Sequence[Column]) -> None:
+    """A share and an amount may both bound a variable. Two of a kind are a doubt."""
+    first: dict[tuple[str, bool], Column] = {}
+    for column in (column for column in columns if column.role in LIMITS):
+        if (other := first.setdefault((column.role, "%" in column.unit), column)) is not column:
+            raise sheet.error(
+                top,
+                column.index,
+                f"this is a second column for the same limit as {other.title}. Keep one, or give "
+                f"--role '{column.heading}=unused'.",
+            )
+
+
+def model_numbers(
+    sheet: Sheet, rows: Sequence[int], columns: Sequence[int], options: Options
+) -> Numbers:
+    """As `read_numbers`, with a word on each cell that does not hold what it seems to."""
+    found = read_numbers(sheet, rows, columns, options.decimal, options.missing, endless=True)
+    for (i, j), _ in list(found.below.items())[:1]:
+        cell = sheet.cell(rows[i], columns[j])
+        if options.below_limit != "zero":
+            raise sheet.error(
+                rows[i],
+                columns[j],
+                f"{cell!r} is not a number. Write a plain one, or give --below-limit zero.",
+            )
+    for place in found.below:
+        found.values[place] = 0
+    if found.spreads:
+        lines = where(sheet.lines[rows[i]] for i, _ in found.spreads)
+        warn(
+            f"{sheet.name}, {lines}: what follows ± is not used, as a model's values are exact. "
+            "For a risk, give this table as measurements too."
+        )
+    if failed := [(i, j) for i in rows for j in columns if sheet.cell(i, j) == "#N/A"]:
+        places = listing(f"line {sheet.lines[i]}, column {j + 1}" for i, j in failed)
+        warn(
+            f"{sheet.name}, {places}: #N/A, from a failed lookup, counts as blank: a coefficient "
+            "of 0 unless measured, or no limit. Correct it."
+        )
+    return found
+
+
+def refuse_marked(
+    sheet: Sheet, rows: Sequence[int], columns: Sequence[int], found: Numbers, at: Array
+) -> None:
+    """Infinity is no coefficient, and a percent among plain numbers may be a hundredth of one."""
+    for i, j in np.argwhere(at & np.isinf(found.values))[:1]:
+        cell = sheet.cell(rows[i], columns[j])
+        raise sheet.error(rows[i], columns[j], f"{cell!r} is infinite. Give a finite number.")
+    shown = np.array([[(sheet.lines[i], j) in sheet.percents for j in columns] for i in rows], bool)
+    for i, j in np.argwhere(at & shown.reshape(at.shape))[:1]:
+        warn(
+            f"{sheet.name}: percent cells, as on line {sheet.lines[rows[i]]}, column "
+            f"{columns[j] + 1}, are read as stored: 12.5% as 0.125. Check that the other numbers "
+            "agree."
+        )
+
+
+def warn_of_absent_limits(
+    sheet: Sheet, places: Sequence[tuple[int, int]], options: Options
+) -> None:
+    """n/a may mean that there is no limit, or that nobody knew it."""
+    doubtful = MISSING - {"", "none", "#n/a", *map(str.casefold, options.missing)}
+    if found := [(i, j) for i, j in places if heading(sheet.cell(i, j)) in doubtful]:
+        word = sheet.cell(*found[0])
+        warn(
+            f"{sheet.name}, {where(sheet.lines[i] for i, _ in found)}: {word!r} counts as no "
+            f"limit. Confirm that with --missing={word}, or give the limit."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Limits:
+    """Lower and upper limits by line, NaN for none: plain `amounts`, and those given in percent."""
+
+    amounts: Array
+    percents: Array
+
+    @classmethod
+    def of(
+        cls, sheet: Sheet, body: list[int], columns: Sequence[Column], options: Options
+    ) -> "Limits":
+        found = cls(*np.full((2, 2, len(body)), np.nan))
+        numeric = [column for column in columns if not is_switch(sheet, body, column)]
+        at = [column.index for column in numeric]
+        warn_of_absent_limits(sheet, [(i, j) for i in body for j in at], options)
+        numbers = model_numbers(sheet, body, at, options)
+        for k, column in enumerate(numeric):
+            shown = np.array([(sheet.lines[i], column.index) in sheet.percents for i in body], bool)
+            is_percent = shown | (vocabulary.plain_unit(column.unit).startswith("%"))
+            is_percent[[i for i, j in numbers.percents if j == k]] = True
+            values = numbers.values[:, k] * np.where(shown, 100, 1)
+            found.tighten(column.role, values, is_percent)
+        for column in (column for column in columns if column not in numeric):
+            absent = [heading(cell) in NO for cell in sheet.column(column.index, body)]
+            found.tighten(MAX, np.where(absent, 0, np.nan), np.zeros(len(body), bool))
+        return found
+
+    def tighten(self, role: str, values: Array, is_percent: Array) -> None:
+        for limits, own in ((self.amounts, ~is_percent), (self.percents, is_percent)):
+            if role in (MIN, EQUAL):
+                limits[0] = np.fmax(limits[0], np.where(own, values, np.nan))
+            if role != MIN:
+                limits[1] = np.fmin(limits[1], np.where(own, values, np.nan))
+
+
+def is_switch(sheet: Sheet, body: list[int], column: Column) -> bool:
+    """Whether a column of stocks says yes or no, in words or as 1 and 0."""
+    words = {heading(cell) for cell in sheet.column(column.index, body)} - {""}
+    return column.role == STOCK and bool(words) and words <= YES | NO and not column.unit
+
+
+def filled(limits: Array, least: float = -np.inf) -> tuple[Array, Array]:
+    return np.where(np.isnan(limits[0]), least, limits[0]), np.where(
+        np.isnan(limits[1]), np.inf, limits[1]
+    )
+
+
+def is_whole(sheet: Sheet, row: int, column: int) -> bool:
+    text = heading(sheet.cell(row, column))
+    if text not in YES | NO | MISSING:
+        raise sheet.error(row, column, f"write 1 for an integer variable, or 0; got {text!r}.")
+    return text in YES

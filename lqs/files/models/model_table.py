@@ -1,0 +1,263 @@
+"""A model as a table: a column a variable, a row a constraint, then its limits."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from lqs.data.checks import Array
+from lqs.data.errors import InputError, warn
+from lqs.data.problem import SENSES, Problem
+from lqs.data.reading import SKIPPED, UNUSED, USED, Column, Reading, Table
+from lqs.files import vocabulary
+from lqs.files.grids.numerals import MISSING, is_word
+from lqs.files.grids.sheets import Sheet, heading, label
+from lqs.files.models import limits
+from lqs.files.models.limits import Limits
+from lqs.files.models.shares import with_shares
+from lqs.files.options import Options
+from lqs.files.vocabulary import (
+    CONSTRAINT,
+    GOALS,
+    INTEGER,
+    LIMITS,
+    MAX,
+    MIN,
+    NO,
+    STOCK,
+    VARIABLE,
+    YES,
+)
+
+OBJECTIVE, SENSE, RHS = "objective", "sense", "rhs"
+SPELT_OUT = GOALS.keys() - {"min", "max"}
+
+
+def is_model(sheet: Sheet, options: Options) -> bool:
+    """Whether it has `sense` and `rhs`; or `min` or `max`, and a row for the objective."""
+    if sheet.find_header(SENSE, RHS) is not None:
+        return True
+    top = limits.header_with(sheet, LIMITS, options)
+    below = [] if top is None else sheet.rows[top + 1 :]
+    return any(heading(cell) in SPELT_OUT for row in below for cell in row[:2])
+
+
+def read_table(sheet: Sheet, options: Options) -> Problem:
+    table, special = _describe(sheet, options)
+    rows = [i for i in sheet.rows_of(table) if i not in special.values()]
+    name_at, columns = table.having(CONSTRAINT)[0].index, [c.index for c in table.having(VARIABLE)]
+    bounds = {role: i for role, i in special.items() if role in (*LIMITS, STOCK)}
+    lines, rhs = [special[OBJECTIVE], *bounds.values(), *rows], [c.index for c in table.having(RHS)]
+    sheet.warn_of_doubts()
+    for j in (j for j in columns if heading(sheet.cell(lines[0], j)) in MISSING - {""}):
+        warn(f"{sheet.name}: no objective value for {table.columns[j].heading!r}; 0 is used.")
+    limits.warn_of_absent_limits(sheet, [(i, j) for i in bounds.values() for j in columns], options)
+    numbers = limits.model_numbers(sheet, lines, columns + rhs, options)
+    is_bound = np.isin(lines, [*bounds.values()])[:, None] | np.zeros(numbers.values.shape, bool)
+    limits.refuse_marked(sheet, lines, columns + rhs, numbers, ~is_bound)
+    for i, j in numbers.percents[:1]:
+        raise sheet.error(
+            lines[i], [*columns, *rhs][j], "write a plain number, and put % in the row's name."
+        )
+    body = numbers.values[1 + len(bounds) :]
+    if rhs:
+        signs = [_sense(sheet, i, table.having(SENSE)[0].index) for i in rows]
+        names, coefficients, low, high = _constraints(sheet, rows, signs, body, name_at, rhs[0])
+    else:
+        names, coefficients = [label(cell) for cell in sheet.column(name_at, rows)], body
+        found = Limits.of(sheet, rows, table.having(*LIMITS), options)
+        low, high = limits.filled(np.where(np.isnan(found.amounts), found.percents, found.amounts))
+    variables = Limits(*np.full((2, 2, len(columns)), np.nan))
+    for k, (role, i) in enumerate(bounds.items(), 1):
+        shown = np.array([(sheet.lines[i], j) in sheet.percents for j in columns])
+        in_percent = shown | ("%" in vocabulary.parse(label(sheet.cell(i, name_at))).unit)
+        variables.tighten(
+            role, numbers.values[k, : len(columns)] * np.where(shown, 100, 1), in_percent
+        )
+    lower, upper = limits.filled(variables.amounts, least=0)
+    whole = INTEGER in special and [limits.is_whole(sheet, special[INTEGER], j) for j in columns]
+    stated = np.nonzero(~np.isnan(coefficients))  # zeros are stored too: they are not blanks
+    variable_names = _variables(sheet, table)
+    try:
+        problem = Problem(
+            np.nan_to_num(numbers.values[0, : len(columns)]),
+            A=sparse.csr_array((coefficients[stated], stated), shape=coefficients.shape),
+            row_lower=low,
+            row_upper=high,
+            maximize=GOALS[heading(sheet.cell(special[OBJECTIVE], name_at))],
+            lower=lower,
+            upper=upper,
+            integer=whole,
+            constraint_names=names,
+            variable_names=variable_names,
+        )
+        in_unit = "%" * any("%" in column.unit for column in table.having(*LIMITS))
+        dressed = {
+            k: replace(own, unit=own.unit or in_unit)
+            for k, own in enumerate(map(vocabulary.parse, names))
+        }
+        problem = with_shares(problem, dressed, variables.percents, options)
+    except InputError as error:
+        raise InputError(f"{sheet.name}: {error}") from None
+    reading = problem.reading or Reading()
+    shares = [i for i in rows if label(sheet.cell(i, name_at)) in reading.shares]
+    table = table.marking(sheet.lines_of(shares), USED, "a share of the blend")
+    counts = {"constraints": len(names), "variables": len(columns), "coefficients": len(stated[0])}
+    named = tuple(map(label, sheet.column(name_at, range(len(sheet.rows)))))
+    reading = replace(reading, tables=(replace(table, counts=counts),), row_names=named)
+    return problem.replace(reading=reading)
+
+
+def _describe(sheet: Sheet, options: Options) -> tuple[Table, dict[str, int]]:
+    """The reading, and the rows of the objective, the variables' bounds and the integers."""
+    signed = sheet.find_header(SENSE, RHS)
+    top = signed[0] if signed else limits.header_with(sheet, LIMITS, options)
+    if top is None or not is_model(sheet, options):
+        raise InputError(
+            f"{sheet.name} has no header line with `sense` and `rhs`, or with `min` and `max` and "
+            "a row minimize or maximize. A model table starts like "
+            "`constraint,oats,milk,sense,rhs`; the model comes first, then the observations."
+        )
+    columns = _columns(sheet, top, bool(signed), options)
+    limits.check_limits(sheet, top, columns)
+    return _rows(sheet, sheet.table("a model", columns, top), options)
+
+
+def _columns(sheet: Sheet, top: int, signed: bool, options: Options) -> list[Column]:
+    body, titles = range(top + 1, len(sheet.rows)), [label(cell) for cell in sheet.rows[top]]
+    cells = [[cell for cell in sheet.column(j, body) if cell != ""] for j in range(len(titles))]
+    used = [j for j, title in enumerate(titles) if title or cells[j]]
+    name_at = next((j for j in used if heading(titles[j]) == CONSTRAINT), used[0])
+    goal = next((i for i in body if heading(sheet.cell(i, name_at)) in SPELT_OUT), None)
+    columns, beyond = [], False
+    for j, title in enumerate(titles):
+        column = Column(j, title, VARIABLE, "by its place", unit=vocabulary.parse(title).unit)
+        # A variable has a cost, and a limit has none.
+        is_free = goal is None or heading(sheet.cell(goal, j)) in (*MISSING, "0")
+        role = heading(title) if signed else limits.role_of(title, options)
+        if j == name_at or j not in used:
+            column = (
+                replace(column, role=CONSTRAINT)
+                if j in used
+                else replace(column, role=UNUSED, why="empty")
+            )
+        elif options.role_of(title) == UNUSED:
+            column = limits.with_role(column, UNUSED, options)
+        elif role in ((SENSE, RHS) if signed else LIMITS) and (
+            is_free or signed or heading(title) == role
+        ):
+            column, beyond = limits.with_role(column, role or "", options), True
+        elif beyond and _is_note(cells[j]):
+            column = replace(column, role=UNUSED, why="notes")
+            warn(f"{sheet.name}: column {column.title} is taken as notes.")
+        elif is_free and (beyond or vocabulary.might_bind(title)) and not options.role_of(title):
+            warn(
+                f"{sheet.name}: column {column.title} has no cost, but is taken as a variable. "
+                f"Confirm that with --role '{title}=variable', or give it the role min, max or "
+                "unused."
+            )
+        columns.append(column)
+    return columns
+
+
+def _rows(sheet: Sheet, table: Table, options: Options) -> tuple[Table, dict[str, int]]:
+    name_at, body = table.having(CONSTRAINT)[0].index, sheet.rows_of(table)
+    limited = [column.index for column in table.having(SENSE) or table.having(*LIMITS)]
+    names = dict(zip(body, map(label, sheet.column(name_at, body)), strict=True))
+    # Rows called min and max are bounds, unless nothing else could be the objective.
+    goals = SPELT_OUT if any(heading(name) in SPELT_OUT for name in names.values()) else GOALS
+    special: dict[str, int] = {}
+    for i, name in names.items():
+        sheet.check_width(i, len(table.columns))
+        is_unlimited = all(heading(sheet.cell(i, j)) in MISSING for j in limited)
+        role = OBJECTIVE if heading(name) in goals else limits.role_of(name, options)
+        if is_unlimited and role in (OBJECTIVE, MIN, MAX, STOCK, INTEGER):
+            if special.setdefault(role or "", i) != i:
+                raise sheet.error(i, name_at, f"this is a second {role} row. Keep one.")
+            for column in (
+                c
+                for c in table.having(RHS)
+                if heading(sheet.cell(i, c.index)) not in (*MISSING, "0")
+            ):
+                raise sheet.error(i, column.index, f"the {role} row takes no rhs. Leave it blank.")
+        elif not name and not is_unlimited:
+            raise sheet.error(i, name_at, "this row has no name. Give it one.")
+        elif is_unlimited and (not name or name.startswith("#") or role == UNUSED):
+            if not name:
+                warn(
+                    f"{sheet.name}, line {sheet.lines[i]}: a row without a name or a limit is not "
+                    "used."
+                )
+            table = table.marking([sheet.lines[i]], SKIPPED, "a remark" if name else "no name")
+        elif (
+            is_unlimited
+            and not table.having(SENSE)
+            and not any(name in other for other in names.values() if "/" in other)
+        ):
+            warn(
+                f"{sheet.name}, line {sheet.lines[i]}: {name!r} has no limit, and binds nothing. "
+                f"If it bounds the variables, give --role '{name}=max' or min."
+            )
+    if OBJECTIVE not in special:
+        raise InputError(f"{sheet.name} has no objective. Add a row named minimize or maximize.")
+    return table, special
+
+
+def _is_note(cells: list[Any]) -> bool:
+    filled = [cell for cell in cells if cell != ""]
+    return bool(filled) and all(
+        is_word(cell) and heading(cell) not in YES | NO | MISSING for cell in filled
+    )
+
+
+def _variables(sheet: Sheet, table: Table) -> list[str]:
+    names: dict[str, Column] = {}
+    for column in table.having(VARIABLE):
+        if not column.heading or names.setdefault(column.heading, column) is not column:
+            fault = (
+                f"{column.title} heads two columns"
+                if column.heading
+                else "this column has no heading"
+            )
+            top = sheet.lines.index(table.lines("header")[0])
+            raise sheet.error(top, column.index, f"{fault}. Give each variable its own name.")
+    return list(names)
+
+
+def _sense(sheet: Sheet, row: int, column: int) -> str:
+    given = label(sheet.cell(row, column))
+    if (sign := given.replace(" ", "")) not in SENSES:
+        raise sheet.error(
+            row,
+            column,
+            f"the sense must be <=, >= or =; got {given!r}. Only the rows minimize, maximize, "
+            "lower, upper and integer have none.",
+        )
+    return SENSES[sign]
+
+
+def _constraints(
+    sheet: Sheet, rows: list[int], signs: list[str], table: Array, name_at: int, rhs_at: int
+) -> tuple[list[str], Array, Array, Array]:
+    """Names, coefficients and bounds. A name given twice, with >= and <=, is one ranged row."""
+    first: dict[str, int] = {}
+    low, high = np.full(len(rows), -np.inf), np.full(len(rows), np.inf)
+    for k, (i, sign) in enumerate(zip(rows, signs, strict=True)):
+        name, coefficients, rhs = label(sheet.cell(i, name_at)), table[k, :-1], table[k, -1]
+        if np.isnan(rhs):
+            raise sheet.error(i, rhs_at, f"{name!r} has no right-hand side. Give a number.")
+        at = first.setdefault(name, k)
+        sides = [side for side, skipped in ((low, "<="), (high, ">=")) if sign != skipped]
+        differs = (~np.isnan(coefficients) & (coefficients != table[at, :-1])).any()
+        if differs or any(np.isfinite(side[at]) for side in sides):
+            raise sheet.error(
+                i,
+                name_at,
+                f"{name!r} is on line {sheet.lines[rows[at]]} too. Rename one; or for a range, "
+                "give one >= and one <= with the same coefficients.",
+            )
+        for side in sides:
+            side[at] = rhs
+    kept = list(first.values())
+    return list(first), table[kept, :-1], low[kept], high[kept]

@@ -1,0 +1,210 @@
+"""Decisions and estimates as files."""
+
+import json
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from lqs.data.binding import ratio_rows
+from lqs.data.checks import Array, Matrix, dense
+from lqs.data.norms import scaled
+from lqs.data.observations import Observations, check_size
+from lqs.data.problem import Problem
+from lqs.decisions import summary
+from lqs.decisions.decision import Decision
+from lqs.estimators.estimate import Estimate
+from lqs.estimators.paper.nominal import Nominal
+from lqs.estimators.uncertainty.posterior import SCOPES
+from lqs.files.output import mps_writer
+from lqs.files.output.tables_writer import write_csv, write_workbook
+from lqs.methods.reductions.expansion import expand
+
+FORMAT_VERSION = 1  # of result files; raise it, and keep reading the old, when their layout changes
+ESTIMATE_FORMATS = (".csv", ".xlsx", ".npy", ".npz")
+CONSTRAINT_FIELDS = (
+    *("activity", "slack", "dual", "violation_probability", "expected_excess"),
+    *("standard_error", "measured", "risk_for_mean", "risk_for_batch"),
+)
+MOST_IN_WORKBOOK = 50_000  # lines of one table; a workbook is slow to write
+
+
+def as_record(problem: Problem, decision: Decision, warnings: Sequence[str]) -> dict[str, Any]:
+    """The decision in plain JSON types; what does not exist is null."""
+    constraints, variables = problem.labels
+    risk, estimate, solved = decision.risk, decision.estimate, decision.x is not None
+    columns = [
+        decision.activity,
+        decision.slack,
+        decision.duals,
+        summary.probabilities(decision, risk),
+    ]
+    columns += [None if risk is None else risk.expected_excess, decision.row_errors()]
+    columns += [summary.measured_rows(decision) if solved else None]
+    columns += [summary.probabilities(decision, decision.risk_in(scope)) for scope in SCOPES]
+    rows = zip(*([None] * len(constraints) if c is None else c for c in columns), strict=True)
+    by_row = [dict(zip(CONSTRAINT_FIELDS, row, strict=True)) for row in rows]
+    posterior = None if estimate is None else estimate.posterior
+    record = {
+        "format_version": FORMAT_VERSION,
+        "status": decision.status,
+        "objective": decision.objective,
+        "expected_objective": decision.expected_objective,
+        "objective_error": decision.objective_error,
+        "x": dict(zip(variables, plain(decision.x), strict=True)) if solved else {},
+        "constraints": dict(zip(constraints, by_row, strict=True)) if solved else {},
+        "scope": decision.scope,
+        "predicted_violation_ratio": None if risk is None else risk.expected_ratio,
+        "any_violation_bound": None if risk is None else risk.any_violation,
+        "culprits": decision.culprits,
+        "solver": decision.solver,
+        "gap": decision.gap,
+        "estimator": estimate and estimate.origin and estimate.origin.estimator,
+        "risk_from": {"posterior": posterior.source, "reason": posterior.reason}
+        if posterior is not None and posterior.source
+        else None,
+        "estimate": None if estimate is None else weights_of(estimate),
+        "diagnostics": decision.diagnostics,
+        "read": decision.notes,
+        "reading": decision.reading.as_record() if decision.reading else [],
+        "found": [] if posterior is None else posterior.findings,
+        "assumed": [] if posterior is None else posterior.assumptions,
+        "warnings": warnings,
+    }
+    return plain(record)
+
+
+def weights_of(estimate: Estimate) -> dict[str, Any]:
+    return {key: getattr(estimate, key) for key in ("alpha", "betas", "noise_variance")}
+
+
+def plain(value: Any) -> Any:
+    """NumPy values as JSON's types, and what is not finite as None."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if hasattr(value, "items"):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int) else str(value)
+
+
+def write_decision(
+    folder: Path,
+    problem: Problem,
+    decision: Decision,
+    record: dict[str, Any],
+) -> None:
+    """Every file is written, even with no solution, so that none is left from an earlier solve."""
+    (folder / "result.json").write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
+    problem = decision.problem or problem
+    bounds = zip(plain(problem.row_lower), plain(problem.row_upper), strict=True)
+    rows = [
+        (name, *limits, *record["constraints"].get(name, {}).values())
+        for name, limits in zip(problem.labels[0], bounds, strict=True)
+    ]
+    tables: dict[str, list[tuple[Any, ...]]] = {
+        "decision": [("variable", "value"), *record["x"].items()],
+        "constraints": [("constraint", "lower", "upper", *CONSTRAINT_FIELDS), *rows],
+    }
+    if decision.estimate is not None:
+        origin = decision.estimate.origin
+        bound = origin.observations if origin else None
+        tables["estimate"] = _long(decision.estimate, bound, problem.labels, decision.worst_case)
+        mps_writer.write_model(
+            folder / "model.mps", *_as_linear(problem, decision.estimate.matrix, bound)
+        )
+    for name, table in tables.items():
+        write_csv(folder / f"{name}.csv", table)
+    lines = [
+        ("About", ""),
+        *summary.lines(decision),
+        *(("Warning", words) for words in record["warnings"]),
+    ]
+    if "advice" in record:
+        tables["samples"] = [("variable", "samples"), *record["advice"]["samples"].items()]
+    sheets = {
+        name.title(): table for name, table in tables.items() if len(table) <= MOST_IN_WORKBOOK
+    }
+    lines += [
+        ("Left out", f"{name}.csv is too long for this workbook")
+        for name in tables
+        if name.title() not in sheets
+    ]
+    write_workbook(folder / "results.xlsx", {"Summary": lines, **sheets}, FORMAT_VERSION)
+
+
+def _as_linear(
+    problem: Problem, matrix: Matrix, bound: Observations | None
+) -> tuple[Problem, Matrix]:
+    """MPS knows no ratios, so they are written as the rows that they stand for."""
+    if not (ratios := ratio_rows(problem, bound)):
+        return problem, matrix
+    others = ~np.isin(np.arange(problem.shape[0]), list(ratios))
+    linear = expand(problem.replace(A=scaled(1.0 * others, matrix)), None, Nominal()).problem
+    assert linear.A is not None
+    return linear, linear.A
+
+
+def write_estimate(path: Path, estimate: Estimate, observations: Observations) -> None:
+    """A labelled matrix, blank where unmeasured; or for a large sparse one, a long table."""
+    suffix, labels = path.suffix.lower(), observations.labels
+    if sparse.issparse(estimate.matrix) and suffix in (".csv", ".xlsx"):
+        table = _long(estimate, observations, labels)
+    else:
+        check_size("The estimate as a matrix", estimate.matrix.shape)
+        matrix: Array = dense(estimate.matrix)
+        if observations.cells.index is not None:
+            matrix = np.full(matrix.shape, np.nan)
+            matrix[observations.cells.index] = observations.cells.take(estimate.matrix)
+        if suffix in (".npy", ".npz"):
+            _write_array(path, matrix, estimate, labels)
+            return
+        rows = ((name, *plain(row)) for name, row in zip(labels[0], matrix, strict=True))
+        table = [("constraint", *labels[1]), *rows]
+    if suffix == ".csv":
+        write_csv(path, table)
+    else:
+        write_workbook(path, {"Sheet": table}, FORMAT_VERSION)
+
+
+def _long(
+    estimate: Estimate,
+    observations: Observations | None,
+    labels: Sequence[Sequence[str]],
+    worst_case: Matrix | None = None,
+) -> list[tuple[Any, ...]]:
+    header = "constraint", "variable", "value", "mean", "count", "standard_error", "worst_case"
+    table: list[tuple[Any, ...]] = [header[: -1 if worst_case is None else None]]
+    if observations is not None:
+        means, cells, errors = (
+            observations.summarise(),
+            observations.cells,
+            estimate.standard_errors,
+        )
+        counts = np.array(None) if observations.known_means else means.counts
+        parts = [
+            cells.take(estimate.matrix),
+            means.mean,
+            counts,
+            np.array(None) if errors is None else cells.take(errors),
+        ]
+        parts += [] if worst_case is None else [cells.take(worst_case)]
+        values = (np.broadcast_to(part, cells.layout).ravel().tolist() for part in parts)
+        for i, j, *numbers in zip(*cells.positions(), *values, strict=True):
+            table.append((labels[0][i], labels[1][j], *numbers))
+    return table
+
+
+def _write_array(path: Path, matrix: Array, estimate: Estimate, labels: Sequence[Any]) -> None:
+    with path.open("wb") as file:
+        if path.suffix.lower() == ".npy":
+            np.save(file, matrix)
+        else:
+            about = {"constraints": labels[0], "variables": labels[1], **weights_of(estimate)}
+            np.savez(file, estimate=matrix, format_version=FORMAT_VERSION, **about)

@@ -1,0 +1,215 @@
+"""What words mean in a table. This is the only place that knows; structure then decides."""
+
+import re
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+from lqs.data.labels import DATE, LOT, REPLICATE, RUN, SAMPLE
+from lqs.data.names import folded
+from lqs.data.reading import UNUSED
+from lqs.files.grids.numerals import CURRENCY
+from lqs.files.grids.sheets import heading, label
+
+# The roles of columns.
+CONSTRAINT, VARIABLE, VALUE, STATISTIC = "constraint", "variable", "value", "statistic"
+UNIT, BASIS, DRY_MATTER, MOISTURE = "unit", "basis", "dry_matter", "moisture"
+PRICE, PROFIT, MIN, MAX, EQUAL, STOCK = "price", "profit", "min", "max", "equal", "stock"
+INTEGER = "integer"
+MEAN, SD, SE, COUNT, OTHER = "mean", "sd", "se", "n", "other"
+AMOUNT, SHARE = "amount", "share"  # of a requirement's row: how its limits count
+LABELS = (SAMPLE, LOT, RUN, DATE, REPLICATE)
+LIMITS, STATISTICS = (MIN, MAX, EQUAL), (MEAN, SD, SE, COUNT)
+OF_MEASUREMENTS: tuple[str, ...] = (CONSTRAINT, VARIABLE, VALUE, *LABELS, *STATISTICS, STATISTIC)
+OF_MEASUREMENTS += (UNIT, BASIS, DRY_MATTER, MOISTURE)
+OF_MODELS = (PRICE, PROFIT, *LIMITS, STOCK, INTEGER)
+ROLES = (*OF_MEASUREMENTS, *OF_MODELS, AMOUNT, SHARE, UNUSED)
+AS_FED, DRY = "as fed", "dry matter"
+
+
+def _words(text: str) -> set[str]:
+    return set(text.split())
+
+
+def _meanings(**words: str) -> dict[str, str]:
+    return {word: meaning for meaning, some in words.items() for word in some.split()}
+
+
+STATISTIC_WORDS = _meanings(
+    mean="mean means average avg",
+    sd="sd sds std stdev stddev standarddeviation stdeviation",
+    se="se sem stderr stderror standarderror",
+    n="n count counts nobs nsamples samples datapoints numberofsamples noofsamples samplesize "
+    "replicates",
+    other="min max minimum maximum median cv rsd range sum total variance 25% 50% 75% worstcase",
+)
+MODEL_WORDS = _meanings(
+    price="price prices cost costs",
+    profit="profit profits",
+    min="min minimum minimal lower least floor ≥ >=",
+    max="max maximum maximal upper most ceiling cap ≤ <=",
+    equal="equal equals exact exactly fixed =",
+    stock="available availability stock stocks inventory hand",
+    integer="integer",
+)
+MODEL_FILLERS = _words(
+    "inclusion incl allowed allowable permitted limit limits bound level amount rate use usage "
+    "required requirement req quantity qty value content spec at to on in of the mix blend recipe "
+    "ration diet formula unit purchase ingredient feed current"
+)
+# A heading with one of these might bind the recipe, though it is not understood.
+HINTS = {*MODEL_WORDS} | _words(
+    "limit bound inclusion allowed supply capacity target quota qty quantity"
+)
+LABEL_WORDS = _meanings(
+    sample="sample specimen id",
+    lot="lot batch delivery load shipment consignment truck",
+    run="run block plate session tray",
+    replicate="rep replicate repetition duplicate assay determination",
+    date="date datetime timestamp time day week month year sampled received",
+    unit="unit units uom",
+    basis="basis",
+    statistic="statistic statistics stat",
+    value="value result amount measurement reading concentration content",
+)
+LABEL_FILLERS = _words("id no nr num number code ref reference name label of on at lab #")
+LATER_DATES = _words("analysis analysed analyzed test tested report reported entry entered expiry")
+PERIODS = ("year", "month", "week", "day")
+NAME_WORDS = _words("ingredient feed food material variable name nutrient constraint")
+BOOKKEEPING = re.compile(
+    r"(.*[ _])?(id|no\.?|nr\.?|number|code|date|time|year|month|day|index|lot|batch|lod|loq)"
+    r"|#|unnamed: \d+"
+)
+OF_DETECTION = re.compile(r"(.*[ _])?(limit|mdl|rl)")
+TOTALS = re.compile(r"((grand |sub-?)?totals?|sum|mean|average|avg|median):?")
+YES = {"1", "1.0", "1,0", "yes", "y", "true", "x", "integer", "in stock", "available"}
+NO = {"0", "0.0", "0,0", "no", "n", "false", "out of stock", "unavailable"}
+GOALS = {
+    word: word.startswith("max") for word in _words("max maximize maximise min minimize minimise")
+}
+
+BASES = {
+    DRY: r"(?:on |of |in )?(?:100 ?% )?(?:dry[ _-]?(?:matter|weight|wt|mass)|dry(?= basis)"
+    r"|dmb?|dwb?|db)",
+    AS_FED: r"(?:as[ _-]?(?:fed|is|received|sampled)|(?:fresh|wet)[ _-](?:matter|weight|wt|mass)"
+    r"|(?:fresh|wet)(?= basis)|fm)",
+}
+BASIS_PHRASES = {
+    basis: re.compile(rf"(?:(?<![^\W_])|(?<=kg)){words}(?: basis)?(?![^\W_])", re.IGNORECASE)
+    for basis, words in BASES.items()
+}
+MASS = r"[mµμuk]?g|mcg|kgs|lbs?|t|tonnes?|tons?"
+UNIT_LIKE = re.compile(
+    rf".*[%/].*|pct|percent|pp[mb]|{MASS}|kcal|mcal|[km]j|iu|per .+|{CURRENCY}|eur|usd|gbp",
+    re.IGNORECASE,
+)
+WITH_UNIT = re.compile(
+    r"(?P<name>.+?)\s*(\((?P<round>[^()]*)\)|\[(?P<square>[^\[\]]*)\]|,\s*(?P<comma>[^,]+)"
+    r"|[ _]?(?P<percent>%.*)|[ _](?P<per>(\w+ ?/ ?\w.*|pct|percent|ppm|ppb|[mµuk]?g|kcal|[km]j)))",
+    re.IGNORECASE,
+)
+PER_SOMETHING = re.compile(
+    rf"\(.*|\[.*|/.*|[ _]per[ _].*|%.*|{CURRENCY}.*|[ _]({MASS}|eur|usd|gbp|pct|percent)\b.*"
+)
+SAME_UNITS = {
+    "pct": "%",
+    "percent": "%",
+    "g/100g": "%",
+    "ppm": "mg/kg",
+    "ug/g": "mg/kg",
+    "mg/g": "g/kg",
+}
+WHOLES = {"%": 100.0, "g/kg": 1e3, "mg/kg": 1e6}  # what all of a blend is, in each unit
+
+
+@dataclass(frozen=True)
+class Heading:
+    """What a heading says by itself. `name` is without a unit or a basis."""
+
+    name: str
+    unit: str
+    basis: str
+
+
+@lru_cache(maxsize=4096)
+def parse(text: str) -> Heading:
+    basis, rest = "", text
+    for meant, phrase in BASIS_PHRASES.items():
+        without = re.sub(r"\(\s*\)|\[\s*\]|[\s,_-]+(?=[)\]]|$)", "", phrase.sub("", text)).strip()
+        if without != text and phrase.search(text) and re.match(r"[^\W_]", without):
+            basis, rest = meant, re.sub(r"\(\s*\)|\[\s*\]", "", without).strip()
+    found = WITH_UNIT.fullmatch(rest)
+    parts = (found[key] for key in ("round", "square", "comma", "percent", "per")) if found else ()
+    unit = next(filter(None, parts), "").strip()
+    if found and UNIT_LIKE.fullmatch(unit):  # fat (saturated) is not fat
+        return Heading(found["name"], unit, basis)
+    return Heading(rest, "", basis)
+
+
+def as_unit(cell: Any) -> Heading | None:
+    """For a cell that holds only a unit or a basis, such as "% DM"."""
+    found = parse(f"x ({label(cell).strip('()[]')})")
+    return found if found.name == "x" and (found.unit or found.basis) else None
+
+
+def basis_of(cell: Any) -> str:
+    word = {"dry": DRY, "wet": AS_FED, "fresh": AS_FED, "af": AS_FED}.get(heading(cell))
+    found = as_unit(cell)
+    return word or (found.basis if found else "")
+
+
+def plain_unit(text: str) -> str:
+    unit = folded(text).strip("()[]").replace(" ", "").replace("μ", "u").replace("mcg", "ug")
+    return SAME_UNITS.get(unit, unit)
+
+
+def words_of(text: str) -> list[str]:
+    return re.findall(r"[^\W\d_]+|[<>≤≥=#]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)))
+
+
+def statistic(cell: Any) -> str | None:
+    """The statistic that a cell would name, if the table's structure bears that out."""
+    is_selenium = cell == "Se"
+    return None if is_selenium else STATISTIC_WORDS.get(re.sub(r"[\s._()±:-]", "", heading(cell)))
+
+
+@lru_cache(maxsize=4096)
+def model_role(text: str) -> str | None:
+    """In a model or in requirements: "Max inclusion (%)" is a maximum, and "Max. heat" nothing."""
+    parsed = parse(text)
+    if re.fullmatch(rf"({CURRENCY}|eur|usd|gbp) ?(/|per )\s*\w+", heading(text)):
+        return PRICE
+    words = set(words_of(PER_SOMETHING.sub("", heading(parsed.name)))) - MODEL_FILLERS
+    roles = {MODEL_WORDS.get(word) for word in words}
+    if roles == {MAX, STOCK}:
+        return STOCK
+    return roles.pop() if len(roles) == 1 else None
+
+
+def might_bind(text: str) -> bool:
+    return bool(HINTS & set(words_of(text)) or re.search(CURRENCY, text))
+
+
+@lru_cache(maxsize=4096)
+def measurement_role(text: str) -> str | None:
+    """In a table of measurements, for a heading that is none of the model's names."""
+    name = parse(text).name
+    if water := moisture_role(text):
+        return water
+    words = [word for word in words_of(name) if word not in LATER_DATES]
+    roles = {LABEL_WORDS.get(word) for word in words if word not in LABEL_FILLERS}
+    if DATE in roles and (None not in roles or "date" in words):
+        return DATE
+    if not roles and ("id" in words or ("lab" in words and len(words) > 1)):
+        return SAMPLE
+    if roles == {LOT} and ("lab" in words or LATER_DATES & set(words_of(name))):
+        return RUN  # a lab's batch
+    role = roles.pop() if len(roles) == 1 else None
+    return None if role in LABELS and re.search(r"\d", name) else role  # rep 1 holds values
+
+
+def moisture_role(text: str) -> str | None:
+    name = heading(parse(text).name)
+    if BASIS_PHRASES[DRY].fullmatch(name) or name in ("solids", "total solids"):
+        return DRY_MATTER
+    return MOISTURE if name in ("moisture", "water") else None

@@ -1,9 +1,10 @@
-"""Write the README's example: a feed blend whose ingredients were each assayed three times.
+"""Write the examples: a feed blend with three assays of each lot, and a mill's year of deliveries.
 
 The figures are made up. Run `python examples/generate.py` to write the files again.
 """
 
 import csv
+import itertools
 from pathlib import Path
 
 import numpy as np
@@ -18,6 +19,44 @@ NUTRIENTS = {
     "fibre": (70, "<=", 7_600),
 }
 LOTS = [f"lot_{k:02}" for k in range(1, 25)]
+# ingredient: price of a kilogram, most kilograms in 100, and percent protein, fat, fibre and lysine
+INGREDIENTS = {
+    "maize": (0.21, 55, 8.3, 3.8, 2.2, 0.25),
+    "wheat": (0.22, 40, 11.6, 1.6, 2.4, 0.32),
+    "barley": (0.19, 30, 10.4, 1.9, 4.7, 0.38),
+    "wheat bran": (0.15, 15, 15.2, 3.5, 9.3, 0.6),
+    "soybean meal": (0.44, 30, 46.0, 1.7, 5.4, 2.85),
+    "rapeseed meal": (0.3, 12, 34.0, 2.5, 12.0, 1.85),
+    "sunflower meal": (0.27, 10, 32.0, 1.8, 21.0, 1.15),
+    "peas": (0.29, 20, 21.0, 1.1, 5.4, 1.5),
+    "distillers grains": (0.27, 12, 27.0, 9.5, 7.3, 0.8),
+}
+NEEDS = {"Protein": (17.5, ""), "Fat": (2.8, ""), "Fibre": ("", 5.5), "Lysine": (0.8, "")}
+DELIVERIES, DAYS_APART = 24, 14
+WALK, LOT, SAMPLING, ASSAY = 0.012, 0.03, 0.016, 0.011  # relative standard deviations
+
+
+def mill(rng: np.random.Generator) -> dict[str, list[list[object]]]:
+    """Each lot is sampled twice, and each sample is assayed twice. The levels drift."""
+    book = np.array([contents for _, _, *contents in INGREDIENTS.values()])
+    levels = book * np.exp(np.cumsum(rng.normal(0, WALK, (DELIVERIES, *book.shape)), axis=0))
+    headings = [f"{name} (%)" for name in NEEDS]
+    record: list[list[object]] = [["Date", "Material", "Lot", "Sample ID", *headings]]
+    for delivery, (j, name) in itertools.product(range(DELIVERIES), enumerate(INGREDIENTS)):
+        day = np.datetime64("2026-01-05") + DAYS_APART * delivery
+        lot, number = rng.normal(levels[delivery, j], LOT * book[j]), delivery * len(book) + j + 1
+        for letter in "ab":
+            sample = rng.normal(lot, SAMPLING * book[j])
+            for assay in rng.normal(sample, ASSAY * book[j], (2, len(NEEDS))):
+                labels = [day, name, f"L{number:03}", f"L{number:03}{letter}"]
+                record.append([*labels, *(f"{value:.4g}" for value in assay)])
+    offers = [[name, price, most] for name, (price, most, *_) in INGREDIENTS.items()]
+    needs = [[heading, *limits] for heading, limits in zip(headings, NEEDS.values(), strict=True)]
+    return {
+        "mill/ingredients.csv": [["Ingredient", "Price", "Max (%)"], *offers],
+        "mill/needs.csv": [["Nutrient", "Min", "Max"], *needs, ["Total", 100, 100]],
+        "mill/record.csv": record,
+    }
 
 
 def lab_sheet(assays: list[list[str]]) -> list[list[str]]:
@@ -44,7 +83,8 @@ def main() -> None:
                 [name, lot, f"{value:.2f}"] for value in rng.normal(content, 0.12 * level, 3)
             ]
     model += [["weight", *[1] * len(LOTS), "=", 100], ["upper", *[20] * len(LOTS), "", ""]]
-    for name, rows in (("feed.csv", model), ("assays.csv", assays), ("lab.csv", lab_sheet(assays))):
+    blend = {"feed.csv": model, "assays.csv": assays, "lab.csv": lab_sheet(assays)}
+    for name, rows in (blend | mill(rng)).items():
         with (folder / name).open("w", newline="") as file:
             csv.writer(file, lineterminator="\n").writerows(rows)
 

@@ -10,12 +10,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import special
 
-from lqs.analysis.splits import Split, held_at_once, splits
+from lqs.analysis.splits import Split, Splitter
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.data.errors import InputError, collected_warnings, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
+from lqs.decisions.decision import Decision
 from lqs.decisions.risk import Risk
 from lqs.estimators.adaptive import Adaptive
 from lqs.estimators.base import Estimator
@@ -55,6 +56,8 @@ class Validation:
     replicates: int
     accuracy: dict[str, Accuracy]
     calibration: dict[str, Calibration]
+    forward: bool  # whether each split holds out what came next
+    unit: str  # what is held out whole: a "lot", a "sample", a "date", a "run" or a "value"
 
 
 def validate(
@@ -73,48 +76,63 @@ def validate(
     problem, bound = expansion.model, expansion.measurements
     if bound is None:
         raise InputError("Validation needs measurements of the model's coefficients. Give some.")
-    size, n = held_at_once(bound, scope)
+    splitter = Splitter(bound, scope)
     found = Adaptive().estimate_for(problem, bound).diagnostics
     parts = [
-        Split(replace(s.kept, known=problem.A, bound_to=problem).named(*problem.labels), s.held)
-        for s in splits(bound, scope, bool(found["run_share"]))
+        replace(s, kept=replace(s.kept, known=problem.A, bound_to=problem).named(*problem.labels))
+        for s in splitter.splits(bool(found["run_share"]))
     ]
     with collected_warnings():  # those that matter came from all the data, above
         accuracy = {
-            name: _accuracy(estimator, problem, bound, parts)
+            name: _accuracy(estimator, problem, splitter, parts)
             for name, estimator in estimators.items()
         }
         tallies = {
             name: [_tally(method, problem, part) for part in parts]
             for name, method in methods.items()
         }
-    worth = n // size, found["sample_share"]
+    turns = len(parts) if splitter.is_forward else splitter.n // splitter.size
     calibration = {
-        name: _calibration([t for t in own if t is not None], *worth)
+        name: _calibration(
+            [t for t in own if len(t)], turns, found["sample_share"], splitter.is_forward
+        )
         for name, own in tallies.items()
     }
-    return Validation(len(parts), size, n, accuracy, calibration)
+    return Validation(
+        len(parts),
+        splitter.size,
+        splitter.n,
+        accuracy,
+        calibration,
+        splitter.is_forward,
+        splitter.kind,
+    )
 
 
 def _accuracy(
-    estimator: Estimator, problem: Problem, whole: Observations, parts: list[Split]
+    estimator: Estimator, problem: Problem, splitter: Splitter, parts: list[Split]
 ) -> Accuracy:
-    """In each row's noise units. The interval allows for errors that a row or a column shares."""
-    summary, (m, p) = whole.summarise(cell_squares=True), problem.shape
+    """In each row's noise units. The interval allows for errors that a row or a column shares.
+
+    Forward in time nothing tells a lot's noise from a level's move, so both errors include it.
+    """
+    summary, (m, p) = splitter.means().summarise(cell_squares=True), problem.shape
     assert summary.squares is not None
-    variance = whole.cells.matrix(ratio(summary.squares, summary.counts - 1))
+    whole, variance = summary.cells, ratio(summary.squares, summary.counts - 1)
     weight = ratio(summary.row_freedom, summary.row_squares)
     gained, expected = [np.zeros(m), np.zeros(p)], [np.zeros(m), np.zeros(p)]
     for part in parts:
-        cells, kept, held = part.held.cells, part.kept.summarise(), part.held.summarise().mean
-        estimate = cells.take(estimator.estimate_for(problem, part.kept).matrix)
-        mean = cells.take(kept.cells.matrix(kept.mean))
-        counts = cells.take(kept.cells.matrix(kept.counts + np.zeros(kept.cells.layout)))
-        extra = ((estimate - held) ** 2 - (mean - held) ** 2) * cells.spread(weight)
-        plain = cells.take(variance) / counts * cells.spread(weight)  # the mean's own error
-        for axis in (0, 1):
-            gained[axis] += cells.total(extra, axis)
-            expected[axis] += cells.total(plain, axis)
+        estimate = estimator.estimate_for(problem, part.kept).matrix
+        mean = part.kept.cells.matrix(part.kept.summarise().mean)
+        own_error = whole.matrix(ratio(variance, part.counts))  # the mean's
+        for check in part.held:
+            cells, held = check.cells, check.summarise().mean
+            plain = (cells.take(mean) - held) ** 2
+            extra = (cells.take(estimate) - held) ** 2 - plain
+            plain = plain if splitter.is_forward else cells.take(own_error)
+            for axis in (0, 1):
+                gained[axis] += cells.total(extra * cells.spread(weight), axis)
+                expected[axis] += cells.total(plain * cells.spread(weight), axis)
     change = float(ratio(gained[0].sum(), expected[0].sum()))
     reach = max(_half_width(g - change * e, e) for g, e in zip(gained, expected, strict=True))
     return Accuracy(max(1 + change, 0), max(1 + change - reach, 0), 1 + change + reach)
@@ -129,14 +147,20 @@ def _half_width(residuals: Array, sizes: Array) -> float:
     return float(special.stdtrit(groups - 1, (1 + LEVEL) / 2) * error)
 
 
-def _tally(method: Method, problem: Problem, part: Split) -> Array | None:
-    """The objective; the stated, predicted and seen shares; the rows; and the estimate's part."""
+def _tally(method: Method, problem: Problem, part: Split) -> list[Array]:
+    """One decision's `_checked` figures, for each check that has some."""
     if type(method) is ChanceConstrained and method.confidence is not None:
         # As `solve`, without its search for the most that an infeasible split allows.
         (decision,) = method.tradeoff(problem, part.kept, [method.confidence])
     else:
         decision = run_method(method, problem, part.kept)
-    cells = part.held.cells
+    found = (_checked(decision, problem, held) for held in part.held)
+    return [figures for figures in found if figures is not None]
+
+
+def _checked(decision: Decision, problem: Problem, check: Observations) -> Array | None:
+    """The objective; the stated, predicted and seen shares; the rows; and the estimate's part."""
+    cells = check.cells
     posterior = None if decision.estimate is None else decision.estimate.posterior
     if (
         decision.x is None
@@ -145,14 +169,15 @@ def _tally(method: Method, problem: Problem, part: Split) -> Array | None:
         or posterior.scatter is None
     ):
         return None
-    x, held = decision.x, part.held.summarise()
+    x, held = decision.x, check.summarise()
     rows = cells.uncertain_rows & (problem.row_lower < problem.row_upper)
     if not rows.any():
         return None
     # A cell with nothing held out keeps its estimate, and so adds no error.
     unknown = posterior.errors.within(cells)
+    lab = posterior.history.mean_over_batch(len(rows)) if posterior.history else 1.0
     noise = posterior.scatter.within(cells).times(
-        np.sqrt(ratio(cells.total(1 / held.counts), cells.total(1)))
+        np.sqrt(lab * ratio(cells.total(1 / held.counts), cells.total(1)))
     )
     predicted = Risk.of(problem, replace(posterior, errors=unknown.plus(noise)), x).probability
     seen = Risk.of(
@@ -165,17 +190,21 @@ def _tally(method: Method, problem: Problem, part: Split) -> Array | None:
     return np.array([decision.objective, *shares, rows.sum(), lasting])
 
 
-def _calibration(tallies: list[Array], groups: int, sample_share: float) -> Calibration:
+def _calibration(
+    tallies: list[list[Array]], turns: int, sample_share: float, forward: bool
+) -> Calibration:
     """The interval is Clopper and Pearson's, for the number of checks that the splits are worth.
 
     Rows that share their samples' errors count for less, and so do turns through the replicates,
-    which share the estimate's error. Reshuffled splits add nothing.
+    which share the estimate's error; forward in time each forecast's error is new.
+    Reshuffled splits add nothing.
     """
     if not tallies:
         return Calibration(0, *[np.nan] * 6)
-    objective, stated, predicted, seen, rows, lasting = np.mean(tallies, axis=0)
-    groups = min(groups, len(tallies))
-    worth = rows / (1 + (rows - 1) * sample_share**2) * groups / (1 + (groups - 1) * lasting**2)
+    checks: Array = np.concatenate(tallies)
+    objective, stated, predicted, seen, rows, lasting = checks.mean(axis=0)
+    turns, lasting = min(turns, len(checks)), 0 if forward else lasting
+    worth = rows / (1 + (rows - 1) * sample_share**2) * turns / (1 + (turns - 1) * lasting**2)
     failed, tail = seen * worth, (1 - LEVEL) / 2
     low = special.betaincinv(failed, worth - failed + 1, tail) if seen > 0 else 0.0
     high = special.betaincinv(failed + 1, worth - failed, 1 - tail) if seen < 1 else 1.0

@@ -128,7 +128,7 @@ def _advice(decision: Decision, samples: int | None) -> dict[str, Any]:
         warn(f"There is no advice. {error}")
         return {}
     chosen = {name: int(count) for name, count in counts.items() if count}
-    return {"advice": {"samples": chosen, "expected_gain": counts.attrs["expected_gain"]}}
+    return {"advice": {"samples": chosen, **counts.attrs}}
 
 
 def _advice_lines(advice: dict[str, Any] | None) -> list[str]:
@@ -144,7 +144,12 @@ def _advice_lines(advice: dict[str, Any] | None) -> list[str]:
         *([name, str(count)] for name, count in advice["samples"].items()),
     ]
     gain = f"They should improve the objective by {advice['expected_gain']:.4g} at the same risk."
-    return ["", "Samples to take next", *presentation.aligned(rows), gain]
+    return [
+        "",
+        "Samples to take next",
+        *presentation.aligned(rows),
+        f"{gain} {advice['note']}".strip(),
+    ]
 
 
 def estimate(arguments: list[str]) -> int:

@@ -24,7 +24,8 @@ EXAMPLES = """examples:
   lqs validate model.csv measurements.csv
   lqs validate model.csv measurements.csv method.confidence=0.9 scope=batch --out check
 
-It holds out replicates and decides on the rest. The decision that it checks is method=chance,
+With dates it decides on the past, and checks on what came next; without, it holds out whole
+lots or samples. The decision that it checks is method=chance,
 unless the settings (key=value, as for `lqs solve`) choose another."""
 RIVALS = {"nominal": "the mean", "shrinkage": "the paper's estimator", "adaptive": "Adaptive"}
 
@@ -111,16 +112,26 @@ def _lines(found: Validation) -> list[str]:
         ]
         risks.append([name, *(figures if r.solved else ["–"] * len(figures)), str(r.solved)])
     return [
-        (
-            f"{found.splits} splits, each with {found.held_out} of a cell's {found.replicates} "
-            "replicates held out."
-        ),
+        _plan(found),
         "",
         *aligned(errors),
         "",
         *aligned(risks),
         "Held-out values are noisy too, so these shares are above the risk for the true means.",
     ]
+
+
+def _plan(found: Validation) -> str:
+    if found.forward:
+        return (
+            f"Forward in time: {found.splits} decisions, each on the past alone, and checked on "
+            f"the next {found.unit} of each cell. Errors include that {found.unit}'s own noise."
+        )
+    what = "replicate" if found.unit == "value" else found.unit
+    return (
+        f"{found.splits} splits, each with {found.held_out} of a cell's {found.replicates} {what}s "
+        "held out."
+    )
 
 
 def _metrics(record: dict[str, Any], own: str) -> dict[str, Any]:

@@ -33,6 +33,8 @@ YIELDING = {
         ("noise", name)
         for name in ("sample", "run", "by_column", "proportional", "slips", "heavy_tails")
     ),
+    *(("noise", name) for name in ("duplicates", "deliveries", "drift", "new_harvest", "history")),
+    ("experiment", "histories"),
     *(
         ("target", "costs"),
         ("solver", "scip"),

@@ -37,6 +37,8 @@ def advise(decision: Outcome, samples: int) -> tuple[Array, float]:
     prices, left = prices[rows], errors[rows] ** 2
     variance = _own_variance(posterior.errors.restrict(rows, columns))
     noise = dense(posterior.scatter.restrict(rows, columns).entrywise()) ** 2
+    if posterior.history:
+        noise = noise * posterior.history.value_over_batch  # a new value has the lab's error too
     counts, step = np.zeros(real, dtype=int), 1 + samples // MOST_STEPS
     while (batch := min(step, samples - counts.sum())) > 0:
         fall = ratio(variance**2, variance + noise / batch)

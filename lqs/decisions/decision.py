@@ -59,7 +59,8 @@ class Decision(Outcome):
         """How many of `samples` more to take of each variable, as a pandas series.
 
         They go where they buy the most objective at the same risk. Its ``attrs["expected_gain"]``
-        is the objective that the narrower margins are expected to bring.
+        is the objective that the narrower margins are expected to bring, and its
+        ``attrs["note"]`` says whether new lots or repeated assays are worth more.
         """
         counts, gain = advice.advise(self, checks.whole("samples", samples, 1))
         return presentation.advice(self, counts, gain)

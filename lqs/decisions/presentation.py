@@ -33,6 +33,8 @@ def constraints(decision: Outcome) -> Any:
 def advice(decision: Outcome, counts: Array, gain: float) -> Any:
     series = _frame(decision, 1, {"samples": counts})["samples"]
     series.attrs["expected_gain"] = gain
+    posterior = decision.estimate and decision.estimate.posterior
+    series.attrs["note"] = posterior.history.advice if posterior and posterior.history else ""
     return series
 
 

@@ -1,7 +1,7 @@
 """The estimator for real data (ours)."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, replace
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from lqs.targets.base import TargetMatrix
 class Adaptive(Estimator):
     """Learns the noise and the targets from the replicates, and shrinks as far as they support.
 
+    Duplicates and lots count for what they are worth, and levels may drift in time.
     The noise may be shared by a sample or a run, differ by column, grow with the value and have
     heavy tails. The targets are row and column levels, factors, the objective's coefficients (when
     a method supplies the model) and any priors. docs/method.md has the model.
@@ -28,7 +29,7 @@ class Adaptive(Estimator):
 
     The estimate's `alpha` is the mean weight on a cell's own mean. Its `diagnostics` hold that
     weight by row (``row_alpha``), each row's noise (``row_noise``), and what was found, such as
-    ``sample_share``, ``run_share``, ``factors`` and ``set_aside``.
+    ``sample_share``, ``run_share``, ``lot_share``, ``drift``, ``factors`` and ``set_aside``.
 
     Parameters
     ----------
@@ -67,6 +68,6 @@ class Adaptive(Estimator):
             learnt.posterior.mean.copy(),  # so that editing it leaves the posterior as it is
             alpha=float(np.average(learnt.row_alpha, weights=observations.cells.total(1))),
             noise_variance=learnt.noise_variance,
-            diagnostics=by_row | asdict(learnt.findings),
+            diagnostics=by_row | learnt.findings.figures,
             posterior=replace(learnt.posterior, source="adaptive", reason="the estimator's own"),
         )

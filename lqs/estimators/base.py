@@ -17,6 +17,7 @@ from lqs.data.errors import InputError
 from lqs.data.norms import SharedNorm
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
+from lqs.data.support import warn_of_weak_support
 from lqs.estimators.choice import ADAPTIVE, Candidates, Choice, kept
 from lqs.estimators.estimate import Estimate, Origin
 from lqs.estimators.uncertainty.posterior import Posterior, independent_errors, with_known
@@ -63,6 +64,7 @@ class Estimator(Component):
             return _exact(problem)
         if bound.known_means:
             return _known_means(bound)
+        warn_of_weak_support(bound)
         estimate = self.fit(bound if self.takes_observations else _read_only(bound))
         return completed(estimate, bound, name_of(self))
 

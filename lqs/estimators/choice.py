@@ -168,8 +168,9 @@ def _quiet_fit(
     values = observations.values if observations.raw else observations
     priors = [target for target in targets if checks.compact(target).size > 1]
     key = map(id, (values, observations.cells, observations.bound_to, *priors))
+    labels = observations.calendar, *map(id, observations.tags.values())
     with collected_warnings() as warnings:
-        learnt = shared(("fit", *key), partial(learn, observations, priors))
+        learnt = shared(("fit", *key, *labels), partial(learn, observations, priors))
     return learnt, warnings
 
 
@@ -179,7 +180,7 @@ def _probe(
     """Evenly spaced rows and columns of a large complete matrix. They would miss a single slip."""
     cells = observations.cells
     uneven = observations.counts is not None or observations.replicates is not None
-    if uneven or cells.index is not None or observations.size <= MOST_COPIED:
+    if uneven or observations.tags or cells.index is not None or observations.size <= MOST_COPIED:
         return None
     rows, columns = (slice(None, None, -(-side // PROBED_SIDE)) for side in cells.shape)
     values, problem = observations.values[:, rows, columns].copy(), observations.bound_to

@@ -13,6 +13,7 @@ from lqs.files.grids.sheets import label
 from lqs.files.options import Options
 from lqs.files.vocabulary import parse, statistic
 
+LETTER = re.compile(r"[^\W\d_]")
 NUMBERED = re.compile(r"(rep(licate)?|run|sample|assay|dup(licate)?)[ _.]?\d+", re.IGNORECASE)
 
 
@@ -37,6 +38,8 @@ class ModelNames:
             problem.labels[0][i] for i in sum_rows(problem) if statistic(problem.labels[0][i])
         }
         self.sides = set(problem.aliases) - {*problem.labels[0]}  # a writer's names for a range
+        every = *self.labels[0], *self.labels[1], *problem.aliases, *options.names
+        self._numbered = not all(LETTER.search(parse(str(name)).name) for name in every)
         self._bare: dict[str, str | None] = {}
         for name, parsed in dressed.items():
             self._bare[folded(parsed.name)] = None if folded(parsed.name) in self._bare else name
@@ -51,6 +54,8 @@ class ModelNames:
         """For a heading, which may also say which statistic or replicate its column holds."""
         if found := self.name(axis, cell):
             return None if axis == 0 and found.name in self._sums else found
+        if self._is_only_a_number(cell):
+            return None
         parsed = parse(label(cell))
         for cut in re.finditer(r"[ _.,:(\[-]+", parsed.name):
             before, after = parsed.name[: cut.start()], parsed.name[cut.end() :].rstrip(")]")
@@ -61,8 +66,12 @@ class ModelNames:
                     return Meaning(found.name, unit, basis, statistic(rest) or "")
         return None
 
+    def _is_only_a_number(self, cell: Any) -> bool:
+        """Most cells are, so this saves most of the looking up."""
+        return not self._numbered and (isinstance(cell, float) or not LETTER.search(str(cell)))
+
     def _meaning(self, axis: int, cell: Any) -> Meaning | None:
-        if not (text := self._options.name_for(cell)):
+        if self._is_only_a_number(cell) or not (text := self._options.name_for(cell)):
             return None
         parsed = parse(label(cell)) if axis == 0 else None
         place = self._lookups[axis](text)

@@ -42,6 +42,13 @@ class NoiseModel(Component):
             )
         return Observations(cells, stack if cells.index is None else stack[:, *cells.index])
 
+    def next_batch(self, truth: Matrix, cells: Cells, n: int, rng: np.random.Generator) -> Array:
+        """What `scope=batch` is judged against, on the cells. `rng` is as it was for the n values.
+
+        By default it is the last of a longer draw, which has whatever all replicates share.
+        """
+        return self.sample_cells(truth, cells, 2 * n + 1, rng).values[-1]
+
     def check_cells(self, cells: Cells) -> None:
         """Raise InputError if the model cannot serve a matrix with these cells."""
 

@@ -11,6 +11,7 @@ from lqs.decisions import summary
 from lqs.decisions.decision import Decision
 from lqs.files.output.tables_writer import write_csv
 from lqs.reports import decision_figures
+from lqs.reports.history_figure import draw_history
 from lqs.reports.pages import render
 
 MOST_ROWS = 2000
@@ -48,6 +49,7 @@ def write_page(
             constraints=_constraints(decision)[: MOST_ROWS + 1],
             cut=max(len(record["x"]), len(record["constraints"])) > MOST_ROWS and MOST_ROWS,
             drawn=drawn,
+            history=draw_history(folder / "history.png", decision),
             curve=bool(curve),
             price=_price(decision, unprotected, curve),
             tables=decision.reading.tables if decision.reading else (),

@@ -79,9 +79,8 @@ class Simulation:
         return instance, *self.sides.measured(instance.known, observed, self._rng(index, SIDES))
 
     def _next_batch(self, index: int, instance: Instance) -> Instance:
-        """The last of a longer draw, which has whatever the model gives all replicates."""
-        cells, n, rng = instance.cells, 2 * self.n + 1, self._rng(index, NOISE)
-        drawn = self.noise.sample_cells(instance.matrix, cells, n, rng).values[-1]
+        cells = instance.cells
+        drawn = self.noise.next_batch(instance.matrix, cells, self.n, self._rng(index, NOISE))
         true = self.sides.next_batch(instance.true, self._rng(index, SIDES).spawn(1)[0])
         return replace(instance, true=true, matrix=cells.matrix(drawn, instance.matrix))
 

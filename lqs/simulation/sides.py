@@ -1,6 +1,6 @@
 """Noise on the costs and on the bounds (ours)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -35,8 +35,12 @@ class SideNoise:
             if self.bound_sigma:
                 parts.append((limited, 0 * limited + p, draw.b[limited], 0 * limited + k))
         rows, columns, values, layers = map(np.concatenate, zip(*parts, strict=True))
-        found = Observations.from_cells(rows, columns, values, (m + 1, p + 1), replicates=layers)
-        return draws[0], found.named(*extended_labels(problem))
+        of_layer = np.unique(observed.layers(), return_index=True)[
+            1
+        ]  # simulated labels go by layer
+        tags = {name: observed.tag(name)[of_layer][layers] for name in observed.tags}
+        found = Observations.tagged(rows, columns, values, (m + 1, p + 1), tags, layers)
+        return draws[0], replace(found, calendar=observed.calendar).named(*extended_labels(problem))
 
     def next_batch(self, problem: Problem, rng: np.random.Generator) -> Problem:
         m, p = problem.shape

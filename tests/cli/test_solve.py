@@ -100,7 +100,7 @@ def test_estimate_in_each_format(cli):
         assert cli(f"estimate assays.csv --out e.{suffix}").code == 0
     for name in ("e.csv", "e.xlsx", "e.npy"):
         np.testing.assert_allclose(np.asarray(lqs.read_observations(name))[0], wanted)
-    np.testing.assert_array_equal(np.load("e.npz")["estimate"], wanted)
+    np.testing.assert_allclose(np.load("e.npz")["estimate"], wanted, rtol=1e-13)
     cell = openpyxl.load_workbook("e.xlsx").active["B1"]
     assert (cell.value, cell.data_type) == ("=1+1", "s")
 

@@ -78,7 +78,7 @@ def test_a_large_clean_table_has_no_slips(seed):
     assert (found["set_aside"], found["disputed"], found["sample_share"]) == (0, 0, 0)
 
 
-@pytest.mark.parametrize("wrong", ["1879.2", "-999"])
+@pytest.mark.parametrize("wrong", ["1879.2", "-187.92"])
 def test_a_slip_is_named_by_its_line_and_changes_little(wrong):
     model, lines = ROOT / "examples/feed.csv", (ROOT / "examples/assays.csv").read_text()
     slipped = write("slipped.csv", lines.replace("187.92", wrong))

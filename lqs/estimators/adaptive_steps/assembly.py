@@ -12,6 +12,7 @@ from lqs.data.summary import Summary
 from lqs.estimators.adaptive_steps import errors
 from lqs.estimators.adaptive_steps.errors import Shrunk
 from lqs.estimators.adaptive_steps.findings import warn_of_agreement
+from lqs.estimators.adaptive_steps.history import History
 from lqs.estimators.adaptive_steps.noise import Noise
 from lqs.estimators.adaptive_steps.stack import Placement, Stack
 from lqs.estimators.adaptive_steps.structure import Structure
@@ -66,7 +67,11 @@ def unshrunk(observations: Observations, summary: Summary, plain: Plain) -> Post
 
 
 def posterior(
-    observations: Observations, summary: Summary, fitted: Fitted, plain: Plain
+    observations: Observations,
+    summary: Summary,
+    fitted: Fitted,
+    plain: Plain,
+    history: History | None,
 ) -> Posterior:
     stack, noise, table, fit = fitted.stack, fitted.noise, fitted.table, fitted.fit
     whole, cells, place = observations.cells, stack.cells, stack.placement(observations.cells)
@@ -77,12 +82,19 @@ def posterior(
     freedom[stack.rows] = tails if noise.runs is None else np.minimum(tails, noise.runs.freedom)
     if noise.runs is not None:
         loadings.append(errors.run_loading(stack, noise))
+    if history:
+        variance = variance + noise.own * history.ahead.reshape(cells.layout)
+    if history and history.common:
+        common = history.level(np.arange(cells.size), history.date)[2]
+        loadings.append(common.reshape(cells.layout) / cells.spread(np.abs(noise.unit)))
     size = np.abs(noise.unit) * noise.widening
     norms = _norms(place, factor * size, variance, loadings, plain.variance / summary.counts)
 
     single = noise.single
     if noise.patterns.size:
         single = single + cells.spread((noise.patterns**2).sum(axis=1)) * noise.sample_scale**2
+    if history:
+        single = single * cells.spread(history.batch)
     batch = partial(
         _norms, place, size, single, [] if noise.run is None else [noise.run], plain.variance
     )

@@ -172,4 +172,5 @@ def run_loading(stack: Stack, noise: Noise) -> Array:
     """
     assert noise.runs is not None
     assert noise.run is not None
-    return noise.run * stack.cells.spread(np.sqrt(RUN_CAUTION / noise.runs.runs))
+    runs = stack.cells.spread(noise.runs.runs) * stack.discount
+    return noise.run * np.sqrt(RUN_CAUTION / runs)

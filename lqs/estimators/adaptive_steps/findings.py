@@ -1,7 +1,7 @@
 """What was learnt from the data, in numbers and in words."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from lqs.data import names
 from lqs.data.checks import Array
 from lqs.data.errors import warn
 from lqs.data.observations import Observations
+from lqs.estimators.adaptive_steps.history_report import HistoryReport
 from lqs.estimators.adaptive_steps.slips import Slips
 from lqs.estimators.adaptive_steps.stack import Stack
 
@@ -30,12 +31,34 @@ class Findings:
     skewed: bool = False
     set_aside: int = 0
     disputed: int = 0
+    lot_share: float = 0.0
+    sampling_share: float = 0.0
+    assay_share: float = 0.0
+    drift: float = 0.0
+    history: HistoryReport | None = None
+
+    def with_history(self, report: HistoryReport) -> "Findings":
+        lot, sampling, assay = map(float, report.shares)
+        return replace(
+            self,
+            lot_share=lot,
+            sampling_share=sampling,
+            assay_share=assay,
+            drift=report.drift,
+            history=report,
+        )
+
+    @property
+    def figures(self) -> dict[str, float]:
+        return {key: value for key, value in vars(self).items() if key != "history"}
 
     def words(self, but: Collection[str] = ()) -> list[str]:
         def some(count: int, thing: str) -> str:
             return f"{count:,} {thing}{'s' * (count != 1)}"
 
         phrases = {
+            "lot_share": self.history.share_words if self.history else "",
+            "drift": self.history.drift_words if self.history else "",
             "sample_share": f"samples err together: {self.sample_share:.0%} of the noise",
             "run_share": f"runs err together: {self.run_share:.0%} of the noise",
             "noise_power": f"noise grows with the value (power {self.noise_power:.1f})",

@@ -5,13 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lqs.data import support
 from lqs.data.checks import Array, compact
+from lqs.data.labels import DATE, LOT, RUN, SAMPLE
 from lqs.data.observations import Observations, summarised
 from lqs.data.threads import single_threaded
 from lqs.estimators.adaptive_steps import assembly, errors, variances
 from lqs.estimators.adaptive_steps.assembly import Fitted
 from lqs.estimators.adaptive_steps.errors import Shrunk
 from lqs.estimators.adaptive_steps.findings import Findings, warn_of_slips
+from lqs.estimators.adaptive_steps.history import learn_history
+from lqs.estimators.adaptive_steps.history_report import HistoryReport
 from lqs.estimators.adaptive_steps.inference import exceeds
 from lqs.estimators.adaptive_steps.noise import learn_noise, row_units
 from lqs.estimators.adaptive_steps.priors import follows_costs
@@ -56,29 +60,54 @@ def learn(
         posterior = assembly.unshrunk(observations, summary, plain)
         return Learnt(posterior, Findings(), np.ones(len(rows.level)), rows.level, 0.0)
     with single_threaded():
-        stack, doubt, findings = _cleaned(
+        stack, doubt, findings = _steadied(
             observations, Stack.of(observations, summary, varying), keep
         )
+        history = findings.history.history if findings.history else None
         costs = None if observations.bound_to is None else observations.bound_to.c[stack.columns]
         priors = [
             stack.placement(whole).take(target) for target in targets if compact(target).size > 1
         ]
         fitted = _fit(stack, doubt, costs, priors)
-        posterior = assembly.posterior(observations, summary, fitted, plain)
+        posterior = assembly.posterior(observations, summary, fitted, plain, history)
     findings = _findings(fitted, findings)
-    assumed = (ASSUMED,) * (not observations.paired) + (UNSEEN,) * (not observations.raw)
+    assumed = (ASSUMED,) * (not observations.paired and not history)
+    assumed += (UNSEEN,) * (not observations.raw) + support.span(observations)
     row_alpha, row_noise = np.ones(len(rows.level)), rows.level.copy()
     shrinkage = stack.cells.total(1 - fitted.shrunk.alpha)
     row_alpha[stack.rows] -= shrinkage / whole.total(1)[stack.rows]
     row_noise[stack.rows] = np.abs(fitted.noise.unit)
-    posterior = replace(posterior, findings=tuple(findings.words()), assumptions=assumed)
+    posterior = replace(
+        posterior, findings=tuple(findings.words()), assumptions=assumed, history=findings.history
+    )
     return Learnt(posterior, findings, row_alpha, row_noise, summary.noise_variance)
+
+
+def _steadied(
+    observations: Observations, stack: Stack, keep: bool
+) -> tuple[Stack, Array | float, Findings]:
+    """Steps 1 and 2: without slips, and as if each value were a new lot at an unmoving level."""
+    cleaned, doubt, findings = _cleaned(observations, stack, keep)
+    history = None
+    if observations.tags.keys() & {SAMPLE, LOT, RUN, DATE}:
+        history = learn_history(stack.record(observations, cleaned), observations.calendar)
+    if history is None:
+        return cleaned, doubt, findings
+    rows, columns = stack.cells.positions()
+    report = HistoryReport(
+        history,
+        stack.rows[rows],
+        stack.columns[columns],
+        observations.calendar,
+        observations.labels[0],
+    )
+    return history.stacked(cleaned), doubt, findings.with_history(report)
 
 
 def _cleaned(
     observations: Observations, stack: Stack, keep: bool
 ) -> tuple[Stack, Array | float, Findings]:
-    """Step 1: slips are set aside, and the means of disputed values get a wider variance."""
+    """Slips are set aside, and the means of disputed values get a wider variance."""
     slips = find_slips(stack) if stack.has_values else None
     if slips is None:
         return stack, 0.0, Findings()
@@ -91,7 +120,7 @@ def _cleaned(
 def _fit(
     stack: Stack, doubt: Array | float, costs: Array | None, priors: Sequence[Array]
 ) -> Fitted:
-    """Steps 2 to 6: the noise, the structure, and the estimate."""
+    """Steps 3 to 7: the noise, the structure, and the estimate."""
     unit = row_units(stack)
     units = stack.cells.spread(unit)
     power = variances.growth_power(stack, unit)

@@ -1,6 +1,6 @@
 """The noise of the means, as the replicates show it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -79,7 +79,7 @@ def learn_noise(stack: Stack, unit: Array, power: float, sizes: Array) -> Noise:
         base = base * cells.spread(runs.rescaled)
 
     mean = stack.mean / cells.spread(unit)
-    if np.ndim(shift := deviations.shift - own.centre):
+    if np.ndim(shift := deviations.shift - own.centre) and not stack.drifts:
         mean -= shift * base
     freedom, widening = cells.total(stack.counts - 1), np.ones(len(unit))
     if np.isfinite(found.prior_freedom):
@@ -89,10 +89,13 @@ def learn_noise(stack: Stack, unit: Array, power: float, sizes: Array) -> Noise:
             widening = np.sqrt(_t_variance(of_cell) / _t_variance(TAIL_CELLS * of_cell))
         else:  # `own` is a whole variance already
             widening = _t_variance(freedom) ** -0.5
+    elif power and samples is None:  # errors that samples share would make the rows agree by luck
+        factor, freedom = variances.pooled_relative(stack, own.variance * base**2, sizes, freedom)
+        own = replace(own, variance=own.variance * factor, single=own.single * factor)
     slope: Array | float = 0.0
     if power:
         floor = cells.spread(variances.FLOOR * stack.row_average(np.abs(sizes)))
-        slope = 2 * power * ratio(np.sign(sizes), np.abs(sizes) + floor)
+        slope = 2 * power * ratio(sizes, sizes**2 + floor**2)
     column = 1.0 if own.by_column is None else cells.spread(np.sqrt(own.by_column), axis=1)
     return Noise(
         unit,
@@ -161,7 +164,8 @@ def _own_errors(deviations: Deviations, raw: bool) -> _OwnErrors:
         return _OwnErrors(variance, level, by_column, prior, variance)
     typical = cells.spread(np.exp(scatter.centres))
     standard = (deviations.values / np.sqrt(variance * deviations.left)).astype(np.float32)
-    if raw and prior > tails.LEAST_PRIOR and tails.has_symmetric_strays(stack, standard, typical):
+    can_weigh = raw and not stack.drifts and prior > tails.LEAST_PRIOR
+    if can_weigh and tails.has_symmetric_strays(stack, standard, typical):
         centre, relative = tails.weighed(stack, standard, typical)
         return _OwnErrors(
             variance * relative,

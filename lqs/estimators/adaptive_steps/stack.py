@@ -7,6 +7,7 @@ import numpy as np
 
 from lqs.data.cells import Cells, ratio
 from lqs.data.checks import Array
+from lqs.data.nesting import Grouped, Record
 from lqs.data.observations import Observations
 from lqs.data.summary import Summary
 
@@ -24,7 +25,8 @@ class Stack:
     chosen : which of the observations' cells these are; None for all
     present : whether a value is there; True if all are
     counts : the values in the stack, which the scatter comes from
-    totals : the values behind each mean; more than `counts` where a cell has very many
+    totals : the values that each mean is worth; more than `counts` where a cell has very many
+    discount : where levels drift, the share of its values that a mean is worth
     squares : the sum of squares about each mean
     pairing : whether one layer of a column is one sample, and one layer of a row one run
     """
@@ -40,6 +42,7 @@ class Stack:
     mean: Array
     squares: Array
     pairing: tuple[str, ...]
+    discount: Any = 1.0
 
     @classmethod
     def of(cls, observations: Observations, summary: Summary, chosen: Array) -> "Stack":
@@ -71,25 +74,59 @@ class Stack:
         if not observations.raw:
             none = np.zeros((0, *cells.layout))
             return cls(cells, rows, columns, flat, none, True, totals, totals, mean, squares, ())
-        values, present = (
-            part.reshape(-1, *cells.layout) for part in _padded(observations, counts, flat)
-        )
-        stack = cls(
-            cells,
-            rows,
-            columns,
-            flat,
-            values,
-            present,
-            totals,
-            totals,
-            mean,
-            mean,
-            observations.pairing,
+        stack = cls(cells, rows, columns, flat, mean, True, totals, totals, mean, squares, ())
+        own = np.repeat(flat, counts)
+        cell = np.repeat(np.arange(cells.size), totals.ravel())
+        stack = stack.refilled(cell, observations.layers()[own], observations.entries()[2][own])
+        return replace(stack, pairing=observations.pairing)
+
+    def refilled(self, cell: Array, layers: Array, values: Array) -> "Stack":
+        """With these values, which come cell by cell, in place of its own."""
+        layout, places = self.cells.layout, _places(cell, layers)
+        whole = Grouped(cell, values)
+        kept = places < _most_layers(cell)
+        padded = np.zeros((places[kept].max() + 1, self.cells.size))
+        present = np.zeros(padded.shape, dtype=bool)
+        at = places[kept], cell[kept]
+        padded[at], present[at] = values[kept], True
+        totals = whole.counts.reshape(layout)
+        stack = replace(
+            self, values=padded.reshape(-1, *layout), present=present.reshape(-1, *layout)
         ).recounted()
         # A cell that was cut short keeps the mean of all its values.
-        lost = np.where(stack.counts < totals, mean - stack.mean, 0)
+        lost = np.where(stack.counts < totals, whole.mean.reshape(layout) - stack.mean, 0)
         return replace(stack, values=stack.values + lost, mean=stack.mean + lost, totals=totals)
+
+    def record(self, observations: Observations, cleaned: "Stack") -> Record:
+        """The values behind this stack with their labels, less what was `cleaned` out of it."""
+        own: Any = slice(None)
+        if self.chosen is not None:
+            counts = (
+                len(observations.values) if observations.counts is None else observations.counts
+            )
+            own = np.repeat(self.chosen, np.broadcast_to(counts, observations.cells.layout).ravel())
+        cell = np.repeat(
+            np.arange(self.cells.size), np.broadcast_to(self.totals, self.mean.shape).ravel()
+        )
+        values, layers = observations.entries()[2][own], observations.layers()[own]
+        kept: Any = slice(None)
+        if cleaned is not self:
+            places = _places(cell, layers)
+            inside, at = places < len(self.values), (places.clip(max=len(self.values) - 1), cell)
+            present, after = (
+                np.broadcast_to(part, self.values.shape).reshape(len(self.values), -1)[at]
+                for part in (cleaned.present, cleaned.values)
+            )
+            is_merged = (cleaned.totals + 0 * self.mean).ravel()[cell] == 1
+            values, kept = np.where(is_merged, after, values), present | ~inside
+        rows, columns = (index[cell[kept]] for index in self.cells.positions())
+        tags = {name: observations.tag(name)[own][kept] for name in observations.tags}
+        return Record(values[kept], cell[kept], rows, columns, layers[kept], tags)
+
+    @property
+    def drifts(self) -> bool:
+        """If so, a mean rests on its cell's latest values, and not on all alike."""
+        return np.ndim(self.discount) > 0
 
     @property
     def has_values(self) -> bool:
@@ -161,16 +198,12 @@ class Placement:
         return found
 
 
-def _padded(observations: Observations, totals: Array, chosen: Array) -> tuple[Array, Array]:
-    """Values and presence, by replicate and cell. A few very long cells are cut short."""
-    cell = np.repeat(np.arange(len(totals)), totals)
-    layers, size = observations.layers(), int(chosen.sum())
-    most = max(2, max(ALWAYS_PADDED, MOST_PADDING * observations.size) // size)
-    if layers.max() >= most:
-        layers = np.arange(len(cell)) - np.searchsorted(cell, cell)
-    kept = chosen[cell] & (layers < most)
-    places = layers[kept], (np.cumsum(chosen) - 1)[cell[kept]]
-    values = np.zeros((places[0].max() + 1, size))
-    present = np.zeros(values.shape, dtype=bool)
-    values[places], present[places] = observations.entries()[2][kept], True
-    return values, present
+def _most_layers(cell: Array) -> int:
+    """A few very long cells are cut short, so that padding the others stays cheap."""
+    return max(2, max(ALWAYS_PADDED, MOST_PADDING * len(cell)) // int(cell[-1] + 1))
+
+
+def _places(cell: Array, layers: Array) -> Array:
+    if layers.max() < _most_layers(cell):
+        return layers
+    return np.arange(len(cell)) - np.searchsorted(cell, cell)

@@ -51,7 +51,10 @@ def table_of(
     shrunk = (sizes >= FEWEST_CELLS) & (freedom >= FEWEST_FREEDOM)
     effort = _effort(stack, noise.mean, np.greater(doubt, 0))
     standardised = [*(_standardised(stack, prior) for prior in priors), effort]
-    samples = cells.spread(np.sqrt(noise.samples), axis=1) if noise.patterns.size else 1.0
+    samples: Array | float = 1.0
+    if noise.patterns.size:
+        discount = ratio(cells.total(stack.discount, axis=1), cells.total(1, axis=1))
+        samples = cells.spread(np.sqrt(noise.samples * discount), axis=1)
     return Table(
         stack,
         noise.mean,

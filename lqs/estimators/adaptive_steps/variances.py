@@ -8,7 +8,7 @@ from scipy import special
 
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
-from lqs.estimators.adaptive_steps.inference import CLEAR, Pooled
+from lqs.estimators.adaptive_steps.inference import CLEAR, Pooled, drawn_together
 from lqs.estimators.adaptive_steps.stack import Stack
 from lqs.estimators.uncertainty.weights import freedom_of_logs, log_chi2
 
@@ -16,7 +16,7 @@ SURE = float(-special.ndtri(CLEAR))  # standard errors
 LARGE = 20_000  # cells
 FEWEST_SPARE = 10  # cells beyond one a row; fewer show nothing but the rows' levels
 SMALLEST = 1e-4  # of the expected sum of squares: rounding makes some far too small by luck
-FLOOR = 0.1  # of a row's typical size, below which the noise stops falling with the value
+FLOOR = 0.15  # of a row's typical size, below which the noise stops falling with the value
 # The log of a χ² has a kurtosis of at most 7, so a mean square of such logs has at most this
 # relative standard error, over the root of their number.
 LOG_SPREAD = np.sqrt(6)
@@ -82,8 +82,9 @@ def log_sizes(stack: Stack, values: Array) -> Array:
     """The log of each value's size, relative to its row's."""
     sizes = np.abs(values)
     sizes *= stack.cells.spread(ratio(1.0, stack.row_average(sizes)))
-    sizes += FLOOR
-    return np.log(sizes, dtype=np.float32)
+    sizes *= sizes
+    sizes += FLOOR**2  # variances add, as in Rocke and Lorenzato's model of an assay
+    return np.log(sizes, dtype=np.float32) / 2
 
 
 def growth_power(stack: Stack, unit: Array) -> float:
@@ -102,6 +103,18 @@ def growth_power(stack: Stack, unit: Array) -> float:
     residual = (float(np.vdot(scatter.logs, scatter.logs)) - slope * joint) / (scatter.spare - 1)
     clear = joint > SURE * np.sqrt(max(residual, scatter.chance) * spread)
     return min(slope / 2, 1.0) if clear else 0.0
+
+
+def pooled_relative(stack: Stack, own: Array, sizes: Array, freedom: Array) -> tuple[Array, Array]:
+    """Rows borrow each other's coefficient of variation, so far as they agree.
+
+    It gives a factor for the variances `own`, and each row's degrees of freedom after that.
+    """
+    bias, doubt = log_chi2(freedom)
+    squared_cv = stack.row_average(own) / np.maximum(stack.row_average(sizes**2), SMALLEST)
+    logs, left = drawn_together(np.log(squared_cv) - bias, doubt)
+    pooled = freedom * doubt / left
+    return stack.cells.spread(np.exp(logs + log_chi2(pooled)[0]) / squared_cv), pooled
 
 
 def column_variances(stack: Stack, squares: Array, scatter: LogScatter) -> Array | None:

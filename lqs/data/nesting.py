@@ -1,0 +1,181 @@
+"""Assays within samples, and samples within lots: which values are one draw of a material."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import special
+
+from lqs.data.cells import ratio
+from lqs.data.checks import Array
+from lqs.data.labels import DATE, LOT, RUN, SAMPLE, arranged, groups, ranks
+
+FEWEST_FREEDOM = 3  # between a row's lots; with fewer, their variance is all but unknown
+LIKELY = 0.01  # that values of one date seem alike by luck
+RECURRING = 0.5  # of the record: a label that lasts longer is a number within each date
+
+
+@dataclass(frozen=True, eq=False)
+class Grouped:
+    """Values in groups 0, 1, ..., with each group's count, mean and sum of squares."""
+
+    group: Array
+    values: Array
+
+    def total(self, values: Array) -> Array:
+        return np.bincount(self.group, values)
+
+    @cached_property
+    def counts(self) -> Array:
+        return np.bincount(self.group)
+
+    @cached_property
+    def member(self) -> Array:
+        """The place of one value of each group."""
+        found = np.empty(len(self.counts), np.intp)
+        found[self.group] = np.arange(len(self.group))
+        return found
+
+    @cached_property
+    def mean(self) -> Array:
+        one = self.values[self.member]  # so that equal values have exactly their value as the mean
+        return one + self.total(self.values - one[self.group]) / self.counts
+
+    @cached_property
+    def squares(self) -> Array:
+        return self.total((self.values - self.mean[self.group]) ** 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """A vector for each: the values, their cells (0, 1, ...), rows, columns, layers and labels."""
+
+    values: Array
+    cell: Array
+    row: Array
+    column: Array
+    layer: Array
+    tags: dict[str, Array]
+
+    @cached_property
+    def dates(self) -> Array:
+        """A value without a date gets the middle of the record."""
+        dates = self.tags.get(DATE, np.zeros(len(self.values)))
+        known = np.isfinite(dates)
+        return np.where(known, dates, np.median(dates[known]) if known.any() else 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Nesting:
+    """The values by sample, and the samples' means by lot.
+
+    Without labels a value is a sample, and a sample is a lot. `kind` says what the lots are:
+    "lot", "sample", or the "date" or "run" whose values proved alike.
+    """
+
+    record: Record
+    samples: Grouped
+    lots: Grouped
+    kind: str
+
+    @classmethod
+    def of(cls, record: Record) -> "Nesting":
+        in_lot = _labelled(record, LOT, record.cell)
+        has_lot = record.tags.get(LOT, 0 * record.cell) != 0
+        in_sample = _labelled(record, SAMPLE, np.where(has_lot, in_lot, -1 - record.cell))
+        samples = Grouped(
+            _where_enough(record, np.arange(len(record.values)), in_sample), record.values
+        )
+        lots = Grouped(_where_enough(record, samples.member, in_lot), samples.mean)
+        if lots.counts.max() > 1:
+            return cls(record, samples, lots, LOT)
+        if kind := next((kind for kind in (DATE, RUN) if kind in record.tags), None):
+            together = groups(record.cell, record.dates if kind == DATE else record.tags[RUN])
+            alike = Grouped(_where_enough(record, samples.member, together), samples.mean)
+            if _differ(alike, record.cell[samples.member]):
+                return cls(record, samples, alike, kind)
+        has_lots = LOT in record.tags and in_lot.max() + 1 == len(lots.counts)
+        return cls(record, samples, lots, LOT if has_lots else SAMPLE)
+
+    @property
+    def is_flat(self) -> bool:
+        return len(self.lots.counts) == len(self.record.values)
+
+    @cached_property
+    def lot(self) -> Array:
+        """Each value's."""
+        return self.lots.group[self.samples.group]
+
+    def of_lots(self, vector: Array) -> Array:
+        """What all values of a lot have in common, such as their cell."""
+        return vector[self.samples.member[self.lots.member]]
+
+    @cached_property
+    def dates(self) -> Array:
+        return Grouped(self.lot, self.record.dates).mean
+
+    def layers(self) -> tuple[Array, tuple[str, ...]]:
+        """For the lots' means, as `labels.arranged` gives them for values."""
+        record, tags = self.record, self.record.tags
+        row, column, cell = map(self.of_lots, (record.row, record.column, record.cell))
+        labels = {DATE: self.dates} if DATE in tags else {}
+        for name in {RUN, self.kind} & tags.keys() - {DATE}:
+            labels[name] = np.full(len(cell), tags[name].max())
+            np.minimum.at(labels[name], self.lot, tags[name])
+        if DATE in labels and self.kind not in (DATE, RUN) and self.kind in labels:
+            # A date's first lots are then one layer, in which an error of that date can show.
+            labels[self.kind] = ranks(groups(column, self.dates), groups(labels[self.kind]))
+        layers, pairing = arranged(row, column, self.lots.mean, labels)
+        return (
+            ranks(cell, self.lots.mean.argsort().argsort()) if layers is None else layers
+        ), pairing
+
+
+def _labelled(record: Record, name: str, within: Array) -> Array:
+    """Groups of the values that share this label, `within` larger groups."""
+    alone = np.arange(len(record.values))
+    if name not in record.tags:
+        return alone
+    label = record.tags[name]
+    found = groups(within, np.where(label == 0, -1 - alone, label))
+    if DATE in record.tags and found.max() + 1 < len(found) and _recurs(record, label, found):
+        return groups(found, record.dates)
+    return found
+
+
+def _recurs(record: Record, label: Array, group: Array) -> bool:
+    """Whether labels such as 1 and 2 serve for every variable, and come back date after date."""
+    lasting, whole = (Grouped(by, record.dates).squares.sum() for by in (group, record.cell))
+    if lasting <= RECURRING * whole:
+        return False
+    column = Grouped(groups(label), record.column)
+    return bool(column.squares.any() or not np.ptp(record.column))
+
+
+def _where_enough(record: Record, members: Array, group: Array) -> Array:
+    """The `members`' groups, in rows that then keep enough of them. Elsewhere each stands alone."""
+    alone = np.arange(len(members))
+    if group.max() + 1 == len(group):
+        return alone
+    own = Grouped(groups(group[members]), record.values[members])
+    by_cell = Grouped(record.cell[members][own.member], own.mean)
+    row = record.row[members][own.member][by_cell.member]
+    enough = np.bincount(row, by_cell.counts - 1) >= FEWEST_FREEDOM
+    enough &= np.bincount(row, by_cell.squares) > 0
+    if enough.all():
+        return own.group
+    return groups(np.where(enough[record.row[members]], own.group, -1 - alone))
+
+
+def _differ(grouped: Grouped, cell: Array) -> bool:
+    """An F test of the groups within their cells, each cell in units of its own scatter."""
+    whole = Grouped(cell, grouped.values)
+    within, freedom = (
+        np.bincount(cell[grouped.member], part) for part in (grouped.squares, grouped.counts - 1)
+    )
+    used = (freedom > 0) & (freedom < whole.counts - 1) & (whole.squares > 0)
+    if not used.any():
+        return False
+    total, inner = (whole.counts - 1)[used].sum(), freedom[used].sum()
+    left = ratio(within * (whole.counts - 1), whole.squares)[used].sum() / total
+    return bool(special.betainc(inner / 2, (total - inner) / 2, min(left, 1)) < LIKELY)

@@ -1,0 +1,163 @@
+"""A laboratory's record, turned into one level a cell, with its variance; see docs/method.md."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lqs.data.cells import ratio
+from lqs.data.checks import Array
+from lqs.data.errors import InputError
+from lqs.data.labels import DATE, OTHER_DATE, Calendar, groups
+from lqs.data.nesting import Grouped, Nesting, Record
+from lqs.estimators.adaptive_steps.components import Components
+from lqs.estimators.adaptive_steps.stack import Stack
+from lqs.estimators.adaptive_steps.walks import Series, Walk, rates_shown
+
+FEWEST_CELLS = 3  # of a row, to tell a common drift from the cells' own
+BORROWED = 4  # degrees of freedom that a cell's scale takes from its row
+PASSES = 3  # of backfitting, for materials whose records cover different times
+ASK_ORDER = (
+    "The levels drift, so it matters whether dates such as 02/03/2026 have the day or the month "
+    "first. Give --date-order dmy or --date-order mdy."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """A cell's level is its `own` walk, plus `scale` times the walk that is `common` to its row.
+
+    Attributes
+    ----------
+    order : the lots, as the `own` series have them
+    row : each cell's
+    scale : the standard deviation of each cell's lots about its level
+    date : the one to decide for
+    """
+
+    nesting: Nesting
+    components: Components | None
+    order: Array
+    row: Array
+    scale: Array
+    own: Walk
+    common: Walk | None
+    date: float
+
+    @cached_property
+    def steps(self) -> Array:
+        """Each cell's drift: the standard deviation of one day's move."""
+        common = 0 if self.common is None else (self.common.rates * self.common.variance)[self.row]
+        return self.scale * np.sqrt(self.own.rates + common)
+
+    @property
+    def drifts(self) -> bool:
+        return bool(self.steps.any())
+
+    @property
+    def batch(self) -> Array:
+        """By row: the variance of a new lot, over that of a typical lot's measured mean."""
+        return np.ones(self.row.max() + 1) if self.components is None else self.components.batch
+
+    def level(self, cells: Array, date: Any) -> tuple[Array, Array, Array]:
+        """The level; how many lots' means its own part is worth; and its common part's error."""
+        level, variance = self.own.at(cells, date)
+        if self.common is None:
+            return level, 1 / variance, np.zeros(len(cells))
+        rows, scale = self.row[cells], self.scale[cells]
+        path, doubt = self.common.at(rows, date)
+        doubt *= (self.common.variance * (self.common.rates > 0))[rows]
+        return level + scale * path, 1 / variance, scale * np.sqrt(doubt)
+
+    @cached_property
+    def ahead(self) -> Array:
+        """The variance, over σ², of each cell's own walk from the end of its record to the date.
+
+        No value has felt it, so it is not noise for shrinkage to take out. It is added afterwards.
+        """
+        series = self.own.series
+        first, last = series.time[series.starts], series.time[series.starts + series.sizes - 1]
+        return self.own.rates * np.abs(self.date - np.clip(self.date, first, last))
+
+    def stacked(self, stack: Stack) -> Stack:
+        """A steady record that says the same: its means are the levels, its scatter the lots'."""
+        cell = self.own.series.owner
+        level, worth, _ = self.level(np.arange(len(self.row)), self.date)
+        if self.nesting.is_flat:
+            layers, pairing = self.nesting.of_lots(self.nesting.record.layer), stack.pairing
+        else:
+            layers, pairing = self.nesting.layers()
+        found = stack.refilled(cell, layers[self.order], level[cell] + self.own.deviations())
+        worth = 1 / (1 / worth - self.ahead).reshape(stack.cells.layout)
+        discount = np.minimum(worth / found.totals, 1) if self.own.rates.any() else 1.0
+        return replace(found, totals=worth, discount=discount, pairing=pairing)
+
+
+def learn_history(record: Record, calendar: Calendar) -> History | None:
+    """None for a steady record of independent values, which needs no more than its means."""
+    history = _fitted(record, calendar)
+    if OTHER_DATE in record.tags:
+        other = replace(record, tags=record.tags | {DATE: record.tags[OTHER_DATE]})
+        if history.drifts or _fitted(other, calendar).drifts:
+            raise InputError(ASK_ORDER)
+    return history if history.drifts or history.components else None
+
+
+def _fitted(record: Record, calendar: Calendar) -> History:
+    nesting = Nesting.of(record)
+    cell, means = nesting.of_lots(record.cell), nesting.lots.mean
+    row = record.row[Grouped(record.cell, record.values).member]
+    order = np.lexsort((means, nesting.dates, cell))
+    series = Series(cell[order], nesting.dates[order], means[order], np.ones(len(order)))
+    steady, components = np.zeros(len(row)), None
+    if not nesting.is_flat:  # a lot with more samples counts for more
+        components = Components.of(nesting, Walk(series, steady).variance)
+        series = replace(series, noise=components.noise[order])
+
+    own = Walk(series, rates_shown(series, row, steady))
+    scale = _scales(own, row)
+    if common := _common_walk(own, row, scale):
+        path = common.at(row[series.owner], series.time)[0]
+        series = replace(series, values=series.values - scale[series.owner] * path)
+        own = Walk(series, rates_shown(series, row, steady))
+    if components:  # the drift is no part of the lots' variance
+        components = Components.of(nesting, own.variance)
+    date = record.dates.max() if calendar.on is None else calendar.on
+    return History(nesting, components, order, row, scale, own, common, date)
+
+
+def _scales(walk: Walk, row: Array) -> Array:
+    freedom = walk.series.sizes - 1
+    logs = np.log(np.where(walk.variance > 0, walk.variance, 1))
+    weights = freedom * (walk.variance > 0)
+    typical = np.exp(ratio(np.bincount(row, weights * logs), np.bincount(row, weights)))[row]
+    return np.sqrt((freedom * walk.variance + BORROWED * typical) / (freedom + BORROWED))
+
+
+def _common_walk(own: Walk, row: Array, scale: Array) -> Walk | None:
+    """That of each row's mean deviation by date, if it moves more than the cells' walks explain."""
+    series, cells = own.series, np.bincount(row)
+    if not np.ptp(series.time) or cells.max() < FEWEST_CELLS:
+        return None
+    cell = series.owner
+    day = Grouped(groups(row[cell], series.time), series.values)
+    owner, time = row[cell][day.member], series.time[day.member]
+    weight = day.total(1 / series.noise)
+    typical = np.bincount(owner, 1 / weight) / np.bincount(owner)
+
+    def by_date(path: Any) -> Series:
+        centres = series.mean(series.values - scale[cell] * path)
+        deviations = (series.values - centres[cell]) / scale[cell]
+        means = day.total(deviations / series.noise) / weight
+        return Series(owner, time, means, 1 / (weight * typical[owner]))
+
+    by_luck = np.bincount(row, own.rates) / cells**2 / typical  # the mean of independent walks
+    rates = rates_shown(first := by_date(0.0), np.arange(len(cells)), by_luck)
+    rates = np.where((rates > by_luck) & (cells >= FEWEST_CELLS), rates, 0)
+    if not rates.any():
+        return None
+    walk = Walk(first, rates)
+    for _ in range(PASSES - 1):
+        walk = Walk(by_date(walk.at(owner, time)[0][day.group]), rates)
+    return walk

@@ -1,0 +1,73 @@
+"""The record of the coefficients that matter to a decision, each with its level and band."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import dates as calendar_axis
+from scipy import special
+
+from lqs.data.checks import Array
+from lqs.data.labels import DATE
+from lqs.decisions.decision import Decision
+from lqs.reports.figures import drawing
+
+MOST_DRAWN, ACROSS, POINTS = 6, 3, 200
+BAND = 0.9
+
+
+def draw_history(path: Path, decision: Decision) -> bool:
+    """False if the measurements have no two dates."""
+    estimate, problem = decision.estimate, decision.problem
+    record = estimate.origin.observations if estimate and estimate.origin else None
+    if not (estimate and estimate.posterior and problem and record and DATE in record.tags):
+        return False
+    (rows, columns, values), dates = record.entries(), record.tag(DATE)
+    first, last = np.nanmin(dates), np.nanmax(dates)
+    if first == last or not (cells := _that_matter(decision, *record.cells.positions())):
+        return False
+    on, history = record.calendar.on or last, estimate.posterior.history
+    grid, z = np.linspace(min(first, on), max(last, on), POINTS), special.ndtri((1 + BAND) / 2)
+    height = -(-len(cells) // ACROSS)
+    with drawing(path, 11, 0.9 + 2.5 * height) as figure:
+        for k, (i, j) in enumerate(cells):
+            axes, own = figure.add_subplot(height, ACROSS, k + 1), (rows == i) & (columns == j)
+            level, error = (history and history.path(i, j, grid)) or _steady(values[own])
+            axes.plot(dates[own], values[own], ".", color="0.45", markersize=4, label="measured")
+            axes.plot(grid, level, color="tab:blue", label="level")
+            band = level - z * error, level + z * error
+            axes.fill_between(grid, *band, alpha=0.2, linewidth=0, label=f"{BAND:.0%} band")
+            axes.plot(
+                on, estimate.matrix[i, j], "D", color="tab:red", label="used for the decision"
+            )
+            unit = decision.reading.units.get(problem.labels[0][i]) if decision.reading else ""
+            axes.set(title=f"{problem.labels[1][j]}: {problem.labels[0][i]}"[:48], ylabel=unit)
+            _label_time(axes, record.calendar.unit)
+        figure.legend(
+            *axes.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
+        )
+    return True
+
+
+def _that_matter(decision: Decision, rows: Array, columns: Array) -> list[tuple[int, int]]:
+    """By each one's share of its row's variance, times that row's risk."""
+    risk, errors = decision.risk, decision.estimate.standard_errors if decision.estimate else None
+    if risk is None or errors is None or decision.x is None:
+        return []
+    variance = (np.asarray(errors[rows, columns]).ravel() * decision.x[columns]) ** 2
+    weight = variance / np.maximum(np.bincount(rows, variance)[rows], 1e-300)
+    weight *= risk.probability[rows] + 1e-9
+    return sorted((rows[k], columns[k]) for k in np.argsort(-weight)[:MOST_DRAWN] if weight[k] > 0)
+
+
+def _steady(values: Array) -> tuple[Array, Array]:
+    error = values.std(ddof=1) / np.sqrt(len(values)) if len(values) > 1 else np.nan
+    return np.full(POINTS, values.mean()), np.full(POINTS, error)
+
+
+def _label_time(axes: Any, unit: str) -> None:
+    if unit:
+        axes.set_xlabel(unit)
+        return
+    axes.xaxis.set_major_locator(ticks := calendar_axis.AutoDateLocator(minticks=3, maxticks=7))
+    axes.xaxis.set_major_formatter(calendar_axis.ConciseDateFormatter(ticks))

@@ -5,11 +5,19 @@ import sys
 import warnings
 
 import lqs
-from benchmarks import learning, margins, quality, records, scale, speed, whole
+from benchmarks import cliffs, learning, margins, quality, records, scale, speed, whole
 from benchmarks.common import DATA, MISSED
 
 TIMED = speed.dro, speed.lp, speed.overhead, speed.fit, margins.cones, margins.extras
-SIZED = learning.adaptive, scale.memory, scale.reading, records.history, scale.workers
+SIZED = (
+    cliffs.cliffs,
+    cliffs.shapes,
+    learning.adaptive,
+    scale.memory,
+    scale.reading,
+    records.history,
+    scale.workers,
+)
 RIGHT = quality.accuracy, quality.calibration, quality.chance, quality.robustness, quality.held_out
 WHOLE = whole.promises, whole.advice, whole.validation
 BENCHMARKS = {table.__name__: table for table in (*TIMED, *SIZED, *RIGHT, *WHOLE)}

@@ -72,6 +72,16 @@ class Norms(Margins):
     def by_row(self) -> "RowNorms":
         """The same margins in the more general form."""
 
+    def padded(self, columns: int) -> "Norms":
+        """With this many more variables, which have no error."""
+        return self.by_row().padded(columns)
+
+    def in_units(self, units: Array) -> "Norms":
+        """The same margins, as a function of x/units."""
+        rows, by_column = self.by_row(), sparse.diags_array(units)
+        loadings = tuple(loading @ by_column for loading in rows.loadings)
+        return RowNorms(rows.scale, rows.variance @ by_column**2, loadings)
+
     def plus(self, other: "Norms") -> "Norms":
         """The margins of the sum of two independent errors."""
         first, second = self.by_row(), other.by_row()
@@ -138,6 +148,13 @@ class SharedNorm(Norms):
         if self.factor.ndim == 1:
             return RowNorms(self.scale, repeated(self.factor**2))
         return RowNorms(self.scale, repeated(0 * self.factor[0]), tuple(map(repeated, self.factor)))
+
+    def padded(self, columns: int) -> Norms:
+        zeros = np.zeros((*self.factor.shape[:-1], columns))
+        return replace(self, factor=np.concatenate([self.factor, zeros], axis=-1))
+
+    def in_units(self, units: Array) -> Norms:
+        return replace(self, factor=self.factor * units)
 
     def plus(self, other: Norms) -> Norms:
         if isinstance(other, SharedNorm) and self.factor.ndim == other.factor.ndim:
@@ -221,7 +238,6 @@ class RowNorms(Norms):
         return self
 
     def padded(self, columns: int) -> "RowNorms":
-        """With this many more variables, which have no error."""
         variance, *loadings = (padded(M, columns) for M in (self.variance, *self.loadings))
         return RowNorms(self.scale, variance, tuple(loadings))
 

@@ -47,6 +47,8 @@ class Solution:
     duals : (m,) array, optional
     gap : float, optional
     solver : str
+    reason : str
+        Why the status is ``inaccurate``.
     """
 
     status: Status
@@ -54,6 +56,8 @@ class Solution:
     duals: Array | None = None
     gap: float | None = None
     solver: str = ""
+    reason: str = ""
+    _judged: bool = False  # by `verdict`, which need not look again
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,6 +72,8 @@ class Program:
     A : (m, p) array or sparse matrix
     row_lower, row_upper : (m,) arrays
     margin : RowNorms, SharedNorm or None
+    offset : float
+        The objective's constant, which counts in a relative gap.
     """
 
     c: Array
@@ -78,6 +84,7 @@ class Program:
     upper: Array
     integer: Array
     margin: Norms | None = None
+    offset: float = 0.0
 
     def restrict(self, rows: Array, columns: Array | None = None) -> "Program":
         """Only some rows, and only some variables, with the others at zero."""
@@ -92,10 +99,30 @@ class Program:
             self.upper[kept],
             self.integer[kept],
             margin if margin is not None and margin.scale.any() else None,
+            self.offset,
         )
 
     def without_objective(self) -> "Program":
-        return replace(self, c=np.zeros_like(self.c))
+        return replace(self, c=np.zeros_like(self.c), offset=0.0)
+
+    def relaxed(self) -> "Program":
+        """With no variable held to whole numbers."""
+        return replace(self, integer=np.zeros_like(self.integer))
+
+    def elastic(self, weights: Array, least: float, most: float) -> "Program":
+        """Maximise a last variable t, with each one-sided row weights·t further from its bound."""
+        column = (np.where(np.isfinite(self.row_upper), 1, -1) * weights)[:, None]
+        is_dense = isinstance(self.A, np.ndarray)
+        return Program(
+            np.r_[0 * self.c, -1],
+            np.hstack([self.A, column]) if is_dense else sparse.hstack([self.A, column], "csr"),
+            self.row_lower,
+            self.row_upper,
+            np.r_[self.lower, least],
+            np.r_[self.upper, most],
+            np.r_[self.integer, False],
+            self.margin and self.margin.padded(1),
+        )
 
     def recession(self) -> "Program":
         """The directions in which a feasible point can move for ever, within the unit box."""
@@ -104,12 +131,12 @@ class Program:
             return np.where(np.isfinite(bound), 0.0, otherwise)
 
         return replace(
-            self,
+            self.relaxed(),
             row_lower=cone(self.row_lower, -np.inf),
             row_upper=cone(self.row_upper, np.inf),
             lower=cone(self.lower, -1),
             upper=cone(self.upper, 1),
-            integer=np.zeros_like(self.integer),
+            offset=0.0,
         )
 
     def without_far_bounds(self) -> "Program":
@@ -172,5 +199,6 @@ class ConicForm:
             np.r_[program.lower, np.full(k, -np.inf)],
             np.r_[program.upper, np.full(k, np.inf)],
             np.r_[program.integer, np.zeros(k, dtype=bool)],
+            offset=program.offset,
         )
         return cls(linear, sparse.csr_array((entries, places), (starts[-1], p + k)), starts, which)

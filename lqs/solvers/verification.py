@@ -12,6 +12,9 @@ TOLERANCE = 1e-9
 OF_MARGIN = 1e-3  # a row this short of a 95% margin has a risk of 5.02%
 ROUNDING = 1e-13
 FEASIBLE = 1e-7  # what solvers call feasible, relative to a row's terms
+BROKEN = 1e-5  # relative excess beyond which a point does not count as feasible
+ERODED = 0.01  # of a margin; a point that is shorter than this does not have the risk asked for
+BETTER = 1e-5  # the relative gain in the objective that tells two optima apart
 FEW_COLUMNS, FEW_ROWS = 1 / 32, 1 / 4  # shares below which picking them out beats a whole product
 
 
@@ -107,6 +110,32 @@ def shortfalls(program: Program, x: Array) -> Array:
 def keeps_margins(program: Program, x: Array) -> bool:
     """Whether x is exact enough for the risk that its margins promise."""
     return bool(np.isfinite(x).all() and shortfalls(program, x).max(initial=0) <= 1)
+
+
+def broken_rows(program: Program, x: Array) -> Array:
+    """The rows that x breaks once it is within its bounds, relative to each row's own numbers."""
+    if not np.isfinite(x).all():
+        return np.arange(len(program.row_lower))
+    x = x.clip(program.lower, program.upper)
+    activity = program.A @ x
+    margins = np.zeros(len(activity)) if program.margin is None else program.margin(x)
+    above, below = activity - program.row_upper, program.row_lower - activity
+    rows = np.flatnonzero(np.maximum(above, below) + margins > 0)
+    excess, margins = (np.maximum(above, below) + margins)[rows], margins[rows]
+    terms, unit = abs(program.A[rows]) @ np.abs(x), min(1.0, np.abs(x).max())
+    bound = np.abs(np.where(above > below, program.row_upper, program.row_lower)[rows])
+    # A row with a bound of zero may have no terms to speak of: the point's own size stands in.
+    size = np.maximum(terms, np.where(bound > 0, np.maximum(bound, FEASIBLE * unit), unit))
+    eroded = (margins > 0) & (excess > np.maximum(ERODED * margins, ROUNDING * terms))
+    return rows[(excess > BROKEN * size) | eroded]
+
+
+def is_better(program: Program, x: Array | None, other: Array | None, by: float = BETTER) -> bool:
+    """Whether x has the lower objective, by more than solvers differ. Any point beats none."""
+    if x is None or other is None:
+        return x is not None
+    size = np.abs(program.c) @ np.maximum(np.abs(x), np.abs(other))
+    return bool(program.c @ (other - x) > by * size)
 
 
 def is_ray(program: Program, direction: Array) -> bool:

@@ -1,15 +1,17 @@
 """Long solves: showing their progress, and stopping them.
 
 Python hears Ctrl-C only while its own code runs, so a back end works in a thread while the main one
-waits.
+waits. That thread is kept, since SCIP crashes once 64 threads have called it.
 """
 
+import os
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from queue import SimpleQueue
 from typing import Any, TypeVar
 
 T = TypeVar("T")
@@ -59,6 +61,24 @@ def report_as(objective: Callable[[float], float]) -> None:
         watch.objective = objective
 
 
+_IDLE: list[SimpleQueue[Callable[[], None]]] = []  # the queue of each thread that has no work
+if hasattr(os, "register_at_fork"):  # threads do not survive a fork
+    os.register_at_fork(after_in_child=_IDLE.clear)
+
+
+def _idle_thread() -> SimpleQueue[Callable[[], None]]:
+    with suppress(IndexError):
+        return _IDLE.pop()
+    queue: SimpleQueue[Callable[[], None]] = SimpleQueue()
+
+    def serve() -> None:
+        while True:
+            queue.get()()
+
+    threading.Thread(target=serve, name=THREAD, daemon=True).start()
+    return queue
+
+
 def run(work: Callable[[], T], search: Search, interrupt: Callable[[], Any] = lambda: None) -> T:
     """The result of `work`, which should end soon after `search.stop` or `interrupt()`."""
     watch, done = _WATCH.get(), threading.Event()
@@ -67,15 +87,18 @@ def run(work: Callable[[], T], search: Search, interrupt: Callable[[], Any] = la
     if watch and watch.interrupted:
         raise KeyboardInterrupt
 
+    queue = _idle_thread()
+
     def target() -> None:
         try:
             results.append(work())
         except BaseException as error:
             errors.append(error)
+        _IDLE.append(queue)
         done.set()
 
     try:
-        threading.Thread(target=target, name=THREAD, daemon=True).start()
+        queue.put(target)
         while not done.wait(TICK):
             if watch:
                 best = None if search.best is None else watch.objective(search.best)

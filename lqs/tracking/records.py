@@ -15,7 +15,7 @@ from lqs import __version__
 from lqs.files.output import atomic
 
 FORMAT_VERSION = 1  # of stored runs; raise it, and keep reading the old, when their layout changes
-LIBRARIES = ("numpy", "scipy", "highspy", "clarabel", "mosek", "hydra-core", "mlflow")
+LIBRARIES = ("numpy", "scipy", "highspy", "clarabel", "pyscipopt", "mosek", "hydra-core", "mlflow")
 
 # The tags that lqs reads back.
 FORMAT, KIND, IDENTITY, DATA = "lqs.format_version", "lqs.kind", "lqs.identity", "lqs.data"

@@ -12,6 +12,7 @@ from lqs.data.checks import Array
 from lqs.data.problem import Problem
 from lqs.estimators.uncertainty.posterior import Posterior
 from lqs.methods.reductions.formulation import Formulation
+from lqs.solvers import verdict
 from lqs.solvers.base import Solver
 from lqs.solvers.program import Status
 
@@ -108,7 +109,7 @@ class RiskAllocation:
         norms = self._sides.margins(now).by_row().padded(count).restrict(rows)
         assert step.A is not None
         model = Formulation(step, step.A, norms.times(np.arange(len(rows)) < len(now)))
-        solution = self._solver.solve(model.program(1.0))
+        solution = verdict.solve(self._solver, model.program(1.0))
         if solution.status == Status.INTERRUPTED:
             raise KeyboardInterrupt
         point = model.point(solution)

@@ -16,11 +16,15 @@ from lqs.decisions.risk import Risk
 from lqs.estimators.estimate import Estimate
 from lqs.methods.ours.allocation import RiskAllocation
 from lqs.methods.reductions.formulation import Formulation
+from lqs.solvers import verdict
 from lqs.solvers.base import Solver
-from lqs.solvers.program import Solution, Status
+from lqs.solvers.program import Program, Solution, Status
 
 PRECISION = 1e-3  # of a searched z
 WIDEST = 8.0
+WIDENINGS = 30  # at most; a handful is usual
+NUDGE = 0.1  # in z, for the rate at which a margin grows
+SPREAD = 0.01  # of the mean variable, added to each, so that no row's rate is zero
 
 
 class _InterruptedError(Exception):
@@ -47,6 +51,7 @@ class MarginSearch:
             1
         )
         self._solutions: dict[bytes, Solution] = {}
+        self._safest_points: dict[bytes, tuple[float, Array] | None] = {}
         self._latest: Solution | None = None
 
     def at_confidence(self, confidence: Any, explain: bool = True) -> Decision:
@@ -90,11 +95,15 @@ class MarginSearch:
     def _solution(self, tails: Array) -> Solution:
         if (key := tails.tobytes()) not in self._solutions:
             program = self.model.program(self.posterior.margins(tails))
-            found = self._solutions[key] = self.solver.resolve(program, self._latest)
-            if found.status == Status.INTERRUPTED:
-                raise _InterruptedError
+            found = self._solutions[key] = self._solve(program, self._latest)
             self._latest = self._latest if found.x is None else found
         return self._solutions[key]
+
+    def _solve(self, program: Program, previous: Solution | None = None) -> Solution:
+        found = verdict.solve(self.solver, program, previous)
+        if found.status == Status.INTERRUPTED:
+            raise _InterruptedError
+        return found
 
     def _decide(
         self, tails: Array, notes: dict[str, float], solution: Solution | None = None
@@ -140,20 +149,19 @@ class MarginSearch:
         solution = self._solution(tails)
         if solution.x is None or self._total_risk(tails) > total:  # a range's far side drew near
             x = allocation.x / self.model.units.x
-            solution = Solution(Status.OPTIMAL, x, solver=solution.solver)
+            solution = Solution(Status.OPTIMAL, x, solver=solution.solver, _judged=True)
         return self._decide(tails, self._promise(tails) | notes, solution)
 
     def _allocation(self) -> RiskAllocation | None:
         """Started from the widest common margin that is feasible."""
-        z = self._last_feasible(np.ones(len(self._sides)))
-        x = None if z is None else self.model.point(self._solution(self._tails(z)))
-        return None if x is None else RiskAllocation(self.problem, self.posterior, self.solver, x)
+        safest = self._safest(np.ones(len(self._sides)))
+        return safest and RiskAllocation(self.problem, self.posterior, self.solver, safest[1])
 
     def _most_that_can_be_had(self, joint: bool) -> dict[str, float]:
         """For a request that is infeasible. A warning says the same."""
         limits, advice = {}, []
-        if (z := self._last_feasible(self._sides)) is not None:
-            confidence = limits["highest_confidence"] = float(special.ndtr(z))
+        if safest := self._safest(self._sides):
+            confidence = limits["highest_confidence"] = float(special.ndtr(safest[0]))
             advice.append(f"the highest confidence is {np.floor(1e4 * confidence) / 1e4:g}")
         if allocation := self._allocation():
             least = allocation.least_risk()
@@ -170,13 +178,37 @@ class MarginSearch:
         )
         return limits
 
-    def _last_feasible(self, sides: Array) -> float | None:
-        """The largest z at which each side can have this share of the row's risk."""
-        low, high = 0.0, WIDEST
-        if self._solution(self._tails(low) / sides).status == Status.INFEASIBLE:
+    def _safest(self, sides: Array) -> tuple[float, Array] | None:
+        """The largest z at which each side can have this share of the row's risk, and its point."""
+        if (key := (1.0 * sides).tobytes()) not in self._safest_points:
+            self._safest_points[key] = self._widen(sides)
+        return self._safest_points[key]
+
+    def _widen(self, sides: Array) -> tuple[float, Array] | None:
+        """Dinkelbach's method: widen all margins at the rates that they have at the last point."""
+
+        def program(z: float) -> Program:
+            return self.model.program(self.posterior.margins(self._tails(z) / sides))
+
+        z, found = 0.0, self._solve(program(0.0).without_objective())
+        if found.x is None:
             return None
-        while high - low > PRECISION:
-            z = (low + high) / 2
-            status = self._solution(self._tails(z) / sides).status
-            low, high = (z, high) if status in (Status.OPTIMAL, Status.UNBOUNDED) else (low, z)
-        return low
+        best = found.x
+        for _ in range(WIDENINGS):
+            now, wider = program(z), program(z + NUDGE)
+            near = best + SPREAD * (np.abs(best).mean() or 1)
+            rates = (wider.margin(near) - (now.margin(near) if now.margin else 0)) / NUDGE  # type: ignore[misc]
+            if (x := self._solve(now.elastic(rates, -1, WIDEST)).x) is None:
+                break
+            gain = self._reached(x[:-1] * self.model.units.x, sides) - z
+            z, best = (z + gain, x[:-1]) if gain > 0 else (z, best)
+            if gain < PRECISION or z >= WIDEST:
+                break
+        # At the very edge a solver may fail, so the z that is offered lies just inside it.
+        return max(z - PRECISION / 2, 0.0), best * self.model.units.x
+
+    def _reached(self, x: Array, sides: Array) -> float:
+        """The largest z whose margins x keeps."""
+        room = -self.problem.excess(self.posterior.mean @ x)
+        risks = self.posterior.tail(x, room.clip(0)) * sides
+        return min(WIDEST, -special.ndtri(risks[self.posterior.errors.uncertain_rows].max()))

@@ -26,6 +26,7 @@ from lqs.estimators.paper.nominal import Nominal
 from lqs.estimators.uncertainty.posterior import SCOPES
 from lqs.methods.base import Method, solver_or_default
 from lqs.methods.reductions.formulation import Formulation
+from lqs.solvers import verdict
 from lqs.solvers.base import Solver
 from lqs.solvers.program import Program, Solution, Status
 
@@ -138,14 +139,14 @@ class _Linear(Solver):
     def solve(self, program: Program) -> Solution:
         budget: Any = program.margin
         if budget is None:
-            return self.inner.solve(program)
+            return verdict.solve(self.inner, program)
         (m, p), plain = program.A.shape, replace(program, margin=None)
         rows, columns = np.arange(m), np.arange(p)
         if budget.deviations.nnz <= ALL_AT_ONCE or program.integer.any():
             return self._protected(program, rows, columns)
         # Leaving rows out, and coefficients unprotected, relaxes the program. So the optimum of
         # that is the program's own once it keeps every margin.
-        found, rows, columns = self.inner.solve(plain), rows[:0], columns[:0]
+        found, rows, columns = verdict.solve(self.inner, plain), rows[:0], columns[:0]
         while found.status == Status.OPTIMAL and found.x is not None:
             activity = program.A @ found.x
             excess = np.maximum(
@@ -189,7 +190,8 @@ class _Linear(Solver):
             [moves[signed], owner[signed], each[signed]],
         ]
         added, more = len(rows) + count, count + len(signed)
-        found = self.inner.solve(
+        found = verdict.solve(
+            self.inner,
             Program(
                 np.r_[part.c, np.zeros(added)],
                 sparse.block_array(blocks, format="csr"),
@@ -198,11 +200,13 @@ class _Linear(Solver):
                 np.r_[part.lower, np.zeros(added)],
                 np.r_[part.upper, np.full(added, np.inf)],
                 np.r_[part.integer, np.zeros(added, dtype=bool)],
-            )
+                offset=part.offset,
+            ),
         )
         duals = (
             None
             if found.duals is None
             else np.bincount(rows, found.duals[: len(rows)], len(program.row_lower))
         )
-        return replace(found, x=None if found.x is None else found.x[:width], duals=duals)
+        x = None if found.x is None else found.x[:width]
+        return Solution(found.status, x, duals, found.gap, found.solver, found.reason)

@@ -20,6 +20,7 @@ from lqs.estimators.uncertainty.row_noise import RowNoise, with_borrowed_rows
 from lqs.methods.base import Method, backend_of, solver_or_default
 from lqs.methods.paper.leave_one_out import FoldError, LeaveOneOut
 from lqs.methods.reductions.formulation import Formulation
+from lqs.solvers import verdict
 from lqs.solvers.base import Solver
 from lqs.solvers.program import Status
 
@@ -124,7 +125,7 @@ class WassersteinDRO(Method):
             )
             return Decision(error.status, estimate=estimate)
         model, radius = Formulation(problem, estimate.matrix, norms), diagnostics["radius"]
-        solution = self.solver.resolve(model.program(radius), start)
+        solution = verdict.solve(self.solver, model.program(radius), start)
         if solution.x is not None and diagnostics.get("curve") == []:
             warn(
                 "No radius is chosen: at each one, some fold is infeasible or unbounded. Fix "

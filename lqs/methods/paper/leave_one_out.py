@@ -10,6 +10,7 @@ from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.data.summary import Summary
 from lqs.methods.reductions.formulation import Formulation
+from lqs.solvers import verdict
 from lqs.solvers.base import Solver
 from lqs.solvers.program import Solution, Status
 
@@ -89,7 +90,7 @@ class LeaveOneOut:
             if violations > give_up_above:
                 return np.inf
             program = model.program(multiplier * self._sigma)
-            solution = self._solver.resolve(program, self._starts[j] or self.latest)
+            solution = verdict.solve(self._solver, program, self._starts[j] or self.latest)
             if solution.status == Status.INFEASIBLE:
                 self._infeasible_from = multiplier
             if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):

@@ -17,13 +17,10 @@ from lqs.decisions.outcome import Solved
 from lqs.estimators.estimate import Estimate
 from lqs.methods.reductions import diagnosis
 from lqs.methods.reductions.scaling import Units
-from lqs.solvers import watching
+from lqs.solvers import verdict, watching
 from lqs.solvers.base import Solver
 from lqs.solvers.program import Program, Solution, Status
-from lqs.solvers.verification import ROUNDING
-
-BROKEN = 1e-5  # relative excess beyond which a solver's point does not count as feasible
-ERODED = 0.01  # of a margin; a point that is shorter than this does not have the risk asked for
+from lqs.solvers.verification import broken_rows
 
 
 class Formulation:
@@ -76,6 +73,7 @@ class Formulation:
             problem.upper / units.x,
             problem.integer,
         )
+        self._offset = problem.offset * self._cost_scale / units.x
 
     def program(self, multiple: Any = 0.0) -> Program:
         """The program with `multiple` (one number, or one a row) times the norms as margins.
@@ -84,11 +82,11 @@ class Formulation:
         """
         watching.report_as(self._objective)
         if (margins := self._margins(multiple)) is None:
-            return Program(*self._parts)
+            return Program(*self._parts, offset=self._offset)
         refuse_equalities(self.problem, margins.scale > 0)
         if len(self._rows) > len(margins.scale):
             margins = margins.restrict(self._rows)
-        return Program(*self._parts, margins.times(self._row_scale))
+        return Program(*self._parts, margins.times(self._row_scale), self._offset)
 
     def _margins(self, multiple: Any) -> Any:
         """None if no row has one."""
@@ -102,7 +100,7 @@ class Formulation:
         return margins if margins and margins.scale.any() else None
 
     def _objective(self, value: float) -> float:
-        return value * self.units.x / self._cost_scale + self.problem.offset
+        return value * self.units.x / self._cost_scale
 
     def point(self, solution: Solution) -> Array | None:
         """A solution's x in the problem's own units, exactly within its bounds."""
@@ -126,10 +124,9 @@ class Formulation:
         for the next batch.
         """
         problem, program = self.problem, self.program(multiple)
-        solution = solution or solver.solve(program)
-        status, x, notes = Status(solution.status), self.point(solution), diagnostics or {}
-        if status not in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED):
-            warn(f"The solver stopped early ({status}): the decision is not proven optimal.")
+        solution = verdict.judged(solver, program, solution or verdict.solve(solver, program))
+        status, x, notes = solution.status, self.point(solution), diagnostics or {}
+        self._warn_if_unproven(program, solution)
         if x is None:
             explain = partial(diagnosis.culprits, problem, program, self._rows, solver, status)
             return Decision(
@@ -145,12 +142,6 @@ class Formulation:
         applied = self._margins(multiple)
         margins = np.zeros(len(activity)) if applied is None else applied(x)
         slack = 0.0 - problem.excess(activity) - margins
-        if broken := self._broken(x, slack, margins):
-            status = Status.INACCURATE
-            warn(
-                f"The solver's point breaks {listing(broken)}. Bring the sizes of the coefficients "
-                "closer together, or try another solver."
-            )
         if duals is not None:
             duals = duals * self._row_scale / self._cost_scale
             duals = np.bincount(self._rows, duals, problem.shape[0]) + 0.0
@@ -170,15 +161,18 @@ class Formulation:
             _solved=Solved(problem, estimate, x.copy(), self.matrix, applied, duals),
         )
 
-    def _broken(self, x: Array, slack: Array, margins: Array) -> list[str]:
-        """A last check, in the problem's own terms, that owes nothing to the solver."""
-        allowed = BROKEN * self.units.rows * self.units.x
-        rows = np.flatnonzero(-slack > allowed)
-        rows = rows[-slack[rows] > BROKEN * (abs(self.matrix[rows]) @ np.abs(x))]
-        eroded = np.flatnonzero((margins > 0) & (-slack > ERODED * margins))
-        eroded = eroded[-slack[eroded] > ROUNDING * (abs(self.matrix[eroded]) @ np.abs(x))]
-        rows = np.union1d(rows, eroded)
-        return [repr(self.problem.labels[0][i]) for i in rows]
+    def _warn_if_unproven(self, program: Program, solution: Solution) -> None:
+        remedy = "Bring the sizes of the coefficients closer together, or try another solver."
+        if solution.reason == verdict.BROKEN and solution.x is not None:
+            rows = np.unique(self._rows[broken_rows(program, solution.x)])
+            broken = listing([repr(self.problem.labels[0][i]) for i in rows])
+            warn(f"The solver's point breaks {broken}. {remedy}")
+        elif solution.reason:
+            warn(f"The solver's answer is not confirmed: {solution.reason}. {remedy}")
+        elif solution.status not in (Status.OPTIMAL, Status.INFEASIBLE, Status.UNBOUNDED):
+            warn(
+                f"The solver stopped early ({solution.status}): the decision is not proven optimal."
+            )
 
 
 def refuse_equalities(problem: Problem, protected: Array) -> None:

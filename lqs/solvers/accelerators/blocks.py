@@ -12,6 +12,7 @@ from lqs.data.checks import Array
 MOST_LINKS = 200
 WIDEST = 500  # variables in a block
 FEWEST = 4  # blocks of the widest's size
+FLATTEST = 8  # variables for each row within a block; with more, the rows are the smaller side
 MOST_ENTRIES = 5_000_000  # in all blocks, stored as dense matrices
 
 
@@ -52,6 +53,7 @@ class Blocks:
         if (
             links.sum() > MOST_LINKS
             or width > min(WIDEST, len(of_column) / FEWEST)
+            or len(of_column) > FLATTEST * len(local)
             or widths @ heights > MOST_ENTRIES
         ):
             return None

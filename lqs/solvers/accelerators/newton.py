@@ -1,29 +1,31 @@
-"""A primal-dual Newton method for programs with margins that are small, or in blocks (ours).
+"""A primal-dual Newton method for programs with margins (ours).
 
 It solves  min c'x  subject to  aᵢ'x + marginᵢ(x) ≤ bᵢ,  equalities and bounds,  with Mehrotra's
 predictor and corrector. It works on the margins as they are, not on cones, so a step needs one
-Cholesky factor; see `newton_systems`. There are no safeguards: an answer is accepted only if it
+factor; see `newton_systems`. There are no safeguards: an answer is accepted only if it
 passes the independent optimality check.
 """
 
+import time
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from lqs.data.cells import ratio
-from lqs.data.checks import Array, Matrix
+from lqs.data.checks import Array, Matrix, dense
 from lqs.data.norms import Norms, RowNorms, SharedNorm, scaled
-from lqs.solvers.accelerators.newton_blocks import block_system
+from lqs.solvers.accelerators.blocks import Blocks
+from lqs.solvers.accelerators.newton_blocks import InBlocks
+from lqs.solvers.accelerators.newton_sparse import Factored, SparseRows
 from lqs.solvers.accelerators.newton_systems import System, system_for
 from lqs.solvers.backends import polishing
 from lqs.solvers.program import Program, Solution, Status
 from lqs.solvers.verification import is_optimal, keeps_margins
 
-MAX_SIDE = 1500  # of the matrix that is factored
-MAX_ROWS_PER_COLUMN = 10  # beyond this, and beyond FEW_ROWS, a sparse solver does better
-FEW_ROWS = 100
-MAX_STEPS = 40
+DENSE = 0.1  # of the entries; with more, dense algebra is the quicker
+MAX_STEPS = 60
+DIVERGED = 1e6  # the mean product of a slack and its multiplier, in an infeasible program
 ACCURACY = 1e-10
 TO_BOUNDARY = 0.995  # of the longest step that keeps every distance positive
 LEAD = 0.01
@@ -32,28 +34,16 @@ FIRST_SLACK = 0.2  # in units where the bounds and the costs are about one
 AT_BOUND = (1e-6, 1e-8)
 
 
-def applies(program: Program) -> bool:
-    m, p = program.A.shape
-    if program.integer.any():
-        return False
-    if not isinstance(program.A, np.ndarray):
-        return isinstance(program.margin, RowNorms)
-    if m > max(FEW_ROWS, MAX_ROWS_PER_COLUMN * p):
-        return False
-    if isinstance(program.margin, SharedNorm):
-        return (m if program.margin.factor.ndim == 1 else p) <= MAX_SIDE
-    return isinstance(program.margin, RowNorms) and p <= MAX_SIDE
-
-
-def attempt(program: Program) -> Solution | None:
-    """The verified optimum, or None if the method does not apply or breaks down."""
-    if not applies(program):
+def attempt(program: Program, deadline: float = np.inf) -> Solution | None:
+    """The verified optimum; None if the method does not apply, breaks down or runs out of time."""
+    kinds = (RowNorms, SharedNorm) if isinstance(program.A, np.ndarray) else RowNorms
+    if program.integer.any() or not isinstance(program.margin, kinds):
         return None
     with np.errstate(all="ignore"):
         form = _Form.of(program)
         if form is None:
             return None
-        for dusty, (x, y) in enumerate(_iterate(form)):
+        for dusty, (x, y) in enumerate(_iterate(form, deadline)):
             x = (x * form.x_unit).clip(program.lower, program.upper)
             duals = -np.bincount(form.origin, y * form.dual_unit, len(program.row_lower))
             if is_optimal(program, x, duals) and keeps_margins(program, x):
@@ -114,8 +104,6 @@ class _Form:
         fixed = lower == upper
         below, above = (np.flatnonzero(np.isfinite(side) & ~fixed) for side in (lower, upper))
         system = _system(scaled(scale, A), margin, len(below) == len(lower))
-        if system is None:
-            return None
         inset = np.minimum(1 / width, (upper - lower) / 2)
         return cls(
             program.c / c_unit,
@@ -135,13 +123,15 @@ class _Form:
         )
 
 
-def _system(A: Matrix, margin: Norms, all_bounded: bool) -> System | None:
-    if isinstance(A, np.ndarray):
-        return system_for(A, margin, all_bounded)
-    return block_system(A, margin.by_row())
+def _system(A: Matrix, margin: Norms, all_bounded: bool) -> System:
+    if isinstance(A, np.ndarray) or A.nnz > DENSE * A.shape[0] * A.shape[1]:
+        return system_for(dense(A), margin, all_bounded)
+    rows = SparseRows(A, margin.by_row())
+    blocks = Blocks.of(rows.pattern, margin.scale > 0)
+    return InBlocks(rows, blocks) if blocks else Factored(rows)
 
 
-def _iterate(form: _Form) -> Iterator[tuple[Array, Array]]:
+def _iterate(form: _Form, deadline: float) -> Iterator[tuple[Array, Array]]:
     """Candidates for x, and for the rows' multipliers y, with their dust removed.
 
     `primal` holds the distances from the bounds and then the rows' slacks; `dual` holds their
@@ -169,7 +159,7 @@ def _iterate(form: _Form) -> Iterator[tuple[Array, Array]]:
         primal_residual = J @ x + slack - form.b
         products = primal * dual
         gap = products.sum()
-        if not np.isfinite(gap):
+        if not gap < DIVERGED * (k + rows) or time.monotonic() > deadline:
             return
         small_gap = ACCURACY * abs(form.c @ x)
         residual = max(np.abs(dual_residual).max(), np.abs(primal_residual).max())

@@ -5,40 +5,15 @@ blocks get a dense Schur complement.
 """
 
 import numpy as np
-from scipy import sparse
 from scipy.linalg import lapack
 
-from lqs.data.cells import ratio
 from lqs.data.checks import Array
-from lqs.data.norms import RowNorms
 from lqs.solvers.accelerators.blocks import Blocks, Tile
+from lqs.solvers.accelerators.newton_sparse import SparseRows
 from lqs.solvers.accelerators.newton_systems import RIDGE, System
 
 # An equality within a block counts as a row this much stiffer than any other, up to a limit.
 STIFFER, STIFFEST = 1e3, 1e11
-
-
-def block_system(A: sparse.csr_array, margin: RowNorms) -> System | None:
-    """None if there are no blocks."""
-    parts = [sparse.csr_array(part) for part in (A, margin.variance, *margin.loadings)]
-    pattern = sparse.csr_array(sum(abs(part) for part in parts) > 0, dtype=float)
-    blocks = Blocks.of(pattern, margin.scale > 0)
-    if blocks is None:
-        return None
-    return _InBlocks(pattern, blocks, margin.scale, *(_on(pattern, part) for part in parts))
-
-
-def _on(pattern: sparse.csr_array, matrix: sparse.csr_array) -> sparse.csr_array:
-    """The matrix, with exactly the pattern's entries stored."""
-    if np.array_equal(matrix.indptr, pattern.indptr) and np.array_equal(
-        matrix.indices, pattern.indices
-    ):
-        return matrix
-    return _like(pattern, matrix[pattern.nonzero()])
-
-
-def _like(pattern: sparse.csr_array, values: Array) -> sparse.csr_array:
-    return sparse.csr_array((values, pattern.indices, pattern.indptr), pattern.shape)
 
 
 class _Stack:
@@ -60,18 +35,9 @@ class _Stack:
         return (self.rows.mT @ self.weighted).take(self.tile.upper)
 
 
-class _InBlocks(System):
-    def __init__(
-        self,
-        pattern: sparse.csr_array,
-        blocks: Blocks,
-        scale: Array,
-        A: sparse.csr_array,
-        variance: sparse.csr_array,
-        *loadings: sparse.csr_array,
-    ) -> None:
-        self.blocks, self.scale, self.lengths = blocks, scale, np.diff(pattern.indptr)
-        self.A, self.variance, self.loadings = A, variance, loadings
+class InBlocks(System):
+    def __init__(self, rows: SparseRows, blocks: Blocks) -> None:
+        self.rows, self.blocks, loadings = rows, blocks, rows.loadings
         # By tile: the rows of J, of the gradients and of each loading, whose products make H.
         self.stacks = [_Stack(tile, 2 + len(loadings)) for tile in blocks.tiles]
         for k, loading in enumerate(loadings):
@@ -82,31 +48,26 @@ class _InBlocks(System):
             stack.fill(layer, values)
 
     def jacobian(self, x: Array) -> Array:
-        pulled = self.variance.data * x[self.A.indices]  # a norm's gradient, times that norm
-        for loading in self.loadings:
-            pulled += loading.data * np.repeat(loading @ x, self.lengths)
-        self.inverse_norms = ratio(1.0, np.sqrt(_like(self.A, pulled) @ x))
-        slopes = pulled * np.repeat(self.scale * self.inverse_norms, self.lengths)
-        self.J = _like(self.A, self.A.data + slopes)
+        self.J = self.rows.jacobian(x)
         self._fill(0, self.J.data)
-        self._fill(1, pulled)
+        self._fill(1, self.rows.pulled)
         return self.J
 
     def factor(self, y: Array, barrier: Array, row_weight: Array, inequalities: int) -> bool:
-        blocks, links = self.blocks, self.blocks.links
+        rows, blocks, links = self.rows, self.blocks, self.blocks.links
         self.weight = 1 / row_weight
         self.weight[inequalities:] = min(STIFFER * self.weight[:inequalities].max(), STIFFEST)
         self.weight[links] = 0
-        curvature = y * self.scale * self.inverse_norms
+        curvature = y * rows.scale * rows.inverse_norms
         on_gradients, on_loadings = (
-            -curvature * self.inverse_norms**2,
-            [curvature] * len(self.loadings),
+            -curvature * rows.inverse_norms**2,
+            [curvature] * len(rows.loadings),
         )
         weights = np.array([self.weight, on_gradients, *on_loadings])
         band = np.zeros((blocks.width, len(barrier)), order="F")
         for stack in self.stacks:
             band.T.reshape(-1)[stack.tile.in_band] = stack.outer_products(weights)
-        band[0] += (curvature @ self.variance + barrier)[blocks.order]
+        band[0] += (curvature @ rows.variance + barrier)[blocks.order]
         band[0] *= 1 + RIDGE
         self.cholesky, failed = lapack.dpbtrf(band, lower=True, overwrite_ab=True)
         if len(links) and not failed:

@@ -6,16 +6,19 @@ gradient u has the Hessian (F'F − uu')/‖Fx‖, so H is a diagonal plus outer
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from lqs.data.cells import ratio
-from lqs.data.checks import Array, dense
+from lqs.data.checks import Array, Matrix, dense
 from lqs.data.norms import Norms, RowNorms, SharedNorm
 
 FELT = 1e-7  # of the largest curvature
 RIDGE = 1e-15  # of each diagonal entry, against rounding where the matrix is all but singular
+NUDGE = 1e-9  # on a diagonal that may be zero; refinement undoes it
+REFINEMENTS, REFINED = 4, 1e-9  # at most; and the relative residual that needs no more
 
 
 class System(ABC):
@@ -35,7 +38,8 @@ class System(ABC):
 
 def system_for(A: Array, margin: Norms, all_bounded: bool) -> System:
     if isinstance(margin, RowNorms):
-        return _RowByRow(A, margin)
+        is_wide = len(A) * (2 + len(margin.loadings)) < A.shape[1]
+        return (_InRows if is_wide else _RowByRow)(A, margin)
     assert isinstance(margin, SharedNorm)
     if margin.factor.ndim == 1 and all_bounded:
         return _SharedDiagonal(A, margin)
@@ -151,6 +155,52 @@ class _RowByRow(_InColumns):
         return _add_outer(
             _add_outer(matrix, shared, 1.0), self.gradients[felt] * root[:, None], -1.0
         )
+
+
+class _InRows(_RowByRow):
+    """dx is eliminated. The factor has a row for each row of J, each gradient and each loading."""
+
+    def factor(self, y: Array, barrier: Array, row_weight: Array, inequalities: int) -> bool:
+        curvature = y * self.scale * self.inverse_norms
+        felt = curvature > FELT * curvature.max()
+        root = np.sqrt(curvature[felt])[:, None]
+        shared = (self.loadings[felt] * root[..., None]).reshape(-1, len(barrier))
+        self.B = np.concatenate([self.J, self.gradients[felt] * root, shared])
+        self.weights = np.r_[row_weight, -np.ones(len(root)), np.ones(len(shared))]
+        self.diagonal = curvature @ self.variance + barrier
+        self.inverse = 1 / (self.diagonal + NUDGE)
+        normal = blas.dsyrk(1.0, (self.B * np.sqrt(self.inverse)).T, trans=1)
+        normal.flat[:: len(normal) + 1] += self.weights + RIDGE * normal.diagonal()
+        *self.ldl, failed = lapack.dsytrf(normal, lwork=64 * len(normal), overwrite_a=True)
+        return not failed
+
+    def solve(self, wanted: Array, excess: Array) -> tuple[Array, Array]:
+        def roughly(top: Array, bottom: Array) -> tuple[Array, Array]:
+            dy = lapack.dsytrs(*self.ldl, self.B @ (top * self.inverse) - bottom)[0]
+            return (top - dy @ self.B) * self.inverse, dy
+
+        return refined(roughly, self.diagonal, self.B, self.weights, wanted, excess)
+
+
+def refined(
+    roughly: Callable[[Array, Array], tuple[Array, Array]],
+    diagonal: Array,
+    B: Matrix,
+    weights: Array,
+    wanted: Array,
+    excess: Array,
+) -> tuple[Array, Array]:
+    """Solve  diagonal·dx + B'dy = wanted  and  B·dx − weights·dy = −excess. B starts with J."""
+    bottom = np.r_[-excess, np.zeros(len(weights) - len(excess))]
+    dx, dy = roughly(wanted, bottom)
+    small = REFINED * max(np.abs(wanted).max(), np.abs(excess).max())
+    for _ in range(REFINEMENTS):
+        left = wanted - diagonal * dx - dy @ B, bottom - B @ dx + weights * dy
+        if max(np.abs(part).max() for part in left) <= small:
+            break
+        more = roughly(*left)
+        dx, dy = dx + more[0], dy + more[1]
+    return dx, dy[: len(excess)]
 
 
 def _add_outer(matrix: Array, rows: Array, sign: float) -> Array:

@@ -40,8 +40,7 @@ class Screening(Solver):
     ----------
     inner : Solver, default AutoSolver()
     newton : bool
-        Try our Newton method first on programs with margins that are dense or fall into blocks, if
-        `inner` is `AutoSolver`.
+        Try our Newton method first on programs with margins, if `inner` is `AutoSolver`.
     """
 
     cones = True
@@ -82,10 +81,11 @@ class Screening(Solver):
 
     def _may_stand_in(self, backend: Solver) -> bool:
         """Whether our own methods may be tried. A user who names a solver gets that solver."""
-        return self.newton and isinstance(self.inner, AutoSolver) and backend.time_limit is None
+        return self.newton and isinstance(self.inner, AutoSolver)
 
     def _newton(self, backend: Solver, program: Program) -> Solution | None:
-        return newton.attempt(program) if self._may_stand_in(backend) else None
+        deadline = time.monotonic() + (backend.time_limit or np.inf)
+        return newton.attempt(program, deadline) if self._may_stand_in(backend) else None
 
     def _screen(
         self, backend: Solver, program: Program, previous: Solution | None

@@ -26,9 +26,16 @@ class AutoSolver(Solver):
     def choose(self, *, cones: bool, integers: bool) -> Solver:
         if mosek.licensed(cones=cones):
             return mosek.Mosek(self.time_limit, self.gap)
-        if cones and integers:
-            return Scip(self.time_limit, self.gap)
-        return (Clarabel if cones else Highs)(self.time_limit, self.gap)
+        return OpenSolver(self.time_limit, self.gap).choose(cones=cones, integers=integers)
 
     def solve(self, program: Program) -> Solution:
         return self._backend(program).solve(program)
+
+
+class OpenSolver(AutoSolver):
+    """The open back ends alone, which check any solver's answers without a licence token."""
+
+    def choose(self, *, cones: bool, integers: bool) -> Solver:
+        if cones and integers:
+            return Scip(self.time_limit, self.gap)
+        return (Clarabel if cones else Highs)(self.time_limit, self.gap)

@@ -1,7 +1,6 @@
 """HiGHS: linear and integer programs."""
 
 from collections.abc import Callable
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -105,7 +104,7 @@ class Relaxation:
         self._solver = Highs()
         self._highs = self._solver._open()
         configure(self._highs, primal_feasibility_tolerance=TIGHT)
-        load(self._highs, replace(program, integer=np.zeros_like(program.integer)))
+        load(self._highs, program.relaxed())
 
     def add_cuts(self, rows: Matrix) -> None:
         """rows·z ≥ 0."""
@@ -151,8 +150,9 @@ def load(highs: Any, program: Program) -> None:
     bounds = program.lower, program.upper, program.row_lower, program.row_upper
     kinds = program.integer.astype(np.int32)
     by_row, minimise = 2, 1
+    objective = minimise, program.offset, program.c
     outcome = highs.passModel(
-        p, m, entries, by_row, minimise, 0.0, program.c, *bounds, starts, columns, values, kinds
+        p, m, entries, by_row, *objective, *bounds, starts, columns, values, kinds
     )
     if outcome.name == "kError":
         raise InputError(

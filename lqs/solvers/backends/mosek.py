@@ -108,6 +108,7 @@ class Mosek(Solver):
         task.appendcons(m)
         task.putobjsense(mosek.objsense.minimize)
         task.putcslice(0, size, linear.c)
+        task.putcfix(linear.offset)
         task.putvarboundslice(0, size, *_bounds(linear.lower, linear.upper))
         task.putconboundslice(0, m, *_bounds(linear.row_lower, linear.row_upper))
         A = sparse.coo_array(linear.A)

@@ -1,15 +1,13 @@
 """SCIP: integer programs with margins."""
 
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from lqs.data.checks import Array
+from lqs.data.errors import InputError
 from lqs.solvers import watching
-from lqs.solvers.backends.clarabel import Clarabel
 from lqs.solvers.base import Solver
 from lqs.solvers.program import ConicForm, Program, Solution, Status
 from lqs.solvers.verification import stands
@@ -40,9 +38,17 @@ class Scip(Solver):
 
     def solve(self, program: Program) -> Solution:
         near = program.without_far_bounds()
-        found = self._search(near)
-        if near is not program and not stands(program, found):
-            found = self._search(program)
+        try:
+            found = self._search(near)
+            if near is not program and not stands(program, found):
+                found = self._search(program)
+        except Exception as error:
+            if type(error) is not Exception:  # SCIP's own errors have no class of their own
+                raise
+            raise InputError(
+                f"SCIP stopped: {str(error).removeprefix('SCIP: ').rstrip('!.')}. Bring the sizes "
+                "of the coefficients closer together, or bound the integer variables."
+            ) from None
         return found
 
     def _search(self, program: Program) -> Solution:
@@ -59,24 +65,8 @@ class Scip(Solver):
             return Solution(status, solver=self.name)
         best = model.getBestSol()
         x = np.array([best[variable] for variable in variables[: len(program.c)]])
-        solution = Solution(status, _exact(program, x, status), solver=self.name)
+        solution = Solution(status, x, solver=self.name)
         return self._with_gap(solution, model.getGap()) if program.integer.any() else solution
-
-
-def _exact(program: Program, x: Array, status: Status) -> Array:
-    """Whole numbers rounded, and the other variables solved again around them, without dust."""
-    whole = program.integer
-    x = np.where(whole, x.round(), x).clip(program.lower, program.upper)
-    if whole.all() or status == Status.INTERRUPTED:
-        return x
-    rest = replace(
-        program,
-        lower=np.where(whole, x, program.lower),
-        upper=np.where(whole, x, program.upper),
-        integer=np.zeros_like(whole),
-    )
-    found = Clarabel().solve(rest)
-    return found.x if found.status == Status.OPTIMAL and found.x is not None else x
 
 
 def _model(program: Program) -> tuple[Any, list[Any]]:
@@ -92,6 +82,8 @@ def _model(program: Program) -> tuple[Any, list[Any]]:
             linear.integer, linear.lower, linear.upper, linear.c, strict=True
         )
     ]
+
+    model.addObjoffset(linear.offset)
 
     def expressions(matrix: Any) -> list[Any]:
         rows = sparse.csr_array(matrix)

@@ -15,6 +15,7 @@ from lqs.data.norms import scaled
 from lqs.solvers.program import Program, Solution
 
 SWEEPS = 8  # over the rows and then the columns
+DUST = 1e-12  # what an interior-point solver leaves of zero, among numbers near one
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +29,7 @@ class Equilibrated:
 
     @classmethod
     def of(cls, program: Program) -> "Equilibrated":
-        """For a program without integer variables."""
+        """Integer variables keep their unit."""
         entries, (m, p) = sparse.coo_array(program.A), program.A.shape
         entries.eliminate_zeros()
         (i, j), logs, of_column = entries.coords, np.log2(np.abs(entries.data)), np.zeros(p)
@@ -42,6 +43,7 @@ class Equilibrated:
             np.r_[program.lower, program.upper] / np.tile(columns, 2)
         )
         rows, columns = rows * (size or 1), columns * (size or 1)
+        columns[program.integer] = 1
         cost = _typical(program.c * columns) or 1
         balanced = Program(
             program.c * columns / cost,
@@ -52,12 +54,14 @@ class Equilibrated:
             program.upper / columns,
             program.integer,
             program.margin and program.margin.in_units(columns).times(1 / rows),
+            program.offset / cost,
         )
         return cls(balanced, rows, columns, cost)
 
     def restored(self, solution: Solution) -> Solution:
         """A solution of `program`, in the first units."""
-        x = None if solution.x is None else solution.x * self.columns
+        x = solution.x
+        x = None if x is None else np.where(np.abs(x) < DUST, 0, x) * self.columns
         duals = None if solution.duals is None else solution.duals * self.cost / self.rows
         return replace(solution, x=x, duals=duals)
 

@@ -13,12 +13,15 @@ import numpy as np
 
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
+from lqs.solvers import watching
 from lqs.solvers.base import Solver
+from lqs.solvers.equilibration import Equilibrated
 from lqs.solvers.program import Program, Solution, Status
 from lqs.solvers.verification import broken_rows, is_better
 
 MOST_PARTS = 300
 NO_LOSS = 1e-7  # relative, in the objective
+FAR_UNIT = 1e3
 LARGE = 1e5  # among values of this size, rounding is lost in a back end's tolerances
 
 
@@ -52,7 +55,7 @@ class Search:
                 return self._stopped(program, Solution(relaxed.status, solver=relaxed.solver))
             own = self._rounded(part, relaxed.x)
             if not self._is_settled(part, relaxed, trust_back_end=not turn):
-                claim = claim or self._solver.solve(part)
+                claim = claim or self._claim(part)
                 if claim.status in (Status.TIME_LIMIT, Status.INTERRUPTED):
                     return self._stopped(program, replace(claim, gap=None) if turn else claim)
                 if not self._holds(part, claim, own):
@@ -67,6 +70,16 @@ class Search:
             if time.monotonic() > self._deadline:
                 return Solution(Status.TIME_LIMIT, self._best, solver=self._last.solver)
         return self._unsure()
+
+    def _claim(self, part: Program) -> Solution:
+        """A search whose continuous variables are all tiny, or all huge, may never end."""
+        if part.integer.all():
+            return self._solver.solve(part)
+        balanced = Equilibrated.of(part)
+        if 1 / FAR_UNIT <= np.median(balanced.columns[~part.integer]) <= FAR_UNIT:
+            return self._solver.solve(part)
+        with watching.objective_times(balanced.cost):
+            return balanced.restored(self._solver.solve(balanced.program))
 
     def _is_settled(self, part: Program, relaxed: Solution, trust_back_end: bool) -> bool:
         """Whether the relaxation alone shows that the part holds nothing better."""

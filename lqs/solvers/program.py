@@ -109,17 +109,21 @@ class Program:
         """With no variable held to whole numbers."""
         return replace(self, integer=np.zeros_like(self.integer))
 
-    def elastic(self, weights: Array, least: float, most: float) -> "Program":
-        """Maximise a last variable t, with each one-sided row weights·t further from its bound."""
-        column = (np.where(np.isfinite(self.row_upper), 1, -1) * weights)[:, None]
+    def elastic(self, weights: Array, most: float = 1.0) -> "Program":
+        """Maximise t from −1 to `most`, with each one-sided row weights·t further from its bound.
+
+        The last variable is 1 + t, so that a relative gap means something where t is near zero.
+        """
+        towards = np.where(np.isfinite(self.row_upper), 1, -1) * weights
+        column = towards[:, None]
         is_dense = isinstance(self.A, np.ndarray)
         return Program(
             np.r_[0 * self.c, -1],
             np.hstack([self.A, column]) if is_dense else sparse.hstack([self.A, column], "csr"),
-            self.row_lower,
-            self.row_upper,
-            np.r_[self.lower, least],
-            np.r_[self.upper, most],
+            self.row_lower + towards,
+            self.row_upper + towards,
+            np.r_[self.lower, 0],
+            np.r_[self.upper, 1 + most],
             np.r_[self.integer, False],
             self.margin and self.margin.padded(1),
         )

@@ -15,12 +15,11 @@ from lqs.solvers.accelerators.screening import Screening
 from lqs.solvers.backends.auto import OpenSolver
 from lqs.solvers.base import Solver
 from lqs.solvers.equilibration import Equilibrated
-from lqs.solvers.program import FAR, Program, Solution, Status
-from lqs.solvers.verification import broken_rows, is_better, is_optimal, is_ray
+from lqs.solvers.program import Program, Solution, Status
+from lqs.solvers.verification import broken_rows, is_better, is_optimal, is_ray, is_too_narrow
 
 # The relative duality gap that proves a point optimal. With margins the gap overstates the loss.
 PROVEN, PROVEN_WITH_MARGINS = 1e-6, 3e-5
-SHORT = 1e-7  # in balanced units: margins that the best point misses by this cannot be kept
 STOPPED = Status.TIME_LIMIT, Status.GAP_LIMIT, Status.INTERRUPTED
 BROKEN = "its point breaks a constraint"
 
@@ -96,7 +95,7 @@ def _reconsidered(solver: Solver, program: Program, first: Solution) -> Solution
         if is_better(program, _feasible(program, answer), None if best is None else best.x):
             best = answer
     if best is None:
-        if second.status == Status.INFEASIBLE or _is_too_narrow(balanced.program, judge):
+        if second.status == Status.INFEASIBLE or is_too_narrow(balanced.program, judge.solve):
             return Solution(Status.INFEASIBLE, solver=first.solver)
         if first.status == Status.UNBOUNDED:
             reason = "it calls the model unbounded, but there is no ray to show for it"
@@ -119,12 +118,3 @@ def _is_unbounded(balanced: Equilibrated, judge: Solver) -> bool:
     if ray is None or not is_ray(program, ray):
         return False
     return _feasible(program, judge.solve(program.without_objective())) is not None
-
-
-def _is_too_narrow(program: Program, judge: Solver) -> bool:
-    """Whether the margins cannot be kept. The elastic program has an optimum even then."""
-    if program.margin is None:
-        return False
-    found = judge.solve(program.elastic(1.0 * (program.margin.scale > 0), -FAR, 1))
-    is_short = found.status == Status.OPTIMAL and found.x is not None and found.x[-1] < -SHORT
-    return is_short or found.status == Status.INFEASIBLE

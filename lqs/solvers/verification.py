@@ -1,5 +1,6 @@
 """The optimality conditions of a whole program, checked apart from any solver."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,6 +15,7 @@ ROUNDING = 1e-13
 FEASIBLE = 1e-7  # what solvers call feasible, relative to a row's terms
 BROKEN = 1e-5  # relative excess beyond which a point does not count as feasible
 ERODED = 0.01  # of a margin; a point that is shorter than this does not have the risk asked for
+SHORT = 1e-6  # of a bound: margins that the best point misses by this cannot be kept
 BETTER = 1e-5  # the relative gain in the objective that tells two optima apart
 FEW_COLUMNS, FEW_ROWS = 1 / 32, 1 / 4  # shares below which picking them out beats a whole product
 
@@ -156,3 +158,15 @@ def stands(program: Program, answer: Solution) -> bool:
         return answer.status != Status.UNBOUNDED
     inside = (program.lower <= answer.x) & (answer.x <= program.upper)
     return bool(inside.all()) and keeps_margins(program, answer.x)
+
+
+def is_too_narrow(program: Program, solve: Callable[[Program], Solution | None]) -> bool:
+    """Whether the margins cannot be kept. Solvers that fail on that can still find by how much."""
+    if program.margin is None:
+        return False
+    bounds = np.abs(np.where(np.isfinite(program.row_upper), program.row_upper, program.row_lower))
+    sizes = np.where(np.isfinite(bounds) & (bounds > 0), bounds, 1.0)
+    found = solve(program.elastic(sizes * (program.margin.scale > 0)))
+    if found is None or found.x is None:
+        return found is not None and found.status == Status.INFEASIBLE
+    return bool(found.status == Status.OPTIMAL and found.x[-1] < 1 - SHORT)

@@ -61,6 +61,17 @@ def report_as(objective: Callable[[float], float]) -> None:
         watch.objective = objective
 
 
+@contextmanager
+def objective_times(factor: float) -> Iterator[None]:
+    """For a solve in other units."""
+    before = watch.objective if (watch := _WATCH.get()) else float
+    report_as(lambda value: before(factor * value))
+    try:
+        yield
+    finally:
+        report_as(before)
+
+
 _IDLE: list[SimpleQueue[Callable[[], None]]] = []  # the queue of each thread that has no work
 if hasattr(os, "register_at_fork"):  # threads do not survive a fork
     os.register_at_fork(after_in_child=_IDLE.clear)

@@ -130,7 +130,7 @@ def test_mosek_is_given_the_same_program(case):
     task, kind, z, violation = loaded(program, x)
     assert violation(z) < 1e-6
     sign = -1 if problem.maximize else 1
-    assert sign * task.getprimalobj(kind) + problem.offset == pytest.approx(objective, rel=1e-6)
+    assert sign * task.getprimalobj(kind) == pytest.approx(objective, rel=1e-6)
     assert task.getnumintvar() == problem.integer.sum()
     # A step that improves on the optimum must break something.
     assert violation(z - np.r_[program.c, np.zeros(len(z) - len(x))]) > 0.1

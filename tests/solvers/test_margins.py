@@ -185,6 +185,7 @@ def test_an_interrupted_search_gives_its_best_point(method, stop):
     time.sleep(0.2)
     solve.send_signal(stop)
     output = solve.communicate(timeout=60)[0]
+    assert Path("out").exists(), output
     record = json.loads(Path("out/result.json").read_text())
     assert (solve.returncode, record["status"]) == (130, "interrupted"), output
     assert "best point so far" in output

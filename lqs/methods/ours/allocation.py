@@ -10,6 +10,7 @@ from scipy import sparse
 
 from lqs.data.checks import Array
 from lqs.data.problem import Problem
+from lqs.decisions.risk import FEASIBILITY
 from lqs.estimators.uncertainty.posterior import Posterior
 from lqs.methods.reductions.formulation import Formulation
 from lqs.solvers import verdict
@@ -72,7 +73,8 @@ class RiskAllocation:
 
     def _risks(self, x: Array) -> Array:
         room = self._sign * (self._limit - self._sides.mean @ x)
-        return self._sides.tail(x, room.clip(0)).clip(LEAST_RISK)
+        is_broken = room < -FEASIBILITY * np.abs(self._limit)  # even if it has no error at x
+        return np.where(is_broken, 0.5, self._sides.tail(x, room.clip(0))).clip(LEAST_RISK)
 
     def _step(self, x: Array, total: float | None) -> Array | None:
         """The cheapest point within `total`; without one, the least risky."""

@@ -31,6 +31,12 @@ class _InterruptedError(Exception):
     """A solve was interrupted, which ends any search for a margin."""
 
 
+def _unless_interrupted(found: Solution) -> Solution:
+    if found.status == Status.INTERRUPTED:
+        raise _InterruptedError
+    return found
+
+
 class MarginSearch:
     """One problem and posterior, solved at any z."""
 
@@ -95,15 +101,13 @@ class MarginSearch:
     def _solution(self, tails: Array) -> Solution:
         if (key := tails.tobytes()) not in self._solutions:
             program = self.model.program(self.posterior.margins(tails))
-            found = self._solutions[key] = self._solve(program, self._latest)
+            found = self._solutions[key] = verdict.solve(self.solver, program, self._latest)
             self._latest = self._latest if found.x is None else found
+            _unless_interrupted(found)
         return self._solutions[key]
 
-    def _solve(self, program: Program, previous: Solution | None = None) -> Solution:
-        found = verdict.solve(self.solver, program, previous)
-        if found.status == Status.INTERRUPTED:
-            raise _InterruptedError
-        return found
+    def _solve(self, program: Program) -> Solution:
+        return _unless_interrupted(verdict.solve(self.solver, program))
 
     def _decide(
         self, tails: Array, notes: dict[str, float], solution: Solution | None = None
@@ -198,7 +202,7 @@ class MarginSearch:
             now, wider = program(z), program(z + NUDGE)
             near = best + SPREAD * (np.abs(best).mean() or 1)
             rates = (wider.margin(near) - (now.margin(near) if now.margin else 0)) / NUDGE  # type: ignore[misc]
-            if (x := self._solve(now.elastic(rates, -1, WIDEST)).x) is None:
+            if (x := self._solve(now.elastic(rates, WIDEST)).x) is None:
                 break
             gain = self._reached(x[:-1] * self.model.units.x, sides) - z
             z, best = (z + gain, x[:-1]) if gain > 0 else (z, best)

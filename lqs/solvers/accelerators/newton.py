@@ -28,10 +28,11 @@ MAX_STEPS = 60
 DIVERGED = 1e6  # the mean product of a slack and its multiplier, in an infeasible program
 ACCURACY = 1e-10
 TO_BOUNDARY = 0.995  # of the longest step that keeps every distance positive
+STALLED = 0.05  # a first step this short shows that the start lies too near the bounds
 LEAD = 0.01
 FIRST_SLACK = 0.2  # in units where the bounds and the costs are about one
 # Of the largest variable: one that is nearer than this to a bound, and pressed on it, is put there.
-AT_BOUND = (1e-6, 1e-8)
+AT_BOUND = (1e-6, 1e-8, 0.0)
 
 
 def attempt(program: Program, deadline: float = np.inf) -> Solution | None:
@@ -43,15 +44,16 @@ def attempt(program: Program, deadline: float = np.inf) -> Solution | None:
         form = _Form.of(program)
         if form is None:
             return None
-        for dusty, (x, y) in enumerate(_iterate(form, deadline)):
+        for nearness, (x, y) in zip(AT_BOUND, _iterate(form, deadline), strict=False):
             x = (x * form.x_unit).clip(program.lower, program.upper)
             duals = -np.bincount(form.origin, y * form.dual_unit, len(program.row_lower))
             if is_optimal(program, x, duals) and keeps_margins(program, x):
-                found = Solution(Status.OPTIMAL, x, duals, solver="newton")
-                if dusty and not isinstance(program.A, np.ndarray):
-                    # Among thousands of blocks, some variable is undecided to the last step.
-                    return polishing.settled(program, found, None, None)
-                return found
+                # Among thousands of variables, some are undecided to the last step.
+                is_dusty = nearness < AT_BOUND[0] and not (
+                    nearness and isinstance(program.A, np.ndarray)
+                )
+                x = polishing.without_dust(program, x) if is_dusty else x
+                return Solution(Status.OPTIMAL, x, duals, solver="newton")
     return None
 
 
@@ -72,6 +74,7 @@ class _Form:
     sign: Array
     bound: Array
     start: Array
+    wide_start: Array
     fixed: Array
     origin: Array  # each row's place in the program
     x_unit: float
@@ -97,14 +100,16 @@ class _Form:
         b[len(capped) : inequalities] = program.row_lower[floored]
         scale[len(capped) : inequalities] *= -1
         b *= scale
-        x_unit, c_unit = float(np.abs(b).sum() / max(len(b), 1)), np.abs(program.c).mean()
+        x_unit = float(np.abs(b).sum() / max(len(b), 1))
+        c_unit = float(ratio(np.abs(program.c).sum(), np.count_nonzero(program.c)))
         if not (x_unit and c_unit and inequalities and width):
             return None
         lower, upper = program.lower / x_unit, program.upper / x_unit
         fixed = lower == upper
         below, above = (np.flatnonzero(np.isfinite(side) & ~fixed) for side in (lower, upper))
         system = _system(scaled(scale, A), margin, len(below) == len(lower))
-        inset = np.minimum(1 / width, (upper - lower) / 2)
+        insets = (np.minimum(inset, (upper - lower) / 2) for inset in (1 / width, 1))
+        start, wide_start = (np.clip(inset, lower + inset, upper - inset) for inset in insets)
         return cls(
             program.c / c_unit,
             b / x_unit,
@@ -115,7 +120,8 @@ class _Form:
             np.concatenate([below, above]),
             np.concatenate([np.ones(len(below)), -np.ones(len(above))]),
             np.concatenate([lower[below], upper[above]]),
-            np.clip(inset, lower + inset, upper - inset),
+            start,
+            wide_start,
             np.flatnonzero(fixed),
             origin,
             x_unit,
@@ -151,12 +157,16 @@ def _iterate(form: _Form, deadline: float) -> Iterator[tuple[Array, Array]]:
     )
     primal, dual = point[: k + rows], point[k + rows :]
     slack, row_weight = np.zeros(m), np.zeros(m)
-    for _ in range(MAX_STEPS):
+    for turn in range(MAX_STEPS):
+        J = form.system.jacobian(x)
+        room = form.b - J @ x  # margins are homogeneous, so J·x is the rows' value
+        # A slack row's curvature is no residual: the slack gives way to it.
+        gives_way = (primal[k:] / 2 < room[:rows]) & (room[:rows] < primal[k:])
+        np.copyto(primal[k:], room[:rows], where=gives_way)
         y[:rows], slack[:rows] = dual[k:], primal[k:]
-        J = form.system.jacobian(x)  # margins are homogeneous, so J·x is the rows' value
         dual_residual = form.c + y @ J - np.bincount(form.at, form.sign * dual[:k], p)
         dual_residual[form.fixed] = 0
-        primal_residual = J @ x + slack - form.b
+        primal_residual = slack - room
         products = primal * dual
         gap = products.sum()
         if not gap < DIVERGED * (k + rows) or time.monotonic() > deadline:
@@ -172,6 +182,12 @@ def _iterate(form: _Form, deadline: float) -> Iterator[tuple[Array, Array]]:
             break
         residuals = dual_residual, primal_residual
         *_, step = _direction(form, primal, dual, residuals, -products)
+        if not turn and _longest_step(point, step) < STALLED:  # start again, further inside
+            x = form.wide_start.copy()
+            primal[:k] = form.sign * (x[form.at] - form.bound)
+            primal[k:] = np.maximum(1, np.abs(form.b - form.system.jacobian(x) @ x)[:rows])
+            dual[:] = 1
+            continue
         trial = point + _longest_step(point, step) * step
         aim = (trial[: k + rows] @ trial[k + rows :] / gap) ** 3 * gap
         # A gap that closes far ahead of the residuals leaves a system too singular to mend them.

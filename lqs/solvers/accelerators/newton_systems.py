@@ -17,7 +17,7 @@ from lqs.data.norms import Norms, RowNorms, SharedNorm
 
 FELT = 1e-7  # of the largest curvature
 RIDGE = 1e-15  # of each diagonal entry, against rounding where the matrix is all but singular
-NUDGE = 1e-9  # on a diagonal that may be zero; refinement undoes it
+NUDGE = 1e-7  # on a diagonal that may be zero; refinement undoes it
 REFINEMENTS, REFINED = 4, 1e-9  # at most; and the relative residual that needs no more
 
 

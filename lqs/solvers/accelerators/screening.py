@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +16,14 @@ from lqs.solvers.accelerators.guessing import guess
 from lqs.solvers.backends.auto import AutoSolver
 from lqs.solvers.base import Solver
 from lqs.solvers.program import Program, Solution, Status
-from lqs.solvers.verification import TOLERANCE, Residuals, is_optimal, residuals, stands
+from lqs.solvers.verification import (
+    TOLERANCE,
+    Residuals,
+    is_optimal,
+    is_too_narrow,
+    residuals,
+    stands,
+)
 
 MIN_ENTRIES = 8000  # below this, a whole solve costs about as much as the bookkeeping
 MIN_DENSITY = 0.3
@@ -74,18 +82,24 @@ class Screening(Solver):
     def _dense(
         self, backend: Solver, program: Program, previous: Solution | None
     ) -> Solution | None:
-        found = active_set.attempt(program, previous) if self._may_stand_in(backend) else None
+        found = active_set.attempt(program, previous) if self._may_stand_in() else None
         if found is None and program.A.size >= MIN_ENTRIES:
             found = self._screen(backend, program, previous)
         return found or self._newton(backend, program)
 
-    def _may_stand_in(self, backend: Solver) -> bool:
+    def _may_stand_in(self) -> bool:
         """Whether our own methods may be tried. A user who names a solver gets that solver."""
         return self.newton and isinstance(self.inner, AutoSolver)
 
     def _newton(self, backend: Solver, program: Program) -> Solution | None:
-        deadline = time.monotonic() + (backend.time_limit or np.inf)
-        return newton.attempt(program, deadline) if self._may_stand_in(backend) else None
+        if not self._may_stand_in():
+            return None
+        attempt = partial(
+            newton.attempt, deadline=time.monotonic() + (backend.time_limit or np.inf)
+        )
+        if (found := attempt(program)) is None and is_too_narrow(program, attempt):
+            return Solution(Status.INFEASIBLE, solver="newton")
+        return found
 
     def _screen(
         self, backend: Solver, program: Program, previous: Solution | None

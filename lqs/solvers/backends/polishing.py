@@ -55,6 +55,12 @@ def settled(
     return replace(found, solver=answer.solver)
 
 
+def without_dust(program: Program, x: Array) -> Array:
+    """A verified optimum, with its variables that are all but on a bound put there, if they can."""
+    found = _tidied(_Cuts(program, time.monotonic() + PATIENCE), x)
+    return x if found is None else found
+
+
 class _Cuts:
     """The cuts of one program, and Kelley's method on them."""
 

@@ -53,7 +53,7 @@ class Scip(Solver):
 
     def _search(self, program: Program) -> Solution:
         model, variables = _model(program)
-        model.setParam("limits/gap", self.gap)
+        model.setParam("limits/gap", max(self.gap, TOLERANCE))  # cuts never close a cone's gap
         if self.time_limit is not None:
             model.setParam("limits/time", self.time_limit)
         search = _followed(model)
@@ -75,6 +75,8 @@ def _model(program: Program) -> tuple[Any, list[Any]]:
     form, model = ConicForm.of(program), pyscipopt.Model()
     model.hideOutput()
     model.setParams({"misc/catchctrlc": False, "numerics/feastol": TOLERANCE})
+    # A variable that is substituted out hides its cones, and SCIP then branches on real numbers.
+    model.setParams({"presolving/donotaggr": True, "presolving/donotmultaggr": True})
     linear = form.linear
     variables = [
         model.addVar(vtype="I" if whole else "C", lb=_side(low), ub=_side(high), obj=cost)

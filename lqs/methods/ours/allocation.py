@@ -55,7 +55,7 @@ class RiskAllocation:
                 break
             after = self._risks(x).sum()
             self.x = x if after < before else self.x
-            if after > (1 - SETTLED) * before:
+            if after > before / HEADROOM:
                 break
         return bool(self._risks(self.x).sum() <= total)
 

@@ -197,7 +197,7 @@ class MarginSearch:
         z, found = 0.0, self._solve(program(0.0).without_objective())
         if found.x is None:
             return None
-        best = found.x
+        best, last_gain = found.x, 0.0
         for _ in range(WIDENINGS):
             now, wider = program(z), program(z + NUDGE)
             near = best + SPREAD * (np.abs(best).mean() or 1)
@@ -206,8 +206,10 @@ class MarginSearch:
                 break
             gain = self._reached(x[:-1] * self.model.units.x, sides) - z
             z, best = (z + gain, x[:-1]) if gain > 0 else (z, best)
-            if gain < PRECISION or z >= WIDEST:
+            # The gains shrink ever faster, so the next is at most gain²/last_gain.
+            if gain < PRECISION or gain**2 < PRECISION * last_gain or z >= WIDEST:
                 break
+            last_gain = gain
         # At the very edge a solver may fail, so the z that is offered lies just inside it.
         return max(z - PRECISION / 2, 0.0), best * self.model.units.x
 

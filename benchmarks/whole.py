@@ -92,7 +92,7 @@ def validation() -> Table:
         observations = lqs.read_observations(table, problem, row=row, column=column, value=value)
         for scope in ("mean", "batch"):
             method = lqs.ChanceConstrained(lqs.Adaptive(), scope=scope)
-            found = validate(problem, observations, {}, {"chance": method}, scope)
+            found, _ = validate(problem, observations, {}, {"chance": method}, scope)
             risk = found.calibration["chance"]
             figures = (
                 f"{risk.predicted:.1%}",

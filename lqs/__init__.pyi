@@ -2,6 +2,7 @@ from .api import load_runs as load_runs
 from .api import read as read
 from .api import run as run
 from .api import solve as solve
+from .api import validate as validate
 from .data.binding import bind as bind
 from .data.cells import Cells as Cells
 from .data.component import Truth as Truth

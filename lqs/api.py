@@ -2,12 +2,15 @@
 
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from lqs.analysis.comparison import Comparison, compare
 from lqs.analysis.inputs import read_inputs, reading_of
 from lqs.config.composition import Composer
 from lqs.config.keys import GROUPS
@@ -16,9 +19,13 @@ from lqs.config.plugins import ROLES, discover
 from lqs.data import checks
 from lqs.data.component import Component
 from lqs.data.errors import InputError, collected_warnings, warn
+from lqs.data.observations import Observations
+from lqs.data.problem import Problem
 from lqs.data.reading import Reading
+from lqs.data.sharing import sharing
 from lqs.decisions.decision import Decision
 from lqs.files.options import Options
+from lqs.methods.base import run_method
 from lqs.sweeps.solve_job import Analysis
 
 FIRST_OPTIONS = {"row", "column", "value", "replicate", "decimal", "below_limit", "percent"}
@@ -44,6 +51,41 @@ def solve(model: Any, measurements: Any = None, **settings: Any) -> Decision:
     >>> decision.constraints.violation_probability.round(4).tolist()
     [0.1]
     """
+    with _prepared(model, measurements, settings) as (analysis, inputs, warnings):
+        decision = run_method(analysis.component, *inputs)
+        decision.risk_in(decision.scope)  # its warnings belong with the others
+    return replace(decision, warnings=tuple(warnings))
+
+
+def validate(model: Any, measurements: Any = None, **settings: Any) -> Comparison:
+    """Check the estimate and the risk on held-out values, as `lqs validate` does.
+
+    The result prints as the command's, and has the frames `accuracy`, `calibration` and `splits`.
+    Nothing is logged.
+
+    Parameters
+    ----------
+    model, measurements, **settings
+        As in `solve`, but the default method is ``"chance"``.
+
+    Examples
+    --------
+    >>> values = np.random.default_rng(0).normal(5, 1, (4, 6, 12))
+    >>> found = lqs.validate(lqs.Problem(np.ones(12), np.ones(6)), values, confidence=0.8)
+    >>> bool(found.accuracy.error["Adaptive"] < found.accuracy.error["the mean"])
+    True
+    """
+    settings = settings if "approach" in settings else {"method": "chance"} | settings
+    with _prepared(model, measurements, settings) as (analysis, inputs, warnings), sharing({}):
+        found = compare(*inputs, analysis.component, analysis.params)
+    return replace(found, warnings=tuple(warnings))
+
+
+@contextmanager
+def _prepared(
+    model: Any, measurements: Any, settings: dict[str, Any]
+) -> Iterator[tuple[Analysis, tuple[Problem, Observations | None], list[str]]]:
+    """The chosen method and the inputs. The block's warnings are collected, and then given."""
     requirements = settings.pop("requirements", None)
     objects: dict[str, Component] = {
         key: checks.instance(key, settings.pop(key), ROLES[key])
@@ -54,15 +96,11 @@ def solve(model: Any, measurements: Any = None, **settings: Any) -> Decision:
         with collected_warnings() as warnings:
             composer = Composer("solve")
             options = _reading_options(composer, settings)
-            analysis = Analysis(
-                "method", [], _lines(composer, settings, objects), composer, objects
-            )
-            decision = analysis.decide(*read_inputs(model, measurements, options, requirements))
-            decision.risk_in(decision.scope)  # its warnings belong with the others
+            analysis = Analysis("method", _lines(composer, settings, objects), composer, objects)
+            yield analysis, read_inputs(model, measurements, options, requirements), warnings
     finally:
         for message in warnings:
             warn(message)
-    return replace(decision, warnings=tuple(warnings))
 
 
 def read(
@@ -154,13 +192,15 @@ def run(*overrides: str, repetitions: bool = False) -> Any:
     """
     from lqs.reports import frames
     from lqs.sweeps.plan import plan
+    from lqs.sweeps.repetitions import Simulations
     from lqs.sweeps.sweep import Sweep
 
     repetitions = _per_repetition(repetitions)
     if not all(isinstance(line, str) for line in overrides):
         raise InputError('Give each override as text, as in lqs.run("p=100,200").')
-    discover.cache_clear()  # a notebook's plugins change between calls
-    sweep = Sweep(plan(Composer(), [line for line in overrides if line != "-m"], multirun=True))
+    discover(Path.cwd(), again=True)  # a notebook may have installed a package since
+    lines = [line for line in overrides if line != "-m"]
+    sweep = Sweep(plan(Composer(), lines, True, Simulations()))
     outcomes = sweep.run()
     for message in sweep.warnings(outcomes):
         warn(message)
@@ -176,7 +216,7 @@ def run(*overrides: str, repetitions: bool = False) -> Any:
 
 
 def load_runs(experiment: str | None = None, *, repetitions: bool = False) -> Any:
-    """An experiment's finished simulations as a pandas frame, by default the one run last.
+    """An experiment's finished runs as a pandas frame, by default those of the last sweep.
 
     It has a row for each run, with its parameters and metrics, or else one for each repetition.
     Of runs with the same parameters, the latest counts.
@@ -185,7 +225,7 @@ def load_runs(experiment: str | None = None, *, repetitions: bool = False) -> An
     ----------
     experiment : str, optional
     repetitions : bool
-        Give a row for each repetition, not each run.
+        Give a row for each repetition, or each split of a validation, not each run.
     """
     from lqs.reports import frames
     from lqs.reports.results import Results

@@ -7,7 +7,6 @@ import pytest
 from hypothesis import HealthCheck, configuration, settings
 
 from lqs.cli.main import main
-from lqs.config.plugins import discover
 from lqs.tracking.location import Location, prepare_environment
 from lqs.tracking.store import Store
 
@@ -31,7 +30,6 @@ def cli(capsys):
     """Run the command in this process; the result has code, out and err."""
 
     def run(*arguments):
-        discover.cache_clear()
         words = arguments[0].split() if len(arguments) == 1 else map(str, arguments)
         capsys.readouterr()
         code = main(list(words))

@@ -1,6 +1,6 @@
 """A user's model and measurements, from files, frames or objects."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +15,23 @@ from lqs.files.models.read import SOLVER_FORMATS, read_model
 from lqs.files.models.shares import misread_shares
 from lqs.files.options import Options
 from lqs.files.vocabulary import AMOUNT
+
+
+@dataclass(frozen=True)
+class Source:
+    """The files that a command names: the model first. `options` say how to read them."""
+
+    files: tuple[str, ...]
+    requirements: str | None
+    options: Options
+
+    @property
+    def paths(self) -> list[Path]:
+        return [Path(file).expanduser() for file in (*self.files, self.requirements) if file]
+
+    def read(self) -> tuple[Problem, Observations | None]:
+        model, *measurements = self.files
+        return read_inputs(model, measurements or None, self.options, self.requirements)
 
 
 def read_inputs(

@@ -6,6 +6,7 @@ taken off, and a decision's prediction is for the held-out values, with their no
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import special
@@ -16,15 +17,17 @@ from lqs.data.checks import Array
 from lqs.data.errors import InputError, collected_warnings, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
+from lqs.data.sharing import shared
 from lqs.decisions.decision import Decision
 from lqs.decisions.risk import Risk
 from lqs.estimators.adaptive import Adaptive
 from lqs.estimators.base import Estimator
 from lqs.methods.base import Method, run_method
 from lqs.methods.ours.chance import ChanceConstrained
-from lqs.methods.reductions.expansion import expand
+from lqs.methods.reductions.expansion import expand, fitted
 
 LEVEL = 0.95  # of every interval
+ADAPTIVE = Adaptive()
 
 
 @dataclass(frozen=True)
@@ -60,36 +63,66 @@ class Validation:
     unit: str  # what is held out whole: a "lot", a "sample", a "date", a "run" or a "value"
 
 
+@dataclass(frozen=True, eq=False)
+class ErrorTotals:
+    """By row, and by column: an estimator's squared error beyond the mean's, and the mean's."""
+
+    excess: list[Array]
+    of_mean: list[Array]
+
+    def change(self) -> tuple[float, float]:
+        """The excess as a share, and its interval's half-width, whichever way errors are shared."""
+        share = float(ratio(self.excess[0].sum(), self.of_mean[0].sum()))
+        pairs = zip(self.excess, self.of_mean, strict=True)
+        return share, max(_half_width(excess - share * size, size) for excess, size in pairs)
+
+    def minus(self, other: "ErrorTotals") -> "ErrorTotals":
+        """Against another estimator, on the same splits."""
+        pairs = zip(self.excess, other.excess, strict=True)
+        return replace(self, excess=[ours - theirs for ours, theirs in pairs])
+
+    def accuracy(self) -> Accuracy:
+        change, reach = self.change()
+        return Accuracy(max(1 + change, 0), max(1 + change - reach, 0), 1 + change + reach)
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What a `Validation` sums up. `tallies` has each method's checks in each split."""
+
+    errors: dict[str, ErrorTotals]
+    tallies: dict[str, list[list[Array]]]
+    turns: int  # the splits that hold out different values
+
+
 def validate(
     problem: Problem,
     observations: Observations | None,
     estimators: Mapping[str, Estimator],
     methods: Mapping[str, Method],
     scope: str,
-) -> Validation:
-    expansion = expand(problem, observations, Adaptive())
+) -> tuple[Validation, Evidence]:
+    """The splits depend on the data and the scope alone."""
+    expansion = expand(problem, observations, ADAPTIVE)
     if expansion.problem is not problem:
         warn(
             "Only the measured rows are checked. Measured costs and bounds count as their "
             "estimates."
         )
     problem, bound = expansion.model, expansion.measurements
-    if bound is None:
-        raise InputError("Validation needs measurements of the model's coefficients. Give some.")
-    splitter = Splitter(bound, scope)
-    found = Adaptive().estimate_for(problem, bound).diagnostics
-    parts = [
-        replace(s, kept=replace(s.kept, known=problem.A, bound_to=problem).named(*problem.labels))
-        for s in splitter.splits(bool(found["run_share"]))
-    ]
+    bound = _measured(bound)
+    found = fitted(ADAPTIVE, problem, bound).diagnostics
+    splitter, parts = shared(
+        ("splits", id(bound), scope), partial(_splits, problem, bound, scope, found["run_share"])
+    )
     with collected_warnings():  # those that matter came from all the data, above
-        accuracy = {
-            name: _accuracy(estimator, problem, splitter, parts)
-            for name, estimator in estimators.items()
+        errors = {
+            name: shared(("error", id(e), id(parts)), partial(_errors, e, problem, splitter, parts))
+            for name, e in estimators.items()
         }
         tallies = {
-            name: [_tally(method, problem, part) for part in parts]
-            for name, method in methods.items()
+            name: [shared((id(m), id(part)), partial(_tally, m, problem, part)) for part in parts]
+            for name, m in methods.items()
         }
     turns = len(parts) if splitter.is_forward else splitter.n // splitter.size
     calibration = {
@@ -98,21 +131,38 @@ def validate(
         )
         for name, own in tallies.items()
     }
-    return Validation(
-        len(parts),
-        splitter.size,
-        splitter.n,
-        accuracy,
-        calibration,
-        splitter.is_forward,
-        splitter.kind,
-    )
+    accuracy = {name: totals.accuracy() for name, totals in errors.items()}
+    plan = len(parts), splitter.size, splitter.n
+    summed = Validation(*plan, accuracy, calibration, splitter.is_forward, splitter.kind)
+    return summed, Evidence(errors, tallies, turns)
 
 
-def _accuracy(
+def require_splits(problem: Problem, observations: Observations | None) -> None:
+    """InputError if these data cannot be validated."""
+    with collected_warnings():
+        Splitter(_measured(expand(problem, observations, ADAPTIVE).measurements), "mean")
+
+
+def _measured(bound: Observations | None) -> Observations:
+    if bound is None:
+        raise InputError("Validation needs measurements of the model's coefficients. Give some.")
+    return bound
+
+
+def _splits(
+    problem: Problem, bound: Observations, scope: str, run_share: float
+) -> tuple[Splitter, list[Split]]:
+    splitter = Splitter(bound, scope)
+    return splitter, [
+        replace(s, kept=replace(s.kept, known=problem.A, bound_to=problem).named(*problem.labels))
+        for s in splitter.splits(bool(run_share))
+    ]
+
+
+def _errors(
     estimator: Estimator, problem: Problem, splitter: Splitter, parts: list[Split]
-) -> Accuracy:
-    """In each row's noise units. The interval allows for errors that a row or a column shares.
+) -> ErrorTotals:
+    """In each row's noise units.
 
     Forward in time nothing tells a lot's noise from a level's move, so both errors include it.
     """
@@ -122,7 +172,7 @@ def _accuracy(
     weight = ratio(summary.row_freedom, summary.row_squares)
     gained, expected = [np.zeros(m), np.zeros(p)], [np.zeros(m), np.zeros(p)]
     for part in parts:
-        estimate = estimator.estimate_for(problem, part.kept).matrix
+        estimate = fitted(estimator, problem, part.kept).matrix
         mean = part.kept.cells.matrix(part.kept.summarise().mean)
         own_error = whole.matrix(ratio(variance, part.counts))  # the mean's
         for check in part.held:
@@ -133,9 +183,7 @@ def _accuracy(
             for axis in (0, 1):
                 gained[axis] += cells.total(extra * cells.spread(weight), axis)
                 expected[axis] += cells.total(plain * cells.spread(weight), axis)
-    change = float(ratio(gained[0].sum(), expected[0].sum()))
-    reach = max(_half_width(g - change * e, e) for g, e in zip(gained, expected, strict=True))
-    return Accuracy(max(1 + change, 0), max(1 + change - reach, 0), 1 + change + reach)
+    return ErrorTotals(gained, expected)
 
 
 def _half_width(residuals: Array, sizes: Array) -> float:
@@ -209,43 +257,3 @@ def _calibration(
     low = special.betaincinv(failed, worth - failed + 1, tail) if seen > 0 else 0.0
     high = special.betaincinv(failed + 1, worth - failed, 1 - tail) if seen < 1 else 1.0
     return Calibration(len(tallies), *map(float, (objective, stated, predicted, seen, low, high)))
-
-
-def verdict(validation: Validation, estimator: str, decision: str) -> list[str]:
-    """In plain words: whether this estimator beats the mean, and this decision keeps its word."""
-    accuracy, risk = validation.accuracy[estimator], validation.calibration[decision]
-    name = estimator[0].upper() + estimator[1:]
-    if accuracy.high < 1:
-        first = (
-            f"{name} is more accurate than the mean here: its squared error is "
-            f"{accuracy.error:.0%} of the mean's."
-        )
-    elif accuracy.low > 1:
-        first = f"{name} is less accurate than the mean here. Use estimator=nominal, with a margin."
-    else:
-        first = f"These data cannot tell whether {estimator} or the mean is more accurate."
-    if not risk.solved:
-        return [
-            first,
-            "Its risk could not be checked: no split had a decision that safe. Ask for a lower "
-            "confidence.",
-        ]
-    compared = (
-        f"{risk.seen:.1%} of the held-out constraints were violated, against {risk.predicted:.1%} "
-        "predicted"
-    )
-    if risk.predicted < risk.low:
-        second = (
-            f"Do not rely on the stated risk: {compared}. Look for slips or drift, and ask for a "
-            "higher confidence."
-        )
-    elif risk.predicted > risk.high:
-        second = f"The stated risk errs on the safe side: {compared}."
-    elif risk.high > 2 * risk.predicted:
-        second = (
-            f"Nothing contradicts the stated risk: {compared}. But the data are too few to rule "
-            f"out {risk.high:.0%}."
-        )
-    else:
-        second = f"The stated risk holds up: {compared}."
-    return [first, second]

@@ -22,7 +22,7 @@ PORTS = range(5000, 5050)
 
 def report(arguments: list[str]) -> int:
     parser = Parser("report")
-    parser.add_argument("experiment", nargs="?", help="by default, the one run last")
+    parser.add_argument("experiment", nargs="?", help="by default, that of the last sweep")
     parser.add_argument("--out", type=Path, metavar="DIR", help="by default reports/EXPERIMENT")
     options = parser.parse_args(arguments)
     store = Store.existing()

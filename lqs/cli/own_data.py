@@ -4,18 +4,21 @@ import argparse
 import os
 import re
 import sys
+import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
+from lqs.analysis.inputs import Source
 from lqs.cli.commands import Parser
 from lqs.config import plugins
+from lqs.config.composition import Composer
 from lqs.data.errors import InputError, collected_warnings, warn
 from lqs.files.options import CHOICES, KEPT, OF_LIMIT, Options
 from lqs.files.vocabulary import ROLES
 
-SETTING = re.compile(r"[+~]*[A-Za-z_][\w.@]*=")
+SETTING = re.compile(r"[+~]*(hydra/[\w/]+|[A-Za-z_][\w.@]*)=")
 DATA_FILE = re.compile(r"[^.=]*=.*\.(csv|tsv|txt|xlsx?|ods|npy|npz|mps|lp|gz|bz2)", re.IGNORECASE)
 
 
@@ -25,6 +28,10 @@ def parser_for(command: str, usage: str, epilog: str) -> Parser:
     if command != "estimate":
         parser.add_argument(
             "--requirements", metavar="FILE", help="nutrient, min, max; for a table of ingredients"
+        )
+    if command in ("solve", "validate"):
+        parser.add_argument(
+            "-m", "--multirun", action="store_true", help="sweep comma-separated values"
         )
     for flag, what in (
         ("row", "constraints' names"),
@@ -83,6 +90,29 @@ def reading_options(arguments: Any) -> Options:
     return Options.of(
         vars(arguments) | {key: dict(vars(arguments)[key] or ()) for key in ("roles", "names")}
     )
+
+
+def source_of(files: list[str], arguments: Any) -> Source:
+    return Source(tuple(files), arguments.requirements, reading_options(arguments))
+
+
+def sweep(kind: str, source: Source, overrides: list[str], arguments: Any) -> int:
+    """With -m. The sweep's machinery is imported here, so that a single command starts quickly."""
+    from lqs.cli.sweeping import carry_out
+    from lqs.sweeps.own_jobs import OwnData
+    from lqs.sweeps.plan import plan
+
+    for flag in ("json", "tradeoff", "advise", "given"):
+        if getattr(arguments, flag, None):
+            raise InputError(
+                f"--{flag} is for one {kind}, so leave out -m. Each run of a sweep has its "
+                "result.json in MLflow, and lqs.load_runs gives them as a frame."
+            )
+    composer = Composer("own_sweep", arguments.config_dir)
+    planned = plan(composer, overrides, True, OwnData(kind, source, uuid.uuid4().hex))
+    if arguments.out and not planned.tracked:
+        raise InputError("A sweep's report is made from its stored runs. Leave out tracking=off.")
+    return carry_out(planned, arguments.out)
 
 
 def files_and_settings(parser: Parser, inputs: list[str]) -> tuple[list[str], list[str]]:

@@ -2,30 +2,42 @@
 
 import json
 import sys
+import time
 from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Any
 
 from lqs.analysis import safety
-from lqs.analysis.inputs import read_inputs
 from lqs.cli import progress
 from lqs.cli.commands import DONE, INTERRUPTED, NO_RESULT
-from lqs.cli.own_data import files_and_settings, guarded, parser_for, reading_options
+from lqs.cli.own_data import (
+    files_and_settings,
+    guarded,
+    parser_for,
+    reading_options,
+    source_of,
+    sweep,
+)
 from lqs.config.composition import Composer
 from lqs.data.errors import InputError, collected_warnings, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.data.reading import Reading
+from lqs.data.sharing import sharing
 from lqs.decisions import presentation, summary
 from lqs.decisions.decision import Decision
 from lqs.files.measurements.read import read_measurements
 from lqs.files.output import atomic, results
+from lqs.methods.base import run_method
+from lqs.sweeps.own_runs import Result, solver_params
 from lqs.sweeps.solve_job import Analysis
+from lqs.tracking.records import SOLVE
 
 EXAMPLES = """examples:
   lqs solve model.csv measurements.csv
   lqs solve ingredients.csv lab.xlsx --requirements needs.csv --out results
   lqs solve model.mps measurements.csv method=chance method.confidence=0.9 scope=batch
+  lqs solve -m model.csv measurements.csv method=chance method.confidence=0.6,0.8,0.95
 
 Settings (key=value) choose the estimator, target, method and solver; see `lqs list`.
 tracking=off skips MLflow."""
@@ -46,21 +58,24 @@ def solve(arguments: list[str]) -> int:
     parser.add_argument("--json", action="store_true", help="print one JSON object, for programs")
     options = parser.parse_intermixed_args(arguments)
     files, overrides = files_and_settings(parser, options.inputs)
+    source = source_of(files, options)
+    if options.multirun:
+        return sweep(SOLVE, source, overrides, options)
     if options.tradeoff and not options.out:
         parser.error("--tradeoff needs observations and --out")
     if options.advise is not None and options.advise < 1:
         parser.error("--advise needs a number of samples, at least 1")
 
-    with guarded() as warnings:
-        inputs = [*files, *filter(None, [options.requirements])]
-        analysis = Analysis("method", inputs, overrides, Composer("solve", options.config_dir))
-        problem, observations = read_inputs(
-            files[0], files[1:] or None, reading_options(options), options.requirements
-        )
+    with guarded() as warnings, sharing({}):
+        analysis = Analysis("method", overrides, Composer("solve", options.config_dir))
+        problem, observations = source.read()
         if options.tradeoff and observations is None:
             parser.error("--tradeoff needs observations and --out")
         with progress.solving() as watch:
-            decision = analysis.decide(problem, observations)
+            started = time.perf_counter()
+            decision = run_method(analysis.component, problem, observations)
+            seconds = time.perf_counter() - started
+        analysis.params |= solver_params(analysis.component, problem, observations)
         record = results.as_record(problem, decision, []) | _advice(decision, options.advise)
         priced = options.out and observations is not None and not watch.interrupted
         curve, asked, unprotected = (
@@ -72,7 +87,8 @@ def solve(arguments: list[str]) -> int:
     if options.out:
         from lqs.reports.decision import draw_tradeoff, write_page
 
-        with atomic.staged(options.out, analysis.inputs) as scratch, collected_warnings():
+        inputs = [*source.paths, *analysis.inputs]
+        with atomic.staged(options.out, inputs) as scratch, collected_warnings():
             results.write_decision(scratch, problem, decision, record)
             write_page(
                 scratch / "report.html",
@@ -94,7 +110,7 @@ def solve(arguments: list[str]) -> int:
             print(f"\nWritten to {options.out}; open {options.out / 'report.html'}")
     sys.stdout.flush()
     with redirect_stdout(sys.stderr):
-        analysis.log_decision(problem, record)
+        analysis.log(SOLVE, source, problem, Result.of_solve(record, seconds))
     if watch.interrupted:
         return INTERRUPTED
     return NO_RESULT if decision.x is None else DONE
@@ -165,12 +181,13 @@ def estimate(arguments: list[str]) -> int:
         parser.error(f"--out must end in one of {formats}")
 
     with guarded():
-        analysis = Analysis("estimator", files, overrides, Composer("solve", options.config_dir))
+        analysis = Analysis("estimator", overrides, Composer("solve", options.config_dir))
         observations = read_measurements(files, None, how := reading_options(options))
         how.check_roles(observations.reading or Reading(), ())
         found = analysis.component.estimate_for(None, observations)
         lines = [*(("Read", note) for note in observations.notes), *summary.estimate_lines(found)]
-        with atomic.staged(options.out.parent, analysis.inputs) as scratch:
+        inputs = [*(Path(file).expanduser() for file in files), *analysis.inputs]
+        with atomic.staged(options.out.parent, inputs) as scratch:
             results.write_estimate(scratch / options.out.name, found, observations)
     print(*presentation.labelled(lines), f"Written to {options.out}", sep="\n")
     return DONE

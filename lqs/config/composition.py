@@ -24,6 +24,7 @@ from lqs.data.errors import InputError, warn
 from lqs.data.names import suggestion
 
 BUILT_IN = Path(lqs.conf.__file__).parent
+BASES = {"solve": ["solve"], "own_sweep": ["solve", "own_sweep"]}  # of each primary config
 MISTAKES = HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError
 BELOW_NULL = AssertionError, AttributeError  # what OmegaConf raises for a key below a null
 # Options added since the first release. A user's own may have had the name first, so it wins.
@@ -46,11 +47,11 @@ YIELDING = {
 
 
 class Composer:
-    """Composes one primary config, `config` or `solve`, with any overrides."""
+    """Composes one primary config, such as `config` or `solve`, with any overrides."""
 
     def __init__(self, primary: str = "config", folders: Sequence[str] = ()) -> None:
         self.primary, self.plugins = primary, discover(Path.cwd())
-        self._kind = "solve" if primary == "solve" else "config"
+        self._bases = BASES.get(primary, ["config"])
         for folder in folders:
             if not Path(folder).is_dir():
                 raise InputError(f"There is no config folder {folder}. Check --config-dir.")
@@ -165,9 +166,8 @@ class Composer:
 
     def _usual(self) -> set[str]:
         """The top-level keys of the built-in primary config."""
-        return yaml.safe_load((BUILT_IN / f"{self._kind}.yaml").read_text("utf-8")).keys() - {
-            "defaults"
-        }
+        files = (BUILT_IN / f"{name}.yaml" for name in self._bases)
+        return {key for file in files for key in yaml.safe_load(file.read_bytes())} - {"defaults"}
 
     def show(
         self,

@@ -10,12 +10,13 @@ import traceback
 from collections.abc import Callable
 from contextlib import redirect_stdout
 from dataclasses import dataclass, field
-from functools import cache, partial
+from functools import partial
 from importlib import metadata
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
+from lqs.config import sources
 from lqs.data.component import plugin_name
 from lqs.data.errors import InputError
 from lqs.estimators.base import Estimator
@@ -86,6 +87,7 @@ class Plugins:
     found: dict[tuple[str, str], Plugin] = field(default_factory=dict)
     faults: list[str] = field(default_factory=list)
     broken: dict[str, str] = field(default_factory=dict)
+    files: set[Path] = field(default_factory=set)  # an edit to any of these outdates them all
 
     def _load(self, origin: str, load: Callable[[], Any], names: list[str], file: str = "") -> None:
         try:
@@ -105,10 +107,33 @@ class Plugins:
                 )
 
 
-@cache
-def discover(root: Path) -> Plugins:
-    """Import the plugins under `root` and those installed, once a process."""
+_FOUND: dict[Path, Plugins] = {}  # under the latest root only: two may have helpers of one name
+
+
+def discover(root: Path, again: bool = False) -> Plugins:
+    """The plugins under `root` and those installed, as their files stand now."""
+    files = set((root / "plugins").rglob("[!.]*.py"))
+    known = _FOUND.get(root)
+    if known and files <= known.files and not sources.forget_edited(known.files) and not again:
+        return known
+    for earlier, plugins in _FOUND.items():
+        folder = earlier / "plugins"
+        if str(folder) in sys.path:
+            sys.path.remove(str(folder))
+            sources.forget([path for path in plugins.files if folder in path.parents])
+    _FOUND.clear()
+    plugins = _import_all(root, files)
+    installed = {path for p in plugins.found.values() for path in sources.files_of(p.cls)} - files
+    if sources.forget_edited(installed):  # the user's own program had imported them before
+        plugins = _import_all(root, files)
+    plugins.files = files | installed
+    _FOUND[root] = plugins
+    return plugins
+
+
+def _import_all(root: Path, files: set[Path]) -> Plugins:
     plugins, folder = Plugins(), root / "plugins"
+    sources.forget_edited(files)
     for path in sorted(folder.glob("[!.]*.py")):
         # The folder may belong to something else: files that do not import lqs are never run.
         source = path.read_text("utf-8-sig", errors="replace") if path.is_file() else ""

@@ -5,6 +5,7 @@ import json
 import os
 import pkgutil
 from collections.abc import Iterator
+from functools import partial
 from typing import Any, TypeAlias
 
 import yaml
@@ -15,6 +16,7 @@ from lqs.config.composition import Composer
 from lqs.config.plugins import ROLES
 from lqs.data import checks
 from lqs.data.errors import InputError
+from lqs.data.sharing import shared
 
 Settings: TypeAlias = dict[str, Any]
 OPTION = "_option_"  # in each component's node: the choice it came from, as "group=name"
@@ -86,7 +88,14 @@ def constructor(node: Settings) -> Any:
 
 
 def build(value: Any) -> Any:
-    """Construct the components in a node, innermost first."""
+    """Construct the components in a node, innermost first. Jobs that share work share them."""
+    is_part = isinstance(value, dict) and not value.get(OPTION, "").startswith("method=")
+    if is_part and "_target_" in value:
+        return shared(("component", json.dumps(value, default=id)), partial(_build, value))
+    return _build(value)
+
+
+def _build(value: Any) -> Any:
     if isinstance(value, list):
         return [build(item) for item in value]
     if not isinstance(value, dict):

@@ -39,12 +39,16 @@ def advice(decision: Outcome, counts: Array, gain: float) -> Any:
 
 
 def _frame(decision: Outcome, axis: int, columns: dict[str, Any]) -> Any:
-    import pandas as pd
-
     given = [len(column) for column in columns.values() if column is not None]
     labels = decision.problem.labels[axis] if decision.problem else range(max(given, default=0))
     filled = {key: np.nan if column is None else column for key, column in columns.items()}
-    return pd.DataFrame(filled, pd.Index(labels, name=("constraint", "variable")[axis]))
+    return frame(filled, labels, ("constraint", "variable")[axis])
+
+
+def frame(columns: dict[str, Any], labels: Iterable[Any], name: str) -> Any:
+    import pandas as pd  # slow to import, and only frames need it
+
+    return pd.DataFrame(columns, pd.Index(list(labels), name=name))
 
 
 def text(decision: Outcome) -> str:

@@ -8,6 +8,7 @@ from lqs.data.checks import Array
 from lqs.data.component import Component
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
+from lqs.data.sharing import sharing
 from lqs.decisions.decision import Decision
 from lqs.estimators.estimate import Estimate
 from lqs.methods import adapter
@@ -74,9 +75,12 @@ class Method(Component):
 
 def run_method(method: Method, problem: Problem, observations: Any) -> Decision:
     """`method.solve`, for the commands, which complete a plugin's own `solve` in every case."""
-    if own := adapter.ADAPTED.get(type(method).solve):
-        return adapter.expanded(own, method, problem, observations)
-    return method.solve(problem, observations)
+    if type(method).__module__.startswith("lqs."):
+        return method.solve(problem, observations)
+    with sharing(None):  # a plugin may change its estimate in place
+        if own := adapter.ADAPTED.get(type(method).solve):
+            return adapter.expanded(own, method, problem, observations)
+        return method.solve(problem, observations)
 
 
 def backend_of(method: Method, problem: Problem, uncertain: Array) -> Solver | None:

@@ -186,3 +186,4 @@ def _looks(results: Results) -> tuple[pd.DataFrame, list[Line2D]]:
 def _percent(axes: Axes) -> None:
     for axis in (axes.xaxis, axes.yaxis):
         axis.set_major_formatter(PercentFormatter(1))
+    axes.locator_params(axis="x", nbins=5)

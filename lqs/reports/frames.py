@@ -8,12 +8,12 @@ import pandas as pd
 
 from lqs.reports.layout import ABSENT
 from lqs.reports.results import Results, read_repetitions, tidy
-from lqs.tracking.records import Record
+from lqs.tracking.records import SOLVE, Record
 from lqs.tracking.store import Store
 
 
 def of_results(results: Results, store: Store, repetitions: bool) -> pd.DataFrame:
-    tables = results.repetitions(store) if repetitions else None
+    tables = results.repetitions(store) if repetitions and results.kind != SOLVE else None
     return _frame(results.params, results.metrics, tables)
 
 

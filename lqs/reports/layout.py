@@ -7,6 +7,8 @@ import pandas as pd
 ABSENT = ""  # a parameter that a run does not have
 DATA_KEYS = (
     "problem",
+    "observations",
+    "read",
     "noise",
     "covariance",
     "m",
@@ -56,7 +58,8 @@ class Layout:
 
 def varying(params: pd.DataFrame) -> list[str]:
     """The fewest parameters, in order of preference, that with the approach tell the runs apart."""
-    sizes = ("m", "ratio") if params["m"].nunique() <= params["ratio"].nunique() else ("ratio", "m")
+    by_ratio = "ratio" in params and params["ratio"].nunique() < params["m"].nunique()
+    sizes = ("ratio", "m") if by_ratio else ("m", "ratio")
     first = ["problem", "problem.path", "p", *sizes, "n", "sigma", "noise"]
     others = sorted(
         set(params) - {"approach", *first}, key=lambda k: (not is_data(k), k.count("."), k)

@@ -2,17 +2,16 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
 from lqs.data.errors import warn
 from lqs.files.output import atomic
-from lqs.files.output.results import plain
-from lqs.files.output.tables_writer import write_csv
-from lqs.reports import figures, tables
+from lqs.reports import figures, own_data, tables
 from lqs.reports.layout import is_data, settings_of
 from lqs.reports.pages import render
-from lqs.reports.results import CRITERIA, Results
+from lqs.reports.results import CRITERIA, Results, write_frame
 from lqs.tracking import records
 from lqs.tracking.reaching import StoreError
 from lqs.tracking.store import Store
@@ -32,26 +31,19 @@ def write_report(store: Store, name: str | None = None, folder: Path | None = No
     folder = folder or default_folder(results.name)
     if mixed := results.mixed_code():
         warn(f"The runs used different versions of {', '.join(mixed)}. Run the whole sweep again.")
-    repetitions = results.repetitions(store)
-    paired = results.paired(repetitions)
     with atomic.staged(folder) as scratch:
         shared = [key for key in results.params if results.params[key].nunique() == 1]
-        sections = _sections(results, scratch, shared)
-        figures.scatter(scratch / "tradeoff.png", results, results.name)
-        _write_frame(scratch / "results.csv", results.tidy())
-        _write_frame(scratch / "paired.csv", paired.assign(format_version=records.FORMAT_VERSION))
+        body = _simulations if results.kind == records.SIMULATION else own_data.BODIES[results.kind]
         means = _means(results)
-        (scratch / "results.tex").write_text(tables.latex(means), encoding="utf-8")
+        write_frame(scratch / "results.csv", results.tidy())
+        (scratch / "results.tex").write_text(tables.latex(means, results.kind), encoding="utf-8")
         page = render(
-            Path(__file__).with_name("report.html"),
+            Path(__file__).with_name(f"{results.kind}.html"),
             scratch,
             results=results,
-            sections=sections,
             shared=settings_of(results.params.iloc[0], sorted(shared)),
             means=means,
-            paired=_differences(paired),
-            unsolved=int(results.mean("count/unsolved").sum()),
-            total=int(results.params["repetitions"].astype(int).sum()),
+            **body(results, store, scratch),
         )
         (scratch / "report.html").write_text(page, encoding="utf-8")
         written = {path.name for path in scratch.iterdir()}
@@ -62,8 +54,22 @@ def write_report(store: Store, name: str | None = None, folder: Path | None = No
     return folder / "report.html"
 
 
-def _sections(results: Results, folder: Path, shared: list[str]) -> list[dict[str, str]]:
+def _simulations(results: Results, store: Store, folder: Path) -> dict[str, Any]:
+    """Write their figures and tables, and give what the page needs."""
+    paired = results.paired(results.repetitions(store))
+    figures.scatter(folder / "tradeoff.png", results, results.name)
+    write_frame(folder / "paired.csv", paired.assign(format_version=records.FORMAT_VERSION))
+    return {
+        "sections": _sections(results, folder),
+        "paired": _differences(paired),
+        "unsolved": int(results.mean("count/unsolved").sum()),
+        "total": int(results.params["repetitions"].astype(int).sum()),
+    }
+
+
+def _sections(results: Results, folder: Path) -> list[dict[str, str]]:
     params, keys = results.params, results.layout.panels
+    shared = [key for key in params if params[key].nunique() == 1]
     panels = [runs for _, runs in params.groupby(keys, sort=False)] if keys else [params]
     if len(panels) > MOST_PANELS:
         warn(f"Only {MOST_PANELS} of {len(panels)} settings are drawn; the tables have them all.")
@@ -86,25 +92,27 @@ def _means(results: Results) -> list[list[str]]:
     layout = results.layout
     keys = [*layout.panels, *filter(None, [layout.x]), *layout.series]
     keys = [*filter(is_data, keys), "approach", *(key for key in keys if not is_data(key))]
-    rows = [[*keys, *(heading for heading, _ in tables.COLUMNS.values()), "solved", "notes"]]
+    kind = results.kind
+    rows = [[*keys, *tables.headings(kind), *["solved"] * (kind == records.SIMULATION), "notes"]]
     for run, metrics in results.metrics.iterrows():
         params = results.params.loc[run]
-        solved = f"{metrics['count/solved']:.0f} of {params['repetitions']}"
-        rows.append([*params[keys], *tables.cells(metrics), solved, tables.mishaps(metrics)])
+        cells = tables.cells(metrics, kind)
+        if kind == records.SIMULATION:
+            cells.append(f"{metrics['count/solved']:.0f} of {params['repetitions']}")
+        notes = tables.other_posteriors(results.runs[run].data.tags, kind)
+        notes = [*filter(None, [tables.mishaps(metrics, kind)]), *notes]
+        rows.append([*params[keys], *cells, ", ".join(notes)])
     return rows
 
 
 def _differences(paired: pd.DataFrame) -> list[list[str]]:
-    keys = [key for key in paired if not key.startswith(CRITERIA)]
+    keys, kind = [key for key in paired if not key.startswith(CRITERIA)], records.SIMULATION
     rows = [
-        [*row[keys], *(tables.figure(row, metric, with_error=True) for metric in CRITERIA)]
+        [*row[keys], *(tables.figure(row, metric, kind, with_error=True) for metric in CRITERIA)]
         for _, row in paired.iterrows()
     ]
-    return [[*keys, *(tables.COLUMNS[metric][0] for metric in CRITERIA)], *rows] if rows else []
-
-
-def _write_frame(path: Path, frame: pd.DataFrame) -> None:
-    write_csv(path, [list(frame), *map(plain, frame.itertuples(index=False))])
+    header = [*keys, *(tables.COLUMNS[kind][metric][0] for metric in CRITERIA)]
+    return [header, *rows] if rows else []
 
 
 def _log(store: Store, results: Results, folder: Path) -> None:

@@ -1,10 +1,12 @@
 """An experiment's runs as tables."""
 
+import io
 import itertools
 import tempfile
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,13 +14,15 @@ import pandas as pd
 from scipy import special
 
 from lqs.data.errors import InputError, warn
-from lqs.reports.layout import ABSENT, Layout, is_data, natural, settings_of
+from lqs.files.output.results import plain
+from lqs.files.output.tables_writer import write_csv
+from lqs.reports.layout import ABSENT, Layout, is_data, natural, settings_of, varying
 from lqs.tracking import records
 from lqs.tracking.reaching import StoreError
 from lqs.tracking.store import Store
 
 CRITERIA = ("relative_objective", "violation_ratio", "violation_magnitude")
-SIMULATIONS = f"tags.`{records.KIND}` = 'simulation'"
+SWEPT = f"tags.`{records.SWEEP}` LIKE '%'"  # which every simulation is
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +30,7 @@ class Results:
     """The current finished run of each setting. The frames are indexed by run id."""
 
     name: str
+    kind: str
     params: pd.DataFrame
     metrics: pd.DataFrame
     runs: dict[str, Any]
@@ -35,9 +40,12 @@ class Results:
 
     @classmethod
     def read(cls, store: Store, name: str | None = None) -> "Results":
-        """The named experiment, or the one with the latest simulation."""
-        name, experiment = store.find_experiment(name, SIMULATIONS)
-        everything = store.runs([experiment], SIMULATIONS)
+        """The named experiment, or that of the latest sweep. Of several kinds of run, its kind."""
+        name, experiment = store.find_experiment(name, SWEPT)
+        everything = [run for run in store.runs([experiment]) if records.KIND in run.data.tags]
+        swept = [run for run in everything if records.SWEEP in run.data.tags]
+        kind = next((run.data.tags[records.KIND] for run in swept or everything), "")
+        everything = [run for run in everything if run.data.tags[records.KIND] == kind]
         current = {}
         failed: dict[Any, tuple[str, str]] = {}
         for run in records.oldest_first(everything):
@@ -48,9 +56,7 @@ class Results:
             elif run.info.status == "FAILED":
                 failed[key] = run.info.run_name, run.data.tags.get(records.ERROR, "")
         if not current:
-            raise InputError(
-                f"Experiment {name!r} has no finished simulation. Run its sweep again."
-            )
+            raise InputError(f"Experiment {name!r} has no finished run. Run its sweep again.")
         runs = {run.info.run_id: run for run in current.values()}
         if any(
             int(run.data.tags[records.FORMAT]) > records.FORMAT_VERSION for run in runs.values()
@@ -69,7 +75,8 @@ class Results:
         order = sorted(runs, key=lambda run: [*map(natural, params.loc[run, keys])])
         metrics = pd.DataFrame([runs[run].data.metrics for run in order], order)
         metrics = metrics[sorted(key for key in metrics if not key.startswith("repetition/"))]
-        return cls(name, params.loc[order], metrics, runs, layout, left_out, [*failed.values()])
+        failures = [*failed.values()]
+        return cls(name, kind, params.loc[order], metrics, runs, layout, left_out, failures)
 
     def mixed_code(self) -> list[str]:
         """The code of which these runs used more than one version."""
@@ -87,40 +94,60 @@ class Results:
     def labels(self) -> pd.Series:
         return self.params.apply(self.layout.label, axis=1)
 
+    def short_labels(self, keys: Sequence[str] | None = None) -> pd.Series:
+        """Each run by the parameters that vary, or by those of `keys` that do."""
+        params = self.params
+        if keys is not None:
+            params = params[[key for key in keys if key in params]]
+        approaches = "approach" in params and params["approach"].nunique() > 1
+        chosen = varying(params if "approach" in params else params.assign(approach=""))
+
+        def label(run: pd.Series) -> str:
+            words = [word.removeprefix("method.") for word in settings_of(run, chosen)]
+            return " ".join([run["approach"]] * (approaches or not words) + words)
+
+        return self.params.apply(label, axis=1)
+
     def tidy(self) -> pd.DataFrame:
         return tidy(self.params, self.metrics).assign(format_version=records.FORMAT_VERSION)
 
     def repetitions(self, store: Store) -> dict[str, pd.DataFrame]:
         return read_repetitions(store, self.params.index)
 
+    def pairs(self, runs: Iterable[str]) -> Iterator[tuple[str, str]]:
+        """Runs that saw the same data: all pairs of a few, or else each with the first."""
+        same_data: dict[tuple[str, str], list[str]] = {}
+        for run in runs:
+            tags = self.runs[run].data.tags
+            key = tags.get(records.DATA, run), tags.get(records.HELD_OUT, "")
+            same_data.setdefault(key, []).append(run)
+        for group in same_data.values():
+            group.sort(key=lambda run: natural(self.params.loc[run, "approach"]))
+            pairs = itertools.combinations(group, 2)  # those with the first run come first
+            yield from pairs if len(group) <= 4 else itertools.islice(pairs, len(group) - 1)
+
     def paired(self, tables: dict[str, pd.DataFrame]) -> pd.DataFrame:
-        """Differences between runs that saw the same data, over the repetitions both solved."""
-        same_data: dict[str, list[str]] = {}
-        for run in tables:
-            same_data.setdefault(self.runs[run].data.tags[records.DATA], []).append(run)
+        """Differences between simulations of the same data, over the repetitions both solved."""
         keys = [*self.layout.panels, *filter(None, [self.layout.x])]
         data_keys = [key for key in keys if is_data(key)]
         own_keys = [key for key in (*keys, *self.layout.series) if not is_data(key)]
         rows = []
-        for group in same_data.values():
-            group.sort(key=lambda run: natural(self.params.loc[run, "approach"]))
-            pairs = itertools.combinations(group, 2)  # those with the first run come first
-            for base, run in pairs if len(group) <= 4 else itertools.islice(pairs, len(group) - 1):
-                first, second = (self.params.loc[which] for which in (run, base))
-                row: dict[str, Any] = dict(first[data_keys])
-                for column, side in (("approach", first), ("minus", second)):
-                    row[column] = " ".join([side["approach"], *settings_of(side, own_keys)])
-                for metric in CRITERIA:
-                    difference = (tables[run][metric] - tables[base][metric]).dropna()
-                    row["pairs"], row[metric] = len(difference), difference.mean()
-                    row[f"{metric}_se"] = difference.sem()
-                rows.append(row)
+        for base, run in self.pairs(tables):
+            first, second = (self.params.loc[which] for which in (run, base))
+            row: dict[str, Any] = dict(first[data_keys])
+            for column, side in (("approach", first), ("minus", second)):
+                row[column] = " ".join([side["approach"], *settings_of(side, own_keys)])
+            for metric in CRITERIA:
+                difference = (tables[run][metric] - tables[base][metric]).dropna()
+                row["pairs"], row[metric] = len(difference), difference.mean()
+                row[f"{metric}_se"] = difference.sem()
+            rows.append(row)
         return pd.DataFrame(rows)
 
 
 def tidy(params: pd.DataFrame, metrics: pd.DataFrame) -> pd.DataFrame:
     """One row a run: its parameters, means, standard errors and counts."""
-    first = ["approach", "m", "p", "ratio", "n", "sigma"]
+    first = [key for key in ("approach", "m", "p", "ratio", "n", "sigma") if key in params]
     params = params[[*first, *sorted(set(params) - set(first))]]
     counts = {key: 0 for key in metrics if key.startswith("count/")}
     clashes = {key: f"{key}_mean" for key in params}
@@ -129,12 +156,21 @@ def tidy(params: pd.DataFrame, metrics: pd.DataFrame) -> pd.DataFrame:
 
 def read_repetitions(store: Store, run_ids: Iterable[str]) -> dict[str, pd.DataFrame]:
     """Each run's table of repetitions."""
-    tables = {}
+    texts = read_artifact(store, run_ids, "repetitions.csv")
+    return {run: pd.read_csv(io.StringIO(t), index_col="repetition") for run, t in texts.items()}
+
+
+def read_artifact(store: Store, run_ids: Iterable[str], name: str) -> dict[str, str]:
+    texts = {}
     for run in run_ids:
         try:
             with store.talking(), tempfile.TemporaryDirectory() as folder:
-                path = store.client.download_artifacts(run, "repetitions.csv", folder)
-                tables[run] = pd.read_csv(path, index_col="repetition")
+                path = store.client.download_artifacts(run, name, folder)
+                texts[run] = Path(path).read_text("utf-8")
         except StoreError:
-            warn("Some runs have lost their repetitions.csv, and are left out where it is needed.")
-    return tables
+            warn(f"Some runs have lost their {name}, and are left out where it is needed.")
+    return texts
+
+
+def write_frame(path: Path, frame: pd.DataFrame) -> None:
+    write_csv(path, [list(frame), *map(plain, frame.itertuples(index=False))])

@@ -12,14 +12,19 @@ from lqs.tracking.reaching import StoreError
 from lqs.tracking.store import Store
 
 KEY = "lqs"
-METRICS = (  # of simulations, and then of decisions on own data; those that the runs have are shown
-    "relative_objective",
-    "violation_ratio",
-    "predicted_violation_ratio",
-    "violation_magnitude",
-    "solve_time",
-)
-OWN_DATA = ("objective", "expected_violations", "any_violation")
+METRICS = {  # by kind of run; those that the runs have are shown
+    records.SIMULATION: (
+        *("relative_objective", "violation_ratio", "predicted_violation_ratio"),
+        *("violation_magnitude", "solve_time"),
+    ),
+    records.SOLVE: ("objective", "predicted_violation_ratio", "any_violation_bound"),
+    records.VALIDATE: (
+        "relative_error",
+        "objective",
+        "predicted_violation_ratio",
+        "violation_ratio",
+    ),
+}
 MOST_PARAMETERS = 6
 LETTER, PADDING, WIDEST_NAME = 7, 70, 420  # pixels
 
@@ -42,14 +47,13 @@ def save(store: Store, experiment: str) -> str | None:
 
 def _state(runs: list[Any]) -> dict[str, Any]:
     logged = {key for run in runs for key in run.data.metrics}
-    simulated = any(run.data.tags.get(records.KIND) == "simulation" for run in runs)
-    metrics = [key for key in (METRICS if simulated else OWN_DATA) if key in logged]
-    metrics = metrics or sorted(logged)[: len(METRICS)]
+    kind = next(filter(None, (run.data.tags.get(records.KIND) for run in runs)), "")
+    metrics = [key for key in METRICS.get(kind, ()) if key in logged] or sorted(logged)[:5]
     keys = _parameters(runs)
     longest = max(len(run.info.run_name or "") for run in runs)
     widths = {"attributes.`Run Name`": min(WIDEST_NAME, LETTER * longest + PADDING)}
-    widths |= {f"params.`{key}`": LETTER * len(key) + PADDING for key in keys}
     widths |= {f"metrics.`{key}`": LETTER * len(key) + PADDING // 2 for key in metrics}
+    widths |= {f"params.`{key}`": LETTER * len(key) + PADDING for key in keys}
     section = {"uuid": KEY, "name": "Criteria", "display": True, "isReordered": True}
     chart = {"type": "BAR", "metricSectionId": KEY, "deleted": False, "isGenerated": False}
     return {
@@ -65,6 +69,6 @@ def _state(runs: list[Any]) -> dict[str, Any]:
 def _parameters(runs: list[Any]) -> list[str]:
     """The approach, and the fewest others that tell the runs apart."""
     params = pd.DataFrame([records.params_of(run) for run in runs]).fillna(layout.ABSENT)
-    needed = {key: layout.ABSENT for key in ("approach", "m", "ratio") if key not in params}
+    needed = {key: layout.ABSENT for key in ("approach",) if key not in params}
     varying = layout.varying(params.assign(**needed))
     return [key for key in ("approach", *varying) if key in params][:MOST_PARAMETERS]

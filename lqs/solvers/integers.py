@@ -59,10 +59,11 @@ class Search:
                 if claim.status in (Status.TIME_LIMIT, Status.INTERRUPTED):
                     return self._stopped(program, replace(claim, gap=None) if turn else claim)
                 if not self._holds(part, claim, own):
-                    if (split := _split(part, claim.x, relaxed.x)) is None:
+                    if (split := _split(part, claim.x, relaxed.x)) is not None:
+                        # A first feasible point bounds the variables, which shrinks a big-M.
+                        parts += split if turn or self._best is None else [part]
+                    elif not self._holds(part, self._in_balanced_units(part), own):
                         return claim if claim.x is None and self._best is None else self._unsure()
-                    # A first feasible point bounds the variables, which shrinks a big coefficient.
-                    parts += split if turn or self._best is None else [part]
             if not parts:
                 if self._best is None:
                     return Solution(Status.INFEASIBLE, solver=self._last.solver)
@@ -73,11 +74,12 @@ class Search:
 
     def _claim(self, part: Program) -> Solution:
         """A search whose continuous variables are all tiny, or all huge, may never end."""
-        if part.integer.all():
-            return self._solver.solve(part)
+        units = [1] if part.integer.all() else Equilibrated.of(part).columns[~part.integer]
+        is_near = 1 / FAR_UNIT <= np.median(units) <= FAR_UNIT
+        return self._solver.solve(part) if is_near else self._in_balanced_units(part)
+
+    def _in_balanced_units(self, part: Program) -> Solution:
         balanced = Equilibrated.of(part)
-        if 1 / FAR_UNIT <= np.median(balanced.columns[~part.integer]) <= FAR_UNIT:
-            return self._solver.solve(part)
         with watching.objective_times(balanced.cost):
             return balanced.restored(self._solver.solve(balanced.program))
 

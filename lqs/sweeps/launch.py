@@ -89,7 +89,7 @@ class Grid:
         taken = {job.key for others in self._companions.values() for job in others}
         first = [job for job in jobs if job.key not in taken]
         if taken and self._settings.is_local:  # the longest first, so that workers end together
-            first.sort(key=lambda job: -job.cost * job.settings["repetitions"])
+            first.sort(key=lambda job: -job.cost * job.steps)
         size = batch_size or len(jobs)
         for part in (first, jobs):
             left = [job for job in part if not self._worker.outcome_file(job).exists()]

@@ -47,12 +47,12 @@ def summarise(record: Record, rows: list[dict[str, Any]]) -> None:
     if "eligible" in keys:
         counts["no_eligible_radius"] = sum(row.get("eligible") == 0 for row in rows)
     record.metrics |= {f"count/{name}": float(count) for name, count in counts.items()}
-    record.texts["repetitions.csv"] = _csv(
+    record.texts["repetitions.csv"] = as_csv(
         [keys, *([row.get(key) for key in keys] for row in rows)]
     )
     if curves:
         header = "repetition", "multiplier", "violation_ratio", "objective"
-        record.texts["curves.csv"] = _csv([header, *curves])
+        record.texts["curves.csv"] = as_csv([header, *curves])
 
 
 def _tag_posteriors(record: Record, rows: list[dict[str, Any]]) -> None:
@@ -71,7 +71,7 @@ def _tag_posteriors(record: Record, rows: list[dict[str, Any]]) -> None:
         )
 
 
-def _csv(rows: list[Any]) -> str:
+def as_csv(rows: list[Any]) -> str:
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerows(rows)
     return text.getvalue()

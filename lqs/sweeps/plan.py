@@ -1,6 +1,7 @@
 """From overrides to checked jobs. Every mistake that can be seen here stops the sweep unstarted."""
 
 import copy
+import re
 from dataclasses import dataclass, field
 
 from hydra.core.override_parser.types import Override
@@ -13,10 +14,8 @@ from lqs.config.keys import UnknownKeyError, warn_of_unused
 from lqs.config.plugins import ROLES, BrokenPluginError
 from lqs.data import checks
 from lqs.data.errors import InputError
-from lqs.data.names import suggestion
-from lqs.sweeps.jobs import Job, job_of
-from lqs.sweeps.metrics import STANDARD
-from lqs.sweeps.preflight import Preflight
+from lqs.sweeps.goal import KNOWN, Goal
+from lqs.sweeps.jobs import Job, Maker
 
 GRID_SWEEPERS = ("GridSweeper", "BasicSweeper")
 NOT_SWEPT = ("experiment", "launcher", "tracking", "optimize")
@@ -38,10 +37,11 @@ class Plan:
     composer: Composer
     hydra: DictConfig
     multirun: bool
+    maker: Maker
     overrides: list[str] = field(default_factory=list)
     tracked: bool = True
     report: bool = False
-    optimize: str | None = None
+    goal: Goal | None = None
     jobs: list[Job] = field(default_factory=list)
     varied: frozenset[str] = frozenset()
     refused: list[tuple[str, str]] = field(default_factory=list)
@@ -51,12 +51,12 @@ class Plan:
         return self.hydra.sweeper._target_.endswith(GRID_SWEEPERS)
 
 
-def plan(composer: Composer, arguments: list[str], multirun: bool) -> Plan:
+def plan(composer: Composer, arguments: list[str], multirun: bool, maker: Maker) -> Plan:
     given = grammar.parse(arguments, composer.loader)
     # These choose the launcher, the sweeper and a preset's sweep; components play no part.
     steering = [o for o in given if not o.is_sweep_override() and _steers(composer, o)]
     master = composer.with_hydra(steering).hydra
-    result = Plan(composer, master, multirun or master.mode == RunMode.MULTIRUN)
+    result = Plan(composer, master, multirun or master.mode == RunMode.MULTIRUN, maker)
     _check_swept(given, result)
     overrides = grammar.parse(_preset(master, given), composer.loader)
     overrides += [override for override in given if not override.is_hydra_override()]
@@ -66,7 +66,7 @@ def plan(composer: Composer, arguments: list[str], multirun: bool) -> Plan:
     configs = _add_jobs(result, combinations, [o for o in steering if o.is_hydra_override()])
     warn_of_unused(arguments, [job.params for job in result.jobs])
     composer.warn_of_added(arguments, configs)
-    _check_metric(result)
+    result.goal = _goal(result, configs[-1].get("optimize"), given)
     if result.is_grid:
         # A grid's jobs carry their own overrides. One that only some options take, such as
         # method.tau, would not compose in the config of the sweep as a whole.
@@ -110,7 +110,7 @@ def _preset(master: DictConfig, given: list[Override]) -> list[str]:
 
 def _add_jobs(plan: Plan, combinations: list[list[str]], own: list[Override]) -> list[DictConfig]:
     """Compose and check each combination, with Hydra's `own` overrides; return the configs."""
-    preflight, configs = Preflight(), []
+    configs = []
     distinct: dict[str, Job] = {}
     unknown: dict[str, UnknownKeyError] = {}
     applied: set[str] = set()
@@ -126,7 +126,7 @@ def _add_jobs(plan: Plan, combinations: list[list[str]], own: list[Override]) ->
             config, kept = _compose(plan, lines, own, unknown)
             skipped |= set(map(_key, lines)) - set(map(_key, kept))
             seen.add(tuple(kept))
-            job = job_of(plan.composer, copy.deepcopy(config), kept, plan.varied, preflight)
+            job = plan.maker.job(plan.composer, copy.deepcopy(config), kept, plan.varied)
         except BrokenPluginError as error:
             if not plan.is_grid:
                 raise
@@ -141,7 +141,7 @@ def _add_jobs(plan: Plan, combinations: list[list[str]], own: list[Override]) ->
     for key in (key for key in unknown if key not in applied):
         raise unknown[key]
     plan.jobs, plan.tracked = list(distinct.values()), config.tracking.enabled
-    plan.report, plan.optimize = checks.flag("report", config.report), config.get("optimize")
+    plan.report = checks.flag("report", config.report)
     return configs
 
 
@@ -159,17 +159,24 @@ def _compose(
             lines = [line for line in lines if _key(line) != error.key]
 
 
-def _check_metric(plan: Plan) -> None:
-    """Any other name may be a plugin's diagnostic, which shows only once a job has run."""
-    if plan.optimize is None:
-        if not plan.is_grid:
-            raise InputError(
-                "This sweeper needs a number to improve. Name a metric, as in "
-                "optimize=relative_objective hydra.sweeper.direction=maximize."
-            )
-    elif not isinstance(plan.optimize, str):
-        raise InputError(f"optimize must name one metric; got {plan.optimize}.")
-    elif plan.optimize.removesuffix("_se") not in STANDARD and (
-        hint := suggestion(plan.optimize, STANDARD)
-    ):
-        raise InputError(f"There is no metric {plan.optimize!r}{hint}. Correct optimize.")
+def _goal(plan: Plan, metric: object, given: list[Override]) -> Goal | None:
+    if metric is None and not plan.is_grid:
+        raise InputError(
+            "This sweeper needs a number to improve. Name a metric, as in "
+            f"optimize={KNOWN[plan.maker.kind][0]}."
+        )
+    if metric is None:
+        return None
+    direction = plan.hydra.sweeper.get("direction")
+    is_default = direction is None or str(direction).endswith("minimize")
+    is_told = not is_default or any(o.key_or_group == "hydra.sweeper.direction" for o in given)
+    told = str(direction) if is_told or (direction and _preset_has_direction(plan)) else None
+    return Goal.of(metric, plan.maker.kind, plan.jobs[0].maximize, told)
+
+
+def _preset_has_direction(plan: Plan) -> bool:
+    """Once composed, a "minimize" from the user's own file looks like the sweeper's default."""
+    choices = plan.hydra.runtime.choices
+    names = [plan.composer.primary, *(f"{group}/{name}" for group, name in choices.items())]
+    files = (folder / f"{name}.yaml" for folder in plan.composer.folders for name in names)
+    return any(f.is_file() and re.search(rb"(?m)^\s*direction:", f.read_bytes()) for f in files)

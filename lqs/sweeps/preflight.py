@@ -25,8 +25,8 @@ class Preflight:
     def __init__(self) -> None:
         self._problems: dict[str, tuple[Problem, Cells]] = {}
 
-    def check(self, settings: Settings) -> tuple[tuple[int, int], str]:
-        """The problem's real size and its solver. A file's size replaces the m and p asked for."""
+    def check(self, settings: Settings) -> tuple[tuple[int, int], str, bool]:
+        """The problem's size, its solver, and whether it maximises. A file's size replaces m, p."""
         try:
             simulation = simulation_of(settings)
             problem, cells = self._first_problem(settings, simulation)
@@ -34,7 +34,7 @@ class Preflight:
         except InputError:
             raise
         except (Exception, SystemExit):  # a plugin's fault: its job will fail, and the others go on
-            return (settings["m"], settings["p"]), ""
+            return (settings["m"], settings["p"]), "", True
         if type(simulation.source) is FileProblem:
             settings["m"], settings["p"] = problem.shape
         check_size("The observations", (settings["n"], *cells.layout))
@@ -49,7 +49,7 @@ class Preflight:
                 checks.matrix(
                     f"The target {type(target).__name__}", target.build(context), cells.shape
                 )
-        return problem.shape, backend.name if backend else ""
+        return problem.shape, backend.name if backend else "", problem.maximize
 
     def _first_problem(self, settings: Settings, simulation: Simulation) -> tuple[Problem, Cells]:
         key = digest([settings[name] for name in ("problem", "m", "p", "seed")])

@@ -21,7 +21,7 @@ from lqs.sweeps.jobs import Job
 from lqs.sweeps.launch import DIED, LauncherSettings
 from lqs.sweeps.plan import Plan
 from lqs.sweeps.repetitions import companions
-from lqs.sweeps.task import JobError, Task, lacks
+from lqs.sweeps.task import JobError, Task
 from lqs.sweeps.worker import REUSED, Worker, reused
 from lqs.tracking import liveness, pending, records
 from lqs.tracking.location import Location
@@ -68,8 +68,8 @@ class Sweep:
             return ended, ended / (self.size or ended + 1)
         done = total = 0
         for job in self.todo:
-            done += job.cost * self._repetitions_done(job)
-            total += job.cost * job.settings["repetitions"]
+            done += job.cost * self._steps_done(job)
+            total += job.cost * job.steps
         return ended, done / total if total else 1.0
 
     def run(self) -> list[Record]:
@@ -95,12 +95,12 @@ class Sweep:
 
     def failures(self, outcomes: list[Record]) -> list[tuple[str, str]]:
         """The name of each job that gave no result, or not the one asked for, and why."""
-        found, metric = list(self.plan.refused), self.plan.optimize
+        found, goal = list(self.plan.refused), self.plan.goal
         for record in outcomes:
             if record.status == "FAILED":
                 found.append((record.name, record.tags[records.ERROR]))
-            elif metric and metric not in record.metrics:
-                found.append((record.name, lacks(metric, record)))
+            elif goal and (reason := goal.lacking(record)):
+                found.append((record.name, reason))
         return found + [("the sweeper", f"{self.fault}.")] * bool(self.fault)
 
     def warnings(self, outcomes: list[Record]) -> list[str]:
@@ -134,9 +134,8 @@ class Sweep:
         folders = [str(folder) for folder in composer.folders]
         workers = None if self._keeps_folders("sweep") else self._launcher.workers
         together = companions(self.todo, workers) if plan.is_grid and workers else {}
-        task = Task(
-            self._worker, planned, together, plan.optimize, plan.varied, composer.primary, folders
-        )
+        makers = plan.maker, plan.varied, composer.primary, folders
+        task = Task(self._worker, planned, together, plan.goal, *makers)
         try:
             if plan.multirun or len(plan.jobs) > 1 or not self._launcher.is_basic:
                 overrides = [*plan.overrides, *self._own_overrides("sweep"), "hydra.mode=MULTIRUN"]
@@ -170,14 +169,16 @@ class Sweep:
             overrides.append(f"hydra.launcher.name={slurm.job_name(self._worker.sweep)}")
         if hydra.sweeper._target_.endswith("BasicSweeper"):
             overrides.append("hydra/sweeper=grid")
+        if self.plan.goal and "direction" in hydra.sweeper and self.plan.goal.is_implied:
+            overrides.append(f"hydra.sweeper.direction={self.plan.goal.direction}")
         asked = any("max_failure_rate" in line for line in self.plan.overrides)
         if OmegaConf.select(hydra, "sweeper.max_failure_rate") == 0 and not asked:
             overrides.append("hydra.sweeper.max_failure_rate=1")  # as in a grid, the others go on
         return overrides
 
-    def _repetitions_done(self, job: Job) -> int:
+    def _steps_done(self, job: Job) -> int:
         if self._worker.outcome_file(job).exists():
-            return int(job.settings["repetitions"])
+            return job.steps
         with suppress(FileNotFoundError):
             return self._worker.progress_file(job).stat().st_size
         return 0

@@ -8,9 +8,8 @@ from omegaconf import DictConfig
 
 from lqs.config.composition import Composer, with_choices
 from lqs.data.errors import collected_warnings
-from lqs.data.names import listing
-from lqs.sweeps.jobs import Job, job_of
-from lqs.sweeps.preflight import Preflight
+from lqs.sweeps.goal import Goal
+from lqs.sweeps.jobs import Job, Maker
 from lqs.sweeps.worker import Worker
 from lqs.tracking import records
 
@@ -23,7 +22,7 @@ class JobError(Exception):
 
 @dataclass(frozen=True)
 class Task:
-    """Runs one job and returns the metric `optimize`.
+    """Runs one job and returns the goal's metric.
 
     `planned` has a grid's unfinished jobs by their overrides. They are run as they were checked,
     so that every worker agrees on their solver and identity. Any other job is checked here.
@@ -32,7 +31,8 @@ class Task:
     worker: Worker
     planned: dict[tuple[str, ...], Job]
     companions: dict[str, list[Job]]
-    optimize: str | None
+    goal: Goal | None
+    maker: Maker
     varied: frozenset[str]
     primary: str
     config_folders: list[str]
@@ -45,15 +45,15 @@ class Task:
             with chdir(self.worker.root), collected_warnings():
                 composer = Composer(self.primary, self.config_folders)
                 config = with_choices(config, hydra.runtime.choices)
-                job = job_of(composer, config, overrides, self.varied, Preflight())
+                job = self.maker.job(composer, config, overrides, self.varied)
         record = self.worker.run(job, self.companions.get(job.key, ()))
         if record.status == "FAILED":
             raise JobError(record.tags[records.ERROR])
-        if self.optimize is None:
+        if self.goal is None:
             return record.metrics.get(DEFAULT_METRIC, float("nan"))
-        if self.optimize not in record.metrics:
-            raise JobError(lacks(self.optimize, record))
-        return record.metrics[self.optimize]
+        if reason := self.goal.lacking(record):
+            raise JobError(reason)
+        return self.goal.score(record)
 
     def without_raising(self, config: DictConfig) -> float:
         """For a single run, whose failure Hydra would print before lqs lists it."""
@@ -61,8 +61,3 @@ class Task:
             return self(config)
         except JobError:
             return float("nan")
-
-
-def lacks(metric: str, record: records.Record) -> str:
-    names = [name for name in record.metrics if not name.endswith("_se") and "/" not in name]
-    return f"It has no metric {metric!r} to optimize, only {listing(names, 20)}."

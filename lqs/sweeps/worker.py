@@ -19,7 +19,6 @@ from lqs.data.sharing import Memo
 from lqs.data.threads import single_threaded
 from lqs.solvers.backends import mosek
 from lqs.sweeps.jobs import Job
-from lqs.sweeps.repetitions import Repetitions
 from lqs.tracking import liveness, pending, records
 from lqs.tracking.location import Location, prepare_environment
 from lqs.tracking.reaching import StoreError
@@ -66,7 +65,7 @@ class Worker:
         return self.folder / f"{job.key}.progress"
 
     def record(self, job: Job) -> Record:
-        tags = {records.KIND: "simulation", records.SWEEP: self.sweep} | records.provenance()
+        tags = {records.KIND: job.maker.kind, records.SWEEP: self.sweep} | records.provenance()
         tags |= {records.IDENTITY: job.identity, records.DATA: job.data}
         tags |= {f"{records.CODE}{option}": version for option, version in job.code.items()}
         record = Record(job.experiment, job.name, job.params, tags, inputs=job.inputs)
@@ -109,14 +108,14 @@ class Worker:
         return record
 
     def _compute(self, todo: list[tuple[Job, Record]]) -> None:
-        """Repetition by repetition across the jobs, so that one draw is held at a time."""
-        runs = [Repetitions(job, record, self.root) for job, record in todo]
+        """Step by step across the jobs, so that one draw is held at a time."""
+        runs = [job.maker.work(job, record, self.root) for job, record in todo]
         with single_threaded():
             while unfinished := [run for run in runs if run.record.ended is None]:
                 memo: Memo | None = {} if len(unfinished) > 1 else None
                 for run in unfinished:
                     run.advance(memo)
-                    self._progress(run.job, len(run.rows))
+                    self._progress(run.job, run.steps)
 
     def _progress(self, job: Job, done: int) -> None:
         with self.progress_file(job).open("ab") as file:

@@ -17,10 +17,13 @@ from lqs.files.output import atomic
 FORMAT_VERSION = 1  # of stored runs; raise it, and keep reading the old, when their layout changes
 LIBRARIES = ("numpy", "scipy", "highspy", "clarabel", "pyscipopt", "mosek", "hydra-core", "mlflow")
 
+SIMULATION, SOLVE, VALIDATE = "simulation", "solve", "validate"  # the kinds of run
+
 # The tags that lqs reads back.
 FORMAT, KIND, IDENTITY, DATA = "lqs.format_version", "lqs.kind", "lqs.identity", "lqs.data"
 SWEEP, OWNER, HEARTBEAT, CURRENT = "lqs.sweep", "lqs.owner", "lqs.heartbeat", "lqs.current_since"
 CODE = "lqs.code."  # then a component's option, or "lqs": the hash of its source
+HELD_OUT, TURNS = "lqs.held_out", "lqs.turns"  # of a validation's splits
 WARNINGS, ERROR, RISK_FROM = "lqs.warnings", "lqs.error", "lqs.risk_from"
 
 IMPLIED = {

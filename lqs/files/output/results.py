@@ -63,9 +63,7 @@ def as_record(problem: Problem, decision: Decision, warnings: Sequence[str]) -> 
         "solver": decision.solver,
         "gap": decision.gap,
         "estimator": estimate and estimate.origin and estimate.origin.estimator,
-        "risk_from": {"posterior": posterior.source, "reason": posterior.reason}
-        if posterior is not None and posterior.source
-        else None,
+        "risk_from": estimate and risk_from(estimate),
         "estimate": None if estimate is None else weights_of(estimate),
         "diagnostics": decision.diagnostics,
         "read": decision.notes,
@@ -75,6 +73,13 @@ def as_record(problem: Problem, decision: Decision, warnings: Sequence[str]) -> 
         "warnings": warnings,
     }
     return plain(record)
+
+
+def risk_from(estimate: Estimate) -> dict[str, str] | None:
+    chosen = estimate.posterior
+    return (
+        {"posterior": chosen.source, "reason": chosen.reason} if chosen and chosen.source else None
+    )
 
 
 def weights_of(estimate: Estimate) -> dict[str, Any]:

@@ -6,6 +6,7 @@ that problem, and `invert` brings its decision back.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from lqs.data.errors import InputError, collected_warnings
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.data.reading import Reading
+from lqs.data.sharing import shared
 from lqs.decisions.decision import Decision
 from lqs.decisions.outcome import Solved
 from lqs.estimators.base import Estimator, completed
@@ -27,15 +29,29 @@ from lqs.methods.reductions.measured_sides import measured_bounds, measured_cost
 from lqs.methods.reductions.ratios import Ratios
 from lqs.methods.reductions.row_map import RowMap, cut
 
+MEAN = Nominal()
+
 
 def estimator_of(method: Any) -> Estimator:
     estimator = getattr(method, "estimator", None)
-    return estimator if isinstance(estimator, Estimator) else Nominal()
+    return estimator if isinstance(estimator, Estimator) else MEAN
 
 
 def expand(problem: Problem, data: Any, estimator: Estimator) -> "Expansion":
     """Bind the data. Costs and bounds are shrunk, unless `estimator` takes means as they are."""
-    model, costs, bounds, shrink = problem, None, None, not isinstance(estimator, Nominal)
+    shrink = not isinstance(estimator, Nominal)
+    key = "expansion", id(problem), id(data), shrink
+    return shared(key, partial(_expanded, problem, data, shrink))
+
+
+def fitted(estimator: Estimator, model: Problem, measurements: Observations | None) -> Estimate:
+    """Jobs that share a fit each get a copy, which gives its own warnings."""
+    key = "estimate", id(estimator), id(model), id(measurements)
+    return replace(shared(key, partial(estimator.estimate_for, model, measurements)))
+
+
+def _expanded(problem: Problem, data: Any, shrink: bool) -> "Expansion":
+    model, costs, bounds = problem, None, None
     reading, notes = problem.reading, problem.reading.remarks if problem.reading else ()
     if isinstance(data, Observations):
         reading, notes = (reading or Reading()).plus(data.reading), notes + data.notes
@@ -91,7 +107,7 @@ class Expansion:
 
     def estimate(self, estimator: Estimator) -> Estimate:
         """The model's matrix is estimated, and mapped to that of the ordinary problem."""
-        estimate = estimator.estimate_for(self.model, self.measurements)
+        estimate = fitted(estimator, self.model, self.measurements)
         return estimate if self.rows is None else self.rows.estimate(estimate)
 
     def invert(self, decision: Decision) -> Decision:
@@ -121,7 +137,7 @@ class Expansion:
         if solved and unchanged and solved.estimate.states_uncertainty:
             return figures
         if estimate is None or self.measurements is None or self.rows is not None:
-            estimate = self.estimate(Nominal())
+            estimate = self.estimate(MEAN)
         else:
             name = estimate.origin.estimator if estimate.origin else "the method"
             estimate = completed(estimate, self.measurements, name)

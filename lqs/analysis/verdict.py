@@ -1,0 +1,91 @@
+"""A validation in words and tables."""
+
+from lqs.analysis.validation import Validation
+from lqs.decisions.presentation import aligned
+
+
+def lines(found: Validation) -> list[str]:
+    errors = [["Squared error, over the mean's", "", "95% interval"]]
+    errors += [
+        [name, f"{a.error:.2f}", f"{a.low:.2f} to {a.high:.2f}"]
+        for name, a in found.accuracy.items()
+    ]
+    risks = [
+        [
+            "Held-out constraints violated",
+            "predicted",
+            "seen",
+            "95% interval",
+            "objective",
+            "splits solved",
+        ]
+    ]
+    for name, r in found.calibration.items():
+        figures = [
+            f"{r.predicted:.1%}",
+            f"{r.seen:.1%}",
+            f"{r.low:.1%} to {r.high:.1%}",
+            f"{r.objective:.6g}",
+        ]
+        risks.append([name, *(figures if r.solved else ["–"] * len(figures)), str(r.solved)])
+    return [
+        _plan(found),
+        "",
+        *aligned(errors),
+        "",
+        *aligned(risks),
+        "Held-out values are noisy too, so these shares are above the risk for the true means.",
+    ]
+
+
+def _plan(found: Validation) -> str:
+    if found.forward:
+        return (
+            f"Forward in time: {found.splits} decisions, each on the past alone, and checked on "
+            f"the next {found.unit} of each cell. Errors include that {found.unit}'s own noise."
+        )
+    what = "replicate" if found.unit == "value" else found.unit
+    return (
+        f"{found.splits} splits, each with {found.held_out} of a cell's {found.replicates} {what}s "
+        "held out."
+    )
+
+
+def verdict(validation: Validation, estimator: str, decision: str) -> list[str]:
+    """In plain words: whether this estimator beats the mean, and this decision keeps its word."""
+    accuracy, risk = validation.accuracy[estimator], validation.calibration[decision]
+    name = estimator[0].upper() + estimator[1:]
+    if accuracy.high < 1:
+        first = (
+            f"{name} is more accurate than the mean here: its squared error is "
+            f"{accuracy.error:.0%} of the mean's."
+        )
+    elif accuracy.low > 1:
+        first = f"{name} is less accurate than the mean here. Use estimator=nominal, with a margin."
+    else:
+        first = f"These data cannot tell whether {estimator} or the mean is more accurate."
+    if not risk.solved:
+        return [
+            first,
+            "Its risk could not be checked: no split had a decision that safe. Ask for a lower "
+            "confidence.",
+        ]
+    compared = (
+        f"{risk.seen:.1%} of the held-out constraints were violated, against {risk.predicted:.1%} "
+        "predicted"
+    )
+    if risk.predicted < risk.low:
+        second = (
+            f"Do not rely on the stated risk: {compared}. Look for slips or drift, and ask for a "
+            "higher confidence."
+        )
+    elif risk.predicted > risk.high:
+        second = f"The stated risk errs on the safe side: {compared}."
+    elif risk.high > 2 * risk.predicted:
+        second = (
+            f"Nothing contradicts the stated risk: {compared}. But the data are too few to rule "
+            f"out {risk.high:.0%}."
+        )
+    else:
+        second = f"The stated risk holds up: {compared}."
+    return [first, second]

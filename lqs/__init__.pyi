@@ -1,3 +1,4 @@
+from .api import cvxpy_constraints as cvxpy_constraints
 from .api import load_runs as load_runs
 from .api import read as read
 from .api import run as run

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
+from lqs.analysis import cvxpy_export
 from lqs.analysis.comparison import Comparison, compare
-from lqs.analysis.inputs import read_inputs, reading_of
+from lqs.analysis.inputs import read_given, read_inputs, reading_of
 from lqs.config.composition import Composer
 from lqs.config.keys import GROUPS
 from lqs.config.overrides import quoted
@@ -25,19 +26,22 @@ from lqs.data.reading import Reading
 from lqs.data.sharing import sharing
 from lqs.decisions.decision import Decision
 from lqs.files.options import Options
-from lqs.methods.base import run_method
+from lqs.methods.base import Method, run_method
+from lqs.methods.ours import confidence
 from lqs.sweeps.solve_job import Analysis
 
 FIRST_OPTIONS = {"row", "column", "value", "replicate", "decimal", "below_limit", "percent"}
 
 
-def solve(model: Any, measurements: Any = None, **settings: Any) -> Decision:
+def solve(model: Any, measurements: Any = None, *, given: Any = None, **settings: Any) -> Decision:
     """Decide as `lqs solve` does, with its defaults and its warnings. Nothing is logged.
 
     Parameters
     ----------
     model : path, pandas.DataFrame or Problem
     measurements : path, pandas.DataFrame, array or Observations, or a list of them
+    given : path, pandas.DataFrame, array, mapping or series, optional
+        A decision that you have. Nothing is solved, and the result has its cost and its risk.
     **settings
         The command's settings and flags, such as ``method="chance"``, ``scope="batch"``,
         ``requirements="needs.csv"`` or ``below_limit="half"``. An argument of a chosen component
@@ -51,8 +55,8 @@ def solve(model: Any, measurements: Any = None, **settings: Any) -> Decision:
     >>> decision.constraints.violation_probability.round(4).tolist()
     [0.1]
     """
-    with _prepared(model, measurements, settings) as (analysis, inputs, warnings):
-        decision = run_method(analysis.component, *inputs)
+    with _prepared(model, measurements, settings, given) as (method, _, inputs, warnings):
+        decision = run_method(method, *inputs)
         decision.risk_in(decision.scope)  # its warnings belong with the others
     return replace(decision, warnings=tuple(warnings))
 
@@ -76,16 +80,42 @@ def validate(model: Any, measurements: Any = None, **settings: Any) -> Compariso
     True
     """
     settings = settings if "approach" in settings else {"method": "chance"} | settings
-    with _prepared(model, measurements, settings) as (analysis, inputs, warnings), sharing({}):
-        found = compare(*inputs, analysis.component, analysis.params)
+    with _prepared(model, measurements, settings) as (method, names, inputs, warnings), sharing({}):
+        found = compare(*inputs, method, names)
     return replace(found, warnings=tuple(warnings))
+
+
+def cvxpy_constraints(x: Any, model: Any, measurements: Any = None, **settings: Any) -> list[Any]:
+    """The model's bounds and rows, with the margins that `solve` would give them, for CVXPY.
+
+    Add your own objective and constraints, and check the answer with ``solve(..., given=x.value)``.
+    A margin that comes from a search (`budget`, `joint`, DRO's radius) is chosen for the model's
+    own objective, and a warning says so.
+
+    Parameters
+    ----------
+    x : cvxpy.Variable
+        With an entry for each variable, in the order of ``read_problem(model).labels[1]``.
+    model, measurements, **settings : as in `solve`
+
+    Examples
+    --------
+    >>> import cvxpy as cp
+    >>> x, inputs = cp.Variable(1), (lqs.Problem(c=[1], b=[10]), [[[1.9]], [[2.0]], [[2.1]]])
+    >>> rows = lqs.cvxpy_constraints(x, *inputs, method="chance", confidence=0.9)
+    >>> _ = cp.Problem(cp.Maximize(x[0]), rows).solve()
+    >>> lqs.solve(*inputs, given=x.value).risk.probability.round(3)
+    array([0.1])
+    """
+    with _prepared(model, measurements, settings) as (method, _, inputs, _):
+        return cvxpy_export.constraints(x, method, *inputs)
 
 
 @contextmanager
 def _prepared(
-    model: Any, measurements: Any, settings: dict[str, Any]
-) -> Iterator[tuple[Analysis, tuple[Problem, Observations | None], list[str]]]:
-    """The chosen method and the inputs. The block's warnings are collected, and then given."""
+    model: Any, measurements: Any, settings: dict[str, Any], given: Any = None
+) -> Iterator[tuple[Method, dict[str, str], tuple[Problem, Observations | None], list[str]]]:
+    """The method, its settings, the inputs, and the block's warnings, which are then given."""
     requirements = settings.pop("requirements", None)
     objects: dict[str, Component] = {
         key: checks.instance(key, settings.pop(key), ROLES[key])
@@ -96,8 +126,16 @@ def _prepared(
         with collected_warnings() as warnings:
             composer = Composer("solve")
             options = _reading_options(composer, settings)
-            analysis = Analysis("method", _lines(composer, settings, objects), composer, objects)
-            yield analysis, read_inputs(model, measurements, options, requirements), warnings
+            by_row = _row_confidence(settings)
+            lines = _lines(composer, settings, objects)
+            analysis = Analysis("method", lines, composer, objects, by_row)
+            problem, observations = read_inputs(
+                model, measurements, options, requirements, has_recipe=given is not None
+            )
+            method = analysis.component
+            if given is not None:
+                method, problem = read_given(given, problem, method, options)
+            yield method, analysis.params, (problem, observations), warnings
     finally:
         for message in warnings:
             warn(message)
@@ -126,6 +164,15 @@ def read(
     return reading_of(
         *read_inputs(model, measurements, Options.of(options), requirements, whole=False)
     )
+
+
+def _row_confidence(settings: dict[str, Any]) -> dict[str, Any]:
+    """Taken past Hydra, whose grammar cannot hold every name. A plain number keeps its place."""
+    for key in settings.keys() & {"confidence", "method__confidence"}:
+        if hasattr(settings[key], "items"):
+            by_row, settings[key] = confidence.checked(settings[key]), confidence.USUAL
+            return {"confidence": by_row}
+    return {}
 
 
 def _reading_options(composer: Composer, settings: dict[str, Any]) -> Options:
@@ -192,7 +239,6 @@ def run(*overrides: str, repetitions: bool = False) -> Any:
     """
     from lqs.reports import frames
     from lqs.sweeps.plan import plan
-    from lqs.sweeps.repetitions import Simulations
     from lqs.sweeps.sweep import Sweep
 
     repetitions = _per_repetition(repetitions)
@@ -200,7 +246,7 @@ def run(*overrides: str, repetitions: bool = False) -> Any:
         raise InputError('Give each override as text, as in lqs.run("p=100,200").')
     discover(Path.cwd(), again=True)  # a notebook may have installed a package since
     lines = [line for line in overrides if line != "-m"]
-    sweep = Sweep(plan(Composer(), lines, True, Simulations()))
+    sweep = Sweep(plan(Composer(), lines, multirun=True))
     outcomes = sweep.run()
     for message in sweep.warnings(outcomes):
         warn(message)

@@ -20,6 +20,8 @@ REFERENCE = ROOT / "tests" / "reference"
 EXPECTED = json.loads((REFERENCE / "expected.json").read_text())
 DATA = ROOT.parent / "shared" / "data"
 needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="the public data in ../shared is absent")
+MILL = [ROOT / "examples/mill" / name for name in ("ingredients.csv", "record.csv")]
+MILL += ["--requirements", ROOT / "examples/mill/needs.csv"]
 LQS = [sys.executable, "-m", "lqs"]
 
 

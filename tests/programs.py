@@ -84,3 +84,14 @@ def with_ratio(low, high, noise, correlation=0.0, n=4):
     names = {"constraint_names": ["ca", "p", "ca/p"]}
     costs = rng.uniform(1, 2, 10)
     return lqs.Problem(costs, A=np.zeros((3, 10)), maximize=False, **limits, **names), values
+
+
+def with_measured_sides():
+    """A ranged ratio, a measured bound and measured costs."""
+    problem, values = with_ratio(0.9, 1.4, 0.3)
+    rng, whole = np.random.default_rng(1), np.full((4, 4, 11), np.nan)
+    whole[:, :3, :10], whole[:, 0, 10] = values, rng.normal(100, 2, 4)
+    whole[:, 3, :10] = rng.normal(problem.c, 0.05, (4, 10))
+    rows, columns = [*problem.labels[0], "cost"], [*problem.labels[1], "rhs"]
+    problem = problem.replace(variable_names=problem.labels[1])
+    return problem, lqs.Observations.of(whole).named(rows, columns)

@@ -16,8 +16,11 @@ import pytest
 from helpers import ROOT, finish, mlflow_server, results, runs, start, wait_for, write
 
 from lqs.cli.browse import _free_port
+from lqs.reports.view import METRICS
 
 pytestmark = pytest.mark.opt_in
+EXAMPLE = [ROOT / "examples" / name for name in ("feed.csv", "assays.csv")]
+WINDOW = {"width": 1400, "height": 900}
 FATAL = """
 import os, lqs
 
@@ -127,6 +130,13 @@ def test_a_plugin_gives_the_same_results_under_every_launcher(slurm, wheel, tmp_
         assert len(runs()) == 12
         assert found[0] == found[1] == found[2]
         shell(lqs, "report", "slurm")
+        for kind in ("solve", "validate"):
+            own = [lqs, kind, "-m", *EXAMPLE, "estimator=shrinkage", "target=ones,blocks"]
+            for launcher in ("basic", "slurm"):
+                shell(*own, f"launcher={launcher}", f"experiment_name={kind}_{launcher}")
+            latest = runs("FINISHED")
+            assert results(latest[:2]) == results(latest[2:4])
+        assert len(runs("FINISHED")) == 20
 
         endless = subprocess.Popen([*sweep, "launcher=slurm", "repetitions=1000000"])
         wait_for(lambda: runs("RUNNING"))
@@ -141,30 +151,28 @@ def test_a_plugin_gives_the_same_results_under_every_launcher(slurm, wheel, tmp_
     assert sorted(run.info.status for run in runs()) == ["FAILED", "FINISHED"]
 
 
-def test_the_page_that_ui_links_to_shows_the_runs(cli):
+@pytest.mark.parametrize("kind", ["simulation", "solve", "validate"])
+def test_the_page_that_ui_links_to_shows_the_metrics_without_scrolling(cli, kind):
     playwright = pytest.importorskip("playwright.sync_api")
     if not shutil.which("chromium"):
         pytest.skip("chromium is not on PATH")
-    cli("run -m approach=nominal,shrinkage p=10 repetitions=2")
+    command = ["run", "p=10,20", "repetitions=2"] if kind == "simulation" else [kind, *EXAMPLE]
+    settings = "method=chance", "method.confidence=0.6,0.8", "estimator=shrinkage,adaptive"
+    assert cli(*command, "-m", *settings).code == 0
     ui = start("ui")
     try:
         link = next(line for line in ui.stdout if "http://" in line).split()[-1]
         with playwright.sync_playwright() as driver:
             quiet = ["--disable-background-networking", "--disable-component-update"]
             browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
-            page = browser.new_page(viewport={"width": 1600, "height": 900})
+            page = browser.new_page(viewport=WINDOW)
             page.goto(link)
-            for run in runs():
-                playwright.expect(page.get_by_role("link", name=run.info.run_name)).to_be_visible(
-                    timeout=30_000
-                )
-            for run, key in itertools.product(runs(), ("relative_objective", "violation_ratio")):
-                row = page.locator(
-                    f"[row-id*='{run.info.run_id}'] [col-id='metrics.`{key}`']"
-                ).first
-                assert float(row.inner_text().rstrip(".…")) == pytest.approx(
-                    run.data.metrics[key], abs=1e-3
-                )
+            for run, key in itertools.product(runs(), METRICS[kind]):
+                cell = page.locator(f"[row-id*='{run.info.run_id}'] [col-id='metrics.`{key}`']")
+                playwright.expect(cell.first).to_be_in_viewport(ratio=0.95, timeout=30_000)
+                shown = float(cell.first.inner_text().rstrip(".…"))
+                assert shown == pytest.approx(run.data.metrics[key], rel=0.01, abs=1e-3)
+            page.screenshot(path="page.png")
     finally:
         ui.send_signal(signal.SIGINT)
         assert finish(ui)[0] == 0

@@ -29,7 +29,11 @@ def test_no_package_uses_anothers_underscored_names():
                 assert own or not any(private(alias.name) for alias in node.names), path
     ours = [(name, package) for name, package in used if private(name or "") and name in defined]
     assert len(ours) > 100
-    for name in ("_solved", "_explain"):  # a decision's private arguments, which methods fill in
+    for name in (
+        "_solved",
+        "_explain",
+        "_rows",
+    ):  # a decision's private arguments, which methods fill in
         defined[name].add("methods")
     assert [(name, package) for name, package in ours if package not in defined[name]] == []
 

@@ -5,16 +5,21 @@ from pathlib import Path
 from typing import Any
 
 from lqs.data.binding import check_coverage
-from lqs.data.errors import collected_warnings
+from lqs.data.errors import collected_warnings, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.data.reading import Reading
 from lqs.files.grids.text import kind
 from lqs.files.measurements.read import has_measurements, read_measurements
 from lqs.files.models.read import SOLVER_FORMATS, read_model
+from lqs.files.models.recipe import read_recipe
 from lqs.files.models.shares import misread_shares
 from lqs.files.options import Options
 from lqs.files.vocabulary import AMOUNT
+from lqs.methods.base import Method
+from lqs.methods.ours.given import Given
+
+ROUNDED = 1e-3  # of a total: as far as rounded amounts may miss it
 
 
 @dataclass(frozen=True)
@@ -29,13 +34,18 @@ class Source:
     def paths(self) -> list[Path]:
         return [Path(file).expanduser() for file in (*self.files, self.requirements) if file]
 
-    def read(self) -> tuple[Problem, Observations | None]:
-        model, *measurements = self.files
-        return read_inputs(model, measurements or None, self.options, self.requirements)
+    def read(self, has_recipe: bool = False) -> tuple[Problem, Observations | None]:
+        model, *others = self.files
+        return read_inputs(model, others or None, self.options, self.requirements, True, has_recipe)
 
 
 def read_inputs(
-    model: Any, measurements: Any, options: Options, requirements: Any = None, whole: bool = True
+    model: Any,
+    measurements: Any,
+    options: Options,
+    requirements: Any = None,
+    whole: bool = True,
+    has_recipe: bool = False,
 ) -> tuple[Problem, Observations | None]:
     """Without `measurements`, those in the model's own workbook are used, if it has any.
 
@@ -55,8 +65,26 @@ def read_inputs(
         is_object or (isinstance(model, str | Path) and kind(Path(model)) in SOLVER_FORMATS)
     ):
         check_coverage(problem, None)
-    options.check_roles(reading_of(problem, observations), problem.labels[0])
+    of_recipe = [text for text, role in options.roles.items() if role == AMOUNT and has_recipe]
+    options.check_roles(reading_of(problem, observations), [*problem.labels[0], *of_recipe])
     return problem, observations
+
+
+def read_given(
+    given: Any, problem: Problem, like: Method, options: Options
+) -> tuple[Method, Problem]:
+    """The method that takes this recipe as it is, and the problem with its table's reading."""
+    x, table = read_recipe(given, problem, options)
+    totals = {total for total in reading_of(problem, None).shares.values() if total > 0}
+    for total in (total for total in totals if abs(x.sum() / total - 1) > ROUNDED):
+        warn(
+            f"The given amounts add up to {x.sum():g}, and the limits that are shares are judged "
+            f"against the model's total of {total:g}, so their values and risks are not this "
+            "blend's. Scale the recipe to that total."
+        )
+    if table is not None:
+        problem = problem.replace(reading=(problem.reading or Reading()).plus(Reading((table,))))
+    return Given(x, like), problem
 
 
 def reading_of(problem: Problem, observations: Observations | None) -> Reading:

@@ -7,7 +7,6 @@ from lqs.cli.commands import DONE, Parser
 from lqs.cli.sweeping import carry_out
 from lqs.config.composition import Composer
 from lqs.sweeps.plan import plan
-from lqs.sweeps.repetitions import Simulations
 
 EXAMPLES = """examples:
   lqs run experiment=quickstart
@@ -65,4 +64,4 @@ def main(arguments: list[str]) -> int:
             options.overrides, options.cfg, options.info, options.package, options.resolve
         )
         return DONE
-    return carry_out(plan(composer, options.overrides, options.multirun, Simulations()))
+    return carry_out(plan(composer, options.overrides, options.multirun))

@@ -37,6 +37,7 @@ EXAMPLES = """examples:
   lqs solve model.csv measurements.csv
   lqs solve ingredients.csv lab.xlsx --requirements needs.csv --out results
   lqs solve model.mps measurements.csv method=chance method.confidence=0.9 scope=batch
+  lqs solve model.csv measurements.csv --given recipe.csv
   lqs solve -m model.csv measurements.csv method=chance method.confidence=0.6,0.8,0.95
 
 Settings (key=value) choose the estimator, target, method and solver; see `lqs list`.
@@ -55,6 +56,9 @@ def solve(arguments: list[str]) -> int:
     parser.add_argument(
         "--advise", type=int, metavar="K", help="say where K more samples would buy most"
     )
+    parser.add_argument(
+        "--given", metavar="FILE", help="solve nothing; give the cost and risk of this recipe"
+    )
     parser.add_argument("--json", action="store_true", help="print one JSON object, for programs")
     options = parser.parse_intermixed_args(arguments)
     files, overrides = files_and_settings(parser, options.inputs)
@@ -63,12 +67,16 @@ def solve(arguments: list[str]) -> int:
         return sweep(SOLVE, source, overrides, options)
     if options.tradeoff and not options.out:
         parser.error("--tradeoff needs observations and --out")
+    if options.given and (options.tradeoff or options.advise):
+        parser.error("--tradeoff and --advise are for a solved recipe, so leave out --given")
     if options.advise is not None and options.advise < 1:
         parser.error("--advise needs a number of samples, at least 1")
 
     with guarded() as warnings, sharing({}):
         analysis = Analysis("method", overrides, Composer("solve", options.config_dir))
-        problem, observations = source.read()
+        problem, observations = source.read(has_recipe=bool(options.given))
+        if options.given:
+            problem = analysis.take_given(options.given, problem, source)
         if options.tradeoff and observations is None:
             parser.error("--tradeoff needs observations and --out")
         with progress.solving() as watch:
@@ -77,7 +85,8 @@ def solve(arguments: list[str]) -> int:
             seconds = time.perf_counter() - started
         analysis.params |= solver_params(analysis.component, problem, observations)
         record = results.as_record(problem, decision, []) | _advice(decision, options.advise)
-        priced = options.out and observations is not None and not watch.interrupted
+        priced = options.out and observations is not None
+        priced = priced and not (watch.interrupted or options.given)
         curve, asked, unprotected = (
             _safety(analysis, problem, observations, decision, options.tradeoff)
             if priced
@@ -92,7 +101,7 @@ def solve(arguments: list[str]) -> int:
             results.write_decision(scratch, problem, decision, record)
             write_page(
                 scratch / "report.html",
-                f"Decision for {Path(files[0]).name}",
+                f"{'The given recipe' if options.given else 'Decision'} for {Path(files[0]).name}",
                 decision,
                 record,
                 curve,

@@ -29,6 +29,10 @@ class Margins(ABC):
         """Each row's gradient at x: what it takes, added to the row, to use the margin up."""
 
     @abstractmethod
+    def kinks(self, x: Array, weights: Array) -> Array:
+        """For each variable at zero: how much faster than by `slopes` weights'margins rises."""
+
+    @abstractmethod
     def restrict(self, rows: Array, columns: Array | None = None) -> Self:
         """The margins of some rows, when all variables but `columns` are zero."""
 
@@ -55,6 +59,10 @@ class Norms(Margins):
         for loading in rows.loadings:
             found = found + scaled(loading @ x, loading)
         return scaled(ratio(rows.scale**2, rows(x)), found)
+
+    def kinks(self, x: Array, weights: Array) -> Array:
+        rows = np.flatnonzero(weights * (self(x) == 0))
+        return (x == 0) * (weights[rows] @ self.restrict(rows).entrywise())
 
     @abstractmethod
     def factors(self) -> tuple[sparse.csr_array, Array, Array]:

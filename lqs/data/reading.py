@@ -142,6 +142,10 @@ class Reading:
         The requirements that were read as shares of the total, each with that total.
     row_names : tuple of str
         Those of a model's table, bounds and remarks included.
+    limit_units : mapping
+        The unit of each constraint's limits, as they were written.
+    confidences : mapping
+        Those that a column beside the requirements asks for.
     """
 
     tables: tuple[Table, ...] = ()
@@ -150,6 +154,8 @@ class Reading:
     dry_matter: Array | None = None
     shares: Mapping[str, float] = field(default_factory=dict)
     row_names: tuple[str, ...] = ()
+    limit_units: Mapping[str, str] = field(default_factory=dict)
+    confidences: Mapping[str, float] = field(default_factory=dict)
 
     def plus(self, other: "Reading | None") -> "Reading":
         """With another's tables. Of two accounts of one sheet, that which uses it stands."""

@@ -14,12 +14,17 @@ OTHER_UNITS = 30.0  # times the other variables, in every row and in the objecti
 MOST_COMPARED = 200  # variables
 
 
-def span(observations: Observations) -> tuple[str, ...]:
-    """The dates of the record, as what is assumed."""
+def dates(observations: Observations) -> tuple[str, ...]:
+    """The record's first and last, if it has any."""
     if DATE not in observations.tags:
         return ()
-    dates, shown = observations.tags[DATE], observations.calendar.shown
-    first, last = shown(np.nanmin(dates)), shown(np.nanmax(dates))
+    days, shown = observations.tags[DATE], observations.calendar.shown
+    return shown(np.nanmin(days)), shown(np.nanmax(days))
+
+
+def span(observations: Observations) -> tuple[str, ...]:
+    """The dates of the record, as what is assumed."""
+    first, last = dates(observations) or ("", "")
     return (f"the future varies as the record does, from {first} to {last}",) * (first != last)
 
 

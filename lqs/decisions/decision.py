@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from lqs.data import checks
-from lqs.decisions import advice, presentation
+from lqs.decisions import advice, presentation, summary
 from lqs.decisions.outcome import Outcome
 
 
@@ -18,7 +18,8 @@ class Decision(Outcome):
     ----------
     status : str
         ``optimal``, ``infeasible``, ``unbounded``, ``failed``, or for an answer that stopped
-        early, ``time_limit``, ``gap_limit``, ``interrupted`` or ``inaccurate``.
+        early, ``time_limit``, ``gap_limit``, ``interrupted`` or ``inaccurate``. It is ``given``
+        for a decision that you brought.
     activity, slack, duals : (m,) arrays
         Each row's estimated value; its distance from the nearer bound, less any margin; and its
         shadow price (None for integer programs).
@@ -47,13 +48,23 @@ class Decision(Outcome):
 
     @property
     def variables(self) -> Any:
-        """A pandas frame with a row for each variable."""
+        """A pandas frame with a row for each variable.
+
+        `total_cost` is `price` times `value`, and `share` its part of all values. `reduced_cost` is
+        the objective's change for one more unit, margins included. An unused variable would enter
+        at its `entry_price`. `cost` is another name for `price`.
+        """
         return presentation.variables(self)
 
     @property
     def constraints(self) -> Any:
-        """A pandas frame with a row for each constraint."""
+        """A pandas frame with a row for each constraint. `dual` is for one more of its `unit`."""
         return presentation.constraints(self)
+
+    @property
+    def broken(self) -> list[str]:
+        """The exact limits that a given decision breaks: those of variables, then constraints."""
+        return [name for name, _ in summary.broken_limits(self)]
 
     def advise(self, samples: int) -> Any:
         """How many of `samples` more to take of each variable, as a pandas series.

@@ -16,6 +16,17 @@ from lqs.decisions.risk import Risk
 from lqs.estimators.estimate import Estimate
 from lqs.estimators.uncertainty.posterior import SCOPES
 
+GIVEN = "given"  # the status of a decision that the user brought
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The ordinary problem that a method handed to its solver, whatever came of it."""
+
+    problem: Problem
+    matrix: Matrix
+    margins: Margins | None
+
 
 @dataclass(frozen=True, eq=False)
 class Solved:
@@ -32,6 +43,7 @@ class Solved:
     duals: Array | None = None
     origin: Array | None = None
     ratio_rows: Array = field(default_factory=lambda: np.zeros(0, int))  # the model's
+    reduced_costs: Callable[[], Array] | None = None
 
     def risk(self, scope: str) -> Risk | None:
         if (posterior := self.estimate.posterior) is None:
@@ -68,6 +80,7 @@ class Outcome:
     reading: Reading | None = None
     _solved: Solved | None = None
     _explain: Callable[[], list[str]] | None = None
+    _rows: Rows | None = None
 
     @cached_property
     def risk(self) -> Risk | None:
@@ -97,6 +110,10 @@ class Outcome:
             )
             matrix = matrix + scaled(towards, solved.margins.slopes(solved.x))
         return matrix[: self.problem.shape[0], : self.problem.shape[1]]
+
+    def formulated(self) -> Rows | None:
+        """None for a plugin that solved without `Formulation`."""
+        return self._rows
 
     def row_errors(self, scope: str | None = None) -> Array | None:
         """The standard error of each row's value; NaN for a ratio."""

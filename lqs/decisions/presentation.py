@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 
 from lqs.data.checks import Array
-from lqs.decisions import summary
+from lqs.decisions import prices, summary
 from lqs.decisions.outcome import Outcome
 
 
 def variables(decision: Outcome) -> Any:
     columns = {"value": decision.x}
     if problem := decision.problem:
+        # `cost` was released as the price, so the cost of the whole amount needs another name.
         columns |= {"lower": problem.lower, "upper": problem.upper, "cost": problem.c}
+        figures = prices.of_variables(decision, problem)
+        columns |= {"total_cost" if key == "cost" else key: v for key, v in figures.items()}
     return _frame(decision, 1, columns)
 
 
@@ -27,6 +30,7 @@ def constraints(decision: Outcome) -> Any:
     columns |= {"slack": decision.slack, "dual": decision.duals}
     columns["violation_probability"] = summary.probabilities(decision, risk)
     columns["expected_excess"] = None if risk is None else risk.expected_excess
+    columns |= {"unit": prices.RowUnits.of(problem).as_solved} if problem else {}
     return _frame(decision, 0, columns)
 
 

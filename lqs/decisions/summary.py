@@ -6,8 +6,9 @@ import numpy as np
 
 from lqs.data.checks import Array
 from lqs.data.names import listing
-from lqs.decisions.outcome import Outcome
-from lqs.decisions.risk import Risk
+from lqs.decisions.outcome import GIVEN, Outcome
+from lqs.decisions.prices import RowUnits
+from lqs.decisions.risk import FEASIBILITY, Risk
 from lqs.estimators.estimate import Estimate
 
 MOST_ROWS = 40
@@ -26,13 +27,16 @@ def lines(decision: Outcome) -> Iterator[tuple[str, str]]:
     if decision.objective is not None:
         goal = (
             ""
-            if decision.problem is None
+            if decision.problem is None or decision.status == GIVEN
             else (" (minimum)", " (maximum)")[decision.problem.maximize]
         )
         yield "Objective", f"{decision.objective:.10g}{goal}"
     if decision.expected_objective is not None:
         expected = f"{decision.expected_objective:.6g} ± {decision.objective_error:.2g}"
         yield "", f"the costs are measured: expect {expected} (one standard error)"
+    if decision.status == GIVEN:
+        breaches = [words for _, words in broken_limits(decision)] or ["no exact limit"]
+        yield from (("" if k else "Breaks", words) for k, words in enumerate(breaches[:MOST_ROWS]))
     yield from (("" if k else "Read", note) for k, note in enumerate(decision.notes))
     if decision.estimate is not None:
         yield from estimate_lines(decision.estimate)
@@ -78,6 +82,27 @@ def _margin(decision: Outcome) -> Iterator[tuple[str, str]]:
             "Margin",
             f"each row holds with a probability of at least {_at_least(notes['confidence'])}",
         )
+        if higher := notes.get("higher_confidences"):
+            yield "", listing((f"{row} {_at_least(level)}" for row, level in higher.items()), 12)
+
+
+def broken_limits(decision: Outcome) -> Iterator[tuple[str, str]]:
+    """Each exact limit that the decision breaks: its name, and a sentence."""
+    problem, x = decision.problem, decision.x
+    if problem is None or x is None or decision.activity is None:
+        return
+    per, exact = RowUnits.of(problem).per, ~measured_rows(decision)
+    rows = np.where(exact, decision.activity, np.nan), problem.row_lower, problem.row_upper
+    for names, (values, low, high) in (
+        (problem.labels[1], (x, problem.lower, problem.upper)),
+        (problem.labels[0], (part / per for part in rows)),
+    ):
+        room = FEASIBILITY * np.maximum(np.abs(values), min(1, np.abs(x).max()))
+        for i in np.flatnonzero((values < low - room) | (values > high + room)):
+            side, limit = ("above", high[i]) if values[i] > high[i] else ("below", low[i])
+            yield names[i], f"{names[i]} is {values[i]:.7g}, {side} its limit of {limit:.7g}"
+    for j in np.flatnonzero(problem.integer & (np.abs(x - np.round(x)) > FEASIBILITY)):
+        yield problem.labels[1][j], f"{problem.labels[1][j]} is {x[j]:.7g}, not a whole number"
 
 
 def _at_least(probability: float) -> str:
@@ -153,6 +178,12 @@ def probabilities(decision: Outcome, risk: Risk | None) -> Array | None:
     )
 
 
+def binding(decision: Outcome) -> Array:
+    assert decision.slack is not None
+    assert decision.activity is not None
+    return decision.slack <= BINDING * (np.abs(decision.activity) + 1e-3)
+
+
 def tables(decision: Outcome) -> Iterator[tuple[str, list[list[str]]]]:
     """Titles and tables, whose first row is the header."""
     problem, activity, slack = decision.problem, decision.activity, decision.slack
@@ -164,26 +195,34 @@ def tables(decision: Outcome) -> Iterator[tuple[str, list[list[str]]]]:
     yield f"Nonzero variables ({len(rows)} of {len(x)})", [["variable", "value"], *rows]
     if problem is None or activity is None or slack is None:
         return
-    binding, chances = slack <= BINDING * (np.abs(activity) + 1e-3), risk_words(decision)
+    is_binding, chances = binding(decision), risk_words(decision)
     header = ["constraint", "value", "bound", "shadow price", *["P(violated)"] * bool(chances)]
 
+    units = RowUnits.of(problem)
+
     def row(i: int) -> list[str]:
-        low, high = problem.row_lower[i], problem.row_upper[i]
+        low, high, per = problem.row_lower[i], problem.row_upper[i], units.per[i]
         sign, bound = ("<=", high) if high - activity[i] < activity[i] - low else (">=", low)
+        duals = decision.duals
         return [
-            problem.labels[0][i],
-            f"{activity[i]:.6g}",
-            f"{'=' if low == high else sign} {bound:.6g}",
-            "–" if decision.duals is None else f"{decision.duals[i] * binding[i] + 0.0:.4g}",
+            units.titled(problem.labels[0][i], i),
+            f"{activity[i] / per:.6g}",
+            f"{'=' if low == high else sign} {bound / per:.6g}",
+            "–" if duals is None else f"{duals[i] * per * is_binding[i] + 0.0:.4g}",
             *chances[i : i + 1],
         ]
 
-    title = f"Binding constraints ({binding.sum()} of {len(binding)})"
-    yield title, [header, *map(row, np.flatnonzero(binding).tolist())]
+    if decision.status == GIVEN:  # nothing binds a decision that was not solved for
+        listed = np.flatnonzero(measured_rows(decision) & np.isfinite(slack)).tolist()
+        rows = [header, *map(row, listed)]
+        yield "Measured constraints", [cells[:3] + cells[4:] for cells in rows]
+        return
+    title = f"Binding constraints ({is_binding.sum()} of {len(is_binding)})"
+    yield title, [header, *map(row, np.flatnonzero(is_binding).tolist())]
     if (
         chances
         and decision.risk
-        and (risky := ~binding & (decision.risk.probability >= NOTABLE_RISK)).any()
+        and (risky := ~is_binding & (decision.risk.probability >= NOTABLE_RISK)).any()
     ):
         yield "Not binding, but at risk", [header, *map(row, np.flatnonzero(risky).tolist())]
 

@@ -15,7 +15,7 @@ from lqs.files.grids.sheets import heading, label
 CONSTRAINT, VARIABLE, VALUE, STATISTIC = "constraint", "variable", "value", "statistic"
 UNIT, BASIS, DRY_MATTER, MOISTURE = "unit", "basis", "dry_matter", "moisture"
 PRICE, PROFIT, MIN, MAX, EQUAL, STOCK = "price", "profit", "min", "max", "equal", "stock"
-INTEGER = "integer"
+INTEGER, CONFIDENCE = "integer", "confidence"
 MEAN, SD, SE, COUNT, OTHER = "mean", "sd", "se", "n", "other"
 AMOUNT, SHARE = "amount", "share"  # of a requirement's row: how its limits count
 LABELS = (SAMPLE, LOT, RUN, DATE, REPLICATE)
@@ -23,7 +23,7 @@ LIMITS, STATISTICS = (MIN, MAX, EQUAL), (MEAN, SD, SE, COUNT)
 OF_MEASUREMENTS: tuple[str, ...] = (CONSTRAINT, VARIABLE, VALUE, *LABELS, *STATISTICS, STATISTIC)
 OF_MEASUREMENTS += (UNIT, BASIS, DRY_MATTER, MOISTURE)
 OF_MODELS = (PRICE, PROFIT, *LIMITS, STOCK, INTEGER)
-ROLES = (*OF_MEASUREMENTS, *OF_MODELS, AMOUNT, SHARE, UNUSED)
+ROLES = (*OF_MEASUREMENTS, *OF_MODELS, CONFIDENCE, AMOUNT, SHARE, UNUSED)
 AS_FED, DRY = "as fed", "dry matter"
 
 
@@ -57,6 +57,7 @@ MODEL_FILLERS = _words(
     "required requirement req quantity qty value content spec at to on in of the mix blend recipe "
     "ration diet formula unit purchase ingredient feed current"
 )
+CONFIDENCE_WORDS = _words("confidence probability reliability certainty assurance")
 # A heading with one of these might bind the recipe, though it is not understood.
 HINTS = {*MODEL_WORDS} | _words(
     "limit bound inclusion allowed supply capacity target quota qty quantity"
@@ -76,6 +77,7 @@ LABEL_FILLERS = _words("id no nr num number code ref reference name label of on 
 LATER_DATES = _words("analysis analysed analyzed test tested report reported entry entered expiry")
 PERIODS = ("year", "month", "week", "day")
 NAME_WORDS = _words("ingredient feed food material variable name nutrient constraint")
+AMOUNT_WORDS = _words("value amount quantity qty inclusion weight kg")  # in a recipe
 BOOKKEEPING = re.compile(
     r"(.*[ _])?(id|no\.?|nr\.?|number|code|date|time|year|month|day|index|lot|batch|lod|loq)"
     r"|#|unnamed: \d+"
@@ -184,6 +186,12 @@ def model_role(text: str) -> str | None:
     if roles == {MAX, STOCK}:
         return STOCK
     return roles.pop() if len(roles) == 1 else None
+
+
+def is_confidence(text: str) -> bool:
+    """Beside requirements: the probability with which each must hold."""
+    words = set(words_of(parse(text).name)) - MODEL_FILLERS
+    return len(words) == 1 and words <= CONFIDENCE_WORDS
 
 
 def might_bind(text: str) -> bool:

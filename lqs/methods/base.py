@@ -6,6 +6,7 @@ from typing import Any, ClassVar
 from lqs.data import checks
 from lqs.data.checks import Array
 from lqs.data.component import Component
+from lqs.data.errors import warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.data.sharing import sharing
@@ -47,6 +48,7 @@ class Method(Component):
 
     risk_from: str = "auto"
     has_margins: bool = False
+    takes_confidences: bool = False  # those of a column in the model
     takes_observations: ClassVar[bool] = False
 
     def solve(self, problem: Problem, observations: Any = None) -> Decision:
@@ -75,6 +77,11 @@ class Method(Component):
 
 def run_method(method: Method, problem: Problem, observations: Any) -> Decision:
     """`method.solve`, for the commands, which complete a plugin's own `solve` in every case."""
+    if problem.reading and problem.reading.confidences and not method.takes_confidences:
+        warn(
+            "The model's confidence column has no effect on this decision. Use method=chance, "
+            "without a budget or a joint probability."
+        )
     if type(method).__module__.startswith("lqs."):
         return method.solve(problem, observations)
     with sharing(None):  # a plugin may change its estimate in place

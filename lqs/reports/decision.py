@@ -1,13 +1,12 @@
 """One decision as a page for a colleague."""
 
 import tempfile
-from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from lqs.decisions import summary
+from lqs.decisions import briefing
 from lqs.decisions.decision import Decision
 from lqs.files.output.tables_writer import write_csv
 from lqs.reports import decision_figures
@@ -16,7 +15,6 @@ from lqs.reports.pages import render
 
 MOST_ROWS = 2000
 USUAL = 0.95  # confidence
-ABOUT_DATA = ("Read", "Estimate", "Risk from", "Found", "Assumed")
 
 
 def write_page(
@@ -28,25 +26,32 @@ def write_page(
     unprotected: float | None,
 ) -> None:
     """`curve` is the objective at each confidence, and `unprotected` that without any margin."""
-    lines = [list(line) for line in summary.lines(decision)]
-    starts = [k for k, (label, _) in enumerate(lines) if label] + [len(lines)]
-    said = {lines[a][0]: [words for _, words in lines[a:b]] for a, b in pairwise(starts)}
+    problem, is_solved = decision.problem, decision.x is not None
+    assert problem is not None
+    said: dict[str, list[str]] = {}
+    for label, words in briefing.facts(decision):
+        said.setdefault(label, []).append(words)
+    tables = {}
+    if is_solved:
+        tables = {
+            which: briefing.variables(decision, problem, which) for which in ("used", "unused")
+        }
+        tables["at_risk"] = briefing.limits(decision, problem, only_at_risk=True)
+        tables["limits"] = briefing.limits(decision, problem)
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
-        drawn = decision.x is not None and decision_figures.constraints(
-            folder / "constraints.png", decision
-        )
+        drawn = is_solved and decision_figures.constraints(folder / "constraints.png", decision)
         if curve:
             draw_tradeoff(folder, curve, record)
         page = render(
             Path(__file__).with_name("decision.html"),
             folder,
             title=title,
-            outcome={key: words for key, words in said.items() if key not in ABOUT_DATA},
-            data={key: words for key, words in said.items() if key in ABOUT_DATA},
+            headline={label: [words] for label, words in briefing.headline(decision, problem)},
+            outcome={key: words for key, words in said.items() if key not in briefing.ABOUT_DATA},
+            data={key: words for key, words in said.items() if key in briefing.ABOUT_DATA},
             warnings=record["warnings"],
-            variables=next((rows[: MOST_ROWS + 1] for _, rows in summary.tables(decision)), []),
-            constraints=_constraints(decision)[: MOST_ROWS + 1],
+            **{name: table.as_text(MOST_ROWS) for name, table in tables.items()},
             cut=max(len(record["x"]), len(record["constraints"])) > MOST_ROWS and MOST_ROWS,
             drawn=drawn,
             history=draw_history(folder / "history.png", decision),
@@ -64,36 +69,6 @@ def draw_tradeoff(folder: Path, curve: list[dict[str, Any]], record: dict[str, A
     decision_figures.tradeoff(folder / "tradeoff.png", curve, None if None in chosen else chosen)
 
 
-def _constraints(decision: Decision) -> list[list[str]]:
-    if decision.x is None:
-        return []
-
-    def shown(value: float, style: str = ".6g") -> str:
-        return f"{value:{style}}" if np.isfinite(value) else "–"
-
-    risks = {
-        f"P(violated), {what}": words
-        for scope, what in summary.SCOPE_WORDS.items()
-        if (words := summary.risk_words(decision, scope))
-    }
-    rows = [
-        [
-            name,
-            shown(row.lower),
-            shown(row.activity),
-            shown(row.upper),
-            shown(row.standard_error, ".3g"),
-            shown(row.dual, ".4g"),
-            *(words[i] for words in risks.values()),
-        ]
-        for i, (name, row) in enumerate(decision.constraints.head(MOST_ROWS).iterrows())
-    ]
-    return [
-        ["constraint", "at least", "value", "at most", "standard error", "shadow price", *risks],
-        *rows,
-    ]
-
-
 def _price(decision: Decision, unprotected: float | None, curve: list[dict[str, Any]]) -> str:
     if decision.objective is None or unprotected is None:
         return ""
@@ -104,8 +79,8 @@ def _price(decision: Decision, unprotected: float | None, curve: list[dict[str, 
 
     if not np.isclose(decision.objective, unprotected, rtol=1e-9, atol=0):
         return (
-            f"Without any margin the objective would be {unprotected:.6g}. This decision gives up "
-            f"{worse(decision.objective)} for its safety."
+            f"Without any margin the total would be {briefing.shown(unprotected)}. This recipe "
+            f"gives up {worse(decision.objective)} for its safety."
         )
     safest = max(
         (point for point in curve if point["confidence"] <= USUAL),
@@ -113,8 +88,8 @@ def _price(decision: Decision, unprotected: float | None, curve: list[dict[str, 
         default=None,
     )
     if safest is None or safest["confidence"] == 0.5:
-        return "This decision gives up nothing for a margin."
+        return "This recipe gives up nothing for a margin."
     return (
-        f"This decision has no margin. Keeping each constraint with {safest['confidence']:.0%} "
+        f"This recipe has no margin. Keeping each limit with {safest['confidence']:.0%} "
         f"confidence would cost {worse(safest['objective'])}."
     )

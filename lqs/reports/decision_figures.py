@@ -12,7 +12,8 @@ from scipy import special
 from lqs.analysis.validation import Validation
 from lqs.decisions import summary
 from lqs.decisions.decision import Decision
-from lqs.reports.figures import TITLES, drawing
+from lqs.decisions.prices import RowUnits
+from lqs.reports.figures import drawing
 
 MOST_DRAWN = 16  # constraints
 BAND = 0.9
@@ -29,7 +30,10 @@ def constraints(path: Path, decision: Decision) -> bool:
     mean, batch = errors["mean"], errors["batch"]
     if problem is None or value is None or mean is None or batch is None or decision.risk is None:
         return False
-    rows = np.flatnonzero(summary.measured_rows(decision) & np.isfinite(value))
+    units = RowUnits.of(problem)
+    value, mean, batch = (part / units.per for part in (value, mean, batch))
+    is_limited = np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper)
+    rows = np.flatnonzero(summary.measured_rows(decision) & np.isfinite(value) & is_limited)
     rows = np.sort(rows[np.argsort(-decision.risk.probability[rows], kind="stable")[:MOST_DRAWN]])
     if not len(rows):
         return False
@@ -41,7 +45,7 @@ def constraints(path: Path, decision: Decision) -> bool:
         for axes, i in zip(figure.subplots(len(rows), squeeze=False)[:, 0], rows, strict=True):
             for scope, error, width, what in (
                 ("batch", batch, 14, "next batch"),
-                ("mean", mean, 6, "true mean"),
+                ("mean", mean, 6, "average"),
             ):
                 ends = value[i] + z * error[i] * np.array([-1, 1])
                 axes.plot(
@@ -52,8 +56,8 @@ def constraints(path: Path, decision: Decision) -> bool:
                     solid_capstyle="butt",
                     label=f"{what}, {BAND:.0%} range",
                 )
-            axes.plot(value[i], 0, "ko", markersize=5, label="estimate")
-            bounds = np.array([problem.row_lower[i], problem.row_upper[i]])
+            axes.plot(value[i], 0, "ko", markersize=5, label="expected")
+            bounds = np.array([problem.row_lower[i], problem.row_upper[i]]) / units.per[i]
             gaps = np.abs(bounds - value[i])
             reach = (
                 1.15
@@ -65,18 +69,21 @@ def constraints(path: Path, decision: Decision) -> bool:
             for bound, edge in zip(bounds, (left, right), strict=True):
                 if left <= bound <= right:
                     axes.axvspan(bound, edge, color="tab:red", alpha=0.12, linewidth=0)
-                    axes.axvline(bound, color="tab:red", label="bound")
+                    axes.axvline(bound, color="tab:red", label="limit")
             axes.set(xlim=(left, right), yticks=[])
             axes.grid(False)
             axes.tick_params(labelsize=8, pad=1)
             axes.ticklabel_format(axis="x", useOffset=False)
             axes.set_ylabel(
-                textwrap.fill(problem.labels[0][i][:48], 24), rotation=0, ha="right", va="center"
+                textwrap.fill(units.titled(problem.labels[0][i], int(i))[:48], 24),
+                rotation=0,
+                ha="right",
+                va="center",
             )
             axes.text(
                 1.02,
                 0.5,
-                f"{words['mean'][i]} for the mean\n{words['batch'][i]} for a batch",
+                f"{words['mean'][i]} on average\n{words['batch'][i]} in a batch",
                 transform=axes.transAxes,
                 va="center",
                 size=9,
@@ -89,7 +96,7 @@ def constraints(path: Path, decision: Decision) -> bool:
         figure.legend(
             entries.values(), entries.keys(), loc="outside lower center", ncols=4, frameon=False
         )
-        figure.suptitle("Each constraint's uncertain value, and its chance of being violated")
+        figure.suptitle("Each limit against its uncertain value, and its chance of being broken")
     return True
 
 
@@ -104,10 +111,14 @@ def tradeoff(
         sns.lineplot(curve, x=x, y=y, marker="o", estimator=None, label="by confidence", ax=axes)
         for point in curve.drop_duplicates(y).itertuples():
             spot = point.predicted_violation_ratio, point.objective
-            axes.annotate(f"{point.confidence:g}", spot, xytext=(6, 4), textcoords="offset points")
+            axes.annotate(
+                f"{100 * point.confidence:g}%", spot, xytext=(6, 4), textcoords="offset points"
+            )
         if chosen:
-            axes.plot(*chosen, "*", color="tab:red", markersize=14, label="this decision")
-        axes.set(xlabel=TITLES[x], ylabel="Objective", title="What safety costs")
+            axes.plot(*chosen, "*", color="tab:red", markersize=14, label="this recipe")
+        axes.set(
+            xlabel="Expected share of limits broken", ylabel="Total", title="What safety costs"
+        )
         axes.xaxis.set_major_formatter(PercentFormatter(1))
         axes.margins(0.08)
         axes.legend()

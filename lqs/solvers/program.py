@@ -49,6 +49,8 @@ class Solution:
     solver : str
     reason : str
         Why the status is ``inaccurate``.
+    reduced_costs : (p,) array, optional
+        For a margin that has kinks away from zero, where the duals do not settle them.
     """
 
     status: Status
@@ -57,6 +59,7 @@ class Solution:
     gap: float | None = None
     solver: str = ""
     reason: str = ""
+    reduced_costs: Array | None = None
     _judged: bool = False  # by `verdict`, which need not look again
 
 
@@ -142,6 +145,14 @@ class Program:
             upper=cone(self.upper, 1),
             offset=0.0,
         )
+
+    def reduced_costs(self, x: Array, duals: Array, known: Array | None = None) -> Array:
+        """The objective's rate of change as each variable rises, and the others adjust to it."""
+        found, rows = self.c - duals @ self.A, np.flatnonzero(duals)
+        if self.margin is not None and len(rows):
+            binding, weights = self.margin.restrict(rows), np.abs(duals[rows])
+            found = found + weights @ binding.slopes(x) + binding.kinks(x, weights)
+        return found if known is None else np.where(x == 0, found, known)
 
     def without_far_bounds(self) -> "Program":
         """Less the bounds that people write for "no limit", which throw interior-point methods.

@@ -43,6 +43,11 @@ def judged(solver: Solver, program: Program, answer: Solution) -> Solution:
     return _final(program, answer)
 
 
+def as_found(x: Array, solver: str) -> Solution:
+    """The end of a search whose steps were judged one by one, and which no one program states."""
+    return Solution(Status.OPTIMAL, x, solver=solver, _judged=True)
+
+
 def _has_norms(program: Program) -> bool:
     """Any other margin is solved as linear programs, which are judged one by one."""
     return program.margin is None or isinstance(program.margin, Norms)

@@ -1,7 +1,7 @@
 """The optimality conditions of a whole program, checked apart from any solver."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -112,6 +112,14 @@ def shortfalls(program: Program, x: Array) -> Array:
 def keeps_margins(program: Program, x: Array) -> bool:
     """Whether x is exact enough for the risk that its margins promise."""
     return bool(np.isfinite(x).all() and shortfalls(program, x).max(initial=0) <= 1)
+
+
+def confirmed(program: Program, found: Solution, tolerance: float = 1e-8) -> Solution | None:
+    """An accelerator's optimum, if it passes checks that are stricter than the verdict's own."""
+    x, duals = found.x, found.duals
+    if x is None or duals is None or not is_optimal(program, x, duals, tolerance):
+        return None
+    return replace(found, _judged=True) if keeps_margins(program, x) else None
 
 
 def broken_rows(program: Program, x: Array) -> Array:

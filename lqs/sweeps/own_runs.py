@@ -37,7 +37,7 @@ class Result:
         status, solved = str(printed["status"]), bool(printed["x"])
         numbers = {**printed["diagnostics"], **(printed["estimate"] or {}), **printed}
         numbers |= {"solve_time": seconds, "count/solved": solved, "count/unsolved": not solved}
-        numbers |= {f"count/{status}": 1} if status != "optimal" else {}
+        numbers |= {f"count/{status}": 1} if status not in ("optimal", "given") else {}
         return cls(printed, numbers, {"lqs.status": status}, {})
 
     @classmethod

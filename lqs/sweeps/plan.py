@@ -16,6 +16,7 @@ from lqs.data import checks
 from lqs.data.errors import InputError
 from lqs.sweeps.goal import KNOWN, Goal
 from lqs.sweeps.jobs import Job, Maker
+from lqs.sweeps.repetitions import Simulations
 
 GRID_SWEEPERS = ("GridSweeper", "BasicSweeper")
 NOT_SWEPT = ("experiment", "launcher", "tracking", "optimize")
@@ -51,7 +52,11 @@ class Plan:
         return self.hydra.sweeper._target_.endswith(GRID_SWEEPERS)
 
 
-def plan(composer: Composer, arguments: list[str], multirun: bool, maker: Maker) -> Plan:
+def plan(
+    composer: Composer, arguments: list[str], multirun: bool, maker: Maker | None = None
+) -> Plan:
+    """By default, of simulations."""
+    maker = maker or Simulations()
     given = grammar.parse(arguments, composer.loader)
     # These choose the launcher, the sweeper and a preset's sweep; components play no part.
     steering = [o for o in given if not o.is_sweep_override() and _steers(composer, o)]

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from lqs.analysis.inputs import Source
+from lqs.analysis.inputs import Source, read_given
 from lqs.config import identity, overrides
 from lqs.config.composition import Composer
 from lqs.config.keys import warn_of_unused
@@ -13,6 +13,7 @@ from lqs.config.sources import file_hash
 from lqs.data.component import Component
 from lqs.data.errors import InputError, warn
 from lqs.data.problem import Problem
+from lqs.decisions.outcome import GIVEN
 from lqs.estimators.base import name_of
 from lqs.methods.reductions.expansion import estimator_of
 from lqs.sweeps import own_runs
@@ -24,7 +25,8 @@ from lqs.tracking.store import Store
 class Analysis:
     """The `method` or `estimator` that some overrides choose.
 
-    `objects` are components that take the place of a group's option.
+    `objects` are components that take the place of a group's option, and `arguments` that of
+    the component's own.
     """
 
     def __init__(
@@ -33,6 +35,7 @@ class Analysis:
         lines: list[str],
         composer: Composer,
         objects: Mapping[str, Component] | None = None,
+        arguments: Mapping[str, Any] | None = None,
     ) -> None:
         for override in overrides.parse(lines):
             if override.is_sweep_override():
@@ -43,6 +46,7 @@ class Analysis:
         config, objects = composer.compose(lines), dict(objects or {})
         composer.warn_of_added(lines, [config])
         settings = resolve(composer, config, (role,))
+        settings[role] |= arguments or {}
         for fault in composer.plugins.faults:
             warn(fault)
         identity.plugin_files(settings)
@@ -54,6 +58,13 @@ class Analysis:
         self.params |= {group: name_of(component) for group, component in objects.items()}
         self.inputs: list[Path] = identity.input_files(settings)
         self._settings, self._config = settings, config
+
+    def take_given(self, file: str, problem: Problem, source: Source) -> Problem:
+        """From now on the component solves nothing. The problem gets the file's reading."""
+        self.component, problem = read_given(file, problem, self.component, source.options)
+        self.inputs.append(path := Path(file).expanduser())
+        self.params |= {"approach": GIVEN, "given.path": file, "given.sha256": file_hash(path)}
+        return problem
 
     def log(self, kind: str, source: Source, problem: Problem, result: own_runs.Result) -> None:
         """A store that fails costs a warning, never the result."""

@@ -1,6 +1,7 @@
 """Running one job, in whatever process or host the launcher chose."""
 
 import ctypes
+import gc
 import importlib
 import os
 import platform
@@ -127,6 +128,7 @@ def warm_up(parent: str) -> None:
     _serve(parent)
     prepare_environment()
     importlib.import_module("mlflow.store.tracking.sqlalchemy_store")
+    gc.freeze()  # the libraries' objects live for good, so collections need not walk them
 
 
 def reused(job: Job, run: Any) -> Record:

@@ -171,7 +171,7 @@ def test_users_text_stays_text_in_the_workbook_and_the_page(cli):
         write(name, source.read_text().replace("lot_13", "=1+1<script>"))
     record = json.loads(cli("solve m.csv l.csv tracking=off --json --out r").out)
     cells = {row[0].value: row for row in openpyxl.load_workbook("r/results.xlsx")["Decision"]}
-    name, value = cells["=1+1<script>"]
+    name, value, *_ = cells["=1+1<script>"]
     assert (name.data_type, value.value) == ("s", record["x"]["=1+1<script>"])
     page = Path("r/report.html").read_text()
     assert ("<script>" in page, "=1+1&lt;script&gt;" in page) == (False, True)

@@ -88,7 +88,11 @@ def test_a_sweep_from_python_and_its_view(store):
     key = view.save(store, experiment)
     tags = store.client.get_experiment(experiment).tags
     columns = json.loads(tags[f"mlflow.sharedViewState.{key}"])["selectedColumns"]
-    assert columns[:3] == ["params.`approach`", "params.`p`", "metrics.`relative_objective`"]
+    assert [columns[0], *columns[-2:]] == [
+        "metrics.`relative_objective`",
+        "params.`approach`",
+        "params.`p`",
+    ]
     assert "violation_ratio" in tags["mlflow.note.content"]
 
 

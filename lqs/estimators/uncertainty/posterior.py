@@ -14,7 +14,6 @@ from lqs.data.cells import Cells, ratio
 from lqs.data.checks import Array, Matrix
 from lqs.data.errors import InputError
 from lqs.data.norms import Norms, RowNorms, SharedNorm
-from lqs.estimators.adaptive_steps.history_report import HistoryReport
 
 SCOPES = ("mean", "batch")
 BISECTIONS = 40
@@ -45,7 +44,7 @@ class Posterior:
         Rows that have no error only because nothing shows its size.
     source, reason : str
         The estimator whose model this is, and why that one was chosen. `lqs` fills them in.
-    history : what `Adaptive` found of lots and drift, for pages and advice; private
+    history : `Adaptive`'s `HistoryReport` of lots and drift, for pages and advice; private
     """
 
     mean: Matrix
@@ -59,7 +58,7 @@ class Posterior:
     unknown_rows: tuple[int, ...] = ()
     source: str = ""
     reason: str = ""
-    history: HistoryReport | None = field(default=None, repr=False, kw_only=True)
+    history: Any = field(default=None, repr=False, kw_only=True)
     _terms: tuple["Posterior", ...] = field(default=(), init=False, repr=False)
 
     @classmethod

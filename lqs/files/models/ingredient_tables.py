@@ -14,7 +14,18 @@ from lqs.files.model_names import ModelNames
 from lqs.files.models import limits
 from lqs.files.models.shares import is_concentration
 from lqs.files.options import Options
-from lqs.files.vocabulary import CONSTRAINT, LIMITS, NO, PRICE, PROFIT, UNIT, VALUE, VARIABLE, YES
+from lqs.files.vocabulary import (
+    CONFIDENCE,
+    CONSTRAINT,
+    LIMITS,
+    NO,
+    PRICE,
+    PROFIT,
+    UNIT,
+    VALUE,
+    VARIABLE,
+    YES,
+)
 
 NOT_UNDERSTOOD = "no requirement, limit or price has this name"
 MOST_NAMED = 6  # unused columns in the warning
@@ -30,7 +41,8 @@ def is_requirements(sheet: Sheet, options: Options) -> bool:
     others = [
         c
         for c in numeric
-        if not vocabulary.might_bind(c.heading) and not options.role_of(c.heading)
+        if not (vocabulary.might_bind(c.heading) or vocabulary.is_confidence(c.heading))
+        and not options.role_of(c.heading)
     ]
     return not others
 
@@ -48,7 +60,8 @@ def describe_requirements(sheet: Sheet, options: Options) -> Table:
             column.heading
         )
         role = role or vocabulary.measurement_role(column.heading)
-        is_known = role in (*LIMITS, UNIT)
+        role = CONFIDENCE if limits.is_confidence(column.heading, options) else role
+        is_known = role in (*LIMITS, UNIT, CONFIDENCE)
         columns.append(
             limits.with_role(column, role or "", options)
             if is_known

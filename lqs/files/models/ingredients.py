@@ -58,6 +58,8 @@ def read_ingredients(sheet: Sheet, requirements: Sheet, options: Options) -> Pro
     given = np.nonzero(~np.isnan(A))  # zeros are stored too: they are not blanks
     counts = {"ingredients": len(body), "book values": int(np.isfinite(values[:, 1:]).sum())}
     units = _units(sheet, stated, books)
+    needed = requirements.rows_of(needs_table)
+    confidences = limits.confidences(requirements, needs_table, needed, options)
     names = _names(sheet, table, vocabulary.VARIABLE)
     integer = whole is not None and [limits.is_whole(sheet, i, whole) for i in body]
     try:
@@ -70,7 +72,7 @@ def read_ingredients(sheet: Sheet, requirements: Sheet, options: Options) -> Pro
             integer=integer,
             variable_names=names,
             objective_name=heading(vocabulary.parse(price.heading).name),
-            reading=Reading((), units, basis, dry),
+            reading=Reading((), units, basis, dry, confidences=confidences),
         )
         problem = with_shares(problem, stated, bounds.percents, options)
     except InputError as error:

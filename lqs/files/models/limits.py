@@ -6,14 +6,25 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lqs.data.checks import Array
-from lqs.data.errors import warn
+from lqs.data.errors import InputError, warn
 from lqs.data.names import listing
-from lqs.data.reading import Column, where
+from lqs.data.reading import Column, Table, where
 from lqs.files import vocabulary
 from lqs.files.grids.numerals import MISSING, Numbers, read_numbers
 from lqs.files.grids.sheets import HEADER_WITHIN, Sheet, heading, label
 from lqs.files.options import Options
-from lqs.files.vocabulary import EQUAL, LIMITS, MAX, MIN, NO, OF_MODELS, STOCK, YES
+from lqs.files.vocabulary import (
+    CONFIDENCE,
+    CONSTRAINT,
+    EQUAL,
+    LIMITS,
+    MAX,
+    MIN,
+    NO,
+    OF_MODELS,
+    STOCK,
+    YES,
+)
 
 
 def role_of(cell: object, options: Options) -> str | None:
@@ -142,6 +153,30 @@ class Limits:
                 limits[0] = np.fmax(limits[0], np.where(own, values, np.nan))
             if role != MIN:
                 limits[1] = np.fmin(limits[1], np.where(own, values, np.nan))
+
+
+def is_confidence(cell: object, options: Options) -> bool:
+    given = options.role_of(cell)
+    return given == CONFIDENCE if given else vocabulary.is_confidence(label(cell))
+
+
+def confidences(
+    sheet: Sheet, table: Table, body: Sequence[int], options: Options
+) -> dict[str, float]:
+    """By the name of each row that has one. 0.99, 99 and 99% are the same."""
+    columns, name_at = table.having(CONFIDENCE), table.having(CONSTRAINT)[0].index
+    for column in columns[1:]:
+        raise InputError(f"{sheet.name}: {column.title} is a second confidence. Keep one.")
+    if not columns:
+        return {}
+    at = columns[0].index
+    levels = read_numbers(sheet, body, [at], options.decimal, options.missing).values[:, 0]
+    levels = np.where(levels > 1, levels / 100, levels)
+    for k in np.flatnonzero((levels < 0.5) | (levels >= 1))[:1]:
+        fault = f"a confidence must be at least 50% and below 100%; got {sheet.cell(body[k], at)}."
+        raise sheet.error(body[k], at, f"{fault} Correct it, or leave it blank.")
+    named = zip(sheet.column(name_at, body), levels.tolist(), strict=True)
+    return {label(name): level for name, level in named if level > 0}
 
 
 def is_switch(sheet: Sheet, body: list[int], column: Column) -> bool:

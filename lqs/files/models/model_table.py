@@ -79,6 +79,7 @@ def read_table(sheet: Sheet, options: Options) -> Problem:
     whole = INTEGER in special and [limits.is_whole(sheet, special[INTEGER], j) for j in columns]
     stated = np.nonzero(~np.isnan(coefficients))  # zeros are stored too: they are not blanks
     variable_names = _variables(sheet, table)
+    confidences = limits.confidences(sheet, table, rows, options)
     try:
         problem = Problem(
             np.nan_to_num(numbers.values[0, : len(columns)]),
@@ -91,6 +92,7 @@ def read_table(sheet: Sheet, options: Options) -> Problem:
             integer=whole,
             constraint_names=names,
             variable_names=variable_names,
+            reading=Reading(confidences=confidences),
         )
         in_unit = "%" * any("%" in column.unit for column in table.having(*LIMITS))
         dressed = {
@@ -148,6 +150,8 @@ def _columns(sheet: Sheet, top: int, signed: bool, options: Options) -> list[Col
             is_free or signed or heading(title) == role
         ):
             column, beyond = limits.with_role(column, role or "", options), True
+        elif is_free and limits.is_confidence(title, options):
+            column = limits.with_role(column, vocabulary.CONFIDENCE, options)
         elif beyond and _is_note(cells[j]):
             column = replace(column, role=UNUSED, why="notes")
             warn(f"{sheet.name}: column {column.title} is taken as notes.")

@@ -53,6 +53,13 @@ def with_shares(
     shares = {
         problem.labels[0][i]: total or np.nan for i in rows if total != 1 or i in of_dry_matter
     }
+    units = {
+        problem.labels[0][i]: own.unit
+        + " × amount" * (is_concentration(own.unit) and i not in rows)
+        for i, own in stated.items()
+        if own.unit
+    }
+    first_new = problem.shape[0]
     if total is not None:
         factor = np.where(np.isin(range(problem.shape[0]), of_total), total, 1)
         problem = problem.replace(
@@ -66,9 +73,15 @@ def with_shares(
             problem, [OF_DRY_MATTER], np.nan_to_num(reading.dry_matter, nan=1)[None], -free, free
         )
         problem = _as_ratios(problem, of_dry_matter, OF_DRY_MATTER)
+    moved = [problem.labels[0][i] for i in (of_total if total is None else []) + of_dry_matter]
+    ratios = [name for name in problem.labels[0][first_new:] if name != OF_DRY_MATTER]
+    renamed = dict(zip(moved, ratios, strict=False))  # what was said of a limit follows it
+    units = {renamed.get(name, name): unit for name, unit in units.items()}
+    confidences = {renamed.get(name, name): level for name, level in reading.confidences.items()}
     if percents is not None and not np.isnan(percents).all():
         problem = _with_variable_shares(problem, percents / 100, total)
-    return problem.replace(reading=replace(reading, shares=shares))
+    reading = replace(reading, shares=shares, limit_units=units, confidences=confidences)
+    return problem.replace(reading=reading)
 
 
 def _shares_among(

@@ -14,12 +14,14 @@ from lqs.data.checks import Array, Matrix, dense
 from lqs.data.norms import scaled
 from lqs.data.observations import Observations, check_size
 from lqs.data.problem import Problem
-from lqs.decisions import summary
+from lqs.decisions import prices, summary
+from lqs.decisions.briefing import Sheet
 from lqs.decisions.decision import Decision
+from lqs.decisions.outcome import GIVEN
 from lqs.estimators.estimate import Estimate
 from lqs.estimators.paper.nominal import Nominal
 from lqs.estimators.uncertainty.posterior import SCOPES
-from lqs.files.output import mps_writer
+from lqs.files.output import mps_writer, workbook
 from lqs.files.output.tables_writer import write_csv, write_workbook
 from lqs.methods.reductions.expansion import expand
 
@@ -29,7 +31,6 @@ CONSTRAINT_FIELDS = (
     *("activity", "slack", "dual", "violation_probability", "expected_excess"),
     *("standard_error", "measured", "risk_for_mean", "risk_for_batch"),
 )
-MOST_IN_WORKBOOK = 50_000  # lines of one table; a workbook is slow to write
 
 
 def as_record(problem: Problem, decision: Decision, warnings: Sequence[str]) -> dict[str, Any]:
@@ -47,6 +48,13 @@ def as_record(problem: Problem, decision: Decision, warnings: Sequence[str]) -> 
     columns += [summary.probabilities(decision, decision.risk_in(scope)) for scope in SCOPES]
     rows = zip(*([None] * len(constraints) if c is None else c for c in columns), strict=True)
     by_row = [dict(zip(CONSTRAINT_FIELDS, row, strict=True)) for row in rows]
+    problem = decision.problem or problem
+    for row, unit in zip(by_row, prices.RowUnits.of(problem).as_solved, strict=True):
+        row["unit"] = unit
+    figures = {"value": decision.x, **prices.of_variables(decision, problem)} if solved else {}
+    by_variable = [
+        dict(zip(figures, own, strict=True)) for own in zip(*figures.values(), strict=True)
+    ]
     posterior = None if estimate is None else estimate.posterior
     record = {
         "format_version": FORMAT_VERSION,
@@ -56,6 +64,8 @@ def as_record(problem: Problem, decision: Decision, warnings: Sequence[str]) -> 
         "objective_error": decision.objective_error,
         "x": dict(zip(variables, plain(decision.x), strict=True)) if solved else {},
         "constraints": dict(zip(constraints, by_row, strict=True)) if solved else {},
+        "variables": dict(zip(variables, by_variable, strict=False)),
+        "broken": decision.broken if decision.status == GIVEN else [],
         "scope": decision.scope,
         "predicted_violation_ratio": None if risk is None else risk.expected_ratio,
         "any_violation_bound": None if risk is None else risk.any_violation,
@@ -110,8 +120,9 @@ def write_decision(
     problem = decision.problem or problem
     bounds = zip(plain(problem.row_lower), plain(problem.row_upper), strict=True)
     rows = [
-        (name, *limits, *record["constraints"].get(name, {}).values())
+        (name, *limits, *map(figures.get, CONSTRAINT_FIELDS if figures else ()))
         for name, limits in zip(problem.labels[0], bounds, strict=True)
+        for figures in [record["constraints"].get(name, {})]
     ]
     tables: dict[str, list[tuple[Any, ...]]] = {
         "decision": [("variable", "value"), *record["x"].items()],
@@ -126,22 +137,8 @@ def write_decision(
         )
     for name, table in tables.items():
         write_csv(folder / f"{name}.csv", table)
-    lines = [
-        ("About", ""),
-        *summary.lines(decision),
-        *(("Warning", words) for words in record["warnings"]),
-    ]
-    if "advice" in record:
-        tables["samples"] = [("variable", "samples"), *record["advice"]["samples"].items()]
-    sheets = {
-        name.title(): table for name, table in tables.items() if len(table) <= MOST_IN_WORKBOOK
-    }
-    lines += [
-        ("Left out", f"{name}.csv is too long for this workbook")
-        for name in tables
-        if name.title() not in sheets
-    ]
-    write_workbook(folder / "results.xlsx", {"Summary": lines, **sheets}, FORMAT_VERSION)
+    sheets = workbook.sheets(problem, decision, record, tables.get("estimate", []))
+    write_workbook(folder / "results.xlsx", sheets, FORMAT_VERSION)
 
 
 def _as_linear(
@@ -175,7 +172,7 @@ def write_estimate(path: Path, estimate: Estimate, observations: Observations) -
     if suffix == ".csv":
         write_csv(path, table)
     else:
-        write_workbook(path, {"Sheet": table}, FORMAT_VERSION)
+        write_workbook(path, {"Sheet": Sheet(list(table[0]), [], table[1:])}, FORMAT_VERSION)
 
 
 def _long(

@@ -1,6 +1,7 @@
 """Writing tables as CSV and xlsx, so that a user's text stays text."""
 
 import csv
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -8,10 +9,15 @@ from typing import Any
 import numpy as np
 
 from lqs.data.errors import InputError
+from lqs.decisions.briefing import CHANCE, SHARE, TEXT, Sheet, decimals
 from lqs.files.grids.sheets import FORMULA_STARTS
 
 SHEET_ROWS, SHEET_COLUMNS = 2**20, 2**14
-MEASURED_ROWS, WIDTHS = 200, (12, 120)  # for the columns' widths
+MEASURED_ROWS, WIDTHS = 200, (12, 100)  # for the columns' widths
+FIGURE_WIDTH = 16
+FORMATS = {SHARE: "0.0%", CHANCE: '[<0.001]"< 0.1%";0.0%'}
+CHANCE_DECIMALS = 6
+ILLEGAL_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
 def write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:
@@ -23,31 +29,38 @@ def write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:
         csv.writer(file, lineterminator="\n").writerows(map(guarded, row) for row in rows)
 
 
-def write_workbook(path: Path, tables: dict[str, list[tuple[Any, ...]]], version: int) -> None:
+def write_workbook(path: Path, tables: dict[str, Sheet], version: int) -> None:
     import openpyxl
-    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
-    from openpyxl.styles import Font
+    from openpyxl.styles import Alignment, Font
 
     book = openpyxl.Workbook()
     book.properties.version = str(version)
     book.remove(book.active)
     for title, table in tables.items():
-        if len(table) > SHEET_ROWS or len(table[0]) > SHEET_COLUMNS:
+        if len(table.rows) >= SHEET_ROWS or len(table.headings) > SHEET_COLUMNS:
             raise InputError("The estimate is too large for a worksheet. Write it as .csv or .npz.")
-        sheet = book.create_sheet(title)
-        for i, row in enumerate(table, 1):
+        sheet, styles = book.create_sheet(title), dict(enumerate(table.styles, 1))
+        for i, row in enumerate([table.headings, *table.rows], 1):
             for j, value in enumerate(row, 1):
-                is_text = isinstance(value, str)
-                cell = sheet.cell(
-                    i, j, ILLEGAL_CHARACTERS_RE.sub("\ufffd", value) if is_text else value
-                )
-                if is_text:
-                    cell.data_type = "s"  # never a formula
+                _fill(sheet.cell(i, j), value, styles.get(j))
         sheet.freeze_panes = "B2"
-        for heading, *below in sheet.iter_cols(max_row=min(len(table), MEASURED_ROWS)):
+        for heading, *below in sheet.iter_cols(max_row=min(len(table.rows) + 1, MEASURED_ROWS)):
+            is_figure = styles.get(heading.column, TEXT) != TEXT
             heading.font = Font(bold=True)
-            texts = (cell.value for cell in (heading, *below) if isinstance(cell.value, str))
-            sheet.column_dimensions[heading.column_letter].width = np.clip(
-                max(map(len, texts), default=0) + 2, *WIDTHS
-            )
+            heading.alignment = Alignment("right" if is_figure else "left", wrap_text=is_figure)
+            texts = [cell.value for cell in (heading, *below) if isinstance(cell.value, str)]
+            width = FIGURE_WIDTH if is_figure else max(map(len, texts), default=0) + 2
+            sheet.column_dimensions[heading.column_letter].width = np.clip(width, *WIDTHS)
+            for cell in below if width > WIDTHS[1] else ():
+                cell.alignment = Alignment(wrap_text=True, vertical="top")
     book.save(path)
+
+
+def _fill(cell: Any, value: Any, style: str | None) -> None:
+    if isinstance(value, str):
+        cell.value, cell.data_type = ILLEGAL_IN_XML.sub("\ufffd", value), "s"  # never a formula
+    elif style is None or value is None:
+        cell.value = value
+    elif np.isfinite(value):
+        cell.value = round(value, CHANCE_DECIMALS) if style == CHANCE else value
+        cell.number_format = FORMATS.get(style) or ("#,##0." + "0" * decimals(value)).rstrip(".")

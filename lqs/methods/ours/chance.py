@@ -14,6 +14,7 @@ from lqs.estimators.estimate import Estimate
 from lqs.estimators.paper.shrinkage import QuasiShrinkage
 from lqs.estimators.uncertainty.posterior import SCOPES
 from lqs.methods.base import Method, solver_or_default
+from lqs.methods.ours import confidence as row_confidence
 from lqs.methods.ours.margin_search import MarginSearch
 from lqs.methods.reductions.expansion import expand
 from lqs.solvers.base import Solver
@@ -31,8 +32,10 @@ class ChanceConstrained(Method):
     Parameters
     ----------
     estimator : Estimator, default QuasiShrinkage()
-    confidence : float, default 0.95
-        The probability with which each row must hold; at least 0.5.
+    confidence : float, array or mapping, default 0.95
+        The probability with which each row must hold; at least 0.5. Rows that a mapping does not
+        name have that of the model's confidence column, or else 0.95. That column also overrules
+        a single number.
     budget : float, optional
         Instead of `confidence`: use the smallest margin whose predicted share of violated rows is
         within this. If no one margin is, each row gets the risk that it needs.
@@ -60,7 +63,7 @@ class ChanceConstrained(Method):
     def __init__(
         self,
         estimator: Estimator | None = None,
-        confidence: float | None = None,
+        confidence: Any = None,
         budget: float | None = None,
         solver: Solver | None = None,
         joint: float | None = None,
@@ -71,13 +74,17 @@ class ChanceConstrained(Method):
             raise InputError("Give only one of confidence, budget and joint.")
         self.estimator = checks.instance("estimator", estimator or QuasiShrinkage(), Estimator)
         self.budget = None if budget is None else checks.number("budget", budget, 0, 1, strict=True)
-        self.confidence = 0.95 if (confidence, budget, joint) == (None,) * 3 else confidence
-        if confidence is not None and not 0.5 <= checks.number("confidence", confidence) < 1:
-            raise InputError(f"confidence must be at least 0.5 and below 1; got {confidence!r}.")
+        self.confidence = None if confidence is None else row_confidence.checked(confidence)
+        if confidence is None and budget is None and joint is None:
+            self.confidence = row_confidence.USUAL
         self.solver = solver_or_default(solver)
         self.joint = None if joint is None else checks.number("joint", joint, 0, 1, strict=True)
         self.scope = checks.one_of("scope", scope, SCOPES)
         self.risk_from = checks.one_of("risk_from", risk_from, RISK_FROM)
+
+    @property
+    def takes_confidences(self) -> bool:  # type: ignore[override]
+        return self.confidence is not None
 
     def decide_from(
         self, problem: Problem, estimate: Estimate, observations: Observations | None
@@ -96,16 +103,17 @@ class ChanceConstrained(Method):
             return search.within(1 - self.joint, {"joint": self.joint})
         if self.budget is not None:
             return search.within(self.budget * search.constraints, {})
-        return search.at_confidence(self.confidence)
+        return search.at_confidence(row_confidence.by_row(self.confidence, problem))
 
     def tradeoff(
-        self, problem: Problem, observations: Any, confidences: Sequence[float]
+        self, problem: Problem, observations: Any, confidences: Sequence[Any]
     ) -> list[Decision]:
         """The decision at each confidence level, from one estimate."""
-        levels = [checks.number("confidence", level, 0.5, 1 - 1e-12) for level in confidences]
+        levels = [row_confidence.checked(level) for level in confidences]
         expansion = expand(problem, observations, self.estimator)
         estimate = expansion.estimate(self.estimator).with_risk_from(self.risk_from)
         search = MarginSearch(expansion.problem, estimate, self.solver, self.scope)
         if expansion.measurements is None and search.model.norms is None:
             raise InputError("A trade-off with risk needs observations. Give some.")
-        return [expansion.invert(search.at_confidence(level, explain=False)) for level in levels]
+        by_row = (row_confidence.by_row(level, expansion.problem) for level in levels)
+        return [expansion.invert(search.at_confidence(own, explain=False)) for own in by_row]

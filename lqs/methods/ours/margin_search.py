@@ -60,10 +60,14 @@ class MarginSearch:
         self._safest_points: dict[bytes, tuple[float, Array] | None] = {}
         self._latest: Solution | None = None
 
-    def at_confidence(self, confidence: Any, explain: bool = True) -> Decision:
-        """A constraint that can fail on either side gives each side half its risk."""
-        notes = {"z": float(special.ndtri(confidence)), "confidence": float(confidence)}
-        tails = (1 - confidence) / self._sides
+    def at_confidence(self, levels: Array, explain: bool = True) -> Decision:
+        """One level a row. A constraint that can fail on either side gives each half its risk."""
+        uncertain = np.flatnonzero(self.posterior.errors.uncertain_rows)
+        least = float((levels[uncertain] if len(uncertain) else levels).min(initial=1))
+        notes: dict[str, Any] = {"z": float(special.ndtri(least)), "confidence": least}
+        if higher := {self.problem.labels[0][i]: levels[i] for i in uncertain if levels[i] > least}:
+            notes["higher_confidences"] = higher
+        tails = (1 - levels) / self._sides
         try:
             if self._solution(tails).status == Status.INFEASIBLE and explain:
                 notes |= self._most_that_can_be_had(joint=False)
@@ -153,7 +157,7 @@ class MarginSearch:
         solution = self._solution(tails)
         if solution.x is None or self._total_risk(tails) > total:  # a range's far side drew near
             x = allocation.x / self.model.units.x
-            solution = Solution(Status.OPTIMAL, x, solver=solution.solver, _judged=True)
+            solution = verdict.as_found(x, solution.solver)
         return self._decide(tails, self._promise(tails) | notes, solution)
 
     def _allocation(self) -> RiskAllocation | None:

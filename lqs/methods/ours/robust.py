@@ -95,14 +95,16 @@ class BudgetRobust(Method):
             )
         gamma = problem.shape[1] if self.gamma is None else min(self.gamma, problem.shape[1])
         model = Formulation(
-            problem, estimate.matrix, _Budget(np.ones(problem.shape[0]), deviations, gamma)
+            problem, estimate.matrix, Budget(np.ones(problem.shape[0]), deviations, gamma)
         )
         notes = {"gamma": gamma, "width": self.width}
         return model.decide(_Linear(self.solver), estimate, self.width, notes, scope=self.scope)
 
 
 @dataclass(frozen=True, eq=False)
-class _Budget(Margins):
+class Budget(Margins):
+    """Row i has the margin scale[i] times the sum of the `gamma` largest deviations[i, j]·|xⱼ|."""
+
     deviations: sparse.csr_array
     gamma: float
 
@@ -123,13 +125,18 @@ class _Budget(Margins):
         moves.data *= np.clip(self.gamma - rank, 0, 1) * np.sign(x)[moves.indices]
         return scaled(self.scale, moves)
 
+    def kinks(self, x: Array, weights: Array) -> Array:
+        """A variable that enters counts only in the rows that have some of their budget left."""
+        left = np.clip(self.gamma - (self.deviations != 0) @ (1.0 * (x != 0)), 0, 1)
+        return (x == 0) * ((weights * self.scale * left) @ self.deviations)
+
     def restrict(self, rows: Array, columns: Array | None = None) -> Self:
         deviations = self.deviations[rows] if columns is None else self.deviations[rows][:, columns]
         return replace(self, scale=self.scale[rows], deviations=deviations)
 
 
 class _Linear(Solver):
-    """Solves a program with a `_Budget` margin as linear ones, on any back end."""
+    """Solves a program with a `Budget` margin as linear ones, on any back end."""
 
     cones = integers = True
 
@@ -190,23 +197,19 @@ class _Linear(Solver):
             [moves[signed], owner[signed], each[signed]],
         ]
         added, more = len(rows) + count, count + len(signed)
-        found = verdict.solve(
-            self.inner,
-            Program(
-                np.r_[part.c, np.zeros(added)],
-                sparse.block_array(blocks, format="csr"),
-                np.r_[part.row_lower, np.zeros(more)],
-                np.r_[part.row_upper, np.full(more, np.inf)],
-                np.r_[part.lower, np.zeros(added)],
-                np.r_[part.upper, np.full(added, np.inf)],
-                np.r_[part.integer, np.zeros(added, dtype=bool)],
-                offset=part.offset,
-            ),
+        linear = Program(
+            np.r_[part.c, np.zeros(added)],
+            sparse.block_array(blocks, format="csr"),
+            np.r_[part.row_lower, np.zeros(more)],
+            np.r_[part.row_upper, np.full(more, np.inf)],
+            np.r_[part.lower, np.zeros(added)],
+            np.r_[part.upper, np.full(added, np.inf)],
+            np.r_[part.integer, np.zeros(added, dtype=bool)],
+            offset=part.offset,
         )
-        duals = (
-            None
-            if found.duals is None
-            else np.bincount(rows, found.duals[: len(rows)], len(program.row_lower))
-        )
-        x = None if found.x is None else found.x[:width]
-        return Solution(found.status, x, duals, found.gap, found.solver, found.reason)
+        found = verdict.solve(self.inner, linear)
+        x, duals, reduced = None if found.x is None else found.x[:width], None, None
+        if found.duals is not None:
+            duals = np.bincount(rows, found.duals[: len(rows)], len(program.row_lower))
+            reduced = (linear.c - found.duals @ linear.A)[:width]
+        return Solution(found.status, x, duals, found.gap, found.solver, found.reason, reduced)

@@ -13,7 +13,7 @@ from lqs.data.names import listing
 from lqs.data.norms import Margins
 from lqs.data.problem import Problem
 from lqs.decisions.decision import Decision
-from lqs.decisions.outcome import Solved
+from lqs.decisions.outcome import Rows, Solved
 from lqs.estimators.estimate import Estimate
 from lqs.methods.reductions import diagnosis
 from lqs.methods.reductions.scaling import Units
@@ -127,6 +127,8 @@ class Formulation:
         solution = verdict.judged(solver, program, solution or verdict.solve(solver, program))
         status, x, notes = solution.status, self.point(solution), diagnostics or {}
         self._warn_if_unproven(program, solution)
+        applied = self._margins(multiple)
+        rows = Rows(problem, self.matrix, applied)
         if x is None:
             explain = partial(diagnosis.culprits, problem, program, self._rows, solver, status)
             return Decision(
@@ -137,12 +139,14 @@ class Formulation:
                 scope=scope,
                 problem=problem,
                 _explain=explain,
+                _rows=rows,
             )
         activity, duals = self.matrix @ x, solution.duals
-        applied = self._margins(multiple)
         margins = np.zeros(len(activity)) if applied is None else applied(x)
         slack = 0.0 - problem.excess(activity) - margins
+        reduced = None
         if duals is not None:
+            reduced = partial(self._reduced_costs, program, solution, x / self.units.x)
             duals = duals * self._row_scale / self._cost_scale
             duals = np.bincount(self._rows, duals, problem.shape[0]) + 0.0
         return Decision(
@@ -158,8 +162,17 @@ class Formulation:
             notes,
             scope,
             problem,
-            _solved=Solved(problem, estimate, x.copy(), self.matrix, applied, duals),
+            _solved=Solved(
+                problem, estimate, x.copy(), self.matrix, applied, duals, reduced_costs=reduced
+            ),
+            _rows=rows,
         )
+
+    def _reduced_costs(self, program: Program, solution: Solution, x: Array) -> Array:
+        assert solution.duals is not None
+        found = program.reduced_costs(x, solution.duals, solution.reduced_costs)
+        is_free = (program.lower < x) & (x < program.upper)  # at an optimum, so it has none
+        return np.where(is_free, 0, found / self._cost_scale) + 0.0
 
     def _warn_if_unproven(self, program: Program, solution: Solution) -> None:
         remedy = "Bring the sizes of the coefficients closer together, or try another solver."

@@ -19,6 +19,7 @@ from lqs.estimators.uncertainty.posterior import Posterior
 from lqs.methods.reductions.measured_sides import BoundErrors
 from lqs.methods.reductions.ratios import Ratios
 
+UPPER_SIDE = " (max)"  # ends the name of a ranged ratio's second row
 NUDGE = 1e-6  # relative change of a ratio's limit, for the slope of its margin
 
 
@@ -41,8 +42,9 @@ class RowMap:
             upper=np.r_[model.upper, [1] * extra],
             integer=np.r_[model.integer, [0] * extra],
             offset=model.offset,
-            constraint_names=[*names, *(f"{names[i]} (max)" for i in origin[len(names) :])],
+            constraint_names=[*names, *(names[i] + UPPER_SIDE for i in origin[len(names) :])],
             variable_names=[*variables, *["(measured bounds)"] * extra],
+            reading=model.reading,
             groups=origin if model.groups is None else model.groups[origin],
         )
 

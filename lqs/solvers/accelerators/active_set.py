@@ -12,7 +12,7 @@ from scipy.linalg import blas, lapack
 from lqs.data.checks import Array
 from lqs.data.norms import SharedNorm
 from lqs.solvers.program import Program, Solution, Status
-from lqs.solvers.verification import is_optimal, keeps_margins
+from lqs.solvers.verification import confirmed
 
 MAX_ROUNDS = 30
 SLACK = 1e-11  # relative; a smaller excess binds no row
@@ -38,9 +38,7 @@ def attempt(program: Program, previous: Solution | None) -> Solution | None:
         if found is None:
             return None
         x, duals = found[0], -sign * found[1]
-        if not (is_optimal(program, x, duals) and keeps_margins(program, x)):
-            return None
-    return Solution(Status.OPTIMAL, x, duals, solver="newton")
+        return confirmed(program, Solution(Status.OPTIMAL, x, duals, solver="newton"))
 
 
 def _settle(
@@ -48,13 +46,15 @@ def _settle(
 ) -> tuple[Array, Array] | None:
     b = sign * np.where(sign > 0, program.row_upper, program.row_lower)
     rows, squares, g = np.flatnonzero(y), margin.factor**2, margin.scale
-    x = x.clip(program.lower, program.upper)
+    x, has_floors = x.clip(program.lower, program.upper), (sign < 0).any()
     inside = (program.lower < x) & (x < program.upper)
     if inside.sum() <= len(rows):  # a vertex, from no margin: the cheapest variables will enter
         reduced = np.abs(program.c + (sign * y)[rows] @ program.A[rows])
         inside[np.argsort(np.where(inside, np.inf, reduced))[: int(ROOM * len(rows)) + 1]] = True
     for _ in range(MAX_ROUNDS):
-        A, free = program.A[rows] * sign[rows, None], np.flatnonzero(inside)
+        A, free = program.A[rows], np.flatnonzero(inside)
+        if has_floors:
+            A *= sign[rows, None]
         x[free] = 0
         scaled = A[:, free] / margin.factor[free]
         costs = program.c[free] / margin.factor[free]

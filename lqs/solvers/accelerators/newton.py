@@ -8,7 +8,7 @@ passes the independent optimality check.
 
 import time
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,7 +21,7 @@ from lqs.solvers.accelerators.newton_sparse import Factored, SparseRows
 from lqs.solvers.accelerators.newton_systems import System, system_for
 from lqs.solvers.backends import polishing
 from lqs.solvers.program import Program, Solution, Status
-from lqs.solvers.verification import is_optimal, keeps_margins
+from lqs.solvers.verification import confirmed
 
 DENSE = 0.1  # of the entries; with more, dense algebra is the quicker
 MAX_STEPS = 60
@@ -47,13 +47,14 @@ def attempt(program: Program, deadline: float = np.inf) -> Solution | None:
         for nearness, (x, y) in zip(AT_BOUND, _iterate(form, deadline), strict=False):
             x = (x * form.x_unit).clip(program.lower, program.upper)
             duals = -np.bincount(form.origin, y * form.dual_unit, len(program.row_lower))
-            if is_optimal(program, x, duals) and keeps_margins(program, x):
+            if found := confirmed(program, Solution(Status.OPTIMAL, x, duals, solver="newton")):
                 # Among thousands of variables, some are undecided to the last step.
                 is_dusty = nearness < AT_BOUND[0] and not (
                     nearness and isinstance(program.A, np.ndarray)
                 )
-                x = polishing.without_dust(program, x) if is_dusty else x
-                return Solution(Status.OPTIMAL, x, duals, solver="newton")
+                if is_dusty:
+                    return replace(found, x=polishing.without_dust(program, x), _judged=False)
+                return found
     return None
 
 

@@ -19,7 +19,7 @@ from lqs.solvers.program import Program, Solution, Status
 from lqs.solvers.verification import (
     TOLERANCE,
     Residuals,
-    is_optimal,
+    confirmed,
     is_too_narrow,
     residuals,
     stands,
@@ -30,7 +30,7 @@ MIN_DENSITY = 0.3
 MAX_SHARE = 0.25  # of the matrix, beyond which the working set is no bargain
 SMALL_SHARE = MAX_SHARE / 6  # up to here, a round costs too little to give up over
 PATIENCE = (1.5, 1.0, 0.75)  # violators allowed for each member, in the first rounds and after
-SAMPLED_ROWS = 32  # to judge the density by
+SAMPLED_ROWS = 12  # to judge the density by
 MAX_ROUNDS = 40
 BATCH = 20
 VERIFIED = 5e-7  # relative; interior-point back ends are not much more accurate
@@ -109,7 +109,9 @@ class Screening(Solver):
         if rest.any():
             if program.margin is None:
                 found = self._screen(backend, _shifted(program, rest), None)
-                return found if not found or found.x is None else replace(found, x=found.x + rest)
+                if found is None or found.x is None:
+                    return found
+                return replace(found, x=found.x + rest, _judged=False)
             if rest.astype(bool).mean() > MAX_SHARE:
                 return None
         deadline = time.monotonic() + (backend.time_limit or np.inf)
@@ -145,9 +147,9 @@ class Screening(Solver):
                     break
                 new_rows, new_columns = _worst(priced.rows, rows), _worst(priced.columns, columns)
                 if not len(new_rows) + len(new_columns):
-                    x = x.clip(program.lower, program.upper)
-                    if is_optimal(program, x, duals, VERIFIED):  # the working set's own rows too
-                        return replace(part, x=x, duals=duals)
+                    whole = replace(part, x=x.clip(program.lower, program.upper), duals=duals)
+                    if found := confirmed(program, whole, VERIFIED):  # the working set's rows too
+                        return found
             if not len(new_rows) + len(new_columns):
                 break
             rows, columns = np.concatenate([rows, new_rows]), np.concatenate([columns, new_columns])

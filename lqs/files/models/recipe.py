@@ -1,0 +1,134 @@
+"""A recipe that the user already has: an amount for each variable that it uses."""
+
+import difflib
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lqs.data import checks
+from lqs.data.checks import Array
+from lqs.data.errors import InputError
+from lqs.data.names import finder, listing, of_index
+from lqs.data.problem import Problem
+from lqs.data.reading import SKIPPED, Column, Table
+from lqs.files import vocabulary
+from lqs.files.grids import sheets, workbooks
+from lqs.files.grids.numerals import are_numbers, is_value
+from lqs.files.grids.sheets import HEADER_WITHIN, Sheet, heading, label
+from lqs.files.grids.text import existing
+from lqs.files.model_names import sum_rows
+from lqs.files.models.limits import model_numbers
+from lqs.files.options import Options
+from lqs.files.vocabulary import AMOUNT, UNUSED, VARIABLE
+
+OF_RESULTS = "Decision"  # the sheet in results.xlsx
+
+
+def read_recipe(given: Any, problem: Problem, options: Options) -> tuple[Array, Table | None]:
+    """x in the model's order, and how its table was read. A variable that is not named is zero."""
+    if isinstance(given, str | Path):
+        shown = [sheet for sheet in workbooks.read_sheets(existing(given)) if not sheet.hidden]
+        chosen = [sheet for sheet in shown if sheet.title == OF_RESULTS] or shown
+        if len(chosen) > 1:
+            raise InputError(f"{given} has several sheets. Save the recipe's own as a file.")
+        return _from_sheet(chosen[0], problem, options)
+    if hasattr(given, "columns"):
+        return _from_sheet(sheets.from_frame(given, "The given frame"), problem, options)
+    is_numbered = hasattr(given, "axes") and not of_index(given.axes[0])
+    if hasattr(given, "items") and not is_numbered:
+        named = [(str(name), checks.number(f"given[{name!r}]", v)) for name, v in given.items()]
+        return _placed(named, problem, "given"), None
+    x = checks.numbers("given", given).astype(float)
+    if x.shape != problem.c.shape or not np.isfinite(x).all():
+        raise InputError(
+            f"given must have a finite number for each of the {len(problem.c)} variables; got "
+            f"shape {x.shape}. Or give a mapping by name."
+        )
+    return x, None
+
+
+def _from_sheet(sheet: Sheet, problem: Problem, options: Options) -> tuple[Array, Table]:
+    table = _describe(sheet, options)
+    body, (names,), (amounts,) = sheet.rows_of(table), table.having(VARIABLE), table.having(AMOUNT)
+    find, named = finder(problem.labels[1]), []
+    sheet.warn_of_doubts()
+    numbers = model_numbers(sheet, body, [amounts.index], options)
+    for i, value in zip(body, numbers.values[:, 0], strict=True):
+        sheet.check_width(i, len(table.columns))
+        name = options.name_for(sheet.cell(i, names.index))
+        is_total = find(name) < 0 and vocabulary.TOTALS.fullmatch(heading(name))
+        if is_total or sheet.cell(i, amounts.index) == "":
+            why = "a summary of other lines" if is_total else "no amount"
+            table = table.marking([sheet.lines[i]], SKIPPED, why)
+        elif not np.isfinite(value):
+            raise sheet.error(i, amounts.index, f"{name!r} has no amount. Give a number, or 0.")
+        else:
+            named.append((name, value))
+    x = _placed(named, problem, sheet.name)
+    as_fractions = any((sheet.lines[i], amounts.index) in sheet.percents for i in body)
+    if as_fractions or numbers.percents or "%" in amounts.unit:
+        x *= _total(sheet, problem) / (1 if as_fractions else 100)
+        table = table.marking(table.lines(), "used", "shares of the model's total")
+    return x, replace(table, counts={"amounts": len(named)})
+
+
+def _describe(sheet: Sheet, options: Options) -> Table:
+    """The header, if there is one, is the last line above the numbers."""
+    rows = sheet.rows[:HEADER_WITHIN]
+    first = next((i for i, row in enumerate(rows) if any(map(is_value, row[1:]))), None)
+    if first is None:
+        raise InputError(f"{sheet.name} has no amounts. A recipe starts like `variable,value`.")
+    body, titles = range(first, len(sheet.rows)), sheet.rows[first - 1] if first else ()
+    width = len(titles) or len(rows[0])
+    texts = [label(titles[j]) if titles else "" for j in range(width)]
+    columns = [Column(j, t, unit=vocabulary.parse(t).unit) for j, t in enumerate(texts)]
+    free = [column for column in columns if options.role_of(column.heading) != UNUSED]
+    numeric = [c for c in free if are_numbers(sheet.column(c.index, body))]
+    words = [c for c in free if c not in numeric and any(sheet.column(c.index, body))]
+    names = _chosen(words or free, VARIABLE, vocabulary.NAME_WORDS, options)[0]
+    numeric = [column for column in numeric if column is not names]
+    amounts = _chosen(numeric, AMOUNT, vocabulary.AMOUNT_WORDS, options)
+    is_price = len(amounts) == 1 and vocabulary.model_role(amounts[0].heading)
+    if len(amounts) != 1 or (is_price and not options.role_of(amounts[0].heading)):
+        raise InputError(
+            f"{sheet.name}: it is not clear which column has the amounts. Head it `amount`, or "
+            "give --role 'HEADING=amount'."
+        )
+    roles = {names.index: VARIABLE, amounts[0].index: AMOUNT}
+    columns = [replace(c, role=roles.get(c.index, UNUSED), why="by its cells") for c in columns]
+    return sheet.table("the given recipe", columns, first - 1)
+
+
+def _chosen(columns: list[Column], role: str, usual: set[str], options: Options) -> list[Column]:
+    said = [column for column in columns if options.role_of(column.heading) == role]
+    known = [c for c in columns if heading(vocabulary.parse(c.heading).name) in usual]
+    return said or known or columns
+
+
+def _total(sheet: Sheet, problem: Problem) -> float:
+    for i in sum_rows(problem):
+        if problem.row_lower[i] == problem.row_upper[i]:
+            return float(problem.row_upper[i])
+    raise InputError(f"{sheet.name} has shares, and the model no fixed total. Give amounts.")
+
+
+def _placed(named: Iterable[tuple[str, float]], problem: Problem, source: str) -> Array:
+    known = problem.labels[1]
+    x, find, seen = np.zeros(len(known)), finder(known), set()
+    for name, value in named:
+        if (j := find(name)) < 0:
+            near = difflib.get_close_matches(name, known, 1, 0)
+            raise InputError(
+                f"{source}: the model has no variable {name!r}; the nearest is {near[0]!r}. "
+                "Correct the name, or add it to the model."
+            )
+        if j in seen:
+            raise InputError(f"{source}: {name!r} comes twice. Give each variable one amount.")
+        x[j] = value
+        seen.add(j)
+    if not seen:
+        raise InputError(f"{source} has no amounts. Give some of: {listing(known)}.")
+    return x

@@ -5,7 +5,7 @@ import sys
 import warnings
 
 import lqs
-from benchmarks import cliffs, learning, margins, quality, records, scale, speed, whole
+from benchmarks import cliffs, learning, margins, quality, records, scale, speed, studies, whole
 from benchmarks.common import DATA, MISSED
 
 TIMED = speed.dro, speed.lp, speed.overhead, speed.fit, margins.cones, margins.extras
@@ -16,10 +16,11 @@ SIZED = (
     scale.memory,
     scale.reading,
     records.history,
+    scale.confidences,
     scale.workers,
 )
 RIGHT = quality.accuracy, quality.calibration, quality.chance, quality.robustness, quality.held_out
-WHOLE = whole.promises, whole.advice, whole.validation
+WHOLE = whole.promises, whole.advice, whole.validation, studies.worlds, studies.rivals
 BENCHMARKS = {table.__name__: table for table in (*TIMED, *SIZED, *RIGHT, *WHOLE)}
 
 

@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -78,6 +79,27 @@ def reading() -> Table:
             *figures,
             f"{large / small:.1f}×",
             verdict("linear (≤ 12×)", large <= 12 * small),
+        ]
+
+
+def confidences() -> Table:
+    """Whole commands, each in a fresh process and store."""
+    yield ["On the mill's record", "One confidence", "Ten", "Ratio", "Target"]
+    mill = Path(__file__).parents[1] / "examples" / "mill"
+    files = [mill / "ingredients.csv", mill / "record.csv", "--requirements", mill / "needs.csv"]
+    for kind in ("solve", "validate"):
+        times = []
+        for levels in ("0.9", "0.5,0.55,0.6,0.65,0.7,0.75,0.8,0.85,0.9,0.95"):
+            command = [sys.executable, "-m", "lqs", kind, "-m", *map(str, files), "method=chance"]
+            with tempfile.TemporaryDirectory() as folder:
+                run = partial(subprocess.run, cwd=folder, capture_output=True, check=True)
+                times.append(timed(run, [*command, f"method.confidence={levels}"])[0])
+        ratio = times[1] / times[0]
+        yield [
+            f"`lqs {kind} -m`",
+            *map(seconds, times),
+            f"{ratio:.1f}×",
+            verdict("≤ 3×", ratio <= 3),
         ]
 
 

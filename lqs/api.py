@@ -103,7 +103,7 @@ def cvxpy_constraints(x: Any, model: Any, measurements: Any = None, **settings: 
     >>> import cvxpy as cp
     >>> x, inputs = cp.Variable(1), (lqs.Problem(c=[1], b=[10]), [[[1.9]], [[2.0]], [[2.1]]])
     >>> rows = lqs.cvxpy_constraints(x, *inputs, method="chance", confidence=0.9)
-    >>> _ = cp.Problem(cp.Maximize(x[0]), rows).solve()
+    >>> _ = cp.Problem(cp.Maximize(x[0]), rows).solve(cp.CLARABEL)
     >>> lqs.solve(*inputs, given=x.value).risk.probability.round(3)
     array([0.1])
     """

@@ -92,6 +92,6 @@ def with_measured_sides():
     rng, whole = np.random.default_rng(1), np.full((4, 4, 11), np.nan)
     whole[:, :3, :10], whole[:, 0, 10] = values, rng.normal(100, 2, 4)
     whole[:, 3, :10] = rng.normal(problem.c, 0.05, (4, 10))
-    rows, columns = [*problem.labels[0], "cost"], [*problem.labels[1], "rhs"]
+    rows, columns = [*problem.labels[0], "objective"], [*problem.labels[1], "rhs"]
     problem = problem.replace(variable_names=problem.labels[1])
     return problem, lqs.Observations.of(whole).named(rows, columns)

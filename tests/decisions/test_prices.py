@@ -30,11 +30,11 @@ def test_reduced_costs_are_finite_differences(name):
             continue
         reduced, x = decision.variables.reduced_cost.to_numpy(), decision.x
         at_lower, at_upper = (np.flatnonzero(x == side) for side in (problem.lower, problem.upper))
-        for j, step in [*((j, STEP) for j in at_lower[:2]), *((j, -STEP) for j in at_upper[:1])]:
+        for j in [*at_lower[:2], *at_upper[:1]]:
             lower, upper = problem.lower.copy(), problem.upper.copy()
-            lower[j] = upper[j] = x[j] + step
+            lower[j] = upper[j] = x[j] + STEP
             moved = method.solve(problem.replace(lower=lower, upper=upper), values)
-            slope = (moved.objective - decision.objective) / step
+            slope = (moved.objective - decision.objective) / STEP
             assert reduced[j] == pytest.approx(slope, rel=0.01, abs=2e-3 * abs(problem.c).max())
             checked += 1
     assert checked > 10

@@ -13,7 +13,7 @@ import lqs
 NEEDS = """
 Nutrient,Min,Max,Confidence
 Protein (%),17.5,,99%
-Fat (%),2.8,,
+Fat (%),3.2,,
 Fibre (%),,5.5,0.8
 Total,{},100,
 """
@@ -65,3 +65,11 @@ def test_a_column_in_a_model_table():
     model = write("m.csv", "constraint,a,sense,rhs,confidence\nmaximize,1,,,\nload,,<=,10,90\n")
     decision = lqs.solve(model, [[[1.9]], [[2.0]], [[2.1]]], method="chance")
     assert decision.risk.probability == pytest.approx([0.1])
+
+
+def test_a_share_costs_the_same_whether_or_not_the_total_is_fixed():
+    costs = []
+    for least in (100, 90):
+        needs = write("needs.csv", NEEDS.format(least))
+        costs.append(lqs.solve(*MILL[:2], requirements=needs, method="chance").objective / least)
+    assert costs[1] == pytest.approx(costs[0], rel=1e-6)

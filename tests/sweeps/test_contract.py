@@ -20,6 +20,7 @@ HELPERS |= {
     "Matrix",
     "learn",
     "MarginSearch",
+    "confidence",
     "expand",
     "RISK_FROM",
     "SCOPES",
@@ -38,9 +39,9 @@ def as_plugin(cls):
     lines = ["import lqs"]
     for node in tree.body:
         if isinstance(node, ast.ImportFrom) and node.module.startswith("lqs"):
-            for name in (alias.name for alias in node.names):
+            for name, alias in ((alias.name, ast.unparse(alias)) for alias in node.names):
                 assert name in lqs.__all__ or name in HELPERS, f"{cls.__name__} needs {name}"
-                lines.append(f"from {'lqs' if name in lqs.__all__ else node.module} import {name}")
+                lines.append(f"from {'lqs' if name in lqs.__all__ else node.module} import {alias}")
         else:
             marked = getattr(node, "name", "") == cls.__name__
             lines.append('@lqs.plugin("copy")\n' * marked + ast.unparse(node))

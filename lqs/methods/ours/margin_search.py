@@ -62,7 +62,8 @@ class MarginSearch:
 
     def at_confidence(self, levels: Array, explain: bool = True) -> Decision:
         """One level a row. A constraint that can fail on either side gives each half its risk."""
-        uncertain = np.flatnonzero(self.posterior.errors.uncertain_rows)
+        is_limited = np.isfinite(self.problem.row_lower) | np.isfinite(self.problem.row_upper)
+        uncertain = np.flatnonzero(self.posterior.errors.uncertain_rows & is_limited)
         least = float((levels[uncertain] if len(uncertain) else levels).min(initial=1))
         notes: dict[str, Any] = {"z": float(special.ndtri(least)), "confidence": least}
         if higher := {self.problem.labels[0][i]: levels[i] for i in uncertain if levels[i] > least}:

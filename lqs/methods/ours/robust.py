@@ -209,7 +209,13 @@ class _Linear(Solver):
         )
         found = verdict.solve(self.inner, linear)
         x, duals, reduced = None if found.x is None else found.x[:width], None, None
-        if found.duals is not None:
-            duals = np.bincount(rows, found.duals[: len(rows)], len(program.row_lower))
+        if found.duals is not None and found.x is not None and x is not None:
+            of_rows, of_cells = np.split(found.duals[: len(rows) + count], [len(rows)])
+            duals = np.bincount(rows, of_rows, len(program.row_lower))
+            # Of variables that are tied on their bounds, the one that rises takes the tie's budget.
+            on_bound = ((x <= program.lower) | (x >= program.upper)) & (x > 0)
+            tied = on_bound[column] & np.isclose(moves @ x, found.x[width + of_row], KEPT, 0)
+            pooled = np.minimum(np.abs(of_rows * against), (tied * of_cells) @ owner)
             reduced = (linear.c - found.duals @ linear.A)[:width]
+            reduced += (tied * (pooled[of_row] - of_cells)) @ moves
         return Solution(found.status, x, duals, found.gap, found.solver, found.reason, reduced)

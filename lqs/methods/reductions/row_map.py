@@ -91,7 +91,7 @@ class RowMap:
 
     def _posterior(self, plain: Posterior) -> Posterior:
         noise = plain.scatter if self.ratios.correlations.any() else None
-        freedom = np.where(plain.errors.scale > 0, plain.freedom, np.inf)
+        freedom = np.where(plain.errors.uncertain_rows, plain.freedom, np.inf)
         found = replace(
             plain,
             mean=self._matrix(plain.mean),

@@ -53,7 +53,8 @@ class Scip(Solver):
 
     def _search(self, program: Program) -> Solution:
         model, variables = _model(program)
-        model.setParam("limits/gap", max(self.gap, TOLERANCE))  # cuts never close a cone's gap
+        is_endless = program.margin is not None and program.integer.any()  # cuts leave a gap
+        model.setParam("limits/gap", max(self.gap, TOLERANCE * is_endless))
         if self.time_limit is not None:
             model.setParam("limits/time", self.time_limit)
         search = _followed(model)

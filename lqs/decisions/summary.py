@@ -215,7 +215,8 @@ def tables(decision: Outcome) -> Iterator[tuple[str, list[list[str]]]]:
     if decision.status == GIVEN:  # nothing binds a decision that was not solved for
         listed = np.flatnonzero(measured_rows(decision) & np.isfinite(slack)).tolist()
         rows = [header, *map(row, listed)]
-        yield "Measured constraints", [cells[:3] + cells[4:] for cells in rows]
+        if listed:
+            yield "Measured constraints", [cells[:3] + cells[4:] for cells in rows]
         return
     title = f"Binding constraints ({is_binding.sum()} of {len(is_binding)})"
     yield title, [header, *map(row, np.flatnonzero(is_binding).tolist())]

@@ -22,6 +22,8 @@ from lqs.data.problem import Problem
 from lqs.data.sharing import Memo, shared, sharing
 from lqs.files.output import results
 from lqs.methods.base import run_method
+from lqs.methods.ours import confidence
+from lqs.methods.ours.chance import ChanceConstrained
 from lqs.sweeps import own_runs
 from lqs.sweeps.jobs import Job, name_of
 from lqs.sweeps.work import Work
@@ -48,7 +50,10 @@ class OwnData:
         with sharing(self.memo()), collected_warnings():  # each job gives them
             problem, observations = self.read()
             try:
-                params |= own_runs.solver_params(build(settings["method"]), problem, observations)
+                method = build(settings["method"])
+                params |= own_runs.solver_params(method, problem, observations)
+                if isinstance(method, ChanceConstrained) and method.confidence is not None:
+                    confidence.by_row(method.confidence, problem)
             except InputError:
                 raise
             except (Exception, SystemExit):  # a plugin's fault: its job fails, and others go on

@@ -21,6 +21,8 @@ from lqs.tracking import records
 from lqs.tracking.location import Location
 from lqs.tracking.store import Store
 
+OF_SWEEPS = ("launcher", "hydra/launcher", "hydra/sweeper")
+
 
 class Analysis:
     """The `method` or `estimator` that some overrides choose.
@@ -38,6 +40,8 @@ class Analysis:
         arguments: Mapping[str, Any] | None = None,
     ) -> None:
         for override in overrides.parse(lines):
+            if override.key_or_group.startswith(OF_SWEEPS):
+                raise InputError(f"{override.input_line} is for sweeps. Add -m, or leave it out.")
             if override.is_sweep_override():
                 raise InputError(
                     f"{override.input_line} is a sweep. Give one value, or add -m to `lqs solve` "

@@ -92,6 +92,8 @@ def test_files_are_read_and_fits_are_made_once(cli, monkeypatch, kind, fits):
 
 def test_mistakes_stop_the_sweep_before_its_first_job(cli):
     refused(cli(f"solve -m {FILES} method=chance method.confidence=0.9,2"), "confidence")
+    refused(cli(f"solve -m {FILES} method=chance method.confidence=0.9,[0.9]"), "5 constraints")
+    refused(cli(f"solve {FILES} launcher=local"), "-m")
     refused(cli("solve -m model.npz absent.csv scope=mean,batch"), "absent.csv")
     refused(cli(f"solve {FILES} scope=mean,batch"), "-m")
     refused(cli(f"solve -m {FILES} scope=mean,batch --json"), "--json")

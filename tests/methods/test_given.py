@@ -63,6 +63,7 @@ def test_every_form_names_the_exact_limits_that_it_breaks(given):
         ({"oat": 1}, "nearest is 'oats'"),
         ({"oats": 1, "OATS": 2}, "twice"),
         ([1, 2, 3], "each of the 2"),
+        (pd.DataFrame({"name": ["oats", "soy"], "kg": ["n/a", 1]}), "'oats' has no amount"),
         ({"oats": np.nan}, "oats"),
         (pd.DataFrame({"name": ["oats"], "May": [1], "June": [2]}), "which column"),
         (pd.DataFrame({"name": ["oats"], "price": [1]}), "which column"),

@@ -51,7 +51,7 @@ def read_recipe(given: Any, problem: Problem, options: Options) -> tuple[Array, 
 
 
 def _from_sheet(sheet: Sheet, problem: Problem, options: Options) -> tuple[Array, Table]:
-    table = _describe(sheet, options)
+    table = _describe(sheet, problem, options)
     body, (names,), (amounts,) = sheet.rows_of(table), table.having(VARIABLE), table.having(AMOUNT)
     find, named = finder(problem.labels[1]), []
     sheet.warn_of_doubts()
@@ -75,10 +75,16 @@ def _from_sheet(sheet: Sheet, problem: Problem, options: Options) -> tuple[Array
     return x, replace(table, counts={"amounts": len(named)})
 
 
-def _describe(sheet: Sheet, options: Options) -> Table:
-    """The header, if there is one, is the last line above the numbers."""
-    rows = sheet.rows[:HEADER_WITHIN]
-    first = next((i for i, row in enumerate(rows) if any(map(is_value, row[1:]))), None)
+def _describe(sheet: Sheet, problem: Problem, options: Options) -> Table:
+    """The header, if there is one, is the last line above the first variable or amount."""
+    rows, find = sheet.rows[:HEADER_WITHIN], finder(problem.labels[1])
+
+    def is_entry(row: tuple[Any, ...]) -> bool:
+        filled = [cell for cell in row if cell != ""]
+        is_named = any(find(options.name_for(cell)) >= 0 for cell in filled)
+        return is_named or (len(filled) > 1 and any(map(is_value, filled)))
+
+    first = next((i for i, row in enumerate(rows) if is_entry(row)), None)
     if first is None:
         raise InputError(f"{sheet.name} has no amounts. A recipe starts like `variable,value`.")
     body, titles = range(first, len(sheet.rows)), sheet.rows[first - 1] if first else ()

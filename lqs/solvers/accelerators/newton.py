@@ -33,6 +33,7 @@ LEAD = 0.01
 FIRST_SLACK = 0.2  # in units where the bounds and the costs are about one
 # Of the largest variable: one that is nearer than this to a bound, and pressed on it, is put there.
 AT_BOUND = (1e-6, 1e-8, 0.0)
+CONFIRMED, LAST_RESORT = 1e-8, 1e-6  # relative; a library would be no more accurate than the second
 
 
 def attempt(program: Program, deadline: float = np.inf) -> Solution | None:
@@ -47,7 +48,8 @@ def attempt(program: Program, deadline: float = np.inf) -> Solution | None:
         for nearness, (x, y) in zip(AT_BOUND, _iterate(form, deadline), strict=False):
             x = (x * form.x_unit).clip(program.lower, program.upper)
             duals = -np.bincount(form.origin, y * form.dual_unit, len(program.row_lower))
-            if found := confirmed(program, Solution(Status.OPTIMAL, x, duals, solver="newton")):
+            candidate = Solution(Status.OPTIMAL, x, duals, solver="newton")
+            if found := confirmed(program, candidate, CONFIRMED if nearness else LAST_RESORT):
                 # Among thousands of variables, some are undecided to the last step.
                 is_dusty = nearness < AT_BOUND[0] and not (
                     nearness and isinstance(program.A, np.ndarray)

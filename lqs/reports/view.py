@@ -20,13 +20,14 @@ METRICS = {  # by kind of run; those that the runs have are shown
     records.SOLVE: ("objective", "predicted_violation_ratio", "any_violation_bound"),
     records.VALIDATE: (
         "relative_error",
+        "violation_ratio",
         "objective",
         "predicted_violation_ratio",
-        "violation_ratio",
     ),
 }
 MOST_PARAMETERS = 6
-LETTER, PADDING, WIDEST_NAME = 7, 70, 420  # pixels
+# In pixels. At 1,400 the assistant's panel, which no link can close, leaves the table about 790.
+LETTER, PADDING, WIDEST_NAME, WIDEST_METRIC, DATE_WIDTH = 6, 55, 320, 117, 45
 
 
 def save(store: Store, experiment: str) -> str | None:
@@ -52,12 +53,15 @@ def _state(runs: list[Any]) -> dict[str, Any]:
     keys = _parameters(runs)
     longest = max(len(run.info.run_name or "") for run in runs)
     widths = {"attributes.`Run Name`": min(WIDEST_NAME, LETTER * longest + PADDING)}
-    widths |= {f"metrics.`{key}`": LETTER * len(key) + PADDING // 2 for key in metrics}
+    widths["runDateAndNestInfo"] = DATE_WIDTH  # room for the sign of the run's status
+    widths |= {
+        f"metrics.`{k}`": min(WIDEST_METRIC, LETTER * len(k) + PADDING // 2) for k in metrics
+    }
     widths |= {f"params.`{key}`": LETTER * len(key) + PADDING for key in keys}
     section = {"uuid": KEY, "name": "Criteria", "display": True, "isReordered": True}
     chart = {"type": "BAR", "metricSectionId": KEY, "deleted": False, "isGenerated": False}
     return {
-        "selectedColumns": list(widths)[1:],
+        "selectedColumns": list(widths)[2:],
         "columnOrder": list(widths),
         "columnWidths": widths,
         "isAccordionReordered": True,

@@ -88,7 +88,14 @@ def test_editing_an_estimate_or_its_data_leaves_its_posterior(name, copied, monk
     monkeypatch.setattr(choice, "MOST_COPIED", copied)
     values = paper(20, 30)[2]
     kept, edited = getattr(lqs, name)().fit(values).posterior, getattr(lqs, name)().fit(values)
-    edited.matrix[0] = values[:, 1] = 0
+    edited.matrix[0] = 0
+    if (name, copied) == ("Nominal", 100):  # nothing is copied, so one of the two must stay
+        lost = lqs.Nominal().fit(others := values.copy())
+        lost.matrix[0] = others[:, 1] = 0
+        with pytest.raises(lqs.InputError, match="changed in place"):
+            _ = lost.posterior
+    else:
+        values[:, 1] = 0
     np.testing.assert_array_equal(edited.posterior.mean, kept.mean)
     np.testing.assert_array_equal(edited.posterior.errors.entrywise(), kept.errors.entrywise())
 

@@ -1,5 +1,6 @@
 """The plain mean."""
 
+import zlib
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -8,13 +9,14 @@ import numpy as np
 
 from lqs.data.cells import Cells, ratio
 from lqs.data.checks import Array, Matrix
+from lqs.data.errors import InputError
 from lqs.data.observations import Observations, summarised
 from lqs.data.summary import Summary
 from lqs.estimators import choice
 from lqs.estimators.base import Estimator, name_of
 from lqs.estimators.choice import Candidates, Choice
 from lqs.estimators.estimate import Estimate
-from lqs.estimators.paper.posteriors import iid_candidates
+from lqs.estimators.paper.posteriors import iid_candidates, iid_posterior
 from lqs.estimators.paper.split import Split
 from lqs.estimators.uncertainty.posterior import Posterior, independent_errors
 from lqs.targets.builtin import Ones
@@ -77,6 +79,22 @@ def _substitute(observations: Observations, summary: Summary) -> Candidates:
     if observations.size <= choice.MOST_COPIED or np.isnan(summary.noise_variance):
         return Candidates("nominal", observations)
     split = Split.of(summary, [Ones().values_on(observations)])
-    if not observations.is_frozen:  # the mean is kept for later, and the estimate may be edited
-        summary = replace(summary, mean=summary.mean.copy())
-    return iid_candidates("quasi shrinkage", observations, summary, split)
+    candidates = iid_candidates("quasi shrinkage", observations, summary, split)
+    if observations.is_frozen:
+        return candidates
+    own = partial(_unless_edited, observations, summary, zlib.crc32(summary.mean.data), split)
+    return replace(candidates, own=own)
+
+
+def _unless_edited(
+    observations: Observations, summary: Summary, checksum: int, split: Split
+) -> Posterior:
+    """The mean is the estimate's own matrix, which is too large to copy, and may be edited."""
+    if zlib.crc32(summary.mean.data) != checksum:
+        summary = observations.summarise()
+    if zlib.crc32(summary.mean.data) != checksum:
+        raise InputError(
+            "Both the estimate and its observations were changed in place, so its risk is lost. "
+            "Read `posterior` first, or edit copies."
+        )
+    return iid_posterior(summary, split)

@@ -1,6 +1,7 @@
 """Wasserstein distributionally robust optimisation, the paper's robust rival."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -117,7 +118,7 @@ class WassersteinDRO(Method):
             )
         backend_of(self, problem, observations.cells.uncertain_rows)
         try:
-            norms, diagnostics, start = self._calibrate(problem, observations)
+            norms, diagnostics, start = self._calibrate(problem, estimate, observations)
         except FoldError as error:
             warn(
                 f"No radius is chosen: the solver gave no answer on a fold ({error.status}). Give "
@@ -135,7 +136,7 @@ class WassersteinDRO(Method):
         return model.decide(self.solver, estimate, radius, diagnostics, solution, self.scope)
 
     def _calibrate(
-        self, problem: Problem, observations: Observations
+        self, problem: Problem, estimate: Estimate, observations: Observations
     ) -> tuple[Norms, dict[str, Any], Any]:
         """The norms, the radius with its diagnostics, and a nearby solution to start from."""
         summary = observations.summarise(cell_squares=self.row_scaled)
@@ -152,6 +153,8 @@ class WassersteinDRO(Method):
             given = self.radius / sigma if sigma > 0 else np.nan
             return norms, {"radius": self.radius, "multiplier": given}, None
 
+        if np.array_equal(means := observations.cells.take(estimate.matrix), summary.mean):
+            summary = replace(summary, mean=means)  # to hold one array, not two
         folds = LeaveOneOut(problem, observations, summary, norms, self.solver, self.tolerance)
         multiplier, eligible = folds.select(self.grid, self.extension, self.tau, self.full_curve)
         if multiplier is None:

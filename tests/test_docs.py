@@ -24,6 +24,8 @@ ELSEWHERE = ("scripts/test", "lqs ui", "launcher=slurm", "scripts/benchmark", "r
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_page(page, cli, store):
     shutil.copytree(ROOT / "examples", "examples")
+    if page.name == "results.md":
+        shutil.copytree(ROOT / "plugins", "plugins")
     text = page.read_text()
     for language, file, body in BLOCK.findall(text):
         if file:

@@ -106,6 +106,8 @@ def facts(decision: Outcome) -> list[tuple[str, str]]:
         label = own or label
         if label == "Margin":
             words = words.replace("each row", "Each limit").replace("all rows", "All limits")
+        if label == "Breaks":
+            words = words.replace("no exact limit", "none")
         if label in LABELS:
             found.append((LABELS[label], words))
     for scope, what in (("mean", "on average over many batches"), ("batch", "in the next batch")):

@@ -2,6 +2,7 @@
 
 import csv
 import re
+import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -14,7 +15,7 @@ from lqs.files.grids.sheets import FORMULA_STARTS
 
 SHEET_ROWS, SHEET_COLUMNS = 2**20, 2**14
 MEASURED_ROWS, WIDTHS = 200, (12, 100)  # for the columns' widths
-FIGURE_WIDTH = 16
+FIGURE_WIDTH, LINE_HEIGHT = 17, 15  # in letters, and in points
 FORMATS = {SHARE: "0.0%", CHANCE: '[<0.001]"< 0.1%";0.0%'}
 CHANCE_DECIMALS = 6
 ILLEGAL_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
@@ -46,13 +47,16 @@ def write_workbook(path: Path, tables: dict[str, Sheet], version: int) -> None:
         sheet.freeze_panes = "B2"
         for heading, *below in sheet.iter_cols(max_row=min(len(table.rows) + 1, MEASURED_ROWS)):
             is_figure = styles.get(heading.column, TEXT) != TEXT
-            heading.font = Font(bold=True)
-            heading.alignment = Alignment("right" if is_figure else "left", wrap_text=is_figure)
+            heading.font = Font(heading.font.name, heading.font.sz, b=True)
+            heading.alignment = Alignment("right" if is_figure else "left")
             texts = [cell.value for cell in (heading, *below) if isinstance(cell.value, str)]
             width = FIGURE_WIDTH if is_figure else max(map(len, texts), default=0) + 2
             sheet.column_dimensions[heading.column_letter].width = np.clip(width, *WIDTHS)
-            for cell in below if width > WIDTHS[1] else ():
-                cell.alignment = Alignment(wrap_text=True, vertical="top")
+            for cell in [heading] if is_figure else below if width > WIDTHS[1] else ():
+                lines = len(textwrap.wrap(str(cell.value), min(width, WIDTHS[1]) - 2))
+                cell.alignment = Alignment(heading.alignment.horizontal, "top", wrap_text=True)
+                own = sheet.row_dimensions[cell.row]  # not every program fits it to the text
+                own.height = max(own.height or 0, LINE_HEIGHT * lines)
     book.save(path)
 
 

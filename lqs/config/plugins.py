@@ -112,7 +112,7 @@ _FOUND: dict[Path, Plugins] = {}  # under the latest root only: two may have hel
 
 def discover(root: Path, again: bool = False) -> Plugins:
     """The plugins under `root` and those installed, as their files stand now."""
-    files = set((root / "plugins").rglob("[!.]*.py"))
+    files = set((root / "plugins").rglob("[!.]*.py")) if _plugin_sources(root) else set()
     known = _FOUND.get(root)
     if known and files <= known.files and not sources.forget_edited(known.files) and not again:
         return known
@@ -134,17 +134,21 @@ def discover(root: Path, again: bool = False) -> Plugins:
 def _import_all(root: Path, files: set[Path]) -> Plugins:
     plugins, folder = Plugins(), root / "plugins"
     sources.forget_edited(files)
-    for path in sorted(folder.glob("[!.]*.py")):
-        # The folder may belong to something else: files that do not import lqs are never run.
-        source = path.read_text("utf-8-sig", errors="replace") if path.is_file() else ""
-        if IMPORTS_LQS.search(source):
-            if str(folder) not in sys.path:
-                sys.path.append(str(folder))  # last, so that a helper module can shadow nothing
-            load = partial(_import_file, path)
-            plugins._load(f"plugins/{path.name}", load, DECLARED.findall(source), str(path))
+    for path, source in _plugin_sources(root).items():
+        if str(folder) not in sys.path:
+            sys.path.append(str(folder))  # last, so that a helper module can shadow nothing
+        load = partial(_import_file, path)
+        plugins._load(f"plugins/{path.name}", load, DECLARED.findall(source), str(path))
     for entry in metadata.entry_points(group=ENTRY_POINTS):
         plugins._load(entry.value, entry.load, [entry.name])
     return plugins
+
+
+def _plugin_sources(root: Path) -> dict[Path, str]:
+    """The folder may belong to something else: files that do not import lqs are never run."""
+    paths = filter(Path.is_file, sorted((root / "plugins").glob("[!.]*.py")))
+    texts = {path: path.read_text("utf-8-sig", errors="replace") for path in paths}
+    return {path: text for path, text in texts.items() if IMPORTS_LQS.search(text)}
 
 
 def describe(error: BaseException) -> str:

@@ -91,7 +91,9 @@ def broken_limits(decision: Outcome) -> Iterator[tuple[str, str]]:
     problem, x = decision.problem, decision.x
     if problem is None or x is None or decision.activity is None:
         return
-    per, exact = RowUnits.of(problem).per, ~measured_rows(decision)
+    per, chances = RowUnits.of(problem).per, probabilities(decision, decision.risk)
+    # A row whose noise is unknown has no risk to show that it is broken.
+    exact = ~measured_rows(decision) | (True if chances is None else np.isnan(chances))
     rows = np.where(exact, decision.activity, np.nan), problem.row_lower, problem.row_upper
     for names, (values, low, high) in (
         (problem.labels[1], (x, problem.lower, problem.upper)),

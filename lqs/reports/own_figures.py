@@ -54,7 +54,9 @@ def errors(path: Path, results: Results) -> None:
     params = results.params.reindex(columns=["estimator"], fill_value=ABSENT)
     labels = results.short_labels([*keys, "method.scope"])
     labels = labels.where(labels != results.params["approach"], params["estimator"])
-    labels = labels.replace(ABSENT, "the mean").drop_duplicates()
+    labels = labels.replace(ABSENT, "the mean")
+    lacks_interval = results.mean("relative_error_low").isna()  # an earlier release's run
+    labels = labels[lacks_interval.sort_values(kind="stable").index].drop_duplicates()
     error = results.mean("relative_error")[labels.index]
     with drawing(path, 9, 1.3 + 0.42 * len(labels), pdf=True) as figure:
         axes, places = figure.subplots(), np.arange(len(labels))

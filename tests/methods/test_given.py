@@ -84,3 +84,7 @@ def test_the_commands_own_files_are_recipes(cli):
             assert given[key] == pytest.approx(solved[key])
     refused(cli(*command, "--given", write("odd.csv", "variable,value\nmaise,1\n")), "'maize'")
     assert "Scale the recipe" in cli(*command, "--given", write("t.csv", "maize,1000\n")).err
+
+
+def test_a_limit_on_contents_that_were_measured_once_counts_as_exact():
+    assert lqs.solve(PROBLEM, VALUES[:1], given=[9, 1]).broken == ["protein"]

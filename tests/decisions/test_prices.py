@@ -30,7 +30,7 @@ def test_reduced_costs_are_finite_differences(name):
             continue
         reduced, x = decision.variables.reduced_cost.to_numpy(), decision.x
         at_lower, at_upper = (np.flatnonzero(x == side) for side in (problem.lower, problem.upper))
-        for j in [*at_lower[:2], *at_upper[:1]]:
+        for j in [*at_lower[:2], *at_upper[:3]]:
             lower, upper = problem.lower.copy(), problem.upper.copy()
             lower[j] = upper[j] = x[j] + STEP
             moved = method.solve(problem.replace(lower=lower, upper=upper), values)

@@ -1,7 +1,9 @@
 """Sweeps of solves and validations: the same machine, and the same results as single commands."""
 
 import json
+import os
 import shutil
+import time
 from pathlib import Path
 
 import numpy as np
@@ -72,6 +74,7 @@ def test_a_validation_job_is_the_single_command_and_is_paired_with_the_others(cl
     found = lqs.validate(*FILES.split(), estimator="shrinkage", target="blocks", confidence=0.8)
     np.testing.assert_allclose(splits.objective, found.splits.objective)
     assert found.accuracy.error[found.estimator] == frame.relative_error["blocks"]
+    assert found.accuracy.error.nunique() == 3  # no estimator was given another's shared fit
     assert found.calibration.seen[found.checked] == frame.violation_ratio["blocks"]
 
 
@@ -116,13 +119,15 @@ def test_a_search_takes_its_direction_from_the_model(cli, store):
     assert f"the highest objective, {lqs.load_runs().objective.max():.4g}" in done.out
 
 
-def test_an_edited_helper_runs_as_edited():
+def test_an_edited_helper_runs_as_edited(monkeypatch):
+    monkeypatch.setattr("sys.dont_write_bytecode", False)
     write("plugins/scaled.py", SCALED.format("pass"))
-    found = []
+    found, second = [], int(time.time()) + 60
     for factor in (1, 2):  # within a second, and of one size
-        write("plugins/tuning.py", f"FACTOR = {factor}")
+        os.utime(write("plugins/tuning.py", f"FACTOR = {factor}"), (second + factor / 10,) * 2)
+        solved = lqs.solve(*FILES.split(), estimator="scaled")
         run = lqs.run("estimator=scaled", "p=5", "repetitions=1", "tracking=off")
-        found.append([run.objective[0], lqs.solve(*FILES.split(), estimator="scaled").objective])
+        found.append([run.objective[0], solved.objective])
     np.testing.assert_allclose(found[1], np.array(found[0]) / 2)
 
 

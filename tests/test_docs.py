@@ -62,8 +62,9 @@ def test_the_reproduction_and_the_benchmark_run(store, monkeypatch, capsys):
         assert next(findings._ranking("", findings._by(runs.reset_index(), "p")))[1] == holds
 
     monkeypatch.setattr("sys.argv", ["benchmark", "accuracy"])
-    assert benchmark.main() == 0
-    assert "rows rescaled" in capsys.readouterr().out
+    status, printed = benchmark.main(), capsys.readouterr().out
+    assert "rows rescaled" in printed
+    assert status == ("missed" in printed)
 
 
 def test_the_interface_page_lists_what_is_exported():

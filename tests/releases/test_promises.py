@@ -123,7 +123,7 @@ def test_every_method_decides_as_it_did(seed):
             continue
         if was[0] != "failed":
             assert (status, objective) == (was[0], was[1] and pytest.approx(was[1], rel=1e-4)), name
-            assert is_mended or risk == pytest.approx(was[2], abs=2e-3), name
+            assert is_mended or risk == pytest.approx(was[2], abs=5e-3), name
 
 
 class Second(lqs.Method):

@@ -21,6 +21,7 @@ from lqs.solvers.base import Solver
 from lqs.solvers.program import Program, Solution, Status
 
 PRECISION = 1e-3  # of a searched z
+FORETOLD = 3 * PRECISION
 WIDEST = 8.0
 WIDENINGS = 30  # at most; a handful is usual
 NUDGE = 0.1  # in z, for the rate at which a margin grows
@@ -202,7 +203,7 @@ class MarginSearch:
         z, found = 0.0, self._solve(program(0.0).without_objective())
         if found.x is None:
             return None
-        best, last_gain = found.x, 0.0
+        best = found.x
         for _ in range(WIDENINGS):
             now, wider = program(z), program(z + NUDGE)
             near = best + SPREAD * (np.abs(best).mean() or 1)
@@ -211,10 +212,9 @@ class MarginSearch:
                 break
             gain = self._reached(x[:-1] * self.model.units.x, sides) - z
             z, best = (z + gain, x[:-1]) if gain > 0 else (z, best)
-            # The gains shrink ever faster, so the next is at most gain²/last_gain.
-            if gain < PRECISION or gain**2 < PRECISION * last_gain or z >= WIDEST:
+            # If the gain is as the rates foretold, they are those of the optimum.
+            if gain < PRECISION or abs(x[-1] - 1 - gain) < FORETOLD or z >= WIDEST:
                 break
-            last_gain = gain
         # At the very edge a solver may fail, so the z that is offered lies just inside it.
         return max(z - PRECISION / 2, 0.0), best * self.model.units.x
 

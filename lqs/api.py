@@ -1,21 +1,16 @@
 """The commands as functions, for scripts and notebooks."""
 
-import json
-import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from lqs.analysis import cvxpy_export
 from lqs.analysis.comparison import Comparison, compare
 from lqs.analysis.inputs import read_given, read_inputs, reading_of
+from lqs.config import keywords
 from lqs.config.composition import Composer
-from lqs.config.keys import GROUPS
-from lqs.config.overrides import quoted
 from lqs.config.plugins import ROLES, discover
 from lqs.data import checks
 from lqs.data.component import Component
@@ -27,10 +22,7 @@ from lqs.data.sharing import sharing
 from lqs.decisions.decision import Decision
 from lqs.files.options import Options
 from lqs.methods.base import Method, run_method
-from lqs.methods.ours import confidence
 from lqs.sweeps.solve_job import Analysis
-
-FIRST_OPTIONS = {"row", "column", "value", "replicate", "decimal", "below_limit", "percent"}
 
 
 def solve(model: Any, measurements: Any = None, *, given: Any = None, **settings: Any) -> Decision:
@@ -125,9 +117,9 @@ def _prepared(
     try:
         with collected_warnings() as warnings:
             composer = Composer("solve")
-            options = _reading_options(composer, settings)
-            by_row = _row_confidence(settings)
-            lines = _lines(composer, settings, objects)
+            options = keywords.reading_options(composer, settings)
+            by_row = keywords.row_confidence(settings)
+            lines = keywords.as_overrides(composer, settings, objects)
             analysis = Analysis("method", lines, composer, objects, by_row)
             problem, observations = read_inputs(
                 model, measurements, options, requirements, has_recipe=given is not None
@@ -164,60 +156,6 @@ def read(
     return reading_of(
         *read_inputs(model, measurements, Options.of(options), requirements, whole=False)
     )
-
-
-def _row_confidence(settings: dict[str, Any]) -> dict[str, Any]:
-    """Taken past Hydra, whose grammar cannot hold every name. A plain number keeps its place."""
-    for key in settings.keys() & {"confidence", "method__confidence"}:
-        if hasattr(settings[key], "items"):
-            by_row, settings[key] = confidence.checked(settings[key]), confidence.USUAL
-            return {"confidence": by_row}
-    return {}
-
-
-def _reading_options(composer: Composer, settings: dict[str, Any]) -> Options:
-    """Taken out of `settings`. A plugin's argument keeps a name that we later gave an option."""
-    config = composer.compose(
-        [f"{key}={value}" for key, value in settings.items() if key in GROUPS]
-    )
-    arguments = {key for group in ROLES for key in config.get(group, ())} - FIRST_OPTIONS
-    keys = {field.name for field in fields(Options)} - arguments
-    return Options.of({key: settings.pop(key) for key in keys & settings.keys()})
-
-
-def _lines(
-    composer: Composer, settings: dict[str, Any], objects: dict[str, Component]
-) -> list[str]:
-    """Keyword arguments as overrides."""
-    chosen = [f"{key}={value}" for key, value in settings.items() if key in GROUPS]
-    config, lines = composer.compose(chosen), []
-    for key, value in settings.items():
-        owners = [group for group in ROLES if key in list(config.get(group, ()))]
-        path = f"{owners[0]}.{key}" if owners and key not in config else key.replace("__", ".")
-        if (group := path.partition(".")[0]) in objects or (
-            "method" in objects and group != "tracking"
-        ):
-            raise InputError(
-                f"{key} is a setting of a component that was given as an object. Give it to that "
-                "object."
-            )
-        if key not in GROUPS:
-            lines.append(f"{path}={_typed(value)}")
-    return chosen + lines
-
-
-def _typed(value: Any) -> str:
-    """A value in Hydra's grammar."""
-    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
-    if isinstance(value, str | Path):
-        return quoted(os.fspath(value))
-    if isinstance(value, list | tuple):
-        return f"[{','.join(map(_typed, value))}]"
-    if isinstance(value, dict):
-        return f"{{{','.join(f'{key}:{_typed(item)}' for key, item in value.items())}}}"
-    if value is None or isinstance(value, int | float):
-        return json.dumps(value)
-    raise InputError(f"A setting must be a number, text or a list; got {type(value).__name__}.")
 
 
 def run(*overrides: str, repetitions: bool = False) -> Any:

@@ -1,0 +1,74 @@
+"""The keyword arguments of `lqs.solve`, as reading options and Hydra's overrides."""
+
+import json
+import os
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lqs.config.composition import Composer
+from lqs.config.keys import GROUPS
+from lqs.config.overrides import quoted
+from lqs.config.plugins import ROLES
+from lqs.data.component import Component
+from lqs.data.errors import InputError
+from lqs.files.options import Options
+from lqs.methods.ours import confidence
+
+FIRST_OPTIONS = {"row", "column", "value", "replicate", "decimal", "below_limit", "percent"}
+
+
+def row_confidence(settings: dict[str, Any]) -> dict[str, Any]:
+    """Taken past Hydra, whose grammar cannot hold every name. A plain number keeps its place."""
+    for key in settings.keys() & {"confidence", "method__confidence"}:
+        if hasattr(settings[key], "items"):
+            by_row, settings[key] = confidence.checked(settings[key]), confidence.USUAL
+            return {"confidence": by_row}
+    return {}
+
+
+def reading_options(composer: Composer, settings: dict[str, Any]) -> Options:
+    """Taken out of `settings`. A plugin's argument keeps a name that we later gave an option."""
+    config = composer.compose(
+        [f"{key}={value}" for key, value in settings.items() if key in GROUPS]
+    )
+    arguments = {key for group in ROLES for key in config.get(group, ())} - FIRST_OPTIONS
+    keys = {field.name for field in fields(Options)} - arguments
+    return Options.of({key: settings.pop(key) for key in keys & settings.keys()})
+
+
+def as_overrides(
+    composer: Composer, settings: dict[str, Any], objects: dict[str, Component]
+) -> list[str]:
+    """Keyword arguments as overrides."""
+    chosen = [f"{key}={value}" for key, value in settings.items() if key in GROUPS]
+    config, lines = composer.compose(chosen), []
+    for key, value in settings.items():
+        owners = [group for group in ROLES if key in list(config.get(group, ()))]
+        path = f"{owners[0]}.{key}" if owners and key not in config else key.replace("__", ".")
+        if (group := path.partition(".")[0]) in objects or (
+            "method" in objects and group != "tracking"
+        ):
+            raise InputError(
+                f"{key} is a setting of a component that was given as an object. Give it to that "
+                "object."
+            )
+        if key not in GROUPS:
+            lines.append(f"{path}={_typed(value)}")
+    return chosen + lines
+
+
+def _typed(value: Any) -> str:
+    """A value in Hydra's grammar."""
+    value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+    if isinstance(value, str | Path):
+        return quoted(os.fspath(value))
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(_typed, value))}]"
+    if isinstance(value, dict):
+        return f"{{{','.join(f'{key}:{_typed(item)}' for key, item in value.items())}}}"
+    if value is None or isinstance(value, int | float):
+        return json.dumps(value)
+    raise InputError(f"A setting must be a number, text or a list; got {type(value).__name__}.")

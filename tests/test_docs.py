@@ -21,7 +21,19 @@ BLOCK = re.compile(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```", re.MULTILINE | re.DO
 ELSEWHERE = ("scripts/test", "lqs ui", "launcher=slurm", "scripts/benchmark", "reproduce-paper")
 
 
+SLOW = {"configuration.md", "results.md", "risk.md", "sweeps.md", "own-data.md"}
+
+
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links(page):
+    for link in re.findall(r"\]\((?!http)([^)#]+)", page.read_text()):
+        assert (page.parent / link).exists(), link
+
+
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(p, marks=[pytest.mark.opt_in] * (p.name in SLOW), id=p.name) for p in PAGES],
+)
 def test_page(page, cli, store):
     shutil.copytree(ROOT / "examples", "examples")
     if page.name == "results.md":
@@ -41,8 +53,6 @@ def test_page(page, cli, store):
                     words += ["p=8", size, "repetitions=2", "launcher=basic"]
                 result = cli(*words)
                 assert result.code == 0, (line, result)
-    for link in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / link).exists(), link
 
 
 @pytest.mark.opt_in

@@ -103,6 +103,7 @@ def test_mistakes_get_one_line_before_any_work(cli, overrides, words):
         ),
     ],
 )
+@pytest.mark.opt_in
 def test_a_file_as_the_truth(cli, store, file, noise, optimum):
     sweep = f"run -m approach=nominal,shrinkage,dro repetitions=1 problem=file {noise}".split()
     assert cli(*sweep, f"problem.path={DATA / file}").code == 0
@@ -159,6 +160,7 @@ def test_every_option_is_listed_and_runs(cli):
         "tradeoff": 15,
     }.items(),
 )
+@pytest.mark.opt_in
 def test_presets_expand_to_their_studies(name, count):
     plan = jobs.plan(Composer(), [f"experiment={name}"], multirun=False)
     assert len(plan.jobs) == len({job.name for job in plan.jobs}) == count

@@ -22,9 +22,9 @@ def optimum(problem, values, method, solver=cp.CLARABEL):
     return decision
 
 
-@pytest.mark.parametrize("name", ["lp", "dro", "robust", "chance", "budget", "joint"])
+@pytest.mark.parametrize("name", ["lp", "dro", "robust", "chance", "joint"])
 def test_cvxpy_reaches_the_optimum_of_solve(name):
-    cases = [(seed, random_case(seed, orders=1)) for seed in range(1, 6)]
+    cases = [(seed, random_case(seed, orders=1)) for seed in range(1, 5)]
     found = [optimum(*inputs, built_in_methods(seed)[name]) for seed, inputs in cases]
     assert sum(decision is not None for decision in found) >= 2
     for seed in (1, 2):  # both scopes

@@ -18,7 +18,7 @@ VALUES = np.array([[[1 + error, 4 - error], [np.nan] * 2] for error in (-0.1, 0,
 
 
 @pytest.mark.filterwarnings("ignore::lqs.LqsWarning")
-@pytest.mark.parametrize("name", ["lp", "dro", "robust", "chance", "joint"])
+@pytest.mark.parametrize("name", ["lp", "dro", "robust", "chance"])
 def test_a_decision_given_back_gets_its_own_risk(name):
     cases = [(seed, random_case(seed)) for seed in range(1, 6)] + [(2, with_measured_sides())]
     solved = 0

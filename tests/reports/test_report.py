@@ -57,6 +57,7 @@ def test_the_layout_follows_what_varies(sweep, wanted):
     "sweep",
     ["repetitions=1", "-m approach=nominal,shrinkage noise=iid,row_correlated target=ones,masked"],
 )
+@pytest.mark.opt_in
 def test_odd_experiments_can_be_drawn(cli, store, sweep):
     assert cli(f"run p=8 repetitions=2 {sweep} report=true").code == 0
     assert Path("reports/lqs/criteria_01.png").stat().st_size > 10_000

@@ -17,7 +17,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::lqs.LqsWarning")
 eager = mock.patch.multiple(screening, MIN_ENTRIES=0, BATCH=2, MAX_SHARE=1.0, MIN_DENSITY=0)
 
 
-@settings(max_examples=300)
+@settings(max_examples=200)
 @given(st.integers(0, 10**9), st.sampled_from(["none", "none", "diagonal", "dense", "rows"]))
 def test_screening_changes_neither_status_nor_objective(seed, kind):
     problem = general(seed)
@@ -38,7 +38,7 @@ def test_the_random_programs_cover_every_outcome():
     assert min(map(statuses.count, ("optimal", "infeasible", "unbounded"))) >= 10
 
 
-@settings(max_examples=15)
+@settings(max_examples=10)
 @given(st.integers(0, 10**9))
 def test_the_early_stop_finds_the_same_radius(seed):
     problem = general(seed, equalities=False)

@@ -86,6 +86,7 @@ def test_a_target_serves_alone_among_several_and_in_solve(cli, store):
     assert cli("solve", *files, "target=ramp", "tracking=off").code == 0
 
 
+@pytest.mark.opt_in
 def test_editing_a_plugin_or_its_helper_reruns_its_jobs_only(cli, store):
     write("plugins/ramp_constants.py", "SLOPE = 1")
     source = write("plugins/ramp.py", RAMP + "        import ramp_constants\n").read_text()

@@ -90,6 +90,7 @@ def test_failures_are_recorded_listed_and_redone_while_the_others_go_on(cli, sto
     assert len(runs()) == 5
 
 
+@pytest.mark.opt_in
 def test_a_dead_worker_fails_only_its_job_and_launchers_agree(cli):
     code, output = finish(start(moods("die,fine", "local") + " tracking=off"))
     assert (code, output.count("FAILED shrinkage"), "Traceback" in output) == (1, 1, False), output
@@ -136,6 +137,7 @@ def test_ctrl_c_leaves_no_run_running(store, launcher):
 
 
 @pytest.mark.parametrize("launcher", LAUNCHERS)
+@pytest.mark.opt_in
 def test_after_a_kill_the_same_command_gives_one_finished_run_a_job(cli, store, launcher):
     sweep = start(moods("fine,wait", launcher))
     wait_for(lambda: Path("waiting").exists() and runs("FINISHED"))

@@ -48,13 +48,14 @@ def write_workbook(path: Path, tables: dict[str, Sheet], version: int) -> None:
         for heading, *below in sheet.iter_cols(max_row=min(len(table.rows) + 1, MEASURED_ROWS)):
             is_figure = styles.get(heading.column, TEXT) != TEXT
             heading.font = Font(heading.font.name, heading.font.sz, b=True)
-            heading.alignment = Alignment("right" if is_figure else "left")
+            heading.alignment = Alignment("right" if is_figure else "left", "top")
             texts = [cell.value for cell in (heading, *below) if isinstance(cell.value, str)]
             width = FIGURE_WIDTH if is_figure else max(map(len, texts), default=0) + 2
             sheet.column_dimensions[heading.column_letter].width = np.clip(width, *WIDTHS)
             for cell in [heading] if is_figure else below if width > WIDTHS[1] else ():
                 lines = len(textwrap.wrap(str(cell.value), min(width, WIDTHS[1]) - 2))
                 cell.alignment = Alignment(heading.alignment.horizontal, "top", wrap_text=True)
+                sheet.cell(cell.row, 1).alignment = Alignment(vertical="top", wrap_text=True)
                 own = sheet.row_dimensions[cell.row]  # not every program fits it to the text
                 own.height = max(own.height or 0, LINE_HEIGHT * lines)
     book.save(path)

@@ -10,6 +10,7 @@ from lqs.data.errors import InputError, warn
 from lqs.data.norms import Margins, Norms
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
+from lqs.decisions.outcome import formulated
 from lqs.methods.base import Method, run_method
 from lqs.methods.ours.chance import ChanceConstrained
 from lqs.methods.ours.robust import Budget, BudgetRobust
@@ -29,7 +30,7 @@ def constraints(
     is_fixed = not searched and type(method) in BUILT_IN  # so the slow whole numbers can wait
     solved = problem.replace(integer=False) if is_fixed and len(whole) else problem
     decision = run_method(method, solved, observations)
-    rows = decision.formulated()
+    rows = formulated(decision)
     if rows is None or (searched and decision.x is None):
         raise InputError(
             f"No margin could be chosen: the model's own solve ended {decision.status}. Fix "

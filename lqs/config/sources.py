@@ -43,9 +43,9 @@ def forget(paths: Collection[Path]) -> None:
 
 def is_current(versions: Mapping[Path, str]) -> bool:
     """Whether this process runs these versions: it has imported them, or would find them."""
-    loaded = set(_modules(versions).values())
+    waiting = not_imported(versions)
     return all(
-        _IMPORTED.get(path) == version and (path in loaded or is_unchanged(path, version))
+        _IMPORTED.get(path) == version and (path not in waiting or is_unchanged(path, version))
         for path, version in versions.items()
     )
 

@@ -172,6 +172,11 @@ class Problem:
         return f"Problem({goal}, {self.shape[0]} constraints, {self.shape[1]} variables)"
 
 
+def limited_rows(problem: Problem) -> Array:
+    """A row that only serves a ratio has no limit of its own."""
+    return np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper)
+
+
 def _axis(value: Any, axis: int) -> names.Names:
     """The labels of a pandas argument."""
     axes = getattr(value, "axes", ())

@@ -7,7 +7,7 @@ import numpy as np
 
 from lqs.data import support
 from lqs.data.checks import Array
-from lqs.data.problem import Problem
+from lqs.data.problem import Problem, limited_rows
 from lqs.decisions import prices, summary
 from lqs.decisions.outcome import GIVEN, Outcome
 
@@ -157,7 +157,7 @@ def limits(decision: Outcome, problem: Problem, only_at_risk: bool = False) -> S
     ]
     risk = np.nan_to_num(chances[decision.scope], nan=-1)
     order = np.argsort(-risk, kind="stable")
-    order = order[np.isfinite(problem.row_lower[order]) | np.isfinite(problem.row_upper[order])]
+    order = order[limited_rows(problem)[order]]
     if only_at_risk:
         notable = np.fmax(*chances.values())[order] >= SMALLEST_CHANCE
         return Sheet.of(columns, order[notable][:MOST_AT_RISK])

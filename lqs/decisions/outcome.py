@@ -111,10 +111,6 @@ class Outcome:
             matrix = matrix + scaled(towards, solved.margins.slopes(solved.x))
         return matrix[: self.problem.shape[0], : self.problem.shape[1]]
 
-    def formulated(self) -> Rows | None:
-        """None for a plugin that solved without `Formulation`."""
-        return self._rows
-
     def row_errors(self, scope: str | None = None) -> Array | None:
         """The standard error of each row's value; NaN for a ratio."""
         solved = self._solved
@@ -124,3 +120,8 @@ class Outcome:
         errors = posterior.errors(solved.x)[: self.problem.shape[0]]
         errors[solved.ratio_rows] = np.nan
         return errors
+
+
+def formulated(decision: Outcome) -> Rows | None:
+    """None for a plugin that solved without `Formulation`."""
+    return decision._rows

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lqs.data.checks import Array
-from lqs.data.problem import Problem
+from lqs.data.problem import Problem, limited_rows
 from lqs.decisions.outcome import Outcome
 
 
@@ -39,7 +39,7 @@ class RowUnits:
         of_contents = {name: f"{unit} × amount" for name, unit in reading.units.items()}
         units = of_contents | {**reading.limit_units}
         per = np.array([reading.shares.get(name, 1.0) for name in rows])
-        has_limit = np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper)
+        has_limit = limited_rows(problem)
         return cls([units.get(name, "") for name in rows], np.where(has_limit & (per > 0), per, 1))
 
     def titled(self, name: str, row: int) -> str:

@@ -9,12 +9,12 @@ import numpy as np
 from lqs.decisions import briefing
 from lqs.decisions.decision import Decision
 from lqs.files.output.tables_writer import write_csv
+from lqs.methods.ours.confidence import USUAL
 from lqs.reports import decision_figures
 from lqs.reports.history_figure import draw_history
 from lqs.reports.pages import render
 
 MOST_ROWS = 2000
-USUAL = 0.95  # confidence
 
 
 def write_page(

@@ -10,6 +10,7 @@ from matplotlib.ticker import PercentFormatter
 from scipy import special
 
 from lqs.analysis.validation import Validation
+from lqs.data.problem import limited_rows
 from lqs.decisions import summary
 from lqs.decisions.decision import Decision
 from lqs.decisions.prices import RowUnits
@@ -32,7 +33,7 @@ def constraints(path: Path, decision: Decision) -> bool:
         return False
     units = RowUnits.of(problem)
     value, mean, batch = (part / units.per for part in (value, mean, batch))
-    is_limited = np.isfinite(problem.row_lower) | np.isfinite(problem.row_upper)
+    is_limited = limited_rows(problem)
     rows = np.flatnonzero(summary.measured_rows(decision) & np.isfinite(value) & is_limited)
     rows = np.sort(rows[np.argsort(-decision.risk.probability[rows], kind="stable")[:MOST_DRAWN]])
     if not len(rows):

@@ -16,6 +16,7 @@ from lqs.config.sources import file_hash
 from lqs.data.errors import InputError, collected_warnings
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
+from lqs.decisions.outcome import GIVEN
 from lqs.files.output.results import plain
 from lqs.methods.base import Method, backend_of
 from lqs.methods.reductions.expansion import estimator_of, expand
@@ -37,7 +38,7 @@ class Result:
         status, solved = str(printed["status"]), bool(printed["x"])
         numbers = {**printed["diagnostics"], **(printed["estimate"] or {}), **printed}
         numbers |= {"solve_time": seconds, "count/solved": solved, "count/unsolved": not solved}
-        numbers |= {f"count/{status}": 1} if status not in ("optimal", "given") else {}
+        numbers |= {f"count/{status}": 1} if status not in ("optimal", GIVEN) else {}
         return cls(printed, numbers, {"lqs.status": status}, {})
 
     @classmethod

@@ -13,14 +13,14 @@ from lqs.data.checks import Array
 from lqs.data.errors import InputError
 from lqs.data.names import finder, listing, of_index
 from lqs.data.problem import Problem
-from lqs.data.reading import SKIPPED, Column, Table
+from lqs.data.reading import SKIPPED, USED, Column, Table
 from lqs.files import vocabulary
 from lqs.files.grids import sheets, workbooks
 from lqs.files.grids.numerals import are_numbers, is_value
 from lqs.files.grids.sheets import HEADER_WITHIN, Sheet, heading, label
 from lqs.files.grids.text import existing
-from lqs.files.model_names import sum_rows
 from lqs.files.models.limits import model_numbers
+from lqs.files.models.shares import fixed_total
 from lqs.files.options import Options
 from lqs.files.vocabulary import AMOUNT, UNUSED, VARIABLE
 
@@ -70,8 +70,12 @@ def _from_sheet(sheet: Sheet, problem: Problem, options: Options) -> tuple[Array
     x = _placed(named, problem, sheet.name)
     as_fractions = any((sheet.lines[i], amounts.index) in sheet.percents for i in body)
     if as_fractions or numbers.percents or "%" in amounts.unit:
-        x *= _total(sheet, problem) / (1 if as_fractions else 100)
-        table = table.marking(table.lines(), "used", "shares of the model's total")
+        if (total := fixed_total(problem)) is None:
+            raise InputError(
+                f"{sheet.name} has shares, and the model no fixed total. Give amounts."
+            )
+        x *= total / (1 if as_fractions else 100)
+        table = table.marking(table.lines(), USED, "shares of the model's total")
     return x, replace(table, counts={"amounts": len(named)})
 
 
@@ -112,13 +116,6 @@ def _chosen(columns: list[Column], role: str, usual: set[str], options: Options)
     said = [column for column in columns if options.role_of(column.heading) == role]
     known = [c for c in columns if heading(vocabulary.parse(c.heading).name) in usual]
     return said or known or columns
-
-
-def _total(sheet: Sheet, problem: Problem) -> float:
-    for i in sum_rows(problem):
-        if problem.row_lower[i] == problem.row_upper[i]:
-            return float(problem.row_upper[i])
-    raise InputError(f"{sheet.name} has shares, and the model no fixed total. Give amounts.")
 
 
 def _placed(named: Iterable[tuple[str, float]], problem: Problem, source: str) -> Array:

@@ -25,6 +25,12 @@ def is_concentration(unit: str) -> bool:
     return bool(CONCENTRATION.fullmatch(plain_unit(unit)))
 
 
+def fixed_total(problem: Problem) -> float | None:
+    """What the variables must add up to, if the model says."""
+    fixed = [i for i in sum_rows(problem) if problem.row_lower[i] == problem.row_upper[i]]
+    return float(problem.row_upper[fixed[0]]) if fixed else None
+
+
 def with_shares(
     problem: Problem, stated: Mapping[int, Heading], percents: Array | None, options: Options
 ) -> Problem:
@@ -34,8 +40,7 @@ def with_shares(
     and upper shares.
     """
     reading, sums = problem.reading or Reading(), sum_rows(problem)
-    fixed = [i for i in sums if problem.row_lower[i] == problem.row_upper[i]]
-    total = float(problem.row_upper[fixed[0]]) if fixed else None
+    total = fixed_total(problem)
     rows = _shares_among(
         problem, {i: own for i, own in stated.items() if i not in sums}, total, options
     )

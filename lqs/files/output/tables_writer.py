@@ -1,7 +1,6 @@
 """Writing tables as CSV and xlsx, so that a user's text stays text."""
 
 import csv
-import re
 import textwrap
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -18,7 +17,6 @@ MEASURED_ROWS, WIDTHS = 200, (12, 100)  # for the columns' widths
 FIGURE_WIDTH, LINE_HEIGHT = 17, 15  # in letters, and in points
 FORMATS = {SHARE: "0.0%", CHANCE: '[<0.001]"< 0.1%";0.0%'}
 CHANCE_DECIMALS = 6
-ILLEGAL_IN_XML = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f]")
 
 
 def write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:
@@ -62,8 +60,13 @@ def write_workbook(path: Path, tables: dict[str, Sheet], version: int) -> None:
 
 
 def _fill(cell: Any, value: Any, style: str | None) -> None:
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
+
     if isinstance(value, str):
-        cell.value, cell.data_type = ILLEGAL_IN_XML.sub("\ufffd", value), "s"  # never a formula
+        cell.value, cell.data_type = (
+            ILLEGAL_CHARACTERS_RE.sub("\ufffd", value),
+            "s",
+        )  # never a formula
     elif style is None or value is None:
         cell.value = value
     elif np.isfinite(value):

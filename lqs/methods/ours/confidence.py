@@ -10,7 +10,7 @@ from lqs.data import checks
 from lqs.data.checks import Array
 from lqs.data.errors import InputError
 from lqs.data.names import finder, folded, listing, of_index, suggestion
-from lqs.data.problem import Problem
+from lqs.data.problem import Problem, limited_rows
 from lqs.methods.reductions.row_map import UPPER_SIDE
 
 USUAL = 0.95
@@ -80,7 +80,7 @@ def _rows_called(name: str, at: int, problem: Problem) -> list[int]:
             f"confidence names {name!r}, which is no constraint{suggestion(name, names)}. Choose "
             f"from: {listing(names, 12)}."
         )
-    if np.isfinite([problem.row_lower[at], problem.row_upper[at]]).any():
+    if limited_rows(problem)[at]:
         return [at]
     shares = problem.reading.limit_units if problem.reading else {}
     return [i for i, row in enumerate(names) if row.startswith(f"{names[at]}/") and row in shares]

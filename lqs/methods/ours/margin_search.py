@@ -10,7 +10,7 @@ from scipy import special
 
 from lqs.data.checks import Array
 from lqs.data.errors import InputError, warn
-from lqs.data.problem import Problem
+from lqs.data.problem import Problem, limited_rows
 from lqs.decisions.decision import Decision
 from lqs.decisions.risk import Risk
 from lqs.estimators.estimate import Estimate
@@ -63,7 +63,7 @@ class MarginSearch:
 
     def at_confidence(self, levels: Array, explain: bool = True) -> Decision:
         """One level a row. A constraint that can fail on either side gives each half its risk."""
-        is_limited = np.isfinite(self.problem.row_lower) | np.isfinite(self.problem.row_upper)
+        is_limited = limited_rows(self.problem)
         uncertain = np.flatnonzero(self.posterior.errors.uncertain_rows & is_limited)
         least = float((levels[uncertain] if len(uncertain) else levels).min(initial=1))
         notes: dict[str, Any] = {"z": float(special.ndtri(least)), "confidence": least}

@@ -46,15 +46,13 @@ def _settle(
 ) -> tuple[Array, Array] | None:
     b = sign * np.where(sign > 0, program.row_upper, program.row_lower)
     rows, squares, g = np.flatnonzero(y), margin.factor**2, margin.scale
-    x, has_floors = x.clip(program.lower, program.upper), (sign < 0).any()
+    x = x.clip(program.lower, program.upper)
     inside = (program.lower < x) & (x < program.upper)
     if inside.sum() <= len(rows):  # a vertex, from no margin: the cheapest variables will enter
         reduced = np.abs(program.c + (sign * y)[rows] @ program.A[rows])
         inside[np.argsort(np.where(inside, np.inf, reduced))[: int(ROOM * len(rows)) + 1]] = True
     for _ in range(MAX_ROUNDS):
-        A, free = program.A[rows], np.flatnonzero(inside)
-        if has_floors:
-            A *= sign[rows, None]
+        A, free = program.A[rows] * sign[rows, None], np.flatnonzero(inside)
         x[free] = 0
         scaled = A[:, free] / margin.factor[free]
         costs = program.c[free] / margin.factor[free]

@@ -19,6 +19,7 @@ SAMPLE, LOT, RUN, DATE, REPLICATE, LINE = "sample", "lot", "run", "date", "repli
 OTHER_DATE = "other date"  # the second reading of dates such as 02/03/2026
 BOTH = (SAMPLE, RUN)
 SPARSEST = 4  # places for each value; beyond this, few values share a layer
+COUNTED_SPAN = 4  # times the number of keys; a wider range is cheaper to sort
 
 
 @dataclass(frozen=True)
@@ -59,20 +60,30 @@ def as_days(dates: Any) -> tuple[Array, str]:
 
 def groups(*keys: Array) -> Array:
     """0, 1, ... for the distinct combinations of the keys, in their order."""
-    found = np.zeros(len(keys[0]), dtype=np.int64)
-    for key in keys:
-        distinct, own = np.unique(key, return_inverse=True)
-        found = (
-            np.unique(found * len(distinct) + own, return_inverse=True)[1] if found.any() else own
-        )
+    found = _numbered(keys[0])
+    for key in keys[1:]:
+        own = _numbered(key)
+        found = _numbered(found * (own.max(initial=0) + 1) + own)
     return found
+
+
+def _numbered(key: Array) -> Array:
+    """Whole numbers in a short range, as cells and dates are, are counted off without a sort."""
+    if len(key) and key.dtype.kind in "if" and np.ptp(key) < COUNTED_SPAN * len(key):
+        above = key - key.min()
+        if np.array_equal(whole := above.astype(np.int64, copy=False), above):
+            is_used = np.zeros(whole.max() + 1, dtype=bool)
+            is_used[whole] = True
+            return (np.cumsum(is_used) - 1)[whole]
+    return np.unique(key, return_inverse=True)[1]
 
 
 def ranks(within: Array, keys: Array) -> Array:
     """Each key's place among the distinct keys of its group. Both are whole numbers from 0."""
-    span = keys.max() + 1
-    distinct, which = np.unique(within * span + keys, return_inverse=True)
-    return (np.arange(len(distinct)) - np.searchsorted(distinct, distinct // span * span))[which]
+    which = groups(within, keys)
+    first = np.full(within.max() + 1, len(which))
+    np.minimum.at(first, within, which)
+    return which - first[within]
 
 
 def arranged(
@@ -97,13 +108,13 @@ def arranged(
 
 
 def _has_repeats(within: Array, keys: Array) -> bool:
-    return len(np.unique(within * (keys.max() + 1) + keys)) < len(keys)
+    return bool(groups(within, keys).max() + 1 < len(keys))
 
 
 def _aligned(
     rows: Array, columns: Array, cell: Array, key: Array
 ) -> tuple[Array | None, tuple[str, ...]]:
-    counts = np.unique(cell, return_counts=True)[1]
+    counts = np.bincount(groups(cell))
 
     def is_dense(layers: Array) -> bool:
         return bool(layers.max() < max(counts.max(), SPARSEST * counts.mean()))

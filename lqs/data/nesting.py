@@ -108,7 +108,11 @@ class Nesting:
 
     def of_lots(self, vector: Array) -> Array:
         """What all values of a lot have in common, such as their cell."""
-        return vector[self.samples.member[self.lots.member]]
+        return vector[self._member]
+
+    @cached_property
+    def _member(self) -> Array:
+        return self.samples.member[self.lots.member]
 
     @cached_property
     def dates(self) -> Array:

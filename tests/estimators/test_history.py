@@ -10,6 +10,8 @@ from helpers import ROOT, refused
 import lqs
 from lqs.analysis.splits import Splitter
 from lqs.data.cells import Cells
+from lqs.data.labels import groups
+from lqs.estimators.adaptive_steps import walks
 from lqs.estimators.adaptive_steps.walks import Series, Walk
 from lqs.noise.history import HistoryNoise
 
@@ -91,6 +93,32 @@ def test_a_drift_that_all_materials_share_does_not_average_out():
         posterior = lqs.Adaptive().fit(dated(rng.normal(levels))).posterior
         scores.append((posterior.mean - levels[-1]) @ x / posterior.errors(x))
     assert 0.65 < np.std(scores) < 1.2
+
+
+def test_long_series_get_their_own_rates_however_they_fall_into_blocks(monkeypatch):
+    rng, rates, n = np.random.default_rng(0), np.repeat([0.02, 0.05, 0.2], 40), 1500
+    values = rng.normal(np.cumsum(rng.normal(0, np.sqrt(rates)[:, None], (120, n)), axis=1))
+    series = Series(*np.indices(values.shape).reshape(2, -1), values.ravel(), np.ones(values.size))
+    found = walks.rates_shown(series, np.arange(120) // 40, np.zeros(120))
+    np.testing.assert_allclose(found, rates, rtol=0.06)
+    monkeypatch.setattr(walks, "BLOCK", 1000)
+    assert (walks.rates_shown(series, np.arange(120) // 40, np.zeros(120)) == found).all()
+
+
+@pytest.mark.parametrize(
+    "keys", [[3, -1, 3, 0], [2.0, 1, 2, 4], [0.5, 0.25, 0.5, 1], [2**55, 1, 1]]
+)
+def test_groups_are_numbered_in_order_whether_counted_or_sorted(keys):
+    assert groups(np.array(keys)).tolist() == [sorted(set(keys)).index(key) for key in keys]
+
+
+def test_narrow_noise_that_grows_with_the_value_is_stated_at_its_size():
+    shares, x = [], np.ones(SHAPE[1])
+    for rng in map(np.random.default_rng, range(20)):
+        noise = 0.08 * (truth := rng.lognormal(2, 0.6, SHAPE))
+        posterior = lqs.Adaptive().fit(rng.normal(truth, noise, (2, *SHAPE))).posterior
+        shares.append(posterior.errors(x) ** 2 / (noise**2 / 2 @ x))
+    assert np.mean(shares) == pytest.approx(1, abs=0.15)
 
 
 def test_steady_data_lose_nothing():

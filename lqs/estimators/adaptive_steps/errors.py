@@ -23,6 +23,7 @@ NORMAL_CUBES = 6  # the variance of a standard normal's cube, about a fitted mea
 # no more than this share of itself. Both were set by simulation.
 SHAPE_DOUBT, MOST_SHAPE_DOUBT = 0.9, 0.23
 SKEW_DOUBT, SKEW_CELLS = 0.35, 100
+WIDE_NOISE = 0.15  # a mean's coefficient of variation, from which its skew is in full doubt
 RUN_CAUTION = 1.2  # on the variance of a run's error
 NEGLIGIBLE = 0.01  # of a row's variance, at the worst x
 
@@ -132,7 +133,10 @@ def shared_loadings(table: Table, fit: Structure, shrunk: Shrunk, variance: Arra
     if shrunk.lift is not None:
         doubts.append(skew * shrunk.lift)
     if np.ndim(table.lift):
-        doubts.append(2 * skew * alpha * table.lift)
+        # Narrow noise has little room for skew: that of a positive value grows with its spread.
+        variation = ratio(np.sqrt(table.noise), np.abs(shrunk.values))
+        room = np.minimum(table.stack.row_average(np.minimum(variation, 1)) / WIDE_NOISE, 1)
+        doubts.append(2 * skew * cells.spread(room) * alpha * table.lift)
     return found + [part for part in doubts if cells.dot(part, part / variance).max() > NEGLIGIBLE]
 
 

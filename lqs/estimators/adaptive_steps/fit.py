@@ -151,7 +151,7 @@ def _findings(fitted: Fitted, slips: Findings) -> Findings:
         slips,
         sample_share=float(np.mean(sample / (own + run + sample))),
         run_share=float(np.mean(run / (own + run + sample))),
-        noise_power=noise.power,
+        noise_power=min(noise.power, 1.0),
         column_noise=noise.by_column,
         heavy_tails=bool(np.isfinite(noise.tail_freedom)),
         follows_costs=follows_costs(table, fit),

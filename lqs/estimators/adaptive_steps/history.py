@@ -108,7 +108,7 @@ def _fitted(record: Record, calendar: Calendar) -> History:
     nesting = Nesting.of(record)
     cell, means = nesting.of_lots(record.cell), nesting.lots.mean
     row = record.row[Grouped(record.cell, record.values).member]
-    order = np.lexsort((means, nesting.dates, cell))
+    order = _in_order(groups(cell, nesting.dates), means)
     series = Series(cell[order], nesting.dates[order], means[order], np.ones(len(order)))
     steady, components = np.zeros(len(row)), None
     if not nesting.is_flat:  # a lot with more samples counts for more
@@ -125,6 +125,13 @@ def _fitted(record: Record, calendar: Calendar) -> History:
         components = Components.of(nesting, own.variance)
     date = record.dates.max() if calendar.on is None else calendar.on
     return History(nesting, components, order, row, scale, own, common, date)
+
+
+def _in_order(day: Array, means: Array) -> Array:
+    """The lots by cell and date, and within a `day` by value, so that their labels do not count."""
+    if day.max() + 1 == len(day):
+        return Grouped(day, means).member
+    return np.lexsort((means, day))
 
 
 def _scales(walk: Walk, row: Array) -> Array:

@@ -95,7 +95,7 @@ def learn_noise(stack: Stack, unit: Array, power: float, sizes: Array) -> Noise:
     slope: Array | float = 0.0
     if power:
         floor = cells.spread(variances.FLOOR * stack.row_average(np.abs(sizes)))
-        slope = 2 * power * ratio(sizes, sizes**2 + floor**2)
+        slope = 2 * power * ratio(np.sign(sizes), np.abs(sizes) + floor)
     column = 1.0 if own.by_column is None else cells.spread(np.sqrt(own.by_column), axis=1)
     return Noise(
         unit,

@@ -16,7 +16,8 @@ SURE = float(-special.ndtri(CLEAR))  # standard errors
 LARGE = 20_000  # cells
 FEWEST_SPARE = 10  # cells beyond one a row; fewer show nothing but the rows' levels
 SMALLEST = 1e-4  # of the expected sum of squares: rounding makes some far too small by luck
-FLOOR = 0.15  # of a row's typical size, below which the noise stops falling with the value
+FLOOR = 0.1  # of a row's typical size, below which the noise stops falling with the value
+PROPORTIONAL = 1 + FLOOR  # the power of (size + FLOOR) that grows as the size, where it is typical
 # The log of a χ² has a kurtosis of at most 7, so a mean square of such logs has at most this
 # relative standard error, over the root of their number.
 LOG_SPREAD = np.sqrt(6)
@@ -82,13 +83,12 @@ def log_sizes(stack: Stack, values: Array) -> Array:
     """The log of each value's size, relative to its row's."""
     sizes = np.abs(values)
     sizes *= stack.cells.spread(ratio(1.0, stack.row_average(sizes)))
-    sizes *= sizes
-    sizes += FLOOR**2  # variances add, as in Rocke and Lorenzato's model of an assay
-    return np.log(sizes, dtype=np.float32) / 2
+    sizes += FLOOR
+    return np.log(sizes, dtype=np.float32)
 
 
 def growth_power(stack: Stack, unit: Array) -> float:
-    """γ, if the noise's standard deviation grows as the value to the power γ; at most 1."""
+    """γ, if the noise's standard deviation grows as the value to the power γ, or none."""
     relative = stack.squares * stack.cells.spread(unit**-2.0)
     if look_alike(stack, relative, with_values=True):
         return 0.0
@@ -102,7 +102,7 @@ def growth_power(stack: Stack, unit: Array) -> float:
     slope = float(ratio(joint, spread))
     residual = (float(np.vdot(scatter.logs, scatter.logs)) - slope * joint) / (scatter.spare - 1)
     clear = joint > SURE * np.sqrt(max(residual, scatter.chance) * spread)
-    return min(slope / 2, 1.0) if clear else 0.0
+    return min(slope / 2, PROPORTIONAL) if clear else 0.0
 
 
 def pooled_relative(stack: Stack, own: Array, sizes: Array, freedom: Array) -> tuple[Array, Array]:

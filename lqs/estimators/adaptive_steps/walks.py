@@ -5,8 +5,10 @@ whose variance grows by σ²·rate a day. First differences are free of the unkn
 covariance is tridiagonal. Its LDL' factors are the Kalman filter, so LAPACK runs that in one pass.
 """
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -17,7 +19,8 @@ from lqs.data.cells import ratio
 from lqs.data.checks import Array
 
 SHOWN = 4.0  # twice the log-likelihood ratio at which a walk is kept; luck gives it once in forty
-TRIED, INTERPOLATED = 10, 64  # rates
+BLOCK = 2**14  # values
+TRIED, INTERPOLATED = 10, (64, 256)  # rates; the fewest, and the most
 SLOWEST, FASTEST = 2.0, 10.0  # a walk's variance: over the record, in the mean's; a step, in σ²
 
 
@@ -48,6 +51,15 @@ class Series:
 
     def mean(self, values: Array) -> Array:
         return self.total(values / self.noise) / self.total(1 / self.noise)
+
+    def blocks(self) -> Iterator[tuple[slice, "Series"]]:
+        """Whole series, few enough to stay in the processor's cache, and which they are."""
+        firsts = np.flatnonzero(np.diff(self.starts // BLOCK, prepend=-1))
+        ends = np.r_[self.starts, len(self.owner)]
+        for first, stop in pairwise([*firsts, len(self.starts)]):
+            own = slice(ends[first], ends[stop])
+            parts = self.owner[own] - first, self.time[own], self.values[own], self.noise[own]
+            yield slice(first, stop), Series(*parts)
 
     def backwards(self) -> "Series":
         return Series(self.owner[::-1], -self.time[::-1], self.values[::-1], self.noise[::-1])
@@ -147,14 +159,19 @@ def rates_shown(series: Series, family: Array, otherwise: Array) -> Array:
     if not telling.any():
         return otherwise
     span, n = np.median(spans[telling]), np.median(series.sizes[telling])
+    # Long series fix their rate closely. One that was rounded down would pass for a common drift.
     tried, fine = (
-        np.linspace(np.log(SLOWEST / n), np.log(FASTEST * n), k) for k in (TRIED, INTERPOLATED)
+        np.linspace(np.log(SLOWEST / n), np.log(FASTEST * n), k)
+        for k in (TRIED, int(np.clip(n, *INTERPOLATED)))
     )
-    base = series.likelihood(otherwise)
-    gains = [series.likelihood(np.exp(log_rate) / span) - base for log_rate in tried]
+    gains = np.empty((len(spans), TRIED))
+    for which, block in series.blocks():
+        base = block.likelihood(otherwise[which])
+        for k, log_rate in enumerate(tried):
+            gains[which, k] = block.likelihood(np.exp(log_rate) / span) - base
     spline = interpolate.CubicSpline(tried, np.eye(TRIED))(fine)
-    by_series = np.column_stack([0 * base, np.transpose(gains) @ spline.T])
-    by_family = np.zeros((family.max() + 1, INTERPOLATED + 1))
+    by_series = np.column_stack([np.zeros(len(gains)), gains @ spline.T])
+    by_family = np.zeros((family.max() + 1, len(fine) + 1))
     np.add.at(by_family, family, by_series)
     choice = _chosen(by_family.sum(axis=0, keepdims=True), np.zeros(1, int))
     choice = _chosen(by_family, np.repeat(choice, len(by_family)))

@@ -125,12 +125,13 @@ class SharedNorm(Norms):
         return self.factor * x if self.factor.ndim == 1 else self.factor @ x
 
     def __call__(self, x: Array) -> Array:
-        return self.scale * np.linalg.norm(self._image(x))
+        image = self._image(x)
+        return self.scale * np.sqrt(image @ image)
 
     def gradient(self, x: Array, weights: Array) -> Array | None:
         image = self._image(x)
-        norm = np.linalg.norm(image)
-        image = image * ratio(self.scale @ weights, norm)
+        norm = np.sqrt(image @ image)
+        image = image * (self.scale @ weights / norm if norm else 0.0)
         if self.factor.ndim == 1:
             return self.factor * image
         return image @ self.factor if norm > KINK * np.abs(self.factor).max() else None

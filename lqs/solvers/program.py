@@ -163,7 +163,7 @@ class Program:
         changes: dict[str, Any] = {}
         for name, sign in sides.items():
             bound = getattr(self, name)
-            if (far := np.isfinite(bound) & (sign * bound >= FAR)).any():
+            if np.count_nonzero(far := np.isfinite(bound) & (sign * bound >= FAR)):
                 changes[name] = np.where(far, sign * np.inf, bound)
         return replace(self, **changes) if changes else self
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -22,70 +23,93 @@ FEW_COLUMNS, FEW_ROWS = 1 / 32, 1 / 4  # shares below which picking them out bea
 
 @dataclass(frozen=True, eq=False)
 class Residuals:
-    """How far a point is from optimal, in relative terms; positive entries are violations.
+    """How far a point is from optimal; positive entries are violations."""
 
-    `rows` has each row's excess over its bounds. `columns` has the rate at which the objective
-    would improve if a variable moved from where it is, where its bounds allow that move.
-    """
+    program: Program
+    x: Array
+    duals: Array
+    activity: Array
+    margins: Array
+    prices: Array  # by column: what its rows, and their margins, are worth
 
-    rows: Array
-    columns: Array
-    reduced_costs: Array
-    excess: Array
-    slack: Array  # from the side that each row's dual presses on
+    @cached_property
+    def excess(self) -> Array:
+        return _excess(self.program, self.activity) + self.margins
+
+    @cached_property
+    def rows(self) -> Array:
+        """Each row's relative excess over its bounds."""
+        lower, upper = self.program.row_lower, self.program.row_upper
+        bound = np.where((self.activity > upper) | np.isinf(lower), upper, lower)
+        return _relative(self.excess, self.activity, np.where(np.isinf(bound), 0.0, bound))
+
+    @cached_property
+    def columns(self) -> Array:
+        """The relative rate at which the objective would improve, if a variable moved as it may."""
+        program, reduced = self.program, self.program.c - self.prices
+        gain = np.maximum(
+            np.where(self.x < program.upper, -reduced, -np.inf),
+            np.where(self.x > program.lower, reduced, -np.inf),
+        )
+        return _relative(gain, program.c, self.prices)
+
+    def are_within(self, tolerance: float) -> bool:
+        """Whether x is feasible and the duals prove that nothing is better."""
+        program, x, duals, excess = self.program, self.x, self.duals, self.excess
+        if not _all((program.lower <= x) & (x <= program.upper)):
+            return False
+        # Where terms cancel, as in a row with a bound of zero, rounding is relative to their sizes.
+        if not _all(excess <= tolerance * np.abs(self.activity)):
+            rows = np.flatnonzero(~(self.rows <= tolerance))
+            if not _all(excess[rows] <= tolerance * (abs(program.A[rows]) @ np.abs(x))):
+                return False
+        reduced = program.c - self.prices
+        room, rate = np.where(reduced > 0, x - program.lower, program.upper - x), np.abs(reduced)
+        endless = np.isinf(room)
+        if np.count_nonzero(endless & (rate > tolerance * np.abs(program.c))):
+            columns = np.flatnonzero(endless & (self.columns > tolerance))
+            if (rate[columns] > tolerance * (np.abs(duals) @ abs(program.A[:, columns]))).any():
+                return False
+        # Weak duality: each multiplier times the distance to the bound that it presses on.
+        active = (duals != 0).nonzero()[0]
+        y, activity = duals[active], self.activity[active]
+        slack = np.where(
+            y > 0, activity - program.row_lower[active], program.row_upper[active] - activity
+        )
+        gap = rate @ np.where(endless, np.abs(x), room)
+        gap += np.abs(y) @ np.abs(slack - self.margins[active])
+        return bool(gap <= tolerance * abs(program.c @ x) < np.inf)
 
 
 def residuals(program: Program, x: Array, duals: Array) -> Residuals | None:
     """Price every row and column with two products; None if a margin has a kink at x."""
-    support, active = np.flatnonzero(x), np.flatnonzero(duals)
-    A = program.A
+    A, support, active = program.A, (x != 0).nonzero()[0], (duals != 0).nonzero()[0]
     activity = A[:, support] @ x[support] if len(support) < FEW_COLUMNS * len(x) else A @ x
     prices = duals[active] @ A[active] if len(active) < FEW_ROWS * len(duals) else duals @ A
-    excess = np.maximum(activity - program.row_upper, program.row_lower - activity)
-    slack = np.where(duals > 0, activity - program.row_lower, program.row_upper - activity)
-    if program.margin is not None:
-        slope = program.margin.gradient(x, np.abs(duals))
-        if slope is None:
-            return None
-        margins = program.margin(x)
-        excess, slack, prices = excess + margins, slack - margins, prices - slope
-    reduced = program.c - prices
-    gain = np.maximum(
-        np.where(x < program.upper, -reduced, -np.inf),
-        np.where(x > program.lower, reduced, -np.inf),
-    )
-    bound = np.where(activity > program.row_upper, program.row_upper, program.row_lower)
-    bound = np.where(np.isfinite(bound), bound, program.row_upper)
-    row_sizes = np.abs(activity) + np.abs(np.where(np.isfinite(bound), bound, 0.0))
-    column_sizes = np.abs(program.c) + np.abs(prices)
-    rows, columns = _relative(excess, row_sizes), _relative(gain, column_sizes)
-    return Residuals(rows, columns, reduced, excess, slack)
+    if program.margin is None:
+        return Residuals(program, x, duals, activity, np.zeros(len(duals)), prices)
+    if (slope := program.margin.gradient(x, np.abs(duals))) is None:
+        return None
+    return Residuals(program, x, duals, activity, program.margin(x), prices - slope)
 
 
-def _relative(values: Array, sizes: Array) -> Array:
+def _excess(program: Program, activity: Array) -> Array:
+    return np.maximum(activity - program.row_upper, program.row_lower - activity)
+
+
+def _relative(values: Array, first: Array, second: Array) -> Array:
+    sizes = np.abs(first) + np.abs(second)
     return values / np.where(sizes > 0, sizes, 1.0)
 
 
+def _all(mask: Array) -> bool:
+    """On a short vector, counting takes a third of the time of `all`."""
+    return bool(np.count_nonzero(mask) == len(mask))
+
+
 def is_optimal(program: Program, x: Array, duals: Array, tolerance: float = 1e-8) -> bool:
-    """Whether x is feasible and the duals prove that nothing is better."""
     found = residuals(program, x, duals)
-    if found is None or not ((program.lower <= x) & (x <= program.upper)).all():
-        return False
-    # Where terms cancel, as in a row with a bound of zero, rounding is relative to their sizes.
-    rows = np.flatnonzero(~(found.rows <= tolerance))
-    if not (found.excess[rows] <= tolerance * (abs(program.A[rows]) @ np.abs(x))).all():
-        return False
-    # Weak duality: each multiplier times the distance to the bound that it presses on.
-    reduced = found.reduced_costs
-    room = np.where(reduced > 0, x - program.lower, program.upper - x)
-    endless = np.isinf(room)
-    columns = np.flatnonzero(endless & (found.columns > tolerance))
-    if (np.abs(reduced[columns]) > tolerance * (np.abs(duals) @ abs(program.A[:, columns]))).any():
-        return False
-    active = duals != 0
-    gap = np.abs(reduced) @ np.where(endless, np.abs(x), room)
-    gap += np.abs(duals[active]) @ np.abs(found.slack[active])
-    return bool(gap == 0 or 0 < ratio(gap, abs(program.c @ x)) <= tolerance)
+    return found is not None and found.are_within(tolerance)
 
 
 def shortfalls(program: Program, x: Array) -> Array:
@@ -96,7 +120,7 @@ def shortfalls(program: Program, x: Array) -> Array:
     """
     activity = program.A @ x
     margins = np.zeros(len(activity)) if program.margin is None else program.margin(x)
-    excess = np.maximum(activity - program.row_upper, program.row_lower - activity) + margins
+    excess = _excess(program, activity) + margins
     over = np.flatnonzero(excess > 0)
     terms = abs(program.A[over]) @ np.abs(x)
     allowed = np.where(
@@ -116,10 +140,14 @@ def keeps_margins(program: Program, x: Array) -> bool:
 
 def confirmed(program: Program, found: Solution, tolerance: float = 1e-8) -> Solution | None:
     """An accelerator's optimum, if it passes checks that are stricter than the verdict's own."""
-    x, duals = found.x, found.duals
-    if x is None or duals is None or not is_optimal(program, x, duals, tolerance):
+    if found.x is None or found.duals is None:
         return None
-    return replace(found, _judged=True) if keeps_margins(program, x) else None
+    priced = residuals(program, found.x, found.duals)
+    if priced is None or not priced.are_within(tolerance):
+        return None
+    surely_allowed = np.where(priced.margins > 0, OF_MARGIN * priced.margins, FEASIBLE)
+    is_exact = _all(priced.excess <= surely_allowed) or keeps_margins(program, found.x)
+    return replace(found, _judged=True) if is_exact else None
 
 
 def broken_rows(program: Program, x: Array) -> Array:
@@ -154,7 +182,7 @@ def is_ray(program: Program, direction: Array) -> bool:
     ray = ratio(direction, np.abs(direction).max()).clip(cone.lower, cone.upper)
     ray[np.abs(ray) < FEASIBLE] = 0
     activity = cone.A @ ray
-    excess = np.maximum(activity - cone.row_upper, cone.row_lower - activity)
+    excess = _excess(cone, activity)
     excess += 0 if cone.margin is None else (1 - OF_MARGIN / 100) * cone.margin(ray)
     holds = (excess <= FEASIBLE * (abs(cone.A) @ np.abs(ray))).all()
     return bool(holds and cone.c @ ray < -FEASIBLE * (np.abs(cone.c) @ np.abs(ray)))

@@ -93,8 +93,8 @@ class Formulation:
         if isinstance(multiple, Margins):
             margins = self.norms and multiple.times(self.norms.scale > 0)
         else:
-            multiples = np.broadcast_to(multiple, self.problem.shape[:1])
-            if not (np.isfinite(multiples) & (multiples >= 0)).all():
+            multiples = np.full(self.problem.shape[0], multiple, dtype=float)
+            if np.count_nonzero(~(np.isfinite(multiples) & (multiples >= 0))):
                 raise InputError("The multiple of a margin must be finite and at least 0.")
             margins = self.norms and self.norms.times(multiples)
         return margins if margins and margins.scale.any() else None

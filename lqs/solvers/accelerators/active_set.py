@@ -3,18 +3,27 @@
 For  min c'x  subject to  Ax + g·t ≤ b,  t = ‖w∘x‖  and bounds, suppose that the binding rows and
 the variables inside their bounds are known. The optimality conditions are then linear but for t,
 which solves a quadratic. That solution shows which guesses were wrong; a few rounds settle them.
-There is no guarantee: an answer is accepted only if it passes the independent optimality check.
+If they do not, `projection` gives a better first guess. There is no guarantee: an answer is
+accepted only if it passes the independent optimality check.
 """
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from lqs.data.checks import Array
 from lqs.data.norms import SharedNorm
+from lqs.solvers.accelerators.guessing import guess
+from lqs.solvers.accelerators.projection import projected
 from lqs.solvers.program import Program, Solution, Status
 from lqs.solvers.verification import confirmed
 
-MAX_ROUNDS = 30
+MAX_ROUNDS = 15
+PROJECTIONS = 5
+MOST_PROJECTED = 600  # rows and columns; for more, the Newton method is the quicker
 SLACK = 1e-11  # relative; a smaller excess binds no row
 ROOM = 0.5  # of the spare variables; new rows take no more in a round, or the guesses swing
 
@@ -24,57 +33,94 @@ def attempt(program: Program, previous: Solution | None) -> Solution | None:
     margin = program.margin
     if not (isinstance(margin, SharedNorm) and margin.factor.ndim == 1 and margin.factor.all()):
         return None
-    capped, floored = np.isfinite(program.row_upper), np.isfinite(program.row_lower)
-    if (
-        previous is None
-        or previous.x is None
-        or previous.duals is None
-        or (capped == floored).any()
-    ):
+    if previous is None or previous.x is None or previous.duals is None:
+        return None
+    capped = np.isfinite(program.row_upper)
+    if (capped == np.isfinite(program.row_lower)).any():
         return None
     sign = np.where(capped, 1.0, -1.0)
+    b = np.where(capped, program.row_upper, -program.row_lower)
+    form = _Form(program, sign, b, margin.scale, margin.factor)
     with np.errstate(all="ignore"):
-        found = _settle(program, margin, sign, previous.x, np.abs(previous.duals))
+        for start in _starts(form, previous.x, np.abs(previous.duals)):
+            if found := _settle(form, *start):
+                return confirmed(program, form.solution(*found))
+    return None
+
+
+@dataclass(frozen=True, eq=False)
+class _Form:
+    """Row i says  sign[i]·aᵢ'x + g[i]·‖w∘x‖ ≤ b[i],  and has the multiplier y[i] ≥ 0."""
+
+    program: Program
+    sign: Array
+    b: Array
+    g: Array
+    w: Array
+
+    def solution(self, x: Array, y: Array) -> Solution:
+        return Solution(Status.OPTIMAL, x, -self.sign * y, solver="newton")
+
+
+def _starts(form: _Form, x: Array, y: Array) -> Iterator[tuple[Array, Array]]:
+    """The last optimum, and then projections on the rows and columns that seem to matter."""
+    program = form.program
+    if np.count_nonzero((program.lower < x) & (x < program.upper)) > np.count_nonzero(y):
+        yield x, y  # a vertex would not show which variables are to enter
+    if np.clip(0.0, program.lower, program.upper).any():  # a column that is left out is zero
+        return
+    for _ in range(PROJECTIONS):
+        by_row, by_column = guess(program, form.solution(x, y))
+        rows, columns = by_row.first, by_column.first
+        if len(rows) + len(columns) > MOST_PROJECTED:
+            return
+        t, w = np.linalg.norm(form.w * x), form.w[columns]
+        curvature = form.g @ y / t
+        found = projected(
+            -program.c[columns] / (curvature * w),
+            program.A[rows][:, columns] * form.sign[rows, None] / w,
+            form.b[rows] - form.g[rows] * t,
+            program.lower[columns] * w,
+            program.upper[columns] * w,
+        )
         if found is None:
-            return None
-        x, duals = found[0], -sign * found[1]
-        return confirmed(program, Solution(Status.OPTIMAL, x, duals, solver="newton"))
+            return
+        x, y = np.zeros(len(x)), np.zeros(len(y))
+        x[columns], y[rows] = found[0] / w, curvature * found[1]
+        yield x, y
 
 
-def _settle(
-    program: Program, margin: SharedNorm, sign: Array, x: Array, y: Array
-) -> tuple[Array, Array] | None:
-    b = sign * np.where(sign > 0, program.row_upper, program.row_lower)
-    rows, squares, g = np.flatnonzero(y), margin.factor**2, margin.scale
-    x = x.clip(program.lower, program.upper)
-    inside = (program.lower < x) & (x < program.upper)
-    if inside.sum() <= len(rows):  # a vertex, from no margin: the cheapest variables will enter
-        reduced = np.abs(program.c + (sign * y)[rows] @ program.A[rows])
-        inside[np.argsort(np.where(inside, np.inf, reduced))[: int(ROOM * len(rows)) + 1]] = True
+def _settle(form: _Form, x: Array, y: Array) -> tuple[Array, Array] | None:
+    program, sign, b, g, w = form.program, form.sign, form.b, form.g, form.w
+    lower, upper, squares, sizes = program.lower, program.upper, w * w, np.abs(b)
+    bounds, signed_g, costs, loosest = sign * b, sign * g, program.c / w, b + SLACK * sizes
+    rows, inside = y.nonzero()[0], (lower < x) & (x < upper)
+    x = np.minimum(np.maximum(x, lower), upper)
     for _ in range(MAX_ROUNDS):
-        A, free = program.A[rows] * sign[rows, None], np.flatnonzero(inside)
+        A, free = program.A.take(rows, 0), inside.nonzero()[0]
         x[free] = 0
-        scaled = A[:, free] / margin.factor[free]
-        costs = program.c[free] / margin.factor[free]
-        solved = _on_active_set(scaled, b[rows] - A @ x, g[rows], costs, squares @ x**2)
+        # Each row keeps its own sign here: that of its multiplier changes with it.
+        block, left = A.take(free, 1) / w[free], bounds[rows] - A @ x
+        solved = _on_active_set(block, left, signed_g[rows], costs[free], squares @ (x * x))
         if solved is None:
             return None
-        multipliers, curvature, t = solved
-        wanted = -(program.c + multipliers @ A) / (curvature * squares)
+        signed, curvature, t = solved
+        wanted, multipliers = (program.c + signed @ A) / (-curvature * squares), sign[rows] * signed
         x[free] = wanted[free]
-        excess = sign * (program.A @ x) + g * t - b
+        excess = sign * (program.A @ x) + g * t - loosest
         excess[rows] = 0
-        broken = np.flatnonzero(excess > SLACK * np.abs(b))
-        before, inside = inside, (program.lower < wanted) & (wanted < program.upper)
-        x, kept = wanted.clip(program.lower, program.upper), rows[multipliers > 0]
-        if not len(broken) and len(kept) == len(rows) and np.array_equal(before, inside):
+        broken = (excess > 0).nonzero()[0]
+        before, inside = inside, (lower < wanted) & (wanted < upper)
+        x, kept = np.minimum(np.maximum(wanted, lower), upper), rows[multipliers > 0]
+        if not len(broken) and len(kept) == len(rows) and not np.count_nonzero(before ^ inside):
             return x, np.bincount(rows, multipliers, len(b))
-        spare = int(inside.sum()) - len(kept)
+        spare = np.count_nonzero(inside) - len(kept)
         if spare < 1:  # too few variables for the rows: those that were to leave stay a round
             inside |= before
-            spare = int(inside.sum()) - len(kept)
-        worst = broken[np.argsort(-excess[broken] / np.abs(b[broken]))]
-        rows = np.concatenate([kept, worst[: int(np.ceil(ROOM * spare))]])
+            spare = np.count_nonzero(inside) - len(kept)
+        if len(broken) > (room := math.ceil(ROOM * spare)):
+            broken = broken[(-excess[broken] / sizes[broken]).argsort()[:room]]
+        rows = np.concatenate([kept, broken])
     return None
 
 
@@ -84,18 +130,17 @@ def _on_active_set(
     """y, κ and t with  Au + g·t = b,  c + A'y + κ·u = 0,  t² = ‖u‖² + held  and  κ·t = g'y."""
     if not A.size:
         return None
-    factor, failed = lapack.dpotrf(blas.dsyrk(1.0, A.T, trans=1), overwrite_a=True, clean=False)
-    if failed:
+    sides = np.array([b, g, A @ c])
+    _, solved, failed = lapack.dposv(blas.dsyrk(1.0, A.T, trans=1), sides.T, overwrite_a=True)
+    (bb, _, _), (gb, gg, gc), (_, _, cc) = (sides @ solved).tolist()  # each through (AA')⁻¹
+    if failed or not gc:
         return None
-    pulled = A @ c
-    for_b, for_g, for_c = lapack.dpotrs(factor, np.column_stack([b, g, pulled]))[0].T
-    across = max(c @ c - pulled @ for_c, 0.0)  # the squared part of c that no row opposes
-    slope, offset = (1 - g @ for_g) / -(g @ for_c), (g @ for_b) / -(g @ for_c)  # 1/κ, linear in t
-    second = g @ for_g - 1 + across * slope**2
-    first = across * slope * offset - g @ for_b
-    constant = b @ for_b + held + across * offset**2
-    roots = (-first + np.array([-1, 1]) * np.sqrt(first**2 - second * constant)) / second
-    for t in roots[(roots > 0) & (slope * roots + offset > 0)]:
-        curvature = 1 / (slope * t + offset)
-        return -for_c - curvature * (for_b - t * for_g), curvature, t
+    across = max(float(c @ c) - cc, 0.0)  # the squared part of c that no row opposes
+    slope, offset = (gg - 1) / gc, -gb / gc  # 1/κ, linear in t
+    second, first = gg - 1 + across * slope * slope, across * slope * offset - gb
+    root = np.sqrt(first * first - second * (bb + held + across * offset * offset))
+    for t in ((-first - root) / second, (-first + root) / second):
+        if t > 0 and slope * t + offset > 0:
+            curvature = 1 / (slope * t + offset)
+            return solved @ [-curvature, curvature * t, -1], curvature, t
     return None

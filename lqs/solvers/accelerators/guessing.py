@@ -3,18 +3,21 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import blas
 
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.solvers.program import Program, Solution
-from lqs.solvers.verification import residuals
+from lqs.solvers.verification import Residuals, residuals
 
+BATCH = 20
 IN_USE = 1e-6  # of the largest value or dual of a previous solution
 HEADROOM = 1.3  # the first working set, over what a previous solution used
+NEAR = 0.3  # newly broken rows, for each one in use
 FEWEST_PLAYED, MOST_PLAYED = 100, 600  # rows, and columns; in between, the better half play
-TURNS = 35
+TURNS = 25
 STEP = 1.5  # over the payoffs' standard deviation; at twice this the weights swing
-IN_PLAY = 0.02  # of the largest weight
+IN_PLAY = 0.002  # of the largest weight
 SPARE = 3
 CROWDED = 0.6  # of the rows that played; with more in play, the game has singled none out
 
@@ -30,36 +33,47 @@ class Ranking:
     def first(self) -> Array:
         return self.order[: self.count]
 
+    def first_with(self, needed: Array) -> Array:
+        """In their own order, and with those that the mask marks."""
+        return np.flatnonzero(needed | np.bincount(self.first, minlength=len(needed)))
+
     def next_after(self, present: Array) -> Array:
         """As many again as are present."""
         return self.order[~np.isin(self.order, present)][: len(present)]
 
 
-def guess(program: Program, previous: Solution | None, batch: int) -> tuple[Ranking, Ranking]:
-    """The rows and the columns. Where little is known, `batch` of each come first."""
-    if found := _from_previous(program, previous, batch):
-        return found
-    rows, columns = _by_tightness(program, batch)
-    return _by_play(program, rows, columns) or (rows, columns)
+def guess(program: Program, previous: Solution | None) -> tuple[Ranking, Ranking]:
+    """The rows and the columns. Where little is known, a `BATCH` of each comes first."""
+    last = None
+    if previous is not None and previous.x is not None and previous.duals is not None:
+        last = residuals(program, previous.x, previous.duals)
+    if last and _is_near(last):
+        return _from_last(last)
+    rows, columns = _by_tightness(program)
+    if last:  # even blind to the margins, the game knows more than an optimum that is far off
+        return _by_play(program, rows, columns) or _from_last(last)
+    return (program.margin is None and _by_play(program, rows, columns)) or (rows, columns)
 
 
-def _from_previous(
-    program: Program, previous: Solution | None, batch: int
-) -> tuple[Ranking, Ranking] | None:
-    if previous is None or previous.x is None or previous.duals is None:
-        return None
-    if (found := residuals(program, previous.x, previous.duals)) is None:
-        return None
+def _is_near(last: Residuals) -> bool:
+    """Whether few of the rows that the last optimum left idle are now broken."""
+    used = _in_use(last.duals)
+    return bool(np.count_nonzero(last.rows[~used] > 0) <= NEAR * np.count_nonzero(used))
 
-    def ranked(values: Array, violations: Array) -> Ranking:
-        used = np.abs(values) > IN_USE * np.abs(values).max()
+
+def _in_use(values: Array) -> Array:
+    return np.abs(values) > IN_USE * np.abs(values).max()
+
+
+def _from_last(last: Residuals) -> tuple[Ranking, Ranking]:
+    def ranked(used: Array, violations: Array) -> Ranking:
         order = np.argsort(np.where(used, -np.inf, -violations))
-        return Ranking(order, int(HEADROOM * used.sum()) + batch // 2)
+        return Ranking(order, int(HEADROOM * used.sum()) + BATCH // 2)
 
-    return ranked(previous.duals, found.rows), ranked(previous.x, found.columns)
+    return ranked(_in_use(last.duals), last.rows), ranked(_in_use(last.x), last.columns)
 
 
-def _by_tightness(program: Program, batch: int) -> tuple[Ranking, Ranking]:
+def _by_tightness(program: Program) -> tuple[Ranking, Ranking]:
     """The rows that an even spread of x finds tightest, and the columns cheapest on them."""
     weights = np.where(program.upper > 0, 1.0, -1.0)
     for _ in range(2):
@@ -67,11 +81,11 @@ def _by_tightness(program: Program, batch: int) -> tuple[Ranking, Ranking]:
         capped = ratio(load, np.where(program.row_upper > 0, program.row_upper, 0.0))
         needed = ratio(np.where(program.row_lower > 0, program.row_lower, 0.0), load)
         tightness = np.maximum(ratio(capped, capped.max()), ratio(needed, needed.max()))
-        rows = Ranking(np.argsort(-tightness), batch)
+        rows = Ranking(np.argsort(-tightness), BATCH)
         side = np.where(np.isfinite(program.row_upper[rows.first]), -1.0, 1.0)
         prices = ratio(side, np.abs(load[rows.first])) @ program.A[rows.first]
-        columns = Ranking(np.argsort(ratio(program.c, np.abs(prices))), batch)
-        weights = weights * np.isin(np.arange(len(weights)), columns.order[: 2 * batch])
+        columns = Ranking(np.argsort(ratio(program.c, np.abs(prices))), BATCH)
+        weights[columns.order[2 * BATCH :]] = 0
     return rows, columns
 
 
@@ -82,32 +96,36 @@ def _by_play(program: Program, rows: Ranking, columns: Ranking) -> tuple[Ranking
     """
     packing = bool(np.isfinite(program.row_upper).all())
     b, c = (program.row_upper, -program.c) if packing else (program.row_lower, program.c)
-    plain = program.margin is None and np.isinf(program.upper).all() and not program.lower.any()
+    plain = np.isinf(program.upper).all() and not program.lower.any()
     if not (plain and (b > 0).all() and (c > 0).all()):
         return None
     i, j = (
         ranking.order[: np.clip(len(ranking.order) // 2, FEWEST_PLAYED, MOST_PLAYED)]
         for ranking in (rows, columns)
     )
-    payoff = program.A[i][:, j] / np.outer(b[i], c[j])
+    payoff = program.A.take(i, 0).take(j, 1).astype(np.float32)
+    payoff /= b[i, None].astype(np.float32)
+    payoff /= c[j].astype(np.float32)
     payoff -= payoff.mean()
-    payoff = ratio(payoff, payoff.std() / (STEP if packing else -STEP)).astype(np.float32)
-    gains, losses, last = (np.zeros(size, np.float32) for size in (len(i), len(j), len(j)))
-    for _ in range(TURNS):  # each side counts its last payoff twice
-        x = _weights(-losses - last)
-        gains += (gain := payoff @ x)
-        y = _weights(gains + gain)
-        losses += (last := y @ payoff)
-    rows, columns = _reranked(rows, y), _reranked(columns, x)
-    return None if rows.count > CROWDED * len(y) else (rows, columns)
+    step = float(ratio(STEP if packing else -STEP, np.sqrt(np.vdot(payoff, payoff) / payoff.size)))
+    payoff *= step
+    x_sum, y_sum, y = (np.zeros(size, np.float32) for size in (len(j), len(i), len(i)))
+    for _ in range(TURNS):  # each side counts the other's last move twice
+        x_sum += (x := _weights((-y - y_sum) @ payoff))
+        y_sum += (y := _weights(payoff @ (x_sum + x)))
+    # Those that did not play get the weights that the same moves would have given them.
+    moves = np.bincount(j, x_sum + x, len(c)) / c, np.bincount(i, y_sum + y, len(b)) / b
+    rows = _by_score(step * (program.A @ moves[0]) / b, i)
+    columns = _by_score(-step * (moves[1] @ program.A) / c, j)
+    return None if rows.count > CROWDED * len(i) else (rows, columns)
 
 
 def _weights(scores: Array) -> Array:
-    weights = np.exp(scores - scores.max())
-    return weights / weights.sum()
+    weights = np.exp(scores - scores[scores.argmax()])
+    return weights / blas.sasum(weights)
 
 
-def _reranked(ranking: Ranking, weights: Array) -> Ranking:
-    played, rest = np.split(ranking.order, [len(weights)])
-    count = np.count_nonzero(weights > IN_PLAY * weights.max()) + SPARE
-    return Ranking(np.concatenate([played[np.argsort(-weights)], rest]), int(count))
+def _by_score(scores: Array, played: Array) -> Ranking:
+    """A score is the logarithm of a weight."""
+    count = np.count_nonzero(scores > scores[played].max() + np.log(IN_PLAY))
+    return Ranking(np.argsort(-scores), int(count) + SPARE)

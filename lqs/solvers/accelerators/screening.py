@@ -12,7 +12,7 @@ from lqs.data import checks
 from lqs.data.checks import Array
 from lqs.data.threads import single_threaded
 from lqs.solvers.accelerators import active_set, newton
-from lqs.solvers.accelerators.guessing import guess
+from lqs.solvers.accelerators.guessing import BATCH, guess
 from lqs.solvers.backends.auto import AutoSolver
 from lqs.solvers.base import Solver
 from lqs.solvers.program import Program, Solution, Status
@@ -32,7 +32,6 @@ SMALL_SHARE = MAX_SHARE / 6  # up to here, a round costs too little to give up o
 PATIENCE = (1.5, 1.0, 0.75)  # violators allowed for each member, in the first rounds and after
 SAMPLED_ROWS = 12  # to judge the density by
 MAX_ROUNDS = 40
-BATCH = 20
 VERIFIED = 5e-7  # relative; interior-point back ends are not much more accurate
 
 
@@ -115,10 +114,9 @@ class Screening(Solver):
             if rest.astype(bool).mean() > MAX_SHARE:
                 return None
         deadline = time.monotonic() + (backend.time_limit or np.inf)
-        by_row, by_column = guess(program, previous, BATCH)
-        rows = np.union1d(by_row.first, np.flatnonzero(program.row_lower == program.row_upper))
-        restless = np.flatnonzero((program.lower != 0) & (program.upper != 0))
-        columns = np.union1d(by_column.first, restless)
+        by_row, by_column = guess(program, previous)
+        rows = by_row.first_with(program.row_lower == program.row_upper)
+        columns = by_column.first_with((program.lower != 0) & (program.upper != 0))
         solve_on = self._growing(backend, program)
         for turn in range(MAX_ROUNDS):
             share = len(rows) * len(columns) / program.A.size
@@ -191,6 +189,7 @@ def _violators(priced: Residuals) -> int:
 
 def _worst(violations: Array, present: Array) -> Array:
     """The worst violators outside the working set, few enough to keep it small."""
-    violations[present] = 0
-    violators = np.flatnonzero(violations > TOLERANCE)
+    is_violated = violations > TOLERANCE
+    is_violated[present] = False
+    violators = np.flatnonzero(is_violated)
     return violators[np.argsort(-violations[violators])[: max(BATCH, len(present) // 3)]]

@@ -67,10 +67,10 @@ class Highs(Solver):
         def extend(rows: Array, columns: Array) -> Solution:
             old, new = rows[: highs.getNumRow()], columns[highs.getNumCol() :]
             bounds = program.c[new], program.lower[new], program.upper[new]
-            highs.addCols(len(new), *bounds, *_packed(program.A[np.ix_(old, new)].T))
+            highs.addCols(len(new), *bounds, *_packed(program.A[old[:, None], new].T))
             new = rows[len(old) :]
             limits = program.row_lower[new], program.row_upper[new]
-            highs.addRows(len(new), *limits, *_packed(program.A[np.ix_(new, columns)]))
+            highs.addRows(len(new), *limits, *_packed(program.A[new[:, None], columns]))
             if (highs.getNumRow(), highs.getNumCol()) != (len(rows), len(columns)):
                 return Solution(Status.FAILED, solver=self.name)
             return self._read(highs, _run(highs), integer=False)

@@ -1,5 +1,6 @@
 """The uncertain entries of a matrix."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -44,7 +45,7 @@ class Cells:
 
     @property
     def size(self) -> int:
-        return int(np.prod(self.layout))
+        return math.prod(self.layout)
 
     @property
     def uncertain_rows(self) -> Array:
@@ -54,8 +55,7 @@ class Cells:
     @property
     def is_block(self) -> bool:
         """Whether the cells fill the rows and columns that they touch."""
-        rows, columns = self.touched()
-        return len(rows) * len(columns) == self.size
+        return self.index is None or math.prod(map(len, self.touched())) == self.size
 
     def positions(self) -> tuple[Array, Array]:
         return self.index or np.divmod(np.arange(self.size), self.shape[1])
@@ -70,18 +70,22 @@ class Cells:
 
     def spread(self, values: Array, axis: int = 0) -> Array:
         """One value a row (or a column, for axis 1), ready to combine with arrays on the cells."""
-        return values[self.index[axis]] if self.index else np.expand_dims(values, 1 - axis)
+        if self.index:
+            return values[self.index[axis]]
+        return np.asarray(values)[None] if axis else np.asarray(values)[:, None]
 
     def total(self, values: Any, axis: int = 0) -> Array:
         """The sum within each row (or each column, for axis 1)."""
         if self.index is not None:
             weights = np.broadcast_to(values, self.layout)
             return np.bincount(self.index[axis], weights, self.shape[axis]).astype(float)
+        if not (values := np.asarray(values)).ndim:
+            return np.full(self.shape[axis], float(values) * self.shape[1 - axis])
+        if values.shape == self.shape and values.dtype.kind == "f" and all(values.strides):
+            ones = np.ones(self.shape[1 - axis], values.dtype)  # a product is the quickest sum
+            return (ones @ values if axis else values @ ones).astype(float, copy=False)
         values = compact(np.atleast_2d(values))  # repeats are counted, not added up
         repeats = self.shape[1 - axis] / values.shape[1 - axis]
-        if values.dtype.kind == "f":  # a product with ones is the quickest sum
-            ones = np.ones(values.shape[1 - axis], values.dtype)
-            return (ones @ values if axis else values @ ones) * np.full(self.shape[axis], repeats)
         return values.sum(axis=1 - axis, dtype=float) * np.full(self.shape[axis], repeats)
 
     def dot(self, left: Array, right: Array) -> Array:
@@ -103,7 +107,8 @@ class Cells:
     def product(self, by_row: Array, by_column: Array) -> Array:
         """by_row·by_column' on the cells."""
         if self.index is None:
-            return np.dot(by_row, by_column.T)  # `@` is five times slower on a single column
+            # `@` is five times slower on a single column, and BLAS is slower on a transposed view.
+            return np.dot(by_row, np.ascontiguousarray(by_column.T))
         return np.vecdot(by_row[self.index[0]], by_column[self.index[1]])
 
     @cached_property

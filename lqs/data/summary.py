@@ -5,6 +5,7 @@ and identical values have a scatter of exactly zero.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import blas
@@ -24,11 +25,11 @@ class Summary:
     squares: Array | None
     widest: float  # the greatest distance of any value from its cell's first
 
-    @property
+    @cached_property
     def row_freedom(self) -> Array:
         return self.cells.total(self.counts - 1)
 
-    @property
+    @cached_property
     def noise_variance(self) -> float:
         """The paper's σ̂², pooled over all cells; NaN if no cell was measured twice."""
         freedom = self.row_freedom.sum()

@@ -33,14 +33,15 @@ class Risk:
         """The risk of x. A row with no error at x is violated or not, to the paper's tolerance."""
         activity, errors = posterior.mean @ x, posterior.errors(x)
         without_dust = np.where(np.abs(x) > DUST * min(1, np.abs(x).max()), x, 0)
-        uncertain = posterior.errors(without_dust) > 0
+        uncertain = (errors if (without_dust == x).all() else posterior.errors(without_dust)) > 0
         excess = problem.excess(activity)
         over = np.flatnonzero(~uncertain & (excess > FEASIBILITY))
         over = over[excess[over] > FEASIBILITY * (abs(posterior.mean[over]) @ abs(x))]
         probability, expected = np.zeros(len(excess)), np.zeros(len(excess))
         probability[over], expected[over] = 1, excess[over]
         for beyond in (activity - problem.row_upper, problem.row_lower - activity):
-            side = uncertain & np.isfinite(beyond)
+            if not (side := uncertain & np.isfinite(beyond)).any():
+                continue
             z = beyond[side] / errors[side]
             freedom = np.minimum(np.broadcast_to(posterior.freedom, side.shape)[side], NORMAL)
             probability[side] += posterior.tail(x, np.where(side, -beyond, 0))[side]

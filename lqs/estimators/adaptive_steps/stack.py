@@ -165,14 +165,17 @@ class Stack:
         found, scale = np.empty(self.values.shape, np.float32), ratio(1.0, unit)
         for block in self.cells.blocks():
             scales = scale if len(scale) == 1 else scale[block]
-            found[:, block] = (self.values[:, block] - self.mean[block]) * scales
+            for layer, out in zip(self.values[:, block], found[:, block], strict=True):
+                np.multiply(layer - self.mean[block], scales, out=out, casting="same_kind")
         return found if self.is_complete else found * self.present
 
     def placement(self, whole: Cells) -> "Placement":
         return Placement(whole, self.cells.layout, self.rows, self.chosen)
 
     def row_average(self, values: Any, weights: Any = 1.0) -> Array:
-        return ratio(self.cells.total(values * weights), self.cells.total(weights))
+        is_plain = np.ndim(weights) == 0 and weights == 1
+        weighted = values if is_plain else values * weights
+        return ratio(self.cells.total(weighted), self.cells.total(weights))
 
 
 @dataclass(frozen=True, eq=False)

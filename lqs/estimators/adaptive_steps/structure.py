@@ -67,7 +67,8 @@ def feature_places(table: Table, fit: Structure) -> tuple[Array, Array]:
     """Where the coefficients of `by_column`, and of the priors, are in θ."""
     fixed, priors = table.fixed.shape[1], len(table.priors)
     places = np.arange(fixed + priors + fit.columns.factors)
-    return np.delete(places, slice(fixed, fixed + priors)), places[fixed : fixed + priors]
+    is_prior = (fixed <= places) & (places < fixed + priors)
+    return places[~is_prior], places[is_prior]
 
 
 def combined(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lqs.data.checks import Array
+from lqs.data.checks import Array, compact
 from lqs.data.summary import Summary
 from lqs.estimators.paper.projection import combine, project
 from lqs.estimators.uncertainty.weights import Weight, log_chi2
@@ -31,6 +31,8 @@ class Split:
 
     def levelled(self, summary: Summary) -> "Split":
         """The split for a posterior. A common level left in R would add up in every a'x."""
+        if any(target.flat[0] and not np.ptp(compact(target)) for target in self.targets):
+            return self
         return Split.of(summary, [*self.targets, np.broadcast_to(1.0, summary.cells.layout)])
 
     def centre(self, summary: Summary) -> Array:

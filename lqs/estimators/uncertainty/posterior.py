@@ -200,7 +200,7 @@ def independent_errors(cells: Cells, variance: Any) -> Norms:
         block = np.atleast_2d(block)
         level = block.mean(axis=1)
         pattern = ratio(block[level.argmax()], level.max())
-        if np.allclose(block, np.outer(level, pattern), rtol=1e-12, atol=0):
+        if block.size == 1 or np.allclose(block, np.outer(level, pattern), rtol=1e-12, atol=0):
             scale, factor = np.zeros(cells.shape[0]), np.zeros(cells.shape[1])
             scale[rows], factor[columns] = np.sqrt(level), np.sqrt(pattern)
             return SharedNorm(scale, factor)

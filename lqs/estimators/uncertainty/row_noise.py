@@ -26,8 +26,11 @@ class RowNoise:
 
     @classmethod
     def of(cls, summary: Summary) -> "RowNoise":
-        steady = (summary.squares == 0) & ((summary.counts > 1) | (summary.mean == 0))
-        freedom = summary.cells.total(np.where(steady, 0, summary.counts - 1))
+        assert summary.squares is not None
+        steady, freedom = summary.squares == 0, summary.row_freedom
+        if steady.any():
+            steady &= (summary.counts > 1) | (summary.mean == 0)
+            freedom = summary.cells.total(np.where(steady, 0, summary.counts - 1))
         return cls(np.sqrt(ratio(summary.row_squares, freedom)), freedom, steady)
 
 

@@ -57,6 +57,9 @@ def log_chi2(freedom: Any) -> tuple[Any, Any]:
     if freedom.dtype.kind in "iu" and freedom.size > freedom.max(initial=0):  # counts: look them up
         bias, variance = log_chi2(np.arange(1.0, freedom.max() + 1))
         return bias[freedom - 1], variance[freedom - 1]
+    if freedom.size > 1 and (freedom == freedom.flat[0]).all():  # ζ is slow, and rows often alike
+        bias, variance = log_chi2(freedom.flat[0])
+        return np.full(freedom.shape, bias), np.full(freedom.shape, variance)
     return special.digamma(freedom / 2) - np.log(freedom / 2), special.zeta(2, freedom / 2)
 
 

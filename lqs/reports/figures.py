@@ -14,6 +14,7 @@ import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
 from matplotlib.ticker import NullLocator, PercentFormatter
 
@@ -40,12 +41,15 @@ def drawing(path: Path, width: float, height: float, pdf: bool = False) -> Itera
     """A figure in the house style, saved on leaving. Names from users are never read as maths."""
     style = sns.axes_style("whitegrid") | sns.plotting_context("notebook", font_scale=0.9)
     style |= {"text.parse_math": False, "grid.color": "0.9", "pdf.fonttype": TRUETYPE}
+    style["axes.titley"] = 1.0  # or else each drawing searches for a free place
     with mpl.rc_context(style):
-        figure = Figure(figsize=(width, height), layout="constrained")
+        figure = Figure(figsize=(width, height), dpi=110, layout="constrained")
         yield figure
-        figure.savefig(path, dpi=110)
+        # Left to `savefig`, the layout would cost a whole extra drawing for each file.
+        ConstrainedLayoutEngine().execute(figure)
+        figure.set_layout_engine(None)
+        figure.savefig(path)
         if pdf:
-            figure.set_layout_engine(None)  # the layout is the slow part, and is done
             figure.savefig(path.with_suffix(".pdf"), metadata={"CreationDate": None})
 
 

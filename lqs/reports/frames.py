@@ -29,11 +29,11 @@ def of_records(records: Sequence[Record], store: Store | None, repetitions: bool
         texts = {
             key: r.texts["repetitions.csv"] for key, r in zip(ids, records, strict=True) if r.texts
         }
-        tables = (
-            {}
-            if store is None
-            else read_repetitions(store, [key for key in ids if key not in texts])
-        )
+        tables = {}
+        if store is not None:
+            with store.talking():
+                stored = [store.client.get_run(key) for key in ids if key not in texts]
+            tables = read_repetitions(store, stored)
         tables |= {
             key: pd.read_csv(io.StringIO(text), index_col="repetition")
             for key, text in texts.items()

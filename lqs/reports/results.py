@@ -2,7 +2,6 @@
 
 import io
 import itertools
-import tempfile
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
@@ -112,7 +111,7 @@ class Results:
         return tidy(self.params, self.metrics).assign(format_version=records.FORMAT_VERSION)
 
     def repetitions(self, store: Store) -> dict[str, pd.DataFrame]:
-        return read_repetitions(store, self.params.index)
+        return read_repetitions(store, map(self.runs.get, self.params.index))
 
     def pairs(self, runs: Iterable[str]) -> Iterator[tuple[str, str]]:
         """Runs that saw the same data: all pairs of a few, or else each with the first."""
@@ -154,19 +153,17 @@ def tidy(params: pd.DataFrame, metrics: pd.DataFrame) -> pd.DataFrame:
     return params.join(metrics.fillna(counts).rename(columns=clashes)).reset_index(names="run_id")
 
 
-def read_repetitions(store: Store, run_ids: Iterable[str]) -> dict[str, pd.DataFrame]:
-    """Each run's table of repetitions."""
-    texts = read_artifact(store, run_ids, "repetitions.csv")
+def read_repetitions(store: Store, runs: Iterable[Any]) -> dict[str, pd.DataFrame]:
+    """Each run's table of repetitions, by its id."""
+    texts = read_artifact(store, runs, "repetitions.csv")
     return {run: pd.read_csv(io.StringIO(t), index_col="repetition") for run, t in texts.items()}
 
 
-def read_artifact(store: Store, run_ids: Iterable[str], name: str) -> dict[str, str]:
+def read_artifact(store: Store, runs: Iterable[Any], name: str) -> dict[str, str]:
     texts = {}
-    for run in run_ids:
+    for run in runs:
         try:
-            with store.talking(), tempfile.TemporaryDirectory() as folder:
-                path = store.client.download_artifacts(run, name, folder)
-                texts[run] = Path(path).read_text("utf-8")
+            texts[run.info.run_id] = store.text(run, name)
         except StoreError:
             warn(f"Some runs have lost their {name}, and are left out where it is needed.")
     return texts

@@ -4,6 +4,7 @@ import json
 import math
 import os
 import re
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -129,6 +130,15 @@ class Store:
                 f"{listing(known, 20)}."
             )
         return name, known[name]
+
+    def text(self, run: Any, name: str) -> str:
+        """One of a run's artifacts. Asked by the run's id, MLflow would look the run up twice."""
+        from mlflow.artifacts import download_artifacts
+
+        with self.talking(), tempfile.TemporaryDirectory() as folder:
+            uri = f"{run.info.artifact_uri}/{name}"
+            path = download_artifacts(uri, dst_path=folder, tracking_uri=self.location.uri)
+            return Path(path).read_text("utf-8")
 
     def tag(self, run_id: str, key: str, value: Any) -> None:
         with self.talking():

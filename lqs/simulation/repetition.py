@@ -24,6 +24,7 @@ from lqs.simulation.sides import SideNoise
 from lqs.solvers.program import Status
 
 PROBLEM, NOISE, ORACLES, SIDES = range(4)  # independent streams of random numbers
+SMALL = 2_000_000  # observed values; a worker may hold this many for each of several jobs
 COVERING_Z = float(special.ndtri(0.95))  # of a 90% interval
 
 
@@ -42,13 +43,15 @@ class Simulation:
     def instance(self, index: int) -> Instance:
         return Instance.of(self.source.build(self.shape, self._rng(index, PROBLEM)))
 
-    def repetition(self, index: int, memo: Memo | None = None) -> dict[str, Any]:
+    def repetition(self, index: int, memo: Memo | None = None, data: str = "") -> dict[str, Any]:
         """One row of results. Criteria that do not exist, as without a solution, are left out.
 
-        Simulations of the same data may share a `memo` for one index. Nothing timed is shared.
+        Simulations of the same true problems may share a `memo` for one index, and those that name
+        the same `data` share the observations too. Nothing timed is shared.
         """
         with sharing(memo):
-            instance, known, observed = shared("data", partial(self._draw, index))
+            instance = shared("truth", partial(self.instance, index))
+            known, observed = shared(("data", data), partial(self._draw, index, instance))
             solver = repr(getattr(self.method, "solver", None))
             optimum = shared(("optimum", solver), partial(instance.optimum, self.method))
         matrix, cells = instance.matrix, instance.cells
@@ -73,10 +76,10 @@ class Simulation:
         numbers = {key: float(value) for key, value in row.items() if isinstance(value, Real)}
         return numbers | head | {"curve": row.get("curve", [])}
 
-    def _draw(self, index: int) -> tuple[Instance, Problem, Observations]:
-        instance, rng = self.instance(index), self._rng(index, NOISE)
+    def _draw(self, index: int, instance: Instance) -> tuple[Problem, Observations]:
+        rng = _SharedNormals(self._rng(index, NOISE).bit_generator)
         observed = self.noise.sample_cells(instance.matrix, instance.cells, self.n, rng)
-        return instance, *self.sides.measured(instance.known, observed, self._rng(index, SIDES))
+        return self.sides.measured(instance.known, observed, self._rng(index, SIDES))
 
     def _next_batch(self, index: int, instance: Instance) -> Instance:
         cells = instance.cells
@@ -86,6 +89,17 @@ class Simulation:
 
     def _rng(self, index: int, stream: int) -> np.random.Generator:
         return np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=(index, stream)))
+
+
+class _SharedNormals(np.random.Generator):
+    """Jobs that differ only in the size of their noise draw the same normals, so one does it."""
+
+    def standard_normal(self, size: Any = None, *more: Any, **options: Any) -> Any:
+        draw, bits = partial(super().standard_normal, size, *more, **options), self.bit_generator
+        if more or options or size is None or np.prod(size) > SMALL:
+            return draw()
+        values, bits.state = shared(repr((size, bits.state)), lambda: (draw(), bits.state))
+        return np.array(values)
 
 
 def _criteria(instance: Instance, decision: Decision, optimum: float) -> dict[str, Any]:

@@ -12,7 +12,7 @@ from lqs.config.composition import Composer
 from lqs.config.settings import Settings
 from lqs.tracking.records import Record
 
-SEARCH_COST = 5  # of cross-validating a radius, relative to an LP
+LP_COST, SEARCH_COST = 5, 25  # with its risk, and of choosing a radius; an observation costs one
 
 
 class Maker(Protocol):
@@ -61,7 +61,8 @@ class Job:
     def cost(self) -> int:
         """A rough measure of one step's work."""
         searches = self.params.get("method.radius") == "null"
-        return (int(self.params["m"]) + int(self.params["p"])) * (SEARCH_COST if searches else 1)
+        effort = LP_COST + self.settings.get("n", 0) + SEARCH_COST * searches
+        return (int(self.params["m"]) + int(self.params["p"])) * effort
 
 
 def name_of(

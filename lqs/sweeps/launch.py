@@ -88,13 +88,16 @@ class Grid:
         """A companion is launched only if the job that it went with has left it undone."""
         taken = {job.key for others in self._companions.values() for job in others}
         first = [job for job in jobs if job.key not in taken]
-        if taken and self._settings.is_local:  # the longest first, so that workers end together
-            first.sort(key=lambda job: -job.cost * job.steps)
+        if self._companions and self._settings.is_local:  # so that the workers end together
+            first.sort(key=self._work, reverse=True)
         size = batch_size or len(jobs)
         for part in (first, jobs):
             left = [job for job in part if not self._worker.outcome_file(job).exists()]
             for start in range(0, len(left), size):
                 self.launch(left[start : start + size])
+
+    def _work(self, job: Job) -> int:
+        return sum(each.cost * each.steps for each in (job, *self._companions.get(job.key, ())))
 
     def launch(self, jobs: list[Job]) -> None:
         worker, detail = self._worker, ""

@@ -1,5 +1,6 @@
 """Jobs that simulate: a step is one repetition."""
 
+import math
 from collections.abc import Collection, Sequence
 from contextlib import chdir
 from functools import cached_property
@@ -14,7 +15,7 @@ from lqs.config.settings import Settings, approach_of, experiment_name, paramete
 from lqs.config.sources import file_hash
 from lqs.data import checks
 from lqs.data.sharing import Memo
-from lqs.simulation.repetition import Simulation
+from lqs.simulation.repetition import SMALL, Simulation
 from lqs.sweeps.jobs import Job, name_of
 from lqs.sweeps.metrics import summarise
 from lqs.sweeps.preflight import Preflight, simulation_of
@@ -23,7 +24,8 @@ from lqs.tracking import records
 
 SIZES = ("m", "p", "ratio", "n", "sigma", "repetitions", "seed")
 SIDES = ("cost_sigma", "bound_sigma")
-MOST_TOGETHER = 4  # jobs; an interruption loses the work of all
+TINY = 50_000  # observed values, which are quicker drawn again than waited for
+MOST_TOGETHER, MOST_SMALL_TOGETHER = 4, 9  # jobs; an interruption loses the work of all
 
 
 class Simulations:
@@ -92,7 +94,7 @@ class _Repetitions(Work):
         self._rows: list[dict[str, Any]] = []
 
     def _step(self, memo: Memo | None) -> bool:
-        self._rows.append(self._simulation.repetition(self.steps, memo))
+        self._rows.append(self._simulation.repetition(self.steps, memo, self.job.data))
         if is_last := len(self._rows) == self.job.steps:
             summarise(self.record, self._rows)
         return is_last
@@ -104,23 +106,37 @@ class _Repetitions(Work):
 
 
 def companions(jobs: Sequence[Job], workers: int) -> dict[str, list[Job]]:
-    """By the key of the first, the other jobs that one worker should take on the same data.
+    """By the key of the first, the other jobs that one worker should take with it.
 
-    A job with a plugin stays alone: were that to hang, it would hold up the others. So does
-    a job of one step, whose work on own data is shared through its process.
+    Those are the jobs on the same true problems or, if that would leave workers idle, on the same
+    data. A job with a plugin stays alone: were that to hang, it would hold up the others. So does a
+    job of one step, whose work on own data is shared through its process.
     """
-    same_data: dict[tuple[str, str], list[Job]] = {}
-    for job in jobs:
-        key = job.data if len(job.code) == 1 and job.steps > 1 else job.key
-        same_data.setdefault((job.experiment, key), []).append(job)
-    groups = [
-        group[start : start + MOST_TOGETHER]
-        for group in same_data.values()
-        for start in range(0, len(group), MOST_TOGETHER)
-    ]
-    if len(groups) < 2 * workers:  # some workers would be left idle
-        return {}
-    return {first.key: others for first, *others in groups if others}
+    sociable = [job for job in jobs if len(job.code) == 1 and job.steps > 1]
+    for kinship in (_by_truth, _by_data):
+        families: dict[tuple[str, str, int], list[Job]] = {}
+        for job in sociable:
+            families.setdefault((job.experiment, *kinship(job)), []).append(job)
+        groups = [
+            family[start : start + most]
+            for (*_, most), family in families.items()
+            for start in range(0, len(family), most)
+        ]
+        if len(groups) + len(jobs) - len(sociable) >= 2 * workers:
+            return {first.key: others for first, *others in groups}
+    return {}
+
+
+def _by_data(job: Job) -> tuple[str, int]:
+    """The job's family, and how many of that may go together."""
+    return job.data, MOST_TOGETHER
+
+
+def _by_truth(job: Job) -> tuple[str, int]:
+    if not TINY < math.prod(int(job.params[key]) for key in ("n", "m", "p")) <= SMALL:
+        return _by_data(job)
+    truth = {key: job.settings[key] for key in ("problem", "m", "p", "seed")}
+    return identity.data_identity(truth), MOST_SMALL_TOGETHER
 
 
 def _settle_numbers(settings: Settings) -> None:

@@ -46,7 +46,7 @@ class Worker:
     marks: list[str]  # of the store, which may be out of reach when a result needs them
 
     def run(self, job: Job, companions: Sequence[Job] = ()) -> Record:
-        """The job's outcome. On its first try, `companions` on the same data get theirs with it."""
+        """The job's outcome. On its first try, its `companions` get theirs with it."""
         mosek.LICENCES.update(self.licences)
         if self.parent and self.parent != liveness.this_process():
             _serve(self.parent)
@@ -109,7 +109,7 @@ class Worker:
         return record
 
     def _compute(self, todo: list[tuple[Job, Record]]) -> None:
-        """Step by step across the jobs, so that one draw is held at a time."""
+        """Step by step across the jobs, so that one step's draws are held at a time."""
         runs = [job.maker.work(job, record, self.root) for job, record in todo]
         with single_threaded():
             while unfinished := [run for run in runs if run.record.ended is None]:

@@ -97,11 +97,13 @@ def test_a_sweep_from_python_and_its_view(store):
 
 
 @pytest.mark.filterwarnings("ignore::lqs.LqsWarning")
-def test_jobs_that_share_their_data_give_what_they_give_alone():
-    settings = "approach=nominal,shrinkage,dro,chance", "repetitions=2", "sigma=0.5", "tracking=off"
-    together, alone = lqs.run(*settings, "p=12,14").query("p == 12"), lqs.run(*settings, "p=12")
+def test_jobs_that_share_their_draws_give_what_they_give_alone(monkeypatch):
+    monkeypatch.setattr("lqs.sweeps.repetitions.TINY", 0)
+    settings = "approach=nominal,dro,chance", "repetitions=2", "tracking=off"
+    together = lqs.run(*settings, "p=12,14", "sigma=0.5,0.25")
+    alone = lqs.run(*settings, "p=12", "sigma=0.25")
     for key in ("relative_objective", "predicted_violation_ratio", "frobenius_loss"):
-        np.testing.assert_array_equal(together[key], alone[key])
+        np.testing.assert_array_equal(together.query("p == 12 and sigma < 0.5")[key], alone[key])
 
 
 def test_input_files_are_the_runs_datasets(cli, store):

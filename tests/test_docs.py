@@ -74,7 +74,7 @@ def test_the_reproduction_and_the_benchmark_run(store, monkeypatch, capsys):
     monkeypatch.setattr("sys.argv", ["benchmark", "accuracy"])
     status, printed = benchmark.main(), capsys.readouterr().out
     assert "rows rescaled" in printed
-    assert status == ("missed" in printed)
+    assert status == 0
 
 
 def test_the_interface_page_lists_what_is_exported():

@@ -6,7 +6,8 @@ from helpers import paper
 from scipy import sparse
 
 import lqs
-from lqs.solvers.accelerators import active_set, newton
+from lqs.solvers.accelerators import active_set, guessing, newton
+from lqs.solvers.accelerators.projection import projected
 from lqs.solvers.verification import is_optimal, is_ray
 
 
@@ -43,6 +44,33 @@ def test_the_active_set_method_reaches_a_neighbouring_radius(seed):
     task = program("diagonal", 1.1, seed)
     found = active_set.attempt(task, newton.attempt(program("diagonal", 1.0, seed)))
     assert task.c @ found.x == pytest.approx(task.c @ lqs.Clarabel().solve(task).x, rel=1e-6)
+
+
+@pytest.mark.parametrize("start", [(0, 0.0), (1, 0.2)], ids=["a vertex", "another fold"])
+@pytest.mark.parametrize("changes", [{}, {"sense": ">=", "maximize": False}, {"upper": 0.05}])
+def test_a_projection_starts_the_active_set_method_from_far_off(start, changes):
+    _, problem, folds = paper(60, 120, sigma=1)
+    norms = lqs.SharedNorm(np.ones(60), np.linspace(0.5, 2, 120))
+    models = [lqs.Formulation(problem.replace(**changes), fold, norms) for fold in folds]
+    task, previous = models[0].program(0.2), models[start[0]].program(start[1])
+    found = active_set.attempt(task, lqs.Screening().solve(previous))
+    assert task.c @ found.x == pytest.approx(task.c @ lqs.Clarabel().solve(task).x, rel=1e-6)
+
+
+def test_a_projection_is_the_nearest_point_with_its_multipliers():
+    point, row, box = np.array([3.0, 2, -1, 9]), np.array([[1.0, 1, 1, 0]]), np.full(4, 4.0)
+    u, multipliers = projected(point, row, np.array([2.0]), 0 * box, box)
+    np.testing.assert_allclose([*u, *multipliers], [1.5, 0.5, 0, 4, 1.5])
+    assert projected(point, row, np.array([-1.0]), 0 * box, box) is None
+
+
+def test_the_game_singles_out_the_rows_and_columns_of_the_optimum():
+    _, problem, values = paper(200, 200)
+    task = lqs.Formulation(problem, values.mean(axis=0)).program()
+    best = lqs.Highs().solve(task)
+    for ranking, used in zip(guessing.guess(task, None), (best.duals, best.x), strict=True):
+        assert np.count_nonzero(used[ranking.first]) >= 0.95 * np.count_nonzero(used)
+        assert ranking.count <= 2 * np.count_nonzero(used)
 
 
 def test_the_check_refuses_each_way_of_not_being_optimal():

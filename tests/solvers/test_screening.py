@@ -1,3 +1,4 @@
+from contextlib import contextmanager
 from unittest import mock
 
 import numpy as np
@@ -9,12 +10,20 @@ from hypothesis import strategies as st
 import lqs
 from lqs.data.norms import SharedNorm
 from lqs.methods.reductions.formulation import Formulation
-from lqs.solvers.accelerators import newton, screening
+from lqs.solvers.accelerators import guessing, newton, screening
 from lqs.solvers.verification import is_optimal
 
 pytestmark = pytest.mark.filterwarnings("ignore::lqs.LqsWarning")
-# Screen even tiny programs, in tiny steps, so that every branch is reached quickly.
-eager = mock.patch.multiple(screening, MIN_ENTRIES=0, BATCH=2, MAX_SHARE=1.0, MIN_DENSITY=0)
+
+
+@contextmanager
+def eager():
+    """Screen even tiny programs, in tiny steps, so that every branch is reached quickly."""
+    with (
+        mock.patch.multiple(screening, MIN_ENTRIES=0, BATCH=2, MAX_SHARE=1.0, MIN_DENSITY=0),
+        mock.patch.object(guessing, "BATCH", 2),
+    ):
+        yield
 
 
 @settings(max_examples=200)
@@ -25,7 +34,7 @@ def test_screening_changes_neither_status_nor_objective(seed, kind):
         problem, problem.A, norms_for(problem, kind, np.random.default_rng(seed))
     ).program(1.0)
     plain = lqs.AutoSolver().solve(program)
-    with eager:
+    with eager():
         screened = lqs.Screening().solve(program)
     # Where the plain solver has no firm answer, a verified optimum is no disagreement.
     assert screened.status == plain.status or plain.status in ("inaccurate", "failed")
@@ -47,7 +56,7 @@ def test_the_early_stop_finds_the_same_radius(seed):
     full = lqs.WassersteinDRO(**grid, full_curve=True, solver=lqs.AutoSolver()).solve(
         problem, observations
     )
-    with eager:
+    with eager():
         fast = lqs.WassersteinDRO(**grid).solve(problem, observations)
     assert (fast.status, fast.diagnostics["radius"]) == (full.status, full.diagnostics["radius"])
     assert (fast.objective or 0) == pytest.approx(full.objective or 0, rel=1e-6, abs=1e-6)

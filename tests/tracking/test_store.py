@@ -16,6 +16,7 @@ from helpers import ROOT, finish, refused, runs, start, write
 import lqs
 from lqs.cli.browse import _free_port
 from lqs.reports import view
+from lqs.simulation.instance import Instance
 from lqs.tracking import reaching
 
 JOB = "run p=10 sigma=0.5 repetitions=2"
@@ -100,7 +101,10 @@ def test_a_sweep_from_python_and_its_view(store):
 def test_jobs_that_share_their_draws_give_what_they_give_alone(monkeypatch):
     monkeypatch.setattr("lqs.sweeps.repetitions.TINY", 0)
     settings = "approach=nominal,dro,chance", "repetitions=2", "tracking=off"
+    optimum, found = Instance.optimum, []
+    monkeypatch.setattr(Instance, "optimum", lambda *given: found.append(1) or optimum(*given))
     together = lqs.run(*settings, "p=12,14", "sigma=0.5,0.25")
+    assert len(found) == 4  # for each p and repetition
     alone = lqs.run(*settings, "p=12", "sigma=0.25")
     for key in ("relative_objective", "predicted_violation_ratio", "frobenius_loss"):
         np.testing.assert_array_equal(together.query("p == 12 and sigma < 0.5")[key], alone[key])

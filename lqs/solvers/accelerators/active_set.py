@@ -75,18 +75,19 @@ def _starts(form: _Form, x: Array, y: Array) -> Iterator[tuple[Array, Array]]:
         if len(rows) + len(columns) > MOST_PROJECTED:
             return
         t, w = np.linalg.norm(form.w * x), form.w[columns]
-        curvature = form.g @ y / t
+        curvature, lower, upper = form.g @ y / t, program.lower[columns], program.upper[columns]
         found = projected(
             -program.c[columns] / (curvature * w),
             program.A[rows][:, columns] * form.sign[rows, None] / w,
             form.b[rows] - form.g[rows] * t,
-            program.lower[columns] * w,
-            program.upper[columns] * w,
+            lower * w,
+            upper * w,
         )
         if found is None:
             return
         x, y = np.zeros(len(x)), np.zeros(len(y))
-        x[columns], y[rows] = found[0] / w, curvature * found[1]
+        u, y[rows] = found[0], curvature * found[1]
+        x[columns] = np.where(u <= lower * w, lower, np.where(u >= upper * w, upper, u / w))
         yield x, y
 
 

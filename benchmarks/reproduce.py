@@ -1,6 +1,7 @@
 """Run the paper's studies on all cores, report each, and test the paper's findings against them."""
 
 import argparse
+import gc
 import importlib
 import multiprocessing
 import sys
@@ -8,13 +9,8 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
-import pandas as pd
-
-from benchmarks.findings import findings
 from lqs.cli.main import main as lqs
 from lqs.files.output import atomic
-from lqs.reports.pages import render
-from lqs.reports.report import default_folder
 from lqs.tracking.location import prepare_environment
 
 STUDIES = {
@@ -32,6 +28,7 @@ def _load_libraries() -> None:
     prepare_environment()
     for module in ("lqs.reports.report", "mlflow.store.tracking.sqlalchemy_store"):
         importlib.import_module(module)
+    gc.freeze()  # or each figure's garbage would have the collector walk them all
 
 
 def main() -> int:
@@ -47,6 +44,13 @@ def main() -> int:
             if status := lqs(["run", f"experiment={study}", "launcher=local", *overrides]):
                 return status
             reports.append(pool.submit(lqs, ["report", study]))
+        # Loaded only now, beside the last report, so that the first study need not wait for them.
+        import pandas as pd
+
+        from benchmarks.findings import findings
+        from lqs.reports.pages import render
+        from lqs.reports.report import default_folder
+
         if status := max(report.result() for report in reports):
             return status
     tables = {study: pd.read_csv(default_folder(study) / "results.csv") for study in STUDIES}

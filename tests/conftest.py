@@ -1,3 +1,5 @@
+import gc
+import importlib
 import os
 import shutil
 import tempfile
@@ -18,6 +20,12 @@ settings.register_profile(
     "seeded", derandomize=True, database=None, deadline=None, suppress_health_check=[*HealthCheck]
 )
 settings.load_profile("seeded")
+
+
+def pytest_collection_finish():
+    for module in ("lqs.reports.report", "mlflow.store.tracking.sqlalchemy_store"):
+        importlib.import_module(module)
+    gc.freeze()  # the libraries' objects live for good, so collections need not walk them
 
 
 @pytest.fixture(autouse=True)

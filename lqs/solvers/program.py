@@ -159,11 +159,14 @@ class Program:
 
         This is a relaxation: its optimum is the program's own if it keeps those bounds anyway.
         """
+        sizes = np.abs(np.concatenate([self.row_lower, self.row_upper, self.lower, self.upper]))
+        if not np.count_nonzero((sizes >= FAR) & (sizes < np.inf)):
+            return self
         sides = {"row_lower": -1, "row_upper": 1, "lower": -1, "upper": 1}
         changes: dict[str, Any] = {}
         for name, sign in sides.items():
             bound = getattr(self, name)
-            if np.count_nonzero(far := np.isfinite(bound) & (sign * bound >= FAR)):
+            if (far := np.isfinite(bound) & (sign * bound >= FAR)).any():
                 changes[name] = np.where(far, sign * np.inf, bound)
         return replace(self, **changes) if changes else self
 

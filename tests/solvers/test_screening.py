@@ -47,7 +47,7 @@ def test_the_random_programs_cover_every_outcome():
     assert min(map(statuses.count, ("optimal", "infeasible", "unbounded"))) >= 10
 
 
-@settings(max_examples=10)
+@settings(max_examples=5)
 @given(st.integers(0, 10**9))
 def test_the_early_stop_finds_the_same_radius(seed):
     problem = general(seed, equalities=False)

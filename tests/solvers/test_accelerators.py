@@ -8,7 +8,7 @@ from scipy import sparse
 import lqs
 from lqs.solvers.accelerators import active_set, guessing, newton
 from lqs.solvers.accelerators.projection import projected
-from lqs.solvers.verification import is_optimal, is_ray
+from lqs.solvers.verification import confirmed, is_optimal, is_ray
 
 
 def program(kind, multiple=1.0, seed=0):
@@ -71,6 +71,15 @@ def test_the_game_singles_out_the_rows_and_columns_of_the_optimum():
     for ranking, used in zip(guessing.guess(task, None), (best.duals, best.x), strict=True):
         assert np.count_nonzero(used[ranking.first]) >= 0.95 * np.count_nonzero(used)
         assert ranking.count <= 2 * np.count_nonzero(used)
+
+
+def test_an_optimum_that_eats_a_tiny_margin_is_not_confirmed():
+    problem, norm = lqs.Problem([1], [1], [[1]]), lqs.SharedNorm(np.ones(1), np.ones(1))
+    task = lqs.Formulation(problem, problem.A, norm).program(1e-9)
+    eats, keeps = (lqs.Solution("optimal", np.array([x]), -np.ones(1)) for x in (1, 1 - 1e-9))
+    assert is_optimal(task, eats.x, eats.duals)
+    assert confirmed(task, keeps)
+    assert not confirmed(task, eats)
 
 
 def test_the_check_refuses_each_way_of_not_being_optimal():

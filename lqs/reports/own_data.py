@@ -21,10 +21,8 @@ PAIRED = {"relative_error": ".2f", "objective": ".3g", "violation_ratio": ".1%"}
 
 
 def solves(results: Results, store: Store, folder: Path) -> dict[str, Any]:
-    labels, texts = (
-        results.short_labels(),
-        read_artifact(store, map(results.runs.get, results.params.index), "result.json"),
-    )
+    labels = results.short_labels()
+    texts = read_artifact(store, map(results.runs.get, results.params.index), "result.json")
     recipes = pd.DataFrame({labels[run]: json.loads(text)["x"] for run, text in texts.items()})
     recipes = recipes.dropna(axis=1, how="all").astype(float)
     used = recipes[(recipes.fillna(0) != 0).any(axis=1)]
@@ -55,11 +53,8 @@ def validations(results: Results, store: Store, folder: Path) -> dict[str, Any]:
 def _paired(results: Results, store: Store) -> pd.DataFrame:
     """Reshuffled splits hold out the same values again, so only the distinct turns count."""
     ours = [run for run in results.params.index if records.TURNS in results.runs[run].data.tags]
-    splits, labels, rows = (
-        read_repetitions(store, map(results.runs.get, ours)),
-        results.short_labels(),
-        [],
-    )
+    splits = read_repetitions(store, map(results.runs.get, ours))
+    labels, rows = results.short_labels(), []
     errors = {
         run: ErrorTotals(**{key: [*map(np.array, sums)] for key, sums in json.loads(text).items()})
         for run, text in read_artifact(store, map(results.runs.get, splits), "errors.json").items()

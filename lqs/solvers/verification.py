@@ -34,7 +34,7 @@ class Residuals:
 
     @cached_property
     def excess(self) -> Array:
-        return _excess(self.program, self.activity) + self.margins
+        return row_excess(self.program, self.activity) + self.margins
 
     @cached_property
     def rows(self) -> Array:
@@ -93,7 +93,8 @@ def residuals(program: Program, x: Array, duals: Array) -> Residuals | None:
     return Residuals(program, x, duals, activity, program.margin(x), prices - slope)
 
 
-def _excess(program: Program, activity: Array) -> Array:
+def row_excess(program: Program, activity: Array) -> Array:
+    """How far each row's activity lies beyond its bounds; negative inside them."""
     return np.maximum(activity - program.row_upper, program.row_lower - activity)
 
 
@@ -120,7 +121,7 @@ def shortfalls(program: Program, x: Array) -> Array:
     """
     activity = program.A @ x
     margins = np.zeros(len(activity)) if program.margin is None else program.margin(x)
-    excess = _excess(program, activity) + margins
+    excess = row_excess(program, activity) + margins
     over = np.flatnonzero(excess > 0)
     terms = abs(program.A[over]) @ np.abs(x)
     allowed = np.where(
@@ -182,7 +183,7 @@ def is_ray(program: Program, direction: Array) -> bool:
     ray = ratio(direction, np.abs(direction).max()).clip(cone.lower, cone.upper)
     ray[np.abs(ray) < FEASIBLE] = 0
     activity = cone.A @ ray
-    excess = _excess(cone, activity)
+    excess = row_excess(cone, activity)
     excess += 0 if cone.margin is None else (1 - OF_MARGIN / 100) * cone.margin(ray)
     holds = (excess <= FEASIBLE * (abs(cone.A) @ np.abs(ray))).all()
     return bool(holds and cone.c @ ray < -FEASIBLE * (np.abs(cone.c) @ np.abs(ray)))

@@ -88,7 +88,7 @@ def log_sizes(stack: Stack, values: Array) -> Array:
 
 
 def growth_power(stack: Stack, unit: Array) -> float:
-    """γ, if the noise's standard deviation grows as the value to the power γ, or none."""
+    """γ, if the noise's standard deviation grows as the value to the power γ; or else 0."""
     relative = stack.squares * stack.cells.spread(unit**-2.0)
     if look_alike(stack, relative, with_values=True):
         return 0.0

@@ -29,6 +29,7 @@ from lqs.methods.reductions.formulation import Formulation
 from lqs.solvers import verdict
 from lqs.solvers.base import Solver
 from lqs.solvers.program import Program, Solution, Status
+from lqs.solvers.verification import row_excess
 
 ALL_AT_ONCE = 5000  # uncertain coefficients; with more, they are protected as they come to matter
 KEPT = 1e-7  # relative to a row's terms
@@ -156,9 +157,7 @@ class _Linear(Solver):
         found, rows, columns = verdict.solve(self.inner, plain), rows[:0], columns[:0]
         while found.status == Status.OPTIMAL and found.x is not None:
             activity = program.A @ found.x
-            excess = np.maximum(
-                activity - program.row_upper, program.row_lower - activity
-            ) + budget(found.x)
+            excess = row_excess(program, activity) + budget(found.x)
             broken = np.flatnonzero(excess > KEPT * (abs(program.A) @ np.abs(found.x)))
             used = np.flatnonzero(found.x)
             if not len(broken) or (np.isin(broken, rows).all() and np.isin(used, columns).all()):

@@ -7,7 +7,6 @@ import pandas as pd
 
 import lqs
 from benchmarks.common import DATA, MEASURED, Table, paper, verdict, world
-from lqs.analysis.validation import validate
 from lqs.noise.realistic import SharedNoise
 
 SMALL = "estimator=adaptive", "m=20", "p=40", "sigma=1", "repetitions=400", "tracking=off"
@@ -91,13 +90,12 @@ def validation() -> Table:
         table = pd.read_csv(DATA / name / file)
         observations = lqs.read_observations(table, problem, row=row, column=column, value=value)
         for scope in ("mean", "batch"):
-            method = lqs.ChanceConstrained(lqs.Adaptive(), scope=scope)
-            found, _ = validate(problem, observations, {}, {"chance": method}, scope)
-            risk = found.calibration["chance"]
+            found = lqs.validate(problem, observations, scope=scope)
+            risk = found.calibration.loc[found.checked]
             figures = (
                 f"{risk.predicted:.1%}",
                 f"{risk.seen:.1%}",
-                f"{risk.solved} of {found.splits}",
+                f"{risk.solved:.0f} of {len(found.splits)}",
             )
             met = verdict("≤ 1.3×", risk.seen <= 1.3 * risk.predicted)
             yield [name.title(), f"`{scope}`", *figures, met]

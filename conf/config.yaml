@@ -27,9 +27,11 @@ scope: mean  # or batch: margins, risk and violations are those of one new draw
 risk_from: auto  # whose posterior sets margins and risk: auto, estimator or adaptive
 repetitions: 50
 seed: 0
+metrics: []  # more metrics to score by, such as [violation_cvar]
 
 screening: true  # false hands every program to the solver whole
 experiment_name: null  # in MLflow; by default the preset's name, MLFLOW_EXPERIMENT_NAME, or "lqs"
+tags: null  # your own tags in MLflow, such as {paper: draft}
 rerun: false  # true computes finished jobs again
 optimize: null  # the metric that a job returns, for a sweeper such as Optuna
-report: false  # true ends with `lqs report`
+report: false  # true, or the settings of `lqs report`, ends with a report of the sweep's runs

@@ -10,4 +10,4 @@ defaults:
 
 rerun: false  # true computes finished jobs again
 optimize: null  # the metric that a job returns, for a sweeper such as Optuna
-report: false  # true ends with `lqs report`
+report: false  # true, or the settings of `lqs report`, ends with a report of the sweep's runs

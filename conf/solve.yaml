@@ -12,3 +12,4 @@ scope: mean  # or batch: margins and risk cover one new draw
 risk_from: auto  # whose posterior sets margins and risk: auto, estimator or adaptive
 screening: true
 experiment_name: null  # in MLflow; by default MLFLOW_EXPERIMENT_NAME, or the command's name
+tags: null  # your own tags in MLflow, such as {paper: draft}

@@ -1,7 +1,5 @@
 from .api import cvxpy_constraints as cvxpy_constraints
-from .api import load_runs as load_runs
 from .api import read as read
-from .api import run as run
 from .api import solve as solve
 from .api import validate as validate
 from .data.binding import bind as bind
@@ -28,6 +26,11 @@ from .estimators.paper.oracles import FiniteOracle as FiniteOracle
 from .estimators.paper.shrinkage import MultiTargetShrinkage as MultiTargetShrinkage
 from .estimators.paper.shrinkage import QuasiShrinkage as QuasiShrinkage
 from .estimators.uncertainty.posterior import Posterior as Posterior
+from .experiments import compare as compare
+from .experiments import load_repetition as load_repetition
+from .experiments import load_runs as load_runs
+from .experiments import plot as plot
+from .experiments import run as run
 from .files.components import FileProblem as FileProblem
 from .files.measurements.read import read_observations as read_observations
 from .files.models.read import read_problem as read_problem
@@ -47,6 +50,8 @@ from .noise.covariance import UnequalDiagonal as UnequalDiagonal
 from .problems.base import ProblemSource as ProblemSource
 from .problems.uniform import UniformProblem as UniformProblem
 from .simulation.conformance import check_component as check_component
+from .simulation.metric import Metric as Metric
+from .simulation.repetition import Repetition as Repetition
 from .solvers.accelerators.screening import Screening as Screening
 from .solvers.backends.auto import AutoSolver as AutoSolver
 from .solvers.backends.clarabel import Clarabel as Clarabel

@@ -16,7 +16,7 @@ import pytest
 from helpers import ROOT, finish, mlflow_server, results, runs, start, wait_for, write
 
 from lqs.cli.browse import _free_port
-from lqs.reports.view import METRICS
+from lqs.reports.view import metrics_of
 
 pytestmark = pytest.mark.opt_in
 EXAMPLE = [ROOT / "examples" / name for name in ("feed.csv", "assays.csv")]
@@ -167,7 +167,7 @@ def test_the_page_that_ui_links_to_shows_the_metrics_without_scrolling(cli, kind
             browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
             page = browser.new_page(viewport=WINDOW)
             page.goto(link)
-            for run, key in itertools.product(runs(), METRICS[kind][:3]):
+            for run, key in itertools.product(runs(), metrics_of(runs())[:3]):
                 cell = page.locator(f"[row-id*='{run.info.run_id}'] [col-id='metrics.`{key}`']")
                 playwright.expect(cell.first).to_be_in_viewport(ratio=0.95, timeout=30_000)
                 shown = float(cell.first.inner_text().rstrip(".…"))

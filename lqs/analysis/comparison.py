@@ -1,28 +1,58 @@
 """One method validated beside the built-in estimators: the result of `lqs validate`."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from lqs.analysis import verdict
-from lqs.analysis.validation import ADAPTIVE, Evidence, Validation, validate
+from lqs.analysis.validation import (
+    ADAPTIVE,
+    ErrorTotals,
+    EstimatorTrial,
+    MethodTrial,
+    Validation,
+    validate,
+)
+from lqs.data.checks import Array
 from lqs.data.errors import collected_warnings
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
-from lqs.data.sharing import shared
 from lqs.decisions.presentation import frame
 from lqs.estimators.base import Estimator
 from lqs.estimators.paper.shrinkage import QuasiShrinkage
 from lqs.files.output import results
 from lqs.methods.base import Method
+from lqs.methods.fit import Fit
 from lqs.methods.paper.linear import LinearProgram
-from lqs.methods.reductions.expansion import MEAN, estimator_of, expand
+from lqs.methods.reductions.expansion import MEAN, estimator_of
 
 RIVALS = {"nominal": "the mean", "shrinkage": "the paper's estimator", "adaptive": "Adaptive"}
 ESTIMATORS = dict(zip(RIVALS.values(), (MEAN, QuasiShrinkage(), ADAPTIVE), strict=True))
 BY_SPLIT = "objective", "stated_violation_ratio", "predicted_violation_ratio", "violation_ratio"
+
+
+@dataclass(frozen=True, eq=False)
+class Entrant:
+    """A method to validate. `options` has the names chosen for "method" and "estimator"."""
+
+    method: Method
+    options: Mapping[str, str]
+
+    @property
+    def estimator_name(self) -> str:
+        option = self.options.get("estimator", "nominal")
+        return RIVALS.get(option, option)
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """What a `Validation` sums up. `tallies` has each method's checks in each split."""
+
+    errors: dict[str, ErrorTotals]
+    tallies: dict[str, list[list[Array]]]
+    turns: int  # the splits that hold out different values
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,26 +137,74 @@ class Comparison:
 
 
 def compare(
-    problem: Problem, observations: Observations | None, method: Method, names: dict[str, str]
-) -> Comparison:
-    """`names` has the options that were chosen for `method` and `estimator`."""
-    option, scope = names.get("estimator", "nominal"), getattr(method, "scope", "mean")
-    own = RIVALS.get(option, option)
-    estimators = ESTIMATORS | {own: estimator_of(method)}
-    methods = {f"lp on {name}": _plain(e, method, scope) for name, e in estimators.items()}
-    checked = f"{names['method']} on {own}"
-    found = validate(problem, observations, estimators, methods | {checked: method}, scope)
-    with collected_warnings():  # `validate` has given those of the data
-        estimate = expand(problem, observations, estimators[own]).estimate(estimators[own])
-        risk_from = results.risk_from(estimate.with_risk_from(method.risk_from))
-    return Comparison(*found, own, checked, scope, risk_from)
+    problem: Problem, observations: Observations | None, entrants: Sequence[Entrant]
+) -> list[Comparison]:
+    """Each entrant beside the LPs on the built-in estimators, which are worked out once for all.
+
+    The entrants agree in their solver, scope and `risk_from`, which those LPs take over.
+    """
+    field = _Field(entrants[0].method)
+    lineups = [field.enter(entrant) for entrant in entrants]
+    design = validate(problem, observations, field.trials, field.scope)
+    fits = {trial: Fit(problem, observations, trial.estimator) for trial in field.trials}
+    comparisons = []
+    for entrant, (estimators, methods, checked) in zip(entrants, lineups, strict=True):
+        errors = {name: trial.errors for name, trial in estimators.items() if trial.errors}
+        tallies = {name: trial.tallies for name, trial in methods.items()}
+        with collected_warnings():  # `validate` has given those of the data
+            estimate = fits[estimators[entrant.estimator_name]].estimate()
+            risk_from = results.risk_from(estimate.with_risk_from(entrant.method.risk_from))
+        comparisons.append(
+            Comparison(
+                summed=design.summed(errors, methods),
+                evidence=Evidence(errors, tallies, design.turns),
+                estimator=entrant.estimator_name,
+                checked=checked,
+                scope=field.scope,
+                risk_from=risk_from,
+            )
+        )
+    return comparisons
 
 
-def _plain(estimator: Estimator, method: Method, scope: str) -> Method:
-    """The LP with the method's settings: one object for all jobs, so that they share its work."""
-    settings = getattr(method, "solver", None), scope, method.risk_from
-    key = "lp", id(estimator), id(settings[0]), *settings[1:]
-    return shared(key, partial(LinearProgram, estimator, *settings))
+class _Field:
+    """The estimators and methods of one validation, each entered once."""
+
+    def __init__(self, like: Method) -> None:
+        self.scope: str = getattr(like, "scope", "mean")
+        self.trials: list[EstimatorTrial] = []
+        self._like = like
+        self._plain: dict[EstimatorTrial, MethodTrial] = {}
+
+    def enter(
+        self, entrant: Entrant
+    ) -> tuple[dict[str, EstimatorTrial], dict[str, MethodTrial], str]:
+        """The rows of its two tables, and the name of its own decision."""
+        own, checked = entrant.estimator_name, MethodTrial(entrant.method)
+        chosen = ESTIMATORS | {own: estimator_of(entrant.method)}
+        estimators = {name: self._trial_of(estimator) for name, estimator in chosen.items()}
+        name = f"{entrant.options['method']} on {own}"
+        methods = {
+            f"lp on {rival}": checked if f"lp on {rival}" == name else self._plain_lp(trial)
+            for rival, trial in estimators.items()
+        }
+        estimators[own].methods.append(checked)
+        return estimators, methods | {name: checked}, name
+
+    def _trial_of(self, estimator: Estimator) -> EstimatorTrial:
+        for trial in self.trials:
+            if trial.estimator is estimator:
+                return trial
+        self.trials.append(EstimatorTrial(estimator))
+        return self.trials[-1]
+
+    def _plain_lp(self, trial: EstimatorTrial) -> MethodTrial:
+        if trial not in self._plain:
+            solver = getattr(self._like, "solver", None)
+            method = LinearProgram(trial.estimator, solver, self.scope, self._like.risk_from)
+            self._plain[trial] = MethodTrial(method)
+            trial.methods.append(self._plain[trial])
+        return self._plain[trial]
 
 
 def _frame(rows: dict[str, Any], name: str) -> Any:

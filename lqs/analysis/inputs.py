@@ -1,10 +1,11 @@
 """A user's model and measurements, from files, frames or objects."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from lqs.data.binding import check_coverage
+from lqs.data.checks import Array
 from lqs.data.errors import collected_warnings, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
@@ -16,41 +17,37 @@ from lqs.files.models.recipe import read_recipe
 from lqs.files.models.shares import misread_shares
 from lqs.files.options import Options
 from lqs.files.vocabulary import AMOUNT
-from lqs.methods.base import Method
-from lqs.methods.ours.given import Given
 
 ROUNDED = 1e-3  # of a total: as far as rounded amounts may miss it
 
 
 @dataclass(frozen=True)
 class Source:
-    """The files that a command names: the model first. `options` say how to read them."""
+    """Where a user's data come from: paths, frames or objects. `options` say how to read them.
 
-    files: tuple[str, ...]
-    requirements: str | None
-    options: Options
+    `given` is a decision that the user already has.
+    """
+
+    model: Any
+    measurements: Any = None
+    requirements: Any = None
+    options: Options = field(default_factory=Options)
+    given: Any = None
 
     @property
     def paths(self) -> list[Path]:
-        return [Path(file).expanduser() for file in (*self.files, self.requirements) if file]
-
-    def read(self, has_recipe: bool = False) -> tuple[Problem, Observations | None]:
-        model, *others = self.files
-        return read_inputs(model, others or None, self.options, self.requirements, True, has_recipe)
+        """For a command, whose inputs are all files: those of the model and its measurements."""
+        files = self.model, *(self.measurements or ()), self.requirements
+        return [Path(file).expanduser() for file in files if file]
 
 
-def read_inputs(
-    model: Any,
-    measurements: Any,
-    options: Options,
-    requirements: Any = None,
-    whole: bool = True,
-    has_recipe: bool = False,
-) -> tuple[Problem, Observations | None]:
+def read_inputs(source: Source, whole: bool = True) -> tuple[Problem, Observations | None]:
     """Without `measurements`, those in the model's own workbook are used, if it has any.
 
     A model that is not `whole` may lack coefficients.
     """
+    model, measurements = source.model, source.measurements
+    requirements, options = source.requirements, source.options
     is_object, observations = isinstance(model, Problem), None
     problem = model if is_object else read_model(model, requirements, options)
     if measurements is None and has_measurements(model, problem, options):
@@ -65,15 +62,15 @@ def read_inputs(
         is_object or (isinstance(model, str | Path) and kind(Path(model)) in SOLVER_FORMATS)
     ):
         check_coverage(problem, None)
-    of_recipe = [text for text, role in options.roles.items() if role == AMOUNT and has_recipe]
+    of_recipe = [text for text, role in options.roles.items() if role == AMOUNT]
+    if source.given is None:
+        of_recipe = []
     options.check_roles(reading_of(problem, observations), [*problem.labels[0], *of_recipe])
     return problem, observations
 
 
-def read_given(
-    given: Any, problem: Problem, like: Method, options: Options
-) -> tuple[Method, Problem]:
-    """The method that takes this recipe as it is, and the problem with its table's reading."""
+def read_given(given: Any, problem: Problem, options: Options) -> tuple[Array, Problem]:
+    """The amounts of a recipe, and the problem with its table's reading."""
     x, table = read_recipe(given, problem, options)
     totals = {total for total in reading_of(problem, None).shares.values() if total > 0}
     for total in (total for total in totals if abs(x.sum() / total - 1) > ROUNDED):
@@ -84,7 +81,7 @@ def read_given(
         )
     if table is not None:
         problem = problem.replace(reading=(problem.reading or Reading()).plus(Reading((table,))))
-    return Given(x, like), problem
+    return x, problem
 
 
 def reading_of(problem: Problem, observations: Observations | None) -> Reading:

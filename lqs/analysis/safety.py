@@ -1,32 +1,30 @@
 """What safety costs: the objective against the predicted risk."""
 
+from dataclasses import replace
 from typing import Any
 
 from lqs.data.errors import InputError, warn
-from lqs.data.observations import Observations
-from lqs.data.problem import Problem
 from lqs.estimators.adaptive import Adaptive
-from lqs.estimators.paper.nominal import Nominal
 from lqs.methods.base import Method
+from lqs.methods.fit import Fit
 from lqs.methods.ours.chance import ChanceConstrained
 from lqs.methods.paper.linear import LinearProgram
 
 CONFIDENCES = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 0.999)
 
 
-def tradeoff(
-    method: Method, problem: Problem, observations: Observations | None
-) -> list[dict[str, Any]]:
+def tradeoff(method: Method, fit: Fit) -> list[dict[str, Any]]:
     """The objective and the predicted risk at each confidence that can be had."""
-    estimator, solver = (getattr(method, key, None) for key in ("estimator", "solver"))
+    if not hasattr(method, "estimator"):
+        fit = replace(fit, estimator=Adaptive())
     chance = ChanceConstrained(
-        estimator or Adaptive(),
-        solver=solver,
+        fit.estimator,
+        solver=getattr(method, "solver", None),
         scope=getattr(method, "scope", "mean"),
         risk_from=method.risk_from,
     )
     try:
-        decisions = chance.tradeoff(problem, observations, CONFIDENCES)
+        decisions = chance.tradeoff_from(fit, CONFIDENCES)
     except InputError as error:
         warn(f"No trade-off is drawn. {error}")
         return []
@@ -44,9 +42,6 @@ def tradeoff(
     return curve
 
 
-def without_margin(
-    method: Method, problem: Problem, observations: Observations | None
-) -> float | None:
+def without_margin(method: Method, fit: Fit) -> float | None:
     """The objective of the plain LP on the method's estimate."""
-    estimator, solver = (getattr(method, key, None) for key in ("estimator", "solver"))
-    return LinearProgram(estimator or Nominal(), solver).solve(problem, observations).objective
+    return fit.decide(LinearProgram(fit.estimator, getattr(method, "solver", None))).objective

@@ -4,27 +4,27 @@ Held-out values are noisy themselves. So an estimate's error is what remains onc
 taken off, and a decision's prediction is for the held-out values, with their noise added.
 """
 
-from collections.abc import Mapping
-from dataclasses import dataclass, replace
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import special
 
 from lqs.analysis.splits import Split, Splitter
 from lqs.data.cells import ratio
-from lqs.data.checks import Array
+from lqs.data.checks import Array, Matrix
 from lqs.data.errors import InputError, collected_warnings, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
-from lqs.data.sharing import shared
 from lqs.decisions.decision import Decision
 from lqs.decisions.risk import Risk
 from lqs.estimators.adaptive import Adaptive
 from lqs.estimators.base import Estimator
-from lqs.methods.base import Method, run_method
+from lqs.estimators.choice import AdaptiveFit
+from lqs.methods.base import Method
+from lqs.methods.fit import Fit
 from lqs.methods.ours.chance import ChanceConstrained
-from lqs.methods.reductions.expansion import expand, fitted
+from lqs.methods.reductions.expansion import expand
 
 LEVEL = 0.95  # of every interval
 ADAPTIVE = Adaptive()
@@ -76,6 +76,13 @@ class ErrorTotals:
         pairs = zip(self.excess, self.of_mean, strict=True)
         return share, max(_half_width(excess - share * size, size) for excess, size in pairs)
 
+    def plus(self, other: "ErrorTotals | None") -> "ErrorTotals":
+        """With those of other splits."""
+        if other is None:
+            return self
+        excess = [*map(np.add, other.excess, self.excess)]
+        return ErrorTotals(excess, [*map(np.add, other.of_mean, self.of_mean)])
+
     def minus(self, other: "ErrorTotals") -> "ErrorTotals":
         """Against another estimator, on the same splits."""
         pairs = zip(self.excess, other.excess, strict=True)
@@ -86,55 +93,77 @@ class ErrorTotals:
         return Accuracy(max(1 + change, 0), max(1 + change - reach, 0), 1 + change + reach)
 
 
-@dataclass(frozen=True, eq=False)
-class Evidence:
-    """What a `Validation` sums up. `tallies` has each method's checks in each split."""
+@dataclass(eq=False)
+class MethodTrial:
+    """A method under test. `tallies` gets its checks in each split."""
 
-    errors: dict[str, ErrorTotals]
-    tallies: dict[str, list[list[Array]]]
+    method: Method
+    tallies: list[list[Array]] = field(default_factory=list)
+
+
+@dataclass(eq=False)
+class EstimatorTrial:
+    """An estimator under test, and the methods that decide from its fits."""
+
+    estimator: Estimator
+    methods: list[MethodTrial] = field(default_factory=list)
+    errors: ErrorTotals | None = None
+
+
+@dataclass(frozen=True)
+class Design:
+    """How the data were split, which depends on the data and the scope alone."""
+
+    splits: int
     turns: int  # the splits that hold out different values
+    held_out: int
+    replicates: int
+    forward: bool
+    unit: str
+    sample_share: float
+
+    def summed(self, errors: dict[str, ErrorTotals], methods: dict[str, MethodTrial]) -> Validation:
+        accuracy = {name: totals.accuracy() for name, totals in errors.items()}
+        calibration = {name: _calibration(trial.tallies, self) for name, trial in methods.items()}
+        sizes = self.splits, self.held_out, self.replicates
+        return Validation(*sizes, accuracy, calibration, self.forward, self.unit)
 
 
 def validate(
     problem: Problem,
     observations: Observations | None,
-    estimators: Mapping[str, Estimator],
-    methods: Mapping[str, Method],
+    trials: Sequence[EstimatorTrial],
     scope: str,
-) -> tuple[Validation, Evidence]:
-    """The splits depend on the data and the scope alone."""
+) -> Design:
+    """Fill in the trials. Each split is made, fitted once by each estimator, and let go."""
     expansion = expand(problem, observations, ADAPTIVE)
     if expansion.problem is not problem:
         warn(
             "Only the measured rows are checked. Measured costs and bounds count as their "
             "estimates."
         )
-    problem, bound = expansion.model, expansion.measurements
-    bound = _measured(bound)
-    found = fitted(ADAPTIVE, problem, bound).diagnostics
-    splitter, parts = shared(
-        ("splits", id(bound), scope), partial(_splits, problem, bound, scope, found["run_share"])
-    )
+    problem, bound = expansion.model, _measured(expansion.measurements)
+    noise = ADAPTIVE.estimate_for(problem, bound).diagnostics
+    splitter, count = Splitter(bound, scope), 0
+    meter = _ErrorMeter(splitter)
     with collected_warnings():  # those that matter came from all the data, above
-        errors = {
-            name: shared(("error", id(e), id(parts)), partial(_errors, e, problem, splitter, parts))
-            for name, e in estimators.items()
-        }
-        tallies = {
-            name: [shared((id(m), id(part)), partial(_tally, m, problem, part)) for part in parts]
-            for name, m in methods.items()
-        }
-    turns = len(parts) if splitter.is_forward else splitter.n // splitter.size
-    calibration = {
-        name: _calibration(
-            [t for t in own if len(t)], turns, found["sample_share"], splitter.is_forward
-        )
-        for name, own in tallies.items()
-    }
-    accuracy = {name: totals.accuracy() for name, totals in errors.items()}
-    plan = len(parts), splitter.size, splitter.n
-    summed = Validation(*plan, accuracy, calibration, splitter.is_forward, splitter.kind)
-    return summed, Evidence(errors, tallies, turns)
+        for split in splitter.splits(has_runs=bool(noise["run_share"])):
+            kept = replace(split.kept, known=problem.A, bound_to=problem).named(*problem.labels)
+            risk_fit, count = AdaptiveFit(kept), count + 1
+            for trial in trials:
+                fit = Fit(problem, kept, trial.estimator, risk_fit)
+                trial.errors = meter.errors(fit.estimate().matrix, split).plus(trial.errors)
+                for own in trial.methods:
+                    own.tallies.append(_tally(own.method, fit, split))
+    return Design(
+        splits=count,
+        turns=count if splitter.is_forward else splitter.n // splitter.size,
+        held_out=splitter.size,
+        replicates=splitter.n,
+        forward=splitter.is_forward,
+        unit=splitter.kind,
+        sample_share=noise["sample_share"],
+    )
 
 
 def require_splits(problem: Problem, observations: Observations | None) -> None:
@@ -149,41 +178,34 @@ def _measured(bound: Observations | None) -> Observations:
     return bound
 
 
-def _splits(
-    problem: Problem, bound: Observations, scope: str, run_share: float
-) -> tuple[Splitter, list[Split]]:
-    splitter = Splitter(bound, scope)
-    return splitter, [
-        replace(s, kept=replace(s.kept, known=problem.A, bound_to=problem).named(*problem.labels))
-        for s in splitter.splits(bool(run_share))
-    ]
-
-
-def _errors(
-    estimator: Estimator, problem: Problem, splitter: Splitter, parts: list[Split]
-) -> ErrorTotals:
-    """In each row's noise units.
+class _ErrorMeter:
+    """Squared errors on held-out values, in each row's noise units.
 
     Forward in time nothing tells a lot's noise from a level's move, so both errors include it.
     """
-    summary, (m, p) = splitter.means().summarise(cell_squares=True), problem.shape
-    assert summary.squares is not None
-    whole, variance = summary.cells, ratio(summary.squares, summary.counts - 1)
-    weight = ratio(summary.row_freedom, summary.row_squares)
-    gained, expected = [np.zeros(m), np.zeros(p)], [np.zeros(m), np.zeros(p)]
-    for part in parts:
-        estimate = fitted(estimator, problem, part.kept).matrix
-        mean = part.kept.cells.matrix(part.kept.summarise().mean)
-        own_error = whole.matrix(ratio(variance, part.counts))  # the mean's
-        for check in part.held:
+
+    def __init__(self, splitter: Splitter) -> None:
+        summary = splitter.means().summarise(cell_squares=True)
+        assert summary.squares is not None
+        self._cells, self._is_forward = summary.cells, splitter.is_forward
+        self._variance = ratio(summary.squares, summary.counts - 1)
+        self._row_weight = ratio(summary.row_freedom, summary.row_squares)
+
+    def errors(self, estimate: Matrix, split: Split) -> ErrorTotals:
+        excess = [np.zeros(size) for size in self._cells.shape]
+        of_mean = [np.zeros(size) for size in self._cells.shape]
+        mean = split.kept.cells.matrix(split.kept.summarise().mean)
+        variance_of_mean = self._cells.matrix(ratio(self._variance, split.counts))
+        for check in split.held:
             cells, held = check.cells, check.summarise().mean
             plain = (cells.take(mean) - held) ** 2
             extra = (cells.take(estimate) - held) ** 2 - plain
-            plain = plain if splitter.is_forward else cells.take(own_error)
+            plain = plain if self._is_forward else cells.take(variance_of_mean)
+            weight = cells.spread(self._row_weight)
             for axis in (0, 1):
-                gained[axis] += cells.total(extra * cells.spread(weight), axis)
-                expected[axis] += cells.total(plain * cells.spread(weight), axis)
-    return ErrorTotals(gained, expected)
+                excess[axis] += cells.total(extra * weight, axis)
+                of_mean[axis] += cells.total(plain * weight, axis)
+        return ErrorTotals(excess, of_mean)
 
 
 def _half_width(residuals: Array, sizes: Array) -> float:
@@ -195,15 +217,15 @@ def _half_width(residuals: Array, sizes: Array) -> float:
     return float(special.stdtrit(groups - 1, (1 + LEVEL) / 2) * error)
 
 
-def _tally(method: Method, problem: Problem, part: Split) -> list[Array]:
+def _tally(method: Method, fit: Fit, split: Split) -> list[Array]:
     """One decision's `_checked` figures, for each check that has some."""
     if type(method) is ChanceConstrained and method.confidence is not None:
         # As `solve`, without its search for the most that an infeasible split allows.
-        (decision,) = method.tradeoff(problem, part.kept, [method.confidence])
+        (decision,) = method.tradeoff_from(fit, [method.confidence])
     else:
-        decision = run_method(method, problem, part.kept)
-    found = (_checked(decision, problem, held) for held in part.held)
-    return [figures for figures in found if figures is not None]
+        decision = fit.decide(method)
+    checks = (_checked(decision, fit.problem, held) for held in split.held)
+    return [figures for figures in checks if figures is not None]
 
 
 def _checked(decision: Decision, problem: Problem, check: Observations) -> Array | None:
@@ -238,21 +260,21 @@ def _checked(decision: Decision, problem: Problem, check: Observations) -> Array
     return np.array([decision.objective, *shares, rows.sum(), lasting])
 
 
-def _calibration(
-    tallies: list[list[Array]], turns: int, sample_share: float, forward: bool
-) -> Calibration:
+def _calibration(tallies: list[list[Array]], design: Design) -> Calibration:
     """The interval is Clopper and Pearson's, for the number of checks that the splits are worth.
 
     Rows that share their samples' errors count for less, and so do turns through the replicates,
     which share the estimate's error; forward in time each forecast's error is new.
     Reshuffled splits add nothing.
     """
+    tallies = [checks for checks in tallies if checks]
     if not tallies:
         return Calibration(0, *[np.nan] * 6)
     checks: Array = np.concatenate(tallies)
     objective, stated, predicted, seen, rows, lasting = checks.mean(axis=0)
-    turns, lasting = min(turns, len(checks)), 0 if forward else lasting
-    worth = rows / (1 + (rows - 1) * sample_share**2) * turns / (1 + (turns - 1) * lasting**2)
+    turns, lasting = min(design.turns, len(checks)), 0 if design.forward else lasting
+    effective_rows = rows / (1 + (rows - 1) * design.sample_share**2)
+    worth = effective_rows * turns / (1 + (turns - 1) * lasting**2)
     failed, tail = seen * worth, (1 - LEVEL) / 2
     low = special.betaincinv(failed, worth - failed + 1, tail) if seen > 0 else 0.0
     high = special.betaincinv(failed + 1, worth - failed, 1 - tail) if seen < 1 else 1.0

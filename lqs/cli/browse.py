@@ -1,4 +1,4 @@
-"""`lqs report` and `lqs ui`."""
+"""`lqs ui`."""
 
 import os
 import socket
@@ -7,7 +7,6 @@ import sys
 import tempfile
 import time
 from contextlib import suppress
-from pathlib import Path
 
 import psutil
 
@@ -18,18 +17,6 @@ from lqs.tracking.store import Store
 
 HOST = "127.0.0.1"
 PORTS = range(5000, 5050)
-
-
-def report(arguments: list[str]) -> int:
-    parser = Parser("report")
-    parser.add_argument("experiment", nargs="?", help="by default, that of the last sweep")
-    parser.add_argument("--out", type=Path, metavar="DIR", help="by default reports/EXPERIMENT")
-    options = parser.parse_args(arguments)
-    store = Store.existing()
-    from lqs.reports.report import write_report
-
-    print(f"Report: {write_report(store, options.experiment, options.out)}")
-    return DONE
 
 
 def ui(arguments: list[str]) -> int:

@@ -1,6 +1,7 @@
 """The commands, their exit statuses, and how they take arguments."""
 
 import argparse
+import shlex
 from typing import Any, NoReturn
 
 from lqs.data.errors import InputError
@@ -11,7 +12,8 @@ COMMANDS = {  # name: module, function, summary
     "solve": ("solve", "solve", "decide from your own model and measurements"),
     "validate": ("validate", "main", "check the estimate and the risk on held-out replicates"),
     "estimate": ("solve", "estimate", "estimate a matrix from measurements"),
-    "report": ("browse", "report", "write figures, tables and a page for an experiment"),
+    "report": ("report", "main", "write figures, tables and a page for an experiment"),
+    "rerun": ("rerun", "main", "compute a stored run again, and say whether the numbers agree"),
     "ui": ("browse", "ui", "open the logged runs in MLflow"),
     "list": ("components", "list_options", "show each config group's options"),
     "check": ("components", "check", "test plugins and built-in components"),
@@ -32,3 +34,16 @@ class Parser(argparse.ArgumentParser):
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See `{self.prog} --help`.")
+
+
+def as_typed(command: str, arguments: list[str]) -> str:
+    """The command line, as a run records it."""
+    return shlex.join(["lqs", command, *arguments])
+
+
+def pair(text: str) -> tuple[str, str]:
+    """An argument of the form NAME=VALUE. The name may hold an equals sign too."""
+    left, _, right = (part.strip() for part in text.rpartition("="))
+    if not (left and right):
+        raise argparse.ArgumentTypeError(f"{text!r} needs the form 'NAME=VALUE'")
+    return left, right

@@ -5,24 +5,29 @@ from omegaconf import DictConfig
 from lqs.cli.commands import DONE, NO_RESULT, Parser
 from lqs.config.composition import Composer
 from lqs.config.keys import GROUPS
-from lqs.config.plugins import ROLES, describe
+from lqs.config.metrics import chosen_metrics
+from lqs.config.plugins import ALL_ROLES, METRIC, describe
 from lqs.config.settings import build, resolve
 from lqs.data.errors import InputError, warn
 from lqs.data.names import suggestion
 from lqs.simulation.conformance import check_component
 from lqs.solvers.backends.mosek import Mosek, licensed
 
+LISTED = (*GROUPS, METRIC)
+
 
 def list_options(arguments: list[str]) -> int:
     parser = Parser("list")
-    parser.add_argument("group", nargs="?", choices=GROUPS, help="show only this group")
+    parser.add_argument("group", nargs="?", choices=LISTED, help="show only this group")
     parser.add_argument("-cd", "--config-dir", action="append", default=[], metavar="DIR")
     options = parser.parse_args(arguments)
     composer = Composer(folders=options.config_dir)
-    for group in [options.group] if options.group else GROUPS:
-        print(f"{group}=")
+    for group in [options.group] if options.group else LISTED:
+        print("metrics=[...]" if group == METRIC else f"{group}=")
         for name, description in composer.options(group).items():
             print(f"  {name:<19} {description}")
+        if group == "approach":
+            print(f"  {'...':<19} Any estimator, method or target, by its name")
     for fault in composer.plugins.faults:
         warn(fault)
     return DONE
@@ -38,8 +43,8 @@ def check(arguments: list[str]) -> int:
     )
     given = parser.parse_args(arguments).choices
     composer = Composer()
-    everything = [(group, name) for group in ROLES for name in composer.options(group)]
-    settings = [line for line in given if "=" in line and line.partition("=")[0] not in ROLES]
+    everything = [(group, name) for group in ALL_ROLES for name in composer.options(group)]
+    settings = [line for line in given if "=" in line and line.partition("=")[0] not in ALL_ROLES]
     chosen = []
     for word in (line for line in given if line not in settings):
         found = [(g, n) for g, n in everything if word in (g, n, f"{g}={n}")]
@@ -57,16 +62,29 @@ def check(arguments: list[str]) -> int:
         print(f"FAILED   {fault}")
     failed = len(faults)
     for group, name in chosen or everything:
-        config = composer.compose([f"{group}={name}", *settings, "screening=false"])
+        lines = _metric_lines(name, settings) if group == METRIC else [f"{group}={name}", *settings]
+        config = composer.compose([*lines, "screening=false"])
         verdict, reason = _verdict(composer, config, group)
         failed += verdict == "FAILED"
         print(f"{verdict:<8} {group}={name}{reason and ': '}{reason}")
     return NO_RESULT if failed else DONE
 
 
+def _metric_lines(name: str, settings: list[str]) -> list[str]:
+    """A metric's arguments, given as metric.key=value, go inside its entry of the list."""
+    own = [line for line in settings if line.startswith(f"{METRIC}.")]
+    arguments = (line.removeprefix(f"{METRIC}.").replace("=", ":", 1) for line in own)
+    entry = ",".join([f"name:{name}", *arguments])
+    return [f"metrics=[{{{entry}}}]", *(line for line in settings if line not in own)]
+
+
 def _verdict(composer: Composer, config: DictConfig, group: str) -> tuple[str, str]:
     try:
-        settings = resolve(composer, config, (group, "m", "p"))
+        if group == METRIC:
+            settings = resolve(composer, config, ("m", "p"))
+            settings[group] = chosen_metrics(composer, config)[0].settings
+        else:
+            settings = resolve(composer, config, (group, "m", "p"))
     except InputError as error:
         return "skipped", str(error)
     try:

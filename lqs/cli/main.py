@@ -11,7 +11,7 @@ from typing import Any
 
 from lqs import __version__
 from lqs.cli.commands import BAD_INPUT, COMMANDS, DONE, INTERRUPTED
-from lqs.data.errors import InputError, LqsWarning
+from lqs.data.errors import InputError, LqsWarning, print_traceback_if_asked
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -43,11 +43,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return DONE
     except InputError as error:
-        return _refuse(str(error))
+        return _refuse(error, str(error))
     except OSError as error:
-        return _refuse(f"{error}. Check the path, its permissions and the free space.")
-    except MemoryError:
-        return _refuse("There is not enough memory for this. Use a smaller problem.")
+        return _refuse(error, f"{error}. Check the path, its permissions and the free space.")
+    except MemoryError as error:
+        return _refuse(error, "There is not enough memory for this. Use a smaller problem.")
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr, flush=True)
         if any(thread.name == "lqs-solver" for thread in threading.enumerate()):
@@ -58,7 +58,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         signal.signal(signal.SIGTERM, previous)
 
 
-def _refuse(message: str) -> int:
+def _refuse(error: Exception, message: str) -> int:
+    print_traceback_if_asked(error)
     print(f"error: {message}", file=sys.stderr)
     return BAD_INPUT
 

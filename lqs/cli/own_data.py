@@ -4,17 +4,16 @@ import argparse
 import os
 import re
 import sys
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
 from lqs.analysis.inputs import Source
-from lqs.cli.commands import Parser
+from lqs.cli.commands import Parser, pair
 from lqs.config import plugins
 from lqs.config.composition import Composer
-from lqs.data.errors import InputError, collected_warnings, warn
+from lqs.data.errors import InputError, deferred_warnings
 from lqs.files.options import CHOICES, KEPT, OF_LIMIT, Options
 from lqs.files.vocabulary import ROLES
 
@@ -48,7 +47,7 @@ def parser_for(command: str, usage: str, epilog: str) -> Parser:
         ("name", "names", "THEIRS=OURS", "the model's name for a heading or a label, or unused"),
     ):
         parser.add_argument(
-            f"--{flag}", dest=key, action="append", type=_pair, metavar=form, help=what
+            f"--{flag}", dest=key, action="append", type=pair, metavar=form, help=what
         )
     parser.add_argument(
         "--missing", action="append", metavar="CODE", help="another code for a missing value"
@@ -79,13 +78,6 @@ def parser_for(command: str, usage: str, epilog: str) -> Parser:
     return parser
 
 
-def _pair(text: str) -> tuple[str, str]:
-    left, _, right = (part.strip() for part in text.rpartition("="))
-    if not (left and right):
-        raise argparse.ArgumentTypeError(f"{text!r} needs the form 'Heading=meaning'")
-    return left, right
-
-
 def reading_options(arguments: Any) -> Options:
     return Options.of(
         vars(arguments) | {key: dict(vars(arguments)[key] or ()) for key in ("roles", "names")}
@@ -93,10 +85,16 @@ def reading_options(arguments: Any) -> Options:
 
 
 def source_of(files: list[str], arguments: Any) -> Source:
-    return Source(tuple(files), arguments.requirements, reading_options(arguments))
+    return Source(
+        model=files[0],
+        measurements=files[1:] or None,
+        requirements=arguments.requirements,
+        options=reading_options(arguments),
+        given=getattr(arguments, "given", None),
+    )
 
 
-def sweep(kind: str, source: Source, overrides: list[str], arguments: Any) -> int:
+def sweep(kind: str, source: Source, overrides: list[str], arguments: Any, command: str) -> int:
     """With -m. The sweep's machinery is imported here, so that a single command starts quickly."""
     from lqs.cli.sweeping import carry_out
     from lqs.sweeps.own_jobs import OwnData
@@ -109,7 +107,7 @@ def sweep(kind: str, source: Source, overrides: list[str], arguments: Any) -> in
                 "result.json in MLflow, and lqs.load_runs gives them as a frame."
             )
     composer = Composer("own_sweep", arguments.config_dir)
-    planned = plan(composer, overrides, True, OwnData(kind, source, uuid.uuid4().hex))
+    planned = plan(composer, overrides, True, OwnData(kind, source), command)
     if arguments.out and not planned.tracked:
         raise InputError("A sweep's report is made from its stored runs. Leave out tracking=off.")
     return carry_out(planned, arguments.out)
@@ -132,12 +130,9 @@ def files_and_settings(parser: Parser, inputs: list[str]) -> tuple[list[str], li
 def guarded() -> Iterator[list[str]]:
     """Collect warnings, keep plugins' prints off standard output, and explain their errors."""
     try:
-        with collected_warnings() as warnings, redirect_stdout(sys.stderr):
+        with deferred_warnings() as warnings, redirect_stdout(sys.stderr):
             yield warnings
     except (Exception, SystemExit) as error:
         if place := plugins.place(error, Path.cwd()):
             raise InputError(f"A plugin failed: {plugins.describe(error)}{place}.") from None
         raise
-    finally:
-        for message in warnings:
-            warn(message)

@@ -4,7 +4,7 @@ import json
 
 from lqs.analysis.inputs import read_inputs, reading_of
 from lqs.cli.commands import DONE
-from lqs.cli.own_data import guarded, parser_for, reading_options
+from lqs.cli.own_data import guarded, parser_for, source_of
 from lqs.files.output.results import FORMAT_VERSION
 
 EXAMPLES = """examples:
@@ -20,12 +20,8 @@ def main(arguments: list[str]) -> int:
     options = parser.parse_intermixed_args(arguments)
     if not options.inputs:
         parser.error("name at least one file")
-    model, *measurements = options.inputs
     with guarded() as warnings:
-        how = reading_options(options)
-        reading = reading_of(
-            *read_inputs(model, measurements or None, how, options.requirements, whole=False)
-        )
+        reading = reading_of(*read_inputs(source_of(options.inputs, options), whole=False))
     record = {"format_version": FORMAT_VERSION, "tables": reading.as_record(), "warnings": warnings}
     print(json.dumps(record, indent=2) if options.json else reading)
     return DONE

@@ -3,7 +3,7 @@
 import argparse
 
 from lqs.cli import completion
-from lqs.cli.commands import DONE, Parser
+from lqs.cli.commands import DONE, Parser, as_typed
 from lqs.cli.sweeping import carry_out
 from lqs.config.composition import Composer
 from lqs.sweeps.plan import plan
@@ -64,4 +64,5 @@ def main(arguments: list[str]) -> int:
             options.overrides, options.cfg, options.info, options.package, options.resolve
         )
         return DONE
-    return carry_out(plan(composer, options.overrides, options.multirun))
+    command = as_typed("run", arguments)
+    return carry_out(plan(composer, options.overrides, options.multirun, command=command))

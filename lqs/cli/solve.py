@@ -2,14 +2,15 @@
 
 import json
 import sys
-import time
 from contextlib import redirect_stdout
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from lqs.analysis import safety
+from lqs.analysis.case import Case
 from lqs.cli import progress
-from lqs.cli.commands import DONE, INTERRUPTED, NO_RESULT
+from lqs.cli.commands import DONE, INTERRUPTED, NO_RESULT, as_typed
 from lqs.cli.own_data import (
     files_and_settings,
     guarded,
@@ -19,18 +20,15 @@ from lqs.cli.own_data import (
     sweep,
 )
 from lqs.config.composition import Composer
+from lqs.config.selection import Selection, select
 from lqs.data.errors import InputError, collected_warnings, warn
-from lqs.data.observations import Observations
-from lqs.data.problem import Problem
 from lqs.data.reading import Reading
-from lqs.data.sharing import sharing
 from lqs.decisions import presentation, summary
 from lqs.decisions.decision import Decision
 from lqs.files.measurements.read import read_measurements
 from lqs.files.output import atomic, results
-from lqs.methods.base import run_method
-from lqs.sweeps.own_runs import Result, solver_params
-from lqs.sweeps.solve_job import Analysis
+from lqs.methods.fit import Fit
+from lqs.sweeps.own_runs import Result, log_single
 from lqs.tracking.records import SOLVE
 
 EXAMPLES = """examples:
@@ -62,9 +60,9 @@ def solve(arguments: list[str]) -> int:
     parser.add_argument("--json", action="store_true", help="print one JSON object, for programs")
     options = parser.parse_intermixed_args(arguments)
     files, overrides = files_and_settings(parser, options.inputs)
-    source = source_of(files, options)
+    source, command = source_of(files, options), as_typed("solve", arguments)
     if options.multirun:
-        return sweep(SOLVE, source, overrides, options)
+        return sweep(SOLVE, source, overrides, options, command)
     if options.tradeoff and not options.out:
         parser.error("--tradeoff needs observations and --out")
     if options.given and (options.tradeoff or options.advise):
@@ -72,45 +70,26 @@ def solve(arguments: list[str]) -> int:
     if options.advise is not None and options.advise < 1:
         parser.error("--advise needs a number of samples, at least 1")
 
-    with guarded() as warnings, sharing({}):
-        analysis = Analysis("method", overrides, Composer("solve", options.config_dir))
-        problem, observations = source.read(has_recipe=bool(options.given))
-        if options.given:
-            problem = analysis.take_given(options.given, problem, source)
-        if options.tradeoff and observations is None:
+    with guarded() as warnings:
+        chosen = select("method", overrides, Composer("solve", options.config_dir))
+        case = Case.read(source)
+        if options.tradeoff and case.observations is None:
             parser.error("--tradeoff needs observations and --out")
+        fit = case.fit(chosen.component)
         with progress.solving() as watch:
-            started = time.perf_counter()
-            decision = run_method(analysis.component, problem, observations)
-            seconds = time.perf_counter() - started
-        analysis.params |= solver_params(analysis.component, problem, observations)
-        record = results.as_record(problem, decision, []) | _advice(decision, options.advise)
-        priced = options.out and observations is not None
-        priced = priced and not (watch.interrupted or options.given)
-        curve, asked, unprotected = (
-            _safety(analysis, problem, observations, decision, options.tradeoff)
-            if priced
-            else ([], False, None)
-        )
+            answer = case.solve(chosen.component, fit)
+        decision = answer.decision
+        result = Result.of_solve(case, answer, **_advice(decision, options.advise))
+        price = _PriceOfSafety([])
+        if options.out and case.observations and not (watch.interrupted or options.given):
+            price = _PriceOfSafety.of(chosen, fit, decision, options.tradeoff)
+    record = result.printed
     record["warnings"] = warnings
     if options.out:
-        from lqs.reports.decision import draw_tradeoff, write_page
-
-        inputs = [*source.paths, *analysis.inputs]
-        with atomic.staged(options.out, inputs) as scratch, collected_warnings():
-            results.write_decision(scratch, problem, decision, record)
-            write_page(
-                scratch / "report.html",
-                f"{'The given recipe' if options.given else 'Decision'} for {Path(files[0]).name}",
-                decision,
-                record,
-                curve,
-                unprotected,
-            )
-            if curve and asked:
-                draw_tradeoff(scratch, curve, record)
-        for name in () if curve and asked else ("tradeoff.csv", "tradeoff.png"):
-            (options.out / name).unlink(missing_ok=True)  # it would describe an earlier solve
+        title = f"{'The given recipe' if options.given else 'Decision'} for {Path(files[0]).name}"
+        given = [Path(options.given).expanduser()] if options.given else []
+        inputs = [*source.paths, *chosen.input_files, *given]
+        _write(options.out, inputs, title, case, decision, record, price)
     if options.json:
         print(json.dumps(record, indent=2, allow_nan=False))
     else:
@@ -119,29 +98,53 @@ def solve(arguments: list[str]) -> int:
             print(f"\nWritten to {options.out}; open {options.out / 'report.html'}")
     sys.stdout.flush()
     with redirect_stdout(sys.stderr):
-        analysis.log(SOLVE, source, problem, Result.of_solve(record, seconds))
+        log_single(SOLVE, command, chosen, source, case, result)
     if watch.interrupted:
         return INTERRUPTED
     return NO_RESULT if decision.x is None else DONE
 
 
-def _safety(
-    analysis: Analysis,
-    problem: Problem,
-    observations: Observations | None,
+@dataclass(frozen=True)
+class _PriceOfSafety:
+    """The objective against the risk, and the objective without any margin."""
+
+    curve: list[dict[str, Any]]
+    has_own_files: bool = False
+    unprotected: float | None = None
+
+    @classmethod
+    def of(cls, chosen: Selection, fit: Fit, decision: Decision, asked: bool) -> "_PriceOfSafety":
+        method, continuous = chosen.component, not fit.problem.integer.any()
+        asked = asked or (chosen.params["method"] == "chance" and continuous)
+        curve = safety.tradeoff(method, fit) if asked else []
+        with collected_warnings():  # the decision has given those that matter
+            if not asked and continuous and fit.observations.cells.size <= QUICK:
+                curve = safety.tradeoff(method, fit)
+            unprotected = decision.objective
+            if chosen.params["method"] != "lp" and decision.x is not None:
+                unprotected = safety.without_margin(method, fit)
+        return cls(curve, asked and bool(curve), unprotected)
+
+
+def _write(
+    folder: Path,
+    inputs: list[Path],
+    title: str,
+    case: Case,
     decision: Decision,
-    asked: bool,
-) -> tuple[list[dict[str, Any]], bool, float | None]:
-    """The trade-off, whether it gets files of its own, and the objective without a margin."""
-    method, continuous = analysis.component, not problem.integer.any()
-    asked = asked or (analysis.params["method"] == "chance" and continuous)
-    curve = safety.tradeoff(method, problem, observations) if asked else []
-    with collected_warnings():  # the decision has given those that matter
-        if not asked and continuous and observations and observations.cells.size <= QUICK:
-            curve = safety.tradeoff(method, problem, observations)
-        if analysis.params["method"] == "lp" or decision.x is None:
-            return curve, asked, decision.objective
-        return curve, asked, safety.without_margin(method, problem, observations)
+    record: dict[str, Any],
+    price: _PriceOfSafety,
+) -> None:
+    from lqs.reports.decision import draw_tradeoff, write_page
+
+    with atomic.staged(folder, inputs) as scratch, collected_warnings():
+        results.write_decision(scratch, case.problem, decision, record)
+        write_page(scratch / "report.html", title, decision, record, price.curve, price.unprotected)
+        if price.has_own_files:
+            draw_tradeoff(scratch, price.curve, record)
+    if not price.has_own_files:
+        for name in ("tradeoff.csv", "tradeoff.png"):
+            (folder / name).unlink(missing_ok=True)  # it would describe an earlier solve
 
 
 def _advice(decision: Decision, samples: int | None) -> dict[str, Any]:
@@ -190,12 +193,12 @@ def estimate(arguments: list[str]) -> int:
         parser.error(f"--out must end in one of {formats}")
 
     with guarded():
-        analysis = Analysis("estimator", overrides, Composer("solve", options.config_dir))
+        chosen = select("estimator", overrides, Composer("solve", options.config_dir))
         observations = read_measurements(files, None, how := reading_options(options))
         how.check_roles(observations.reading or Reading(), ())
-        found = analysis.component.estimate_for(None, observations)
+        found = chosen.component.estimate_for(None, observations)
         lines = [*(("Read", note) for note in observations.notes), *summary.estimate_lines(found)]
-        inputs = [*(Path(file).expanduser() for file in files), *analysis.inputs]
+        inputs = [*(Path(file).expanduser() for file in files), *chosen.input_files]
         with atomic.staged(options.out.parent, inputs) as scratch:
             results.write_estimate(scratch / options.out.name, found, observations)
     print(*presentation.labelled(lines), f"Written to {options.out}", sep="\n")

@@ -14,13 +14,16 @@ from rich.console import Console
 
 from lqs.cli.commands import DONE, NO_RESULT
 from lqs.cli.printing import own_command, print_table
-from lqs.data.errors import warn
+from lqs.data.errors import wants_tracebacks, warn
+from lqs.reports.catalogue import Catalogue
 from lqs.sweeps.goal import Goal
 from lqs.sweeps.plan import Plan
+from lqs.sweeps.resuming import NOTE, REUSED
 from lqs.sweeps.sweep import Sweep
-from lqs.sweeps.worker import REUSED
 from lqs.tracking.reaching import StoreError
 from lqs.tracking.records import SIMULATION, Record
+
+SHORT_ID = 8  # characters of a run's id, which are enough for `lqs rerun`
 
 
 def carry_out(plan: Plan, out: Path | None = None) -> int:
@@ -33,7 +36,7 @@ def carry_out(plan: Plan, out: Path | None = None) -> int:
         outcomes = sweep.run()
 
     print()
-    _print_results(outcomes, plan.maker.kind)
+    _print_results(outcomes, plan)
     for message in sweep.warnings(outcomes):
         warn(message)
     finished, failures = [r for r in outcomes if r.status != "FAILED"], sweep.failures(outcomes)
@@ -41,10 +44,10 @@ def carry_out(plan: Plan, out: Path | None = None) -> int:
         print(_best(plan.goal, finished))
     if sweep.store and finished:
         _closing(sweep, finished, out)
-    for name, error in failures:
-        print(f"FAILED {name}: {error}", file=sys.stderr)
-    if sweep.store and len(finished) < len(outcomes):
-        print("Each failed run has its traceback.txt in MLflow.", file=sys.stderr)
+    for failure in failures:
+        print(failure.describe(own_command()), file=sys.stderr)
+    if any(failure.traceback for failure in failures) and not wants_tracebacks():
+        print("HYDRA_FULL_ERROR=1 prints the tracebacks.", file=sys.stderr)
     return NO_RESULT if failures else DONE
 
 
@@ -89,23 +92,22 @@ def _progress(sweep: Sweep) -> Iterator[None]:
             thread.join()
 
 
-def _print_results(outcomes: list[Record], kind: str) -> None:
-    import pandas as pd
-
+def _print_results(outcomes: list[Record], plan: Plan) -> None:
     from lqs.reports import layout, tables
 
-    params = pd.DataFrame([record.params for record in outcomes]).fillna(layout.ABSENT)
+    kind, added = plan.maker.kind, [own.description for own in plan.jobs[0].metrics]
+    columns = Catalogue.of(kind).plus(added).table
+    params = layout.frame_of(record.params for record in outcomes)
     varying = layout.varying(params)
     keys = ["approach", *(varying or [key for key in ("m", "p", "n", "sigma") if key in params])]
-    rows = [[*keys, *tables.headings(kind), ""]]
+    rows = [[*keys, *(metric.heading for metric in columns), "run" if plan.tracked else "", ""]]
     for record, (_, settings) in zip(outcomes, params[keys].iterrows(), strict=True):
-        notes = ["FAILED" * (record.status == "FAILED"), tables.mishaps(record.metrics, kind)]
-        notes += tables.other_posteriors(record.tags, kind)
-        notes.append("stored" * (REUSED in record.tags))
-        rows.append(
-            [*settings, *tables.cells(record.metrics, kind), ", ".join(filter(None, notes))]
-        )
-    print_table(rows, left=(0, len(rows[0]) - 1))
+        notes = ["FAILED"] if record.status == "FAILED" else []
+        notes += [tables.mishaps(record.metrics, kind), *tables.other_posteriors(record.tags, kind)]
+        notes.append("stored" if REUSED in record.tags else record.tags.get(NOTE, ""))
+        figures, run = tables.cells(record.metrics, columns), (record.run_id or "")[:SHORT_ID]
+        rows.append([*settings, *figures, run, "; ".join(filter(None, notes))])
+    print_table(rows, left=(0, len(rows[0]) - 2, len(rows[0]) - 1))
     print(f"\n{tables.NOTES[kind]}")
 
 
@@ -119,19 +121,14 @@ def _best(goal: Goal, finished: list[Record]) -> str:
 
 
 def _closing(sweep: Sweep, finished: list[Record], out: Path | None) -> None:
-    assert sweep.store is not None
-    lqs = own_command()
+    lqs, has_report = own_command(), sweep.plan.report is not None or out is not None
     for name in dict.fromkeys(record.experiment for record in finished):
         print(f"Compare the runs: {lqs} ui {shlex.quote(name)}")
-        if not (sweep.plan.report or out):
+        if not has_report:
             print(f"Draw them:        {lqs} report {shlex.quote(name)}")
-            continue
-        from lqs.reports.report import write_report
-
-        try:
-            page = write_report(sweep.store, name, out)
-        except StoreError as error:
-            warn(f"There is no report. {error}")
-        else:
-            first = "criteria_01.png" if sweep.plan.maker.kind == SIMULATION else "tradeoff.png"
+    first = "criteria_01.png" if sweep.plan.maker.kind == SIMULATION else "tradeoff.png"
+    try:
+        for page in sweep.write_reports(finished, out) if has_report else ():
             print(f"Figure: {page.with_name(first)}\nReport: {page}")
+    except StoreError as error:
+        warn(f"There is no report. {error}")

@@ -1,25 +1,20 @@
 """`lqs validate`."""
 
 import json
+import re
 import sys
 from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 
-from lqs.analysis.comparison import compare
-from lqs.cli.commands import DONE
-from lqs.cli.own_data import (
-    files_and_settings,
-    guarded,
-    parser_for,
-    source_of,
-    sweep,
-)
+from lqs.analysis.case import Case
+from lqs.analysis.comparison import Entrant
+from lqs.cli.commands import DONE, as_typed
+from lqs.cli.own_data import files_and_settings, guarded, parser_for, source_of, sweep
 from lqs.config.composition import Composer
-from lqs.data.sharing import sharing
+from lqs.config.selection import select
 from lqs.files.output import atomic
-from lqs.sweeps.own_runs import Result, solver_params
-from lqs.sweeps.solve_job import Analysis
+from lqs.sweeps.own_runs import Result, log_single
 from lqs.tracking.records import VALIDATE
 
 EXAMPLES = """examples:
@@ -42,23 +37,22 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("--json", action="store_true", help="print one JSON object, for programs")
     options = parser.parse_intermixed_args(arguments)
     files, overrides = files_and_settings(parser, options.inputs)
-    if not any(line.startswith(("method=", "approach=")) for line in overrides):
+    if not any(re.match(r"(method|approach)=(?!{)", line) for line in overrides):
         overrides.insert(0, "method=chance")
-    source = source_of(files, options)
+    source, command = source_of(files, options), as_typed("validate", arguments)
     if options.multirun:
-        return sweep(VALIDATE, source, overrides, options)
+        return sweep(VALIDATE, source, overrides, options, command)
 
-    with guarded() as warnings, sharing({}):
-        analysis = Analysis("method", overrides, Composer("solve", options.config_dir))
-        problem, observations = source.read()
-        found = compare(problem, observations, analysis.component, analysis.params)
-        analysis.params |= solver_params(analysis.component, problem, observations)
+    with guarded() as warnings:
+        chosen = select("method", overrides, Composer("solve", options.config_dir))
+        case = Case.read(source)
+        (found,) = case.validate([Entrant(chosen.component, chosen.params)])
     result = Result.of_validation(replace(found, warnings=tuple(warnings)))
     document = json.dumps(result.printed, indent=2, allow_nan=False)
     if options.out:
         from lqs.reports import decision_figures
 
-        with atomic.staged(options.out, [*source.paths, *analysis.inputs]) as scratch:
+        with atomic.staged(options.out, [*source.paths, *chosen.input_files]) as scratch:
             (scratch / "validation.json").write_text(document + "\n", "utf-8")
             decision_figures.validation(scratch / "validation.png", found.summed)
     print(document if options.json else found)
@@ -66,5 +60,5 @@ def main(arguments: list[str]) -> int:
         print(f"\nWritten to {options.out}")
     sys.stdout.flush()
     with redirect_stdout(sys.stderr):
-        analysis.log(VALIDATE, source, problem, result)
+        log_single(VALIDATE, command, chosen, source, case, result)
     return DONE

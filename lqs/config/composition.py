@@ -12,18 +12,20 @@ from hydra.core.config_store import ConfigStore
 from hydra.core.override_parser.types import Override, OverrideType
 from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
-from omegaconf import DictConfig, OmegaConf
+from omegaconf import DictConfig, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
 import lqs.conf
+from lqs.config import approaches
 from lqs.config import overrides as grammar
 from lqs.config.application import application
-from lqs.config.keys import GROUPS, UnknownKeyError, check_presets, warn_if_idle
-from lqs.config.plugins import BrokenPluginError, discover
+from lqs.config.keys import ADDED_KEYS, GROUPS, UnknownKeyError, check_presets, warn_if_idle
+from lqs.config.plugins import METRIC, ROLES, BrokenPluginError, discover
 from lqs.data.errors import InputError, warn
 from lqs.data.names import suggestion
 
 BUILT_IN = Path(lqs.conf.__file__).parent
+OPTION = "_option_"  # in each resolved component: the choice it came from, as "group=name"
 BASES = {"solve": ["solve"], "own_sweep": ["solve", "own_sweep"]}  # of each primary config
 MISTAKES = HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError
 BELOW_NULL = AssertionError, AttributeError  # what OmegaConf raises for a key below a null
@@ -38,6 +40,7 @@ YIELDING = {
     ("experiment", "histories"),
     *(
         ("target", "costs"),
+        ("metric", "violation_cvar"),
         ("solver", "scip"),
         ("method", "robust"),
         ("approach", "robust"),
@@ -53,24 +56,46 @@ class Composer:
         self.primary, self.plugins = primary, discover(Path.cwd())
         self._bases = BASES.get(primary, ["config"])
         for folder in folders:
-            if not Path(folder).is_dir():
-                raise InputError(f"There is no config folder {folder}. Check --config-dir.")
+            _check_folder(Path(folder), primary)
         # A ./conf with a group called like one of our keys, such as seed, is another project's.
-        is_foreign = any(Path("conf", key).is_dir() for key in self._usual())
+        is_foreign = any(Path("conf", key).is_dir() for key in self._usual() - ADDED_KEYS)
         folders = [*folders, *["conf"] * (Path("conf").is_dir() and not is_foreign)]
         self.folders = [Path(folder).absolute() for folder in folders]
         self._owners: dict[str, dict[str, list[str]]] = {}
         self._composed: dict[tuple[str, ...], DictConfig] = {}
         registry = ConfigStore.instance().repo  # global, so it may hold another folder's plugins
-        for group in set(GROUPS) & registry.keys():
+        for group in {*GROUPS, METRIC} & registry.keys():
             registry[group] = {k: v for k, v in registry[group].items() if v.provider != "plugin"}
         for (group, name), plugin in self.plugins.found.items():
             if (BUILT_IN / group / f"{name}.yaml").exists() and (group, name) not in YIELDING:
                 raise InputError(f"{plugin.origin}: {group}={name} is built in. Rename the plugin.")
             ConfigStore.instance().store(name, plugin.config(), group, provider="plugin")
+        self._meanings = self._store_approaches()
         clashes = self._store_own_files() + len(YIELDING & self.plugins.found.keys())
         self.app = application(BUILT_IN, self.folders, store_first=clashes > 0)
         self.loader = self.app.config_loader
+
+    def _store_approaches(self) -> dict[str, list[approaches.Choices]]:
+        """Offer every estimator, method and target as an approach, unless one has its name."""
+        named = self.options("approach")
+        derived = approaches.derived({g: self.options(g) for g in approaches.COMPLETED_BY})
+        meanings = {name: choices for name, choices in derived.items() if name not in named}
+        for name, (first, *_) in meanings.items():
+            node = approaches.as_config(first)
+            ConfigStore.instance().store(name, node, "approach", "_global_", provider="plugin")
+        return meanings
+
+    def approach(self, name: str) -> approaches.Choices:
+        """The options that an approach chooses."""
+        if name in self._meanings:
+            return self._meanings[name][0]
+        files = (folder / "approach" / f"{name}.yaml" for folder in (*self.folders, BUILT_IN))
+        file = next(filter(Path.is_file, files), None)
+        return approaches.choices_in(yaml.safe_load(file.read_bytes()) or {}) if file else {}
+
+    def is_own_approach(self, name: str) -> bool:
+        """Whether the user has defined it, in a file of that name."""
+        return name not in self._meanings and not (BUILT_IN / "approach" / f"{name}.yaml").exists()
 
     def _store_own_files(self) -> int:
         """Put the user's files that have a `YIELDING` name in the store, and count them."""
@@ -109,6 +134,7 @@ class Composer:
         values = [override for override in parsed if self._is_plain_value(override)]
         whole = self.with_hydra([o for o in parsed if o not in values])
         config = with_choices(whole, whole.hydra.runtime.choices)
+        self.drop_presets_arguments(config, {override.key_or_group for override in parsed})
         with self.explained(lines):
             for override in values:
                 parent, _, last = override.key_or_group.rpartition(".")
@@ -120,12 +146,27 @@ class Composer:
                 OmegaConf.update(config, override.key_or_group, override.value(), merge=True)
         return config
 
+    def drop_presets_arguments(self, config: DictConfig, keys: set[str]) -> None:
+        """A preset's arguments are for its own option, and go if the `keys` given pick another."""
+        choices = config.hydra.runtime.choices
+        if not choices.get("experiment"):
+            return
+        for group in keys & ROLES.keys() & config.keys():
+            owners = self.owners(group)
+            for key in [key for key in config[group] if f"{group}.{key}" not in keys]:
+                if key in owners and choices[group] not in owners[key]:
+                    with open_dict(config[group]):
+                        del config[group][key]
+
     def with_hydra(self, overrides: Sequence[Override]) -> DictConfig:
         """Hydra's own composition. The result is shared: do not change it."""
         lines = tuple(str(override.input_line) for override in overrides)
         if lines not in self._composed:
+            if any(override.key_or_group == METRIC for override in overrides):
+                raise InputError("A run may have several metrics, so write metrics=[NAME].")
             with self.explained(lines):
                 config = self.loader.load_configuration(self.primary, list(lines), RunMode.RUN)
+            self._refuse_ambiguous(config.hydra.runtime.choices.get("approach"))
             for group in GROUPS:
                 self._refuse_shadowed(group, config.hydra.runtime.choices.get(group))
             added = [
@@ -157,6 +198,12 @@ class Composer:
                         found.setdefault(key, []).append(name)
         return self._owners[group]
 
+    def constructors(self, group: str) -> Iterator[str]:
+        """The `_target_` of each option of a group."""
+        for name in self.options(group):
+            with suppress(InputError, KeyError):  # a broken file is reported when it is chosen
+                yield self.option(group, name)["_target_"]
+
     def warn_of_added(self, lines: Sequence[str], used: Sequence[DictConfig]) -> None:
         """Tell the user of each `+key=value` that none of these configs makes use of."""
         for override in grammar.parse(lines):
@@ -187,11 +234,24 @@ class Composer:
 
     def is_group(self, override: Override) -> bool:
         key = override.key_or_group
-        return key in GROUPS or "/" in key or any((f / key).is_dir() for f in self.folders)
+        if key in ADDED_KEYS or (key in ROLES and grammar.sets_entries(override)):
+            return False
+        return (
+            key in (*GROUPS, METRIC) or "/" in key or any((f / key).is_dir() for f in self.folders)
+        )
 
     def _is_plain_value(self, override: Override) -> bool:
         ours = not override.key_or_group.startswith("hydra") and override.package is None
         return ours and override.type == OverrideType.CHANGE and not self.is_group(override)
+
+    def _refuse_ambiguous(self, approach: str | None) -> None:
+        meanings = self._meanings.get(str(approach), [])
+        if len(meanings) > 1:
+            groups = [g for choices in meanings for g, name in choices.items() if name == approach]
+            raise InputError(
+                f"approach={approach} could mean {' or '.join(f'{g}={approach}' for g in groups)}. "
+                "Rename one of them."
+            )
 
     def _refuse_shadowed(self, group: str, name: str | None) -> None:
         """Hydra would silently take the first of two options with one name."""
@@ -226,7 +286,7 @@ class Composer:
                 raise InputError(
                     "hydra/sweeper=optuna needs an extra: pip install hydra-optuna-sweeper."
                 ) from None
-            options = self.options(group)
+            options = [*self.options(group), *(self._meanings if group == "approach" else ())]
             raise InputError(
                 f"There is no {group or 'config'} {name!r}{suggestion(name, options)}. Choose "
                 f"from: {', '.join(options or error.options or ['the files in --config-dir'])}."
@@ -238,6 +298,22 @@ class Composer:
             raise InputError(
                 f"Cannot compose {' '.join(lines)}: {cause}. See `lqs list`."
             ) from None
+
+
+def _check_folder(folder: Path, primary: str) -> None:
+    """Hydra takes the first config of a name, so ours would silently beat the user's."""
+    if not folder.is_dir():
+        raise InputError(f"There is no config folder {folder}. Check --config-dir.")
+    theirs, ours = folder / f"{primary}.yaml", BUILT_IN / f"{primary}.yaml"
+    if not theirs.is_file():
+        return
+    if f"{OPTION}:".encode() in theirs.read_bytes():
+        raise InputError(
+            f"{theirs} is the record of a stored run, not a config to start from. Compute that run "
+            "again with `lqs rerun RUN_ID`."
+        )
+    if ours.is_file() and not _is_copy(theirs, ours):
+        warn(f"{theirs} is not used: {primary} is built in. Rename it, and give its name to -cn.")
 
 
 def _is_copy(path: Path, built_in: Path) -> bool:

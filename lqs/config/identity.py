@@ -3,12 +3,15 @@
 import hashlib
 import json
 import os
+from collections.abc import Collection
 from functools import cache
 from pathlib import Path
 from typing import Any
 
-from lqs.config.settings import OPTION, Settings, arguments_of, constructor, nodes, shown
+from lqs.config.composition import OPTION
+from lqs.config.settings import Settings, arguments_of, constructor, nodes, shown
 from lqs.config.sources import file_hash, files_of, forget_edited
+from lqs.config.versions import source_hashes
 
 PACKAGE = Path(__file__).parents[1]
 AFFECTS_RESULTS = (
@@ -22,14 +25,25 @@ def identity(settings: Settings, solver: str) -> str:
     return digest([_canonical(settings), solver, code_versions(settings)])
 
 
+def metric_version(node: Settings) -> str:
+    return digest([_canonical(node), code_versions(node)])
+
+
 def code_versions(settings: Settings) -> dict[str, str]:
     """A hash of the source of lqs's numerical layers, and of each plugin in use."""
-    files = {node["_target_"]: files_of(constructor(node)) for node in nodes(settings)}
-    plugins = {name: _joint_hash(paths) for name, paths in files.items() if paths}
-    return {"lqs": _own_version()} | plugins
+    versions = {"lqs": _own_version()}
+    for node in nodes(settings):
+        if hashes := source_hashes(constructor(node)):
+            versions[node["_target_"]] = digest(hashes)
+    return versions
 
 
-def plugin_files(settings: Settings) -> dict[Path, str]:
+def plugin_settings(settings: Settings, plugins: Collection[str]) -> str:
+    """Equal for jobs that run the same `plugins` with the same arguments, or none at all."""
+    return digest([_canonical(node) for node in nodes(settings) if node["_target_"] in plugins])
+
+
+def plugin_files(settings: Any) -> dict[Path, str]:
     """The hash of each source file of the plugins in use, which will run as they stand now."""
     files = {path for node in nodes(settings) for path in files_of(constructor(node))}
     if forget_edited(files):  # an edited file may import others
@@ -41,16 +55,13 @@ def plugin_files(settings: Settings) -> dict[Path, str]:
 @cache
 def _own_version() -> str:
     """Once a process, which goes on running the lqs that it imported."""
-    return _joint_hash({path for part in AFFECTS_RESULTS for path in PACKAGE.glob(part)})
-
-
-def _joint_hash(paths: set[Path]) -> str:
+    paths = {path for part in AFFECTS_RESULTS for path in PACKAGE.glob(part)}
     return digest(sorted(map(file_hash, paths)))
 
 
 def data_identity(settings: Settings) -> str:
     """Equal for jobs that see the same data, and so can be compared repetition by repetition."""
-    data = {key: value for key, value in settings.items() if key != "method"}
+    data = {key: value for key, value in settings.items() if key not in ("method", "repetitions")}
     return digest([_canonical(data), code_versions(data) | {"lqs": ""}])
 
 

@@ -18,13 +18,9 @@ ONLY_WITH = {  # a setting matters only while another has this value
         for key in ("grid", "extension", "tau", "tolerance", "full_curve")
     },
 }
-OPTIONAL = (
-    "optimize",
-    "scope",
-    "risk_from",
-    "cost_sigma",
-    "bound_sigma",
-)  # a user's own primary config may lack these
+ADDED_KEYS = {"metrics", "tags"}  # a user's ./conf may have had folders of these names first
+# A user's own primary config may lack these.
+OPTIONAL = ("optimize", "scope", "risk_from", "cost_sigma", "bound_sigma", *ADDED_KEYS)
 Owners: TypeAlias = Callable[[str], dict[str, list[str]]]  # group → argument → its options
 
 
@@ -76,7 +72,12 @@ def warn_if_idle(
     """Hydra lets + add any key. One that no component takes and no key refers to does nothing."""
     key, _, value = line.lstrip("+").partition("=")
     root = key.partition(".")[0]
-    is_real = key in usual or key == "tracking.enabled" or root in (*ROLES, "covariance")
+    is_real = key in (*usual, "tracking.enabled") or root in (
+        *ROLES,
+        "covariance",
+        "tags",
+        "report",
+    )
     if is_real or any(_is_referred_to(root, config) for config in used):
         return
     near = nearest(key, [*usual, *GROUPS])

@@ -1,17 +1,19 @@
-"""The keyword arguments of `lqs.solve`, as reading options and Hydra's overrides."""
+"""The keyword arguments of `lqs.solve`, as a method and a way to read the files."""
 
-import json
 import os
-from dataclasses import fields
+from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from lqs.analysis.inputs import Source
 from lqs.config.composition import Composer
 from lqs.config.keys import GROUPS
-from lqs.config.overrides import quoted
+from lqs.config.overrides import typed
 from lqs.config.plugins import ROLES
+from lqs.config.selection import Selection, select
+from lqs.data import checks
 from lqs.data.component import Component
 from lqs.data.errors import InputError
 from lqs.files.options import Options
@@ -20,7 +22,22 @@ from lqs.methods.ours import confidence
 FIRST_OPTIONS = {"row", "column", "value", "replicate", "decimal", "below_limit", "percent"}
 
 
-def row_confidence(settings: dict[str, Any]) -> dict[str, Any]:
+def parse(source: Source, settings: dict[str, Any]) -> tuple[Selection, Source]:
+    """The method that the keywords choose, and the source with what they say about its files."""
+    settings, composer = dict(settings), Composer("solve")
+    requirements = settings.pop("requirements", None)
+    objects: dict[str, Component] = {
+        key: checks.instance(key, settings.pop(key), role)
+        for key, role in ROLES.items()
+        if isinstance(settings.get(key), Component)
+    }
+    options = _reading_options(composer, settings)
+    by_row = _row_confidence(settings)
+    chosen = select("method", _as_overrides(composer, settings, objects), composer, objects, by_row)
+    return chosen, replace(source, requirements=requirements, options=options)
+
+
+def _row_confidence(settings: dict[str, Any]) -> dict[str, Any]:
     """Taken past Hydra, whose grammar cannot hold every name. A plain number keeps its place."""
     for key in settings.keys() & {"confidence", "method__confidence"}:
         if hasattr(settings[key], "items"):
@@ -29,7 +46,7 @@ def row_confidence(settings: dict[str, Any]) -> dict[str, Any]:
     return {}
 
 
-def reading_options(composer: Composer, settings: dict[str, Any]) -> Options:
+def _reading_options(composer: Composer, settings: dict[str, Any]) -> Options:
     """Taken out of `settings`. A plugin's argument keeps a name that we later gave an option."""
     config = composer.compose(
         [f"{key}={value}" for key, value in settings.items() if key in GROUPS]
@@ -39,7 +56,7 @@ def reading_options(composer: Composer, settings: dict[str, Any]) -> Options:
     return Options.of({key: settings.pop(key) for key in keys & settings.keys()})
 
 
-def as_overrides(
+def _as_overrides(
     composer: Composer, settings: dict[str, Any], objects: dict[str, Component]
 ) -> list[str]:
     """Keyword arguments as overrides."""
@@ -56,19 +73,19 @@ def as_overrides(
                 "object."
             )
         if key not in GROUPS:
-            lines.append(f"{path}={_typed(value)}")
+            lines.append(f"{path}={typed(_plain(value))}")
     return chosen + lines
 
 
-def _typed(value: Any) -> str:
-    """A value in Hydra's grammar."""
+def _plain(value: Any) -> Any:
+    """A value in the types that Hydra's grammar has. Text is never an interpolation."""
     value = value.tolist() if isinstance(value, np.ndarray | np.generic) else value
     if isinstance(value, str | Path):
-        return quoted(os.fspath(value))
+        return os.fspath(value).replace("${", r"\${")
     if isinstance(value, list | tuple):
-        return f"[{','.join(map(_typed, value))}]"
+        return [_plain(item) for item in value]
     if isinstance(value, dict):
-        return f"{{{','.join(f'{key}:{_typed(item)}' for key, item in value.items())}}}"
+        return {key: _plain(item) for key, item in value.items()}
     if value is None or isinstance(value, int | float):
-        return json.dumps(value)
+        return value
     raise InputError(f"A setting must be a number, text or a list; got {type(value).__name__}.")

@@ -1,6 +1,7 @@
 """Hydra's override grammar: parsing, and expanding a sweep into jobs."""
 
 import itertools
+import json
 import math
 import os
 from collections.abc import Sequence
@@ -8,12 +9,14 @@ from typing import Any
 
 from hydra.core.config_loader import ConfigLoader
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override, Quote, QuotedString
+from hydra.core.override_parser.types import Override, OverrideType, Quote, QuotedString
 from hydra.errors import HydraException
 
+from lqs.config.plugins import ROLES
 from lqs.data.errors import InputError
 
 MOST_PROBES = 10  # values of one key
+OPEN_MAPPINGS = ("tags.", "report.")  # their keys are the user's own, so they need no +
 
 
 def quoted(text: str) -> str:
@@ -28,8 +31,10 @@ def parse(lines: Sequence[str], loader: ConfigLoader | None = None) -> list[Over
         is_file = key.endswith("path") and os.path.isfile(value)
         if equals and (is_file or not (value.isascii() or set(value) & set("'\"[{,"))):
             line = f"{key}={quoted(value)}"
+        if key.startswith(OPEN_MAPPINGS):
+            line = f"++{line}"
         try:
-            parsed += parser.parse_overrides([line])
+            parsed += _entry_by_entry(parser.parse_overrides([line])[0], parser)
         except HydraException:
             raise InputError(
                 f"Cannot read {line!r}. Write key=value; put a value with special characters in "
@@ -38,9 +43,40 @@ def parse(lines: Sequence[str], loader: ConfigLoader | None = None) -> list[Over
     return parsed
 
 
+def _entry_by_entry(override: Override, parser: OverridesParser) -> list[Override]:
+    """method={scope:batch} as method.scope=batch, so that it adds to method=chance."""
+    is_plain = override.type == OverrideType.CHANGE and not override.is_sweep_override()
+    if not (is_plain and override.key_or_group in ROLES and sets_entries(override)):
+        return [override]
+    entries: Any = override.value()
+    lines = [f"{override.key_or_group}.{key}={typed(value)}" for key, value in entries.items()]
+    return parser.parse_overrides(lines)
+
+
+def sets_entries(override: Override) -> bool:
+    """Whether its value, or each swept one, is a dictionary. That sets keys, not an option."""
+    if override.is_discrete_sweep():
+        return all(isinstance(value, dict) for value in override.sweep_iterator())
+    return not override.is_sweep_override() and isinstance(override.value(), dict)
+
+
+def typed(value: Any) -> str:
+    """A value in Hydra's grammar. Text is passed on as it is, interpolations included."""
+    if isinstance(value, str):
+        return str(QuotedString(value, Quote.single).with_quotes())
+    if isinstance(value, list | tuple):
+        return f"[{','.join(map(typed, value))}]"
+    if isinstance(value, dict):
+        return f"{{{','.join(f'{key}:{typed(item)}' for key, item in value.items())}}}"
+    return json.dumps(value)
+
+
 def latest(overrides: list[Override]) -> list[Override]:
     """A later override of a key replaces an earlier one."""
-    return list({override.get_key_element(): override for override in overrides}.values())
+    by_key = {
+        (o.get_key_element(), o.key_or_group in ROLES and sets_entries(o)): o for o in overrides
+    }
+    return list(by_key.values())
 
 
 def expand(overrides: list[Override]) -> list[list[str]]:

@@ -18,11 +18,12 @@ from typing import Any
 
 from lqs.config import sources
 from lqs.data.component import plugin_name
-from lqs.data.errors import InputError
+from lqs.data.errors import InputError, print_traceback_if_asked
 from lqs.estimators.base import Estimator
 from lqs.methods.base import Method
 from lqs.noise.base import NoiseModel
 from lqs.problems.base import ProblemSource
+from lqs.simulation.metric import Metric
 from lqs.solvers.base import Solver
 from lqs.targets.base import TargetMatrix
 
@@ -34,6 +35,8 @@ ROLES: dict[str, type] = {
     "method": Method,
     "solver": Solver,
 }
+METRIC = "metric"  # a run has any number of these, and one of each other role
+ALL_ROLES = ROLES | {METRIC: Metric}
 # Constructor arguments with these names receive the run's own choice.
 WIRED = {
     "noise": ("sigma", "covariance"),
@@ -96,6 +99,7 @@ class Plugins:
         except (Exception, SystemExit) as error:
             message = f"The plugin {origin}{_line(error, file)} did not load: {describe(error)}"
             self.faults.append(message)
+            print_traceback_if_asked(error)
             self.broken |= dict.fromkeys(names, message)
             return
         for plugin in plugins:
@@ -187,7 +191,7 @@ def _declared(loaded: Any, origin: str) -> list[Plugin]:
     for cls in classes:
         if (name := plugin_name(cls)) is None:
             continue
-        group = next((group for group, role in ROLES.items() if issubclass(cls, role)), None)
+        group = next((group for group, role in ALL_ROLES.items() if issubclass(cls, role)), None)
         if group is None or inspect.isabstract(cls):
             absent = ", ".join(sorted(cls.__abstractmethods__)) or "a base class from lqs"
             raise InputError(f"{cls.__name__} lacks {absent}. Add it.")

@@ -5,21 +5,20 @@ import json
 import os
 import pkgutil
 from collections.abc import Iterator
-from functools import partial
 from typing import Any, TypeAlias
 
 import yaml
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from lqs.config.composition import Composer
+from lqs.config import approaches
+from lqs.config.composition import OPTION, Composer
 from lqs.config.plugins import ROLES
 from lqs.data import checks
 from lqs.data.errors import InputError
-from lqs.data.sharing import shared
 
 Settings: TypeAlias = dict[str, Any]
-OPTION = "_option_"  # in each component's node: the choice it came from, as "group=name"
+RESERVED_TAGS = ("lqs.", "version.")
 
 
 def resolve(composer: Composer, config: DictConfig, keys: tuple[str, ...]) -> Settings:
@@ -34,23 +33,25 @@ def resolve(composer: Composer, config: DictConfig, keys: tuple[str, ...]) -> Se
         if OmegaConf.is_list(config.estimator.get("targets")):
             entries: Any = OmegaConf.to_container(config.estimator.targets)
             config.estimator.targets = [_target(composer, e, choices.target) for e in entries]
-        settings = {key: _plain(config[key]) for key in keys}
+        settings = {key: plain(config[key]) for key in keys}
     except OmegaConfBaseException as error:
         raise InputError(f"{str(error).splitlines()[0]}. Check {error.full_key}.") from None
+    require_values(settings)
+    return settings
+
+
+def require_values(settings: Any) -> None:
+    """Refuse a component whose argument has no default and was not given."""
     for node in nodes(settings):
         for key in (key for key, value in node.items() if value == "???"):
             option = node.get(OPTION, "This component")
             group, _, name = option.partition("=")
-            form = (
-                f"{{name:{name},{key}:...}} to the list"
-                if group == "targets"
-                else f"{group}.{key}=..."
-            )
+            is_listed = group in ("targets", "metrics")
+            form = f"{{name:{name},{key}:...}} to the list" if is_listed else f"{group}.{key}=..."
             raise InputError(f"{option} needs a value: add {form}")
-    return settings
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     return OmegaConf.to_container(value, resolve=True) if OmegaConf.is_config(value) else value
 
 
@@ -88,14 +89,7 @@ def constructor(node: Settings) -> Any:
 
 
 def build(value: Any) -> Any:
-    """Construct the components in a node, innermost first. Jobs that share work share them."""
-    is_part = isinstance(value, dict) and not value.get(OPTION, "").startswith("method=")
-    if is_part and "_target_" in value:
-        return shared(("component", json.dumps(value, default=id)), partial(_build, value))
-    return _build(value)
-
-
-def _build(value: Any) -> Any:
+    """Construct the components in a node, innermost first."""
     if isinstance(value, list):
         return [build(item) for item in value]
     if not isinstance(value, dict):
@@ -143,11 +137,32 @@ def shown(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value)
 
 
-def approach_of(params: dict[str, str], preset: str | None) -> str:
-    """What was really run: overrides may have changed a built-in preset."""
-    if preset not in (None, "nominal", "shrinkage", "dro", "chance", "robust"):
-        return str(preset)
+def approach_of(composer: Composer, config: DictConfig, params: dict[str, str]) -> str:
+    """The name of what is really run. A key that changes a named approach draws a warning."""
+    if (named := config.hydra.runtime.choices.get("approach")) is None:
+        return usual_approach(params)
+    choices = composer.approach(named)
+    approaches.warn_of_change(named, choices, params)
+    is_target = choices.get("target") == named and not approaches.changed(choices, params)
+    return named if is_target or composer.is_own_approach(named) else usual_approach(params)
+
+
+def usual_approach(params: dict[str, str]) -> str:
+    """An LP goes by its estimator's name, and any other method by its own."""
     return params.get("estimator", "lp") if params["method"] == "lp" else params["method"]
+
+
+def user_tags(config: DictConfig) -> dict[str, str]:
+    """The user's own tags for MLflow."""
+    tags = plain(config.get("tags")) or {}
+    if not isinstance(tags, dict):
+        raise InputError(
+            "tags need names and values, as in tags={paper:draft} or tags.paper=draft."
+        )
+    for name in tags:
+        if str(name).startswith(RESERVED_TAGS):
+            raise InputError(f"The tag {name} is one that lqs writes itself. Choose another name.")
+    return {str(name): shown(value) for name, value in tags.items()}
 
 
 def as_yaml(settings: Settings) -> str:

@@ -1,5 +1,6 @@
 """Validation of arguments, with messages that name the parameter and what was given."""
 
+import copy
 import math
 from collections.abc import Collection
 from numbers import Integral, Real
@@ -97,3 +98,13 @@ def compact(array: Array) -> Array:
 
 def dense(value: Matrix) -> Array:
     return value if isinstance(value, np.ndarray) else value.toarray()
+
+
+def read_only(value: T) -> T:
+    """A view of a dense or sparse array, through which its numbers cannot be changed."""
+    view: Any = copy.copy(value) if sparse.issparse(value) else np.asarray(value).view()
+    if sparse.issparse(view):
+        view.data = read_only(view.data)
+    else:
+        view.flags.writeable = False
+    return view

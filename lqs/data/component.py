@@ -1,10 +1,14 @@
-"""The base of all components, and the one door through which the truth reaches an oracle."""
+"""The base of all components, and how a repetition hands them its truth and its random numbers."""
 
 import copy
+import zlib
 from abc import ABC
-from collections.abc import Callable
+from collections import Counter
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, ClassVar, TypeVar
+
+import numpy as np
 
 from lqs.data.checks import Matrix
 from lqs.data.errors import InputError
@@ -28,14 +32,30 @@ class Truth:
     seed: int = 0
 
 
+class _Generator:
+    """`Component.rng`. It is no property, so that a component may still set an `rng` of its own."""
+
+    def __get__(self, component: Any, owner: type) -> np.random.Generator:
+        if component is None:
+            return self  # type: ignore[return-value]
+        if component._generator is None:
+            vars(component)["_generator"] = np.random.default_rng(0)
+        return component._generator
+
+
 class Component(ABC):  # noqa: B024 (each role adds its own abstract method)
     """Configured in the constructor; holds no state between calls.
 
     A component that sets ``oracle = True`` finds the `Truth` of each repetition in ``self.truth``.
     Outside a simulation, its constructor may set that itself.
+
+    One that needs random numbers draws them from ``self.rng``. In a simulation that generator
+    depends on the seed and the repetition alone; elsewhere it starts from a fixed seed.
     """
 
     oracle: ClassVar[bool] = False
+    rng = _Generator()
+    _generator: np.random.Generator | None = None
     _truth: Truth | None = None
 
     @property
@@ -56,6 +76,16 @@ class Component(ABC):  # noqa: B024 (each role adds its own abstract method)
         return f"{type(self).__name__}({', '.join(public)})"
 
 
+def components(part: Any) -> Iterator[Component]:
+    """A component and those that it holds, however deeply nested."""
+    if isinstance(part, Component):
+        yield part
+        part = list(vars(part).values())
+    if type(part) in (list, tuple):
+        for item in part:
+            yield from components(item)
+
+
 def reveal(part: Any, truth: Truth) -> Any:
     """A copy of a component in which every oracle, however deeply nested, knows the truth."""
     if type(part) in (list, tuple):
@@ -67,6 +97,19 @@ def reveal(part: Any, truth: Truth) -> Any:
     if part.oracle:
         informed.truth = truth
     return informed
+
+
+def seed_generators(component: Component, seed: int) -> None:
+    """Restart the `rng` of a component and of its parts, each on a stream of its own.
+
+    A stream goes by the class's name, so an estimator draws the same numbers under any method.
+    """
+    met: Counter[str] = Counter()
+    for part in components(component):
+        name = type(part).__qualname__
+        stream = seed, zlib.crc32(name.encode()), met[name]
+        vars(part)["_generator"] = np.random.default_rng(stream)  # it may be a frozen dataclass
+        met[name] += 1
 
 
 def plugin(name: str) -> Callable[[type[T]], type[T]]:
@@ -86,7 +129,7 @@ def plugin(name: str) -> Callable[[type[T]], type[T]]:
         if not (isinstance(cls, type) and issubclass(cls, Component)):
             raise InputError(
                 f"Plugin {name!r} must be a subclass of lqs.TargetMatrix, NoiseModel, Estimator, "
-                "Method, ProblemSource or Solver."
+                "Method, Metric, ProblemSource or Solver."
             )
         setattr(cls, "_plugin_name", name)  # noqa: B010 (read back with vars(), not inherited)
         return cls

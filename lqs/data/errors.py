@@ -1,8 +1,14 @@
 """What lqs raises and warns."""
 
+import os
+import traceback
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+T = TypeVar("T")
 
 
 class InputError(ValueError):
@@ -27,6 +33,18 @@ class LqsWarning(UserWarning):
     """
 
 
+def wants_tracebacks() -> bool:
+    """Hydra's switch for debugging. Without it, an error is one line."""
+    return os.environ.get("HYDRA_FULL_ERROR") == "1"
+
+
+def print_traceback_if_asked(error: BaseException) -> None:
+    """With the errors that led to it, which a one-line message has replaced."""
+    if wants_tracebacks():
+        error.__suppress_context__ = False
+        traceback.print_exception(error)
+
+
 def warn(message: str) -> None:
     warnings.warn(message, LqsWarning, stacklevel=3)
 
@@ -41,3 +59,33 @@ def collected_warnings() -> Iterator[list[str]]:
             yield messages
         finally:
             messages.extend(dict.fromkeys(str(item.message) for item in caught))
+
+
+@contextmanager
+def deferred_warnings() -> Iterator[list[str]]:
+    """As `collected_warnings`, but each is given once when the block ends, however it ends."""
+    try:
+        with collected_warnings() as messages:
+            yield messages
+    finally:
+        for message in messages:
+            warn(message)
+
+
+@dataclass(frozen=True, eq=False)
+class WithWarnings(Generic[T]):
+    """A result that several callers use, each of whom must hear the warnings that came with it."""
+
+    value: T
+    warnings: list[str]
+
+    @classmethod
+    def of(cls, work: Callable[[], T]) -> "WithWarnings[T]":
+        with collected_warnings() as messages:
+            value = work()
+        return cls(value, messages)
+
+    def use(self) -> T:
+        for message in self.warnings:
+            warn(message)
+        return self.value

@@ -1,5 +1,6 @@
 """The optimisation model."""
 
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import cached_property
@@ -166,6 +167,14 @@ class Problem:
             sense = np.select([low == high, np.isfinite(low)], ["=", ">="], "<=")
             arguments |= {"b": self.b, "sense": sense}
         return Problem(**arguments | changes)
+
+    def frozen(self) -> "Problem":
+        """A copy whose arrays cannot be written to, for code that shares it."""
+        shared = copy.copy(self)
+        for name, value in vars(self).items():
+            if isinstance(value, np.ndarray | sparse.csr_array):
+                vars(shared)[name] = checks.read_only(value)
+        return shared
 
     def __repr__(self) -> str:
         goal = "maximize" if self.maximize else "minimize"

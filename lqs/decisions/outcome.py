@@ -1,9 +1,9 @@
 """What a method decided, and the risk that follows from it."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -13,10 +13,12 @@ from lqs.data.norms import Margins, scaled
 from lqs.data.problem import Problem
 from lqs.data.reading import Reading
 from lqs.decisions.risk import Risk
+from lqs.estimators.choice import AdaptiveFit
 from lqs.estimators.estimate import Estimate
 from lqs.estimators.uncertainty.posterior import SCOPES
 
 GIVEN = "given"  # the status of a decision that the user brought
+Kind = TypeVar("Kind", bound="Outcome")
 
 
 @dataclass(frozen=True, eq=False)
@@ -120,6 +122,15 @@ class Outcome:
         errors = posterior.errors(solved.x)[: self.problem.shape[0]]
         errors[solved.ratio_rows] = np.nan
         return errors
+
+
+def sharing(decision: Kind, fit: AdaptiveFit) -> Kind:
+    """The same decision. If its risk turns out to need this fit, it will not make its own."""
+    solved = decision._solved
+    if solved is None or solved.estimate is not decision.estimate:
+        return decision
+    estimate = solved.estimate.sharing(fit)
+    return replace(decision, estimate=estimate, _solved=replace(solved, estimate=estimate))
 
 
 def formulated(decision: Outcome) -> Rows | None:

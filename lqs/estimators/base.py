@@ -9,9 +9,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from lqs.data import checks
 from lqs.data.binding import bind
 from lqs.data.cells import Cells
-from lqs.data.checks import Array, Matrix
+from lqs.data.checks import Matrix
 from lqs.data.component import Component, plugin_name
 from lqs.data.errors import InputError
 from lqs.data.norms import SharedNorm
@@ -65,7 +66,9 @@ class Estimator(Component):
         if bound.known_means:
             return _known_means(bound)
         warn_of_weak_support(bound)
-        estimate = self.fit(bound if self.takes_observations else _read_only(bound))
+        estimate = self.fit(
+            bound if self.takes_observations else checks.read_only(np.asarray(bound))
+        )
         return completed(estimate, bound, name_of(self))
 
 
@@ -137,9 +140,3 @@ def _known_means(bound: Observations) -> Estimate:
 def _measured_errors(estimate: Estimate, cells: Cells) -> Matrix | None:
     errors = estimate.standard_errors
     return None if errors is None else cells.matrix(cells.take(errors))
-
-
-def _read_only(observations: Observations) -> Array:
-    view = np.asarray(observations).view()
-    view.flags.writeable = False
-    return view

@@ -9,11 +9,10 @@ import numpy as np
 from lqs.data import checks
 from lqs.data.cells import Cells
 from lqs.data.checks import Array
-from lqs.data.errors import collected_warnings, warn
+from lqs.data.errors import WithWarnings, warn
 from lqs.data.norms import Norms
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
-from lqs.data.sharing import shared
 from lqs.estimators.adaptive_steps.fit import Learnt, learn
 from lqs.estimators.uncertainty.posterior import Posterior
 
@@ -60,6 +59,30 @@ def choose_posterior(candidates: "Candidates", risk_from: str) -> Posterior | No
 
 
 @dataclass(frozen=True, eq=False)
+class AdaptiveFit:
+    """`Adaptive`'s fit of some observations, made when it is first needed.
+
+    It stands in for estimators whose own posterior will not do. Approaches that see the same data
+    can be handed one such fit, so that only the first of them waits for it.
+    """
+
+    observations: Observations
+    priors: Sequence[Array] = ()
+
+    @cached_property
+    def result(self) -> WithWarnings[Learnt | None]:
+        return WithWarnings.of(partial(learn, self.observations, self.priors))
+
+    def is_same(self, other: "AdaptiveFit") -> bool:
+        """Whether both would fit the very same values to the same costs, with no priors."""
+        ours, theirs = self.observations, other.observations
+        if self.priors or other.priors or ours.bound_to is None or theirs.bound_to is None:
+            return False
+        same_data = ours.values is theirs.values and ours.calendar == theirs.calendar
+        return same_data and np.array_equal(ours.bound_to.c, theirs.bound_to.c)
+
+
+@dataclass(frozen=True, eq=False)
 class Candidates:
     """The posteriors that an estimate could have. Each is worked out only if it is needed.
 
@@ -71,6 +94,7 @@ class Candidates:
     known_objection : what the estimator itself has seen to contradict `own`
     widest : the greatest distance between two values of a cell, roughly
     substitute : what "auto" chooses from instead, for an estimator whose `own` is no posterior
+    shared_fit : a fit that other approaches use too; it serves if it is the one needed here
     """
 
     estimator: str
@@ -81,6 +105,11 @@ class Candidates:
     known_objection: str = ""
     widest: float = 0.0
     substitute: "Candidates | None" = None
+    shared_fit: AdaptiveFit | None = None
+
+    def sharing(self, fit: AdaptiveFit) -> "Candidates":
+        substitute = self.substitute and self.substitute.sharing(fit)
+        return replace(self, shared_fit=fit, substitute=substitute)
 
     def estimators_own(self, reason: str) -> Posterior | None:
         if (own := self._own) is None:
@@ -89,9 +118,7 @@ class Candidates:
         return own if own.source else replace(own, source=self.estimator, reason=reason)
 
     def adaptive(self, reason: str) -> Posterior | None:
-        learnt, warnings = self._fit
-        for message in warnings:
-            warn(message)
+        learnt = self._fit.use()
         return replace(learnt.posterior, source=ADAPTIVE, reason=reason) if learnt else None
 
     @cached_property
@@ -100,11 +127,11 @@ class Candidates:
         if self.known_objection:
             return self.known_objection
         if self.allowed is None:
-            learnt = self._fit[0] if self._own and self._own.assumes_independence else None
+            learnt = self._fit.value if self._own and self._own.assumes_independence else None
             shares = (learnt.findings.run_share, learnt.findings.sample_share) if learnt else [0]
             return "errors are shared" * (max(shares) >= SHARED)
         probe = _probe(self.observations, self.targets)
-        learnt = (self._fit if probe is None else _quiet_fit(*probe))[0]
+        learnt = (self._fit if probe is None else _adaptive_fit(*probe).result).value
         if learnt is None:
             return ""
         wild = probe is not None and self.widest > WILD * np.sqrt(learnt.noise_variance)
@@ -127,11 +154,14 @@ class Candidates:
         return own and checks.instance(f"{self.estimator}'s posterior", own, Posterior)
 
     @cached_property
-    def _fit(self) -> tuple[Learnt | None, list[str]]:
-        return _quiet_fit(self.observations, self.targets)
+    def _fit(self) -> WithWarnings[Learnt | None]:
+        fit = _adaptive_fit(self.observations, self.targets)
+        if self.shared_fit is not None and self.shared_fit.is_same(fit):
+            return self.shared_fit.result
+        return fit.result
 
     def _adaptive_scatter(self) -> Norms | None:
-        learnt = self._fit[0]
+        learnt = self._fit.value
         return learnt.posterior.scatter if learnt else None
 
 
@@ -161,17 +191,9 @@ def kept(observations: Observations) -> Observations:
     return observations.frozen(copy=True)
 
 
-def _quiet_fit(
-    observations: Observations, targets: Sequence[Array]
-) -> tuple[Learnt | None, list[str]]:
-    """`Adaptive`'s fit, and its warnings. A constant target adds nothing, so most can share one."""
-    values = observations.values if observations.raw else observations
-    priors = [target for target in targets if checks.compact(target).size > 1]
-    key = map(id, (values, observations.cells, observations.bound_to, *priors))
-    labels = observations.calendar, *map(id, observations.tags.values())
-    with collected_warnings() as warnings:
-        learnt = shared(("fit", *key, *labels), partial(learn, observations, priors))
-    return learnt, warnings
+def _adaptive_fit(observations: Observations, targets: Sequence[Array]) -> AdaptiveFit:
+    """A constant target adds nothing to the rows' levels, which `Adaptive` fits anyway."""
+    return AdaptiveFit(observations, [t for t in targets if checks.compact(t).size > 1])
 
 
 def _probe(

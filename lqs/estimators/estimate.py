@@ -11,7 +11,7 @@ from lqs.data import checks
 from lqs.data.cells import Cells
 from lqs.data.checks import Array, Matrix
 from lqs.data.observations import Observations
-from lqs.estimators.choice import RISK_FROM, Choice
+from lqs.estimators.choice import RISK_FROM, AdaptiveFit, Choice
 from lqs.estimators.uncertainty.posterior import Posterior
 
 LazyPosterior: TypeAlias = Posterior | Callable[[], Posterior | None] | None
@@ -19,11 +19,15 @@ LazyPosterior: TypeAlias = Posterior | Callable[[], Posterior | None] | None
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """What made an estimate, which of its entries are uncertain, and what was measured."""
+    """What made an estimate, which of its entries are uncertain, and what was measured.
+
+    It `stands_in` if a method gave no estimate, and this one serves only to work out the risk.
+    """
 
     estimator: str
     cells: Cells
     observations: Observations | None
+    stands_in: bool = False
 
     @property
     def measurements(self) -> int:
@@ -107,6 +111,14 @@ class Estimate:
             return self
         choice = replace(choice, risk_from=checks.one_of("risk_from", risk_from, RISK_FROM))
         return replace(self, _stated=(None if risk_from == "adaptive" else errors, choice))
+
+    def sharing(self, fit: AdaptiveFit) -> "Estimate":
+        """The same estimate. If its risk turns out to need this fit, it will not make its own."""
+        errors, choice = self._stated
+        if not isinstance(choice, Choice) or "posterior" in vars(self):
+            return self
+        choice = replace(choice, candidates=choice.candidates.sharing(fit))
+        return replace(self, _stated=(errors, choice))
 
     def mapped(
         self,

@@ -9,7 +9,6 @@ from lqs.data.component import Component
 from lqs.data.errors import warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
-from lqs.data.sharing import sharing
 from lqs.decisions.decision import Decision
 from lqs.estimators.estimate import Estimate
 from lqs.methods import adapter
@@ -77,17 +76,18 @@ class Method(Component):
 
 def run_method(method: Method, problem: Problem, observations: Any) -> Decision:
     """`method.solve`, for the commands, which complete a plugin's own `solve` in every case."""
+    warn_of_idle_confidences(method, problem)
+    if own := adapter.ADAPTED.get(type(method).solve):
+        return adapter.expanded(own, method, problem, observations)
+    return method.solve(problem, observations)
+
+
+def warn_of_idle_confidences(method: Method, problem: Problem) -> None:
     if problem.reading and problem.reading.confidences and not method.takes_confidences:
         warn(
             "The model's confidence column has no effect on this decision. Use method=chance, "
             "without a budget or a joint probability."
         )
-    if type(method).__module__.startswith("lqs."):
-        return method.solve(problem, observations)
-    with sharing(None):  # a plugin may change its estimate in place
-        if own := adapter.ADAPTED.get(type(method).solve):
-            return adapter.expanded(own, method, problem, observations)
-        return method.solve(problem, observations)
 
 
 def backend_of(method: Method, problem: Problem, uncertain: Array) -> Solver | None:

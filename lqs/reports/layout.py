@@ -1,5 +1,6 @@
 """Finding which parameters vary, and what each becomes in a figure."""
 
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
 import pandas as pd
@@ -19,8 +20,8 @@ DATA_KEYS = (
     "cost_sigma",
     "bound_sigma",
     "seed",
-    "repetitions",
 )
+OFF = {"cost_sigma": "0", "bound_sigma": "0"}  # a run has these parameters only if they are on
 APPROACHES = ("nominal", "shrinkage", "dro", "chance", "robust")
 
 
@@ -36,40 +37,60 @@ class Layout:
     series: list[str]
 
     @classmethod
-    def of(cls, params: pd.DataFrame) -> "Layout":
-        keys = varying(params)
-        numeric = [
-            key for key in keys if key not in ("seed", "repetitions") and _is_numeric(params[key])
-        ]
-        # A setting of one method, such as its confidence, is no axis for the others.
-        axes = [key for key in numeric if not key.startswith("method.")] or numeric
-        if sum(key.startswith("method.") for key in axes) > 1:
-            axes = []
-        x = max(axes, key=lambda key: params[key].nunique(), default=None)
-        x = x or next(filter(is_data, keys), None)
+    def of(cls, params: pd.DataFrame, x: str | None = None) -> "Layout":
+        """Unless `x` is given, it is the numeric parameter with the most values."""
+        keys = varying(params, first=x)
+        x = x or _axis(params, keys)
         rest = [key for key in keys if key != x]
         return cls(
             x, [key for key in rest if is_data(key)], [key for key in rest if not is_data(key)]
         )
 
-    def label(self, run: pd.Series) -> str:
-        return " ".join([run["approach"], *settings_of(run, self.series)])
+    @property
+    def keys(self) -> list[str]:
+        return [*self.panels, *filter(None, [self.x]), *self.series]
+
+    @property
+    def data_keys(self) -> list[str]:
+        """Those that say which data a run saw."""
+        return [key for key in self.keys if is_data(key)]
+
+    @property
+    def own_keys(self) -> list[str]:
+        """Those that say how it decided, beside its approach."""
+        return [key for key in self.keys if not is_data(key) and key != "approach"]
 
 
-def varying(params: pd.DataFrame) -> list[str]:
+def _axis(params: pd.DataFrame, keys: list[str]) -> str | None:
+    numeric = [k for k in keys if k not in ("seed", "repetitions") and _is_numeric(params[k])]
+    # A setting of one method, such as its confidence, is no axis for the others.
+    axes = [key for key in numeric if not key.startswith("method.")] or numeric
+    if sum(key.startswith("method.") for key in axes) > 1:
+        axes = []
+    x = max(axes, key=lambda key: params[key].nunique(), default=None)
+    return x or next(filter(is_data, keys), None)
+
+
+def frame_of(params: Iterable[Mapping[str, str]], ids: Sequence[str] | None = None) -> pd.DataFrame:
+    """Some runs' parameters, a row a run."""
+    return pd.DataFrame(list(params), ids).fillna(OFF).fillna(ABSENT)
+
+
+def varying(params: pd.DataFrame, first: str | None = None) -> list[str]:
     """The fewest parameters, in order of preference, that with the approach tell the runs apart."""
     by_ratio = "ratio" in params and params["ratio"].nunique() < params["m"].nunique()
     sizes = ("ratio", "m") if by_ratio else ("m", "ratio")
-    first = ["problem", "problem.path", "p", *sizes, "n", "sigma", "noise"]
+    usual = ["problem", "problem.path", "p", *sizes, "n", "sigma", "noise"]
     others = sorted(
-        set(params) - {"approach", *first}, key=lambda k: (not is_data(k), k.count("."), k)
+        set(params) - {"approach", *usual},
+        key=lambda key: (key == "repetitions", not is_data(key), key.count("."), key),
     )
-    kept: list[str] = []
+    kept = [first] if first else []
 
     def groups(keys: list[str]) -> int:
         return len(params.drop_duplicates(keys)) if keys else 1
 
-    for key in (key for key in (*first, *others) if key in params):
+    for key in (key for key in (*usual, *others) if key in params and key != first):
         base = kept if is_data(key) else ["approach", *kept]
         if groups([*base, key]) > groups(base):
             kept.append(key)

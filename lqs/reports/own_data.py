@@ -2,27 +2,24 @@
 
 import json
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
-from scipy import special
 
-from lqs.analysis.validation import LEVEL, ErrorTotals
 from lqs.data.names import listing
 from lqs.reports import own_figures
-from lqs.reports.results import Results, read_artifact, read_repetitions, write_frame
+from lqs.reports.paired import Pair
+from lqs.reports.results import Results, read_artifact, write_frame
 from lqs.tracking import records
-from lqs.tracking.store import Store
 
 MOST_ROWS = 200  # of recipes, on the page
-PAIRED = {"relative_error": ".2f", "objective": ".3g", "violation_ratio": ".1%"}
 
 
-def solves(results: Results, store: Store, folder: Path) -> dict[str, Any]:
+def solves(results: Results, pairs: Sequence[Pair], folder: Path) -> dict[str, Any]:
     labels = results.short_labels()
-    texts = read_artifact(store, map(results.runs.get, results.params.index), "result.json")
+    texts = read_artifact(results.store, results.runs.values(), "result.json")
     recipes = pd.DataFrame({labels[run]: json.loads(text)["x"] for run, text in texts.items()})
     recipes = recipes.dropna(axis=1, how="all").astype(float)
     used = recipes[(recipes.fillna(0) != 0).any(axis=1)]
@@ -37,46 +34,18 @@ def solves(results: Results, store: Store, folder: Path) -> dict[str, Any]:
     return {"files": _files(results), "recipes": [["variable", *used], *rows] if rows else []}
 
 
-def validations(results: Results, store: Store, folder: Path) -> dict[str, Any]:
+def validations(results: Results, pairs: Sequence[Pair], folder: Path) -> dict[str, Any]:
     own_figures.errors(folder / "errors.png", results)
     own_figures.calibration(folder / "tradeoff.png", results)
-    paired = _paired(results, store)
-    write_frame(folder / "paired.csv", paired.assign(format_version=records.FORMAT_VERSION))
-    rows = [
-        [row["run"], row["minus"], *(_difference(row, metric) for metric in PAIRED), row["pairs"]]
-        for _, row in paired.iterrows()
-    ]
-    header = ["run", "minus", "error", "objective", "seen", "splits"]
-    return {"files": _files(results), "paired": [header, *rows] if rows else []}
-
-
-def _paired(results: Results, store: Store) -> pd.DataFrame:
-    """Reshuffled splits hold out the same values again, so only the distinct turns count."""
-    ours = [run for run in results.params.index if records.TURNS in results.runs[run].data.tags]
-    splits = read_repetitions(store, map(results.runs.get, ours))
     labels, rows = results.short_labels(), []
-    errors = {
-        run: ErrorTotals(**{key: [*map(np.array, sums)] for key, sums in json.loads(text).items()})
-        for run, text in read_artifact(store, map(results.runs.get, splits), "errors.json").items()
-    }
-    for base, run in results.pairs(errors):
-        differences = (splits[run] - splits[base]).dropna()
-        turns = min(int(results.runs[run].data.tags[records.TURNS]), len(differences))
-        reach = special.stdtrit(turns - 1, (1 + LEVEL) / 2) * differences.std() / np.sqrt(turns)
-        found = {metric: (differences[metric].mean(), reach[metric]) for metric in differences}
-        found["relative_error"] = errors[run].minus(errors[base]).change()
-        row = {"run": labels[run], "minus": labels[base], "pairs": len(differences)}
-        for metric in PAIRED:
-            row[metric], row[f"{metric}_half_width"] = found[metric]
+    for pair in pairs:
+        row = {"run": labels[pair.run], "minus": labels[pair.baseline], "pairs": pair.count}
+        for name, own in pair.differences.items():
+            row |= {name: own.mean, f"{name}_half_width": own.half_width}
         rows.append(row)
-    return pd.DataFrame(rows)
-
-
-def _difference(row: pd.Series, metric: str) -> str:
-    mean, reach, style = row[metric], row[f"{metric}_half_width"], PAIRED[metric]
-    if np.isnan(mean) or mean == reach == 0:
-        return "–" if np.isnan(mean) else "the same"
-    return f"{mean:+{style}}" + f" ± {reach:{style}}" * bool(np.isfinite(reach))
+    paired = pd.DataFrame(rows).assign(format_version=records.FORMAT_VERSION)
+    write_frame(folder / "paired.csv", paired)
+    return {"files": _files(results)}
 
 
 def _files(results: Results) -> str:

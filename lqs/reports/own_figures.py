@@ -11,9 +11,11 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
+from lqs.reports.catalogue import ERROR, OBJECTIVE, PREDICTED, PREDICTED_HELD_OUT, SEEN, STATED
 from lqs.reports.figures import MARKERS, drawing
 from lqs.reports.layout import ABSENT, is_data, natural
 from lqs.reports.results import Results
+from lqs.simulation.metric import Description
 
 SAFETY = "method.confidence", "method.budget", "method.joint", "method.radius", "method.gamma"
 MOST_COLOURS = 18  # variables; the rest are drawn as one
@@ -23,25 +25,19 @@ MOST_LABELLED = 24  # points
 def costs(path: Path, results: Results) -> None:
     with drawing(path, 9, 4.8, pdf=True) as figure:
         axes = figure.subplots()
-        _curves(axes, results, "predicted_violation_ratio", "objective")
-        axes.set(xlabel="Predicted share of violated constraints", ylabel="Objective")
+        _curves(axes, results, PREDICTED, OBJECTIVE)
         _legend(figure, axes)
 
 
 def calibration(path: Path, results: Results) -> None:
-    seen = "Held-out constraints violated"
     with drawing(path, 13.5, 4.9, pdf=True) as figure:
         stated, predicted, cost = figure.subplots(1, 3)
-        for axes, key, words in (
-            (stated, "stated_violation_ratio", "Stated, without the held-out values' noise"),
-            (predicted, "predicted_violation_ratio", "Predicted for the held-out values"),
-        ):
-            _curves(axes, results, key, "violation_ratio")
+        for axes, promise in ((stated, STATED), (predicted, PREDICTED_HELD_OUT)):
+            _curves(axes, results, promise, SEEN)
             axes.axline((0, 0), slope=1, color="0.4", linewidth=0.8, zorder=1)
             axes.yaxis.set_major_formatter(PercentFormatter(1))
-            axes.set(xlabel=words, ylabel=seen, ylim=(0, None))
-        _curves(cost, results, "violation_ratio", "objective")
-        cost.set(xlabel=seen, ylabel="Objective")
+            axes.set_ylim(0, None)
+        _curves(cost, results, SEEN, OBJECTIVE)
         stated.set_title("Seen against stated risk")
         predicted.set_title("Seen against predicted risk")
         cost.set_title("Cost against risk")
@@ -55,19 +51,21 @@ def errors(path: Path, results: Results) -> None:
     labels = results.short_labels([*keys, "method.scope"])
     labels = labels.where(labels != results.params["approach"], params["estimator"])
     labels = labels.replace(ABSENT, "the mean")
-    lacks_interval = results.mean("relative_error_low").isna()  # an earlier release's run
+    lacks_interval = results.mean(f"{ERROR.name}_low").isna()  # an earlier release's run
     labels = labels[lacks_interval.sort_values(kind="stable").index].drop_duplicates()
-    error = results.mean("relative_error")[labels.index]
+    error = results.mean(ERROR.name)[labels.index]
     with drawing(path, 9, 1.3 + 0.42 * len(labels), pdf=True) as figure:
         axes, places = figure.subplots(), np.arange(len(labels))
-        reach = _reach(results, "relative_error", labels.index)
+        reach = _reach(results, ERROR.name, labels.index)
         axes.errorbar(error, places, xerr=reach, fmt="o", capsize=3)
         axes.axvline(1, color="0.4", linewidth=0.8)
         axes.set_yticks(places, [textwrap.fill(label, 48) for label in labels])
         if error.max() > 5:
             axes.set_xscale("symlog", linthresh=2)
             axes.xaxis.set_major_formatter("{x:g}")
-        axes.set(xlabel="Squared error, relative to the mean's", ylim=(len(labels) - 0.5, -0.5))
+        axes.set(
+            xlabel=results.catalogue.describe(ERROR.name).label, ylim=(len(labels) - 0.5, -0.5)
+        )
         axes.set_xlim(left=0)
 
 
@@ -91,9 +89,10 @@ def recipes(path: Path, used: pd.DataFrame) -> None:
         _legend(figure, axes, columns=6)
 
 
-def _curves(axes: Axes, results: Results, x: str, y: str) -> None:
+def _curves(axes: Axes, results: Results, across: Description, up: Description) -> None:
     """Runs that differ only in how safe they are lie on one line, each marked with its setting."""
-    params = results.params
+    params, x, y, labels = results.params, across.name, up.name, results.style.labels
+    axes.set(xlabel=labels.get(x, across.label), ylabel=labels.get(y, up.label))
     along = [key for key in SAFETY if key in params and params[key].nunique() > 1]
     marks = params[along].apply(lambda run: " ".join(v for v in run if v != "null"), axis=1)
     marks = marks.str.strip() if along else pd.Series("", params.index)

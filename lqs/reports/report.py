@@ -1,6 +1,7 @@
 """Writing an experiment's report: figures, tables and one self-contained page."""
 
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -9,117 +10,153 @@ import pandas as pd
 from lqs.data.errors import warn
 from lqs.files.output import atomic
 from lqs.reports import figures, own_data, tables
-from lqs.reports.layout import is_data, settings_of
 from lqs.reports.pages import render
-from lqs.reports.results import CRITERIA, Results, write_frame
+from lqs.reports.paired import Pair, pairs_of
+from lqs.reports.plots import MOST_PANELS, Plots, panels_of
+from lqs.reports.results import Results, write_frame
+from lqs.reports.scatter import scatter
 from lqs.tracking import records
 from lqs.tracking.reaching import StoreError
-from lqs.tracking.store import Store
 
-MOST_PANELS = 24
-ESTIMATION = ("frobenius_loss", "alpha", "solve_time")
-OWN_FIGURE = re.compile(r"(criteria|estimation)_\d+\.(png|pdf)")
+# The files that an earlier report may have had, and this one not.
+OPTIONAL_FILE = re.compile(r"(criteria|estimation|paired)_\d+\.(png|pdf)|paired\.tex")
 
 
 def default_folder(experiment: str) -> Path:
     return Path("reports", re.sub(r"[^\w.-]+", "_", experiment).strip(".") or "report")
 
 
-def write_report(store: Store, name: str | None = None, folder: Path | None = None) -> Path:
-    """Write the report of an experiment, log it to MLflow, and return the page's path."""
-    results = Results.read(store, name)
-    folder = folder or default_folder(results.name)
-    if mixed := results.mixed_code():
-        warn(f"The runs used different versions of {', '.join(mixed)}. Run the whole sweep again.")
+def write_report(results: Results, folder: Path | None = None) -> Path:
+    """Write the report of some runs, log it to MLflow, and return the page's path."""
+    folder, params = folder or default_folder(results.name), results.params
+    is_paired = results.kind != records.SOLVE or results.style.baseline is not None
+    pairs = pairs_of(results, all_of_a_few=True) if is_paired else []
+    means, differences = _means(results), _differences(results, pairs)
     with atomic.staged(folder) as scratch:
-        shared = [key for key in results.params if results.params[key].nunique() == 1]
-        body = _simulations if results.kind == records.SIMULATION else own_data.BODIES[results.kind]
-        means = _means(results)
         write_frame(scratch / "results.csv", results.tidy())
-        (scratch / "results.tex").write_text(tables.latex(means, results.kind), encoding="utf-8")
+        note = "Means and standard errors." if results.kind == records.SIMULATION else ""
+        _write_latex(scratch / "results.tex", means, note, results)
+        if pairs:
+            note = "Paired differences, and the half-widths of their 95% intervals."
+            _write_latex(scratch / "paired.tex", differences, note, results)
+        body = _simulations if results.kind == records.SIMULATION else own_data.BODIES[results.kind]
+        shared = sorted(key for key in params if params[key].nunique() == 1)
         page = render(
             Path(__file__).with_name(f"{results.kind}.html"),
             scratch,
             results=results,
-            shared=settings_of(results.params.iloc[0], sorted(shared)),
+            shared=results.settings(params.index[0], shared),
             means=means,
-            **body(results, store, scratch),
+            paired=differences if pairs else [],
+            **body(results, pairs, scratch),
         )
         (scratch / "report.html").write_text(page, encoding="utf-8")
         written = {path.name for path in scratch.iterdir()}
-        _log(store, results, scratch)
-    for path in folder.iterdir():  # an earlier report may have had more panels
-        if OWN_FIGURE.fullmatch(path.name) and path.name not in written:
+        _log(results, scratch)
+    for path in folder.iterdir():
+        if OPTIONAL_FILE.fullmatch(path.name) and path.name not in written:
             path.unlink()
     return folder / "report.html"
 
 
-def _simulations(results: Results, store: Store, folder: Path) -> dict[str, Any]:
+def _write_latex(path: Path, rows: list[list[str]], note: str, results: Results) -> None:
+    path.write_text(tables.latex(rows, note, results.style.labels.values()), encoding="utf-8")
+
+
+def _simulations(results: Results, pairs: Sequence[Pair], folder: Path) -> dict[str, Any]:
     """Write their figures and tables, and give what the page needs."""
-    paired = results.paired(results.repetitions(store))
-    figures.scatter(folder / "tradeoff.png", results, results.name)
-    write_frame(folder / "paired.csv", paired.assign(format_version=records.FORMAT_VERSION))
+    scatter(folder / "tradeoff.png", results, results.name)
+    write_frame(folder / "paired.csv", _paired_frame(results, pairs))
     return {
-        "sections": _sections(results, folder),
-        "paired": _differences(paired),
+        "sections": _sections(results, pairs, folder),
         "unsolved": int(results.mean("count/unsolved").sum()),
         "total": int(results.params["repetitions"].astype(int).sum()),
     }
 
 
-def _sections(results: Results, folder: Path) -> list[dict[str, str]]:
-    params, keys = results.params, results.layout.panels
-    shared = [key for key in params if params[key].nunique() == 1]
-    panels = [runs for _, runs in params.groupby(keys, sort=False)] if keys else [params]
+def _sections(results: Results, pairs: Sequence[Pair], folder: Path) -> list[dict[str, str]]:
+    """The figures of each setting of the data, by their kind."""
+    panels, catalogue = panels_of(results), results.catalogue
     if len(panels) > MOST_PANELS:
         warn(f"Only {MOST_PANELS} of {len(panels)} settings are drawn; the tables have them all.")
-    context = [key for key in ("ratio", "m", "p", "n", "sigma") if key in shared or key in keys]
-    if {"m", "p"} <= set(context):
-        context = [key for key in context if key != "ratio"]
+    plots = {
+        "criteria": Plots.of_means(results, catalogue.criteria),
+        "estimation": Plots.of_means(results, catalogue.estimation),
+    }
+    if results.style.baseline is not None:
+        plots["paired"] = Plots.of_differences(results, pairs)
     sections = []
-    for number, runs in enumerate(panels[:MOST_PANELS], 1):
-        described = settings_of(runs.iloc[0], list(dict.fromkeys([*context, *keys])))
-        title = ", ".join(described).replace("ratio=", "m/p=").replace("sigma=", "σ=")
-        section = {"title": title}
-        for kind, metrics in (("criteria", CRITERIA), ("estimation", ESTIMATION)):
-            section[kind] = f"{kind}_{number:02}.png"
-            figures.across(folder / section[kind], results, runs.index, metrics, title)
+    for number, panel in enumerate(panels[:MOST_PANELS], 1):
+        section = {"title": panel.title}
+        for kind, own in plots.items():
+            if own.cover(panel):
+                section[kind] = f"{kind}_{number:02}.png"
+                with figures.drawing(
+                    folder / section[kind], *own.size([panel]), pdf=True
+                ) as figure:
+                    own.draw(figure, [panel])
         sections.append(section)
     return sections
 
 
 def _means(results: Results) -> list[list[str]]:
-    layout = results.layout
-    keys = [*layout.panels, *filter(None, [layout.x]), *layout.series]
-    keys = [*filter(is_data, keys), "approach", *(key for key in keys if not is_data(key))]
-    kind = results.kind
-    rows = [[*keys, *tables.headings(kind), *["solved"] * (kind == records.SIMULATION), "notes"]]
+    layout, kind, columns = results.layout, results.kind, results.catalogue.table
+    keys = [*layout.data_keys, "approach", *layout.own_keys]
+    is_simulated, called = kind == records.SIMULATION, results.style.called
+    header = [*map(called, keys), *(metric.heading for metric in columns)]
+    rows = [[*header, "solved", "notes"] if is_simulated else [*header, "notes"]]
     for run, metrics in results.metrics.iterrows():
         params = results.params.loc[run]
-        cells = tables.cells(metrics, kind)
-        if kind == records.SIMULATION:
+        settings = [called(params[key]) if key == "approach" else params[key] for key in keys]
+        cells = tables.cells(metrics, columns, all_errors=bool(results.style.metrics))
+        if is_simulated:
             cells.append(f"{metrics['count/solved']:.0f} of {params['repetitions']}")
         notes = tables.other_posteriors(results.runs[run].data.tags, kind)
         notes = [*filter(None, [tables.mishaps(metrics, kind)]), *notes]
-        rows.append([*params[keys], *cells, ", ".join(notes)])
+        rows.append([*settings, *cells, ", ".join(notes)])
     return rows
 
 
-def _differences(paired: pd.DataFrame) -> list[list[str]]:
-    keys, kind = [key for key in paired if not key.startswith(CRITERIA)], records.SIMULATION
-    rows = [
-        [*row[keys], *(tables.figure(row, metric, kind, with_error=True) for metric in CRITERIA)]
-        for _, row in paired.iterrows()
-    ]
-    header = [*keys, *(tables.COLUMNS[kind][metric][0] for metric in CRITERIA)]
-    return [header, *rows] if rows else []
+def _differences(results: Results, pairs: Sequence[Pair]) -> list[list[str]]:
+    layout, columns = results.layout, results.catalogue.paired
+    settings = map(results.style.called, layout.data_keys)
+    rows = [[*settings, "approach", "minus", *(metric.heading for metric in columns), "pairs"]]
+    for pair in pairs:
+        differences = [pair.differences[metric.name] for metric in columns]
+        rows.append(
+            [
+                *results.params.loc[pair.run, layout.data_keys],
+                *(results.label(run, layout.own_keys) for run in (pair.run, pair.baseline)),
+                *(
+                    tables.difference(own.mean, own.half_width, metric)
+                    for own, metric in zip(differences, columns, strict=True)
+                ),
+                str(pair.count),
+            ]
+        )
+    return rows
 
 
-def _log(store: Store, results: Results, folder: Path) -> None:
+def _paired_frame(results: Results, pairs: Sequence[Pair]) -> pd.DataFrame:
+    """paired.csv, which programs read, and so has no labels of the user's."""
+    layout, rows = results.layout, []
+    for pair in pairs:
+        row = dict(results.params.loc[pair.run, layout.data_keys])
+        for column, run in (("approach", pair.run), ("minus", pair.baseline)):
+            settings = results.settings(run, layout.own_keys)
+            row[column] = " ".join([results.params.loc[run, "approach"], *settings])
+        row["pairs"] = pair.count
+        for name, own in pair.differences.items():
+            row |= {name: own.mean, f"{name}_se": own.error, f"{name}_half_width": own.half_width}
+        rows.append(row)
+    return pd.DataFrame(rows).assign(format_version=records.FORMAT_VERSION)
+
+
+def _log(results: Results, folder: Path) -> None:
     """Attach the report to the newest run: a run of its own would count among the jobs."""
     newest = max(results.runs.values(), key=lambda run: run.info.start_time)
     try:
-        with store.talking():
-            store.client.log_artifacts(newest.info.run_id, str(folder), "report")
+        with results.store.talking():
+            results.store.client.log_artifacts(newest.info.run_id, str(folder), "report")
     except StoreError as error:
         warn(f"The report is written, but not logged. {error}")

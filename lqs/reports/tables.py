@@ -2,32 +2,12 @@
 
 import math
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
+from lqs.reports.catalogue import RELATIVE_OBJECTIVE, STANDARD, VIOLATED
+from lqs.simulation.metric import Description
 from lqs.tracking.records import RISK_FROM, SIMULATION, SOLVE, VALIDATE
 
-COLUMNS = {  # by kind of run and metric: heading, format
-    SIMULATION: {
-        "relative_objective": ("objective", "+.2%"),
-        "violation_ratio": ("violated", ".2%"),
-        "predicted_violation_ratio": ("predicted", ".2%"),
-        "violation_magnitude": ("magnitude", ".3g"),
-        "frobenius_loss": ("loss", ".3g"),
-        "solve_time": ("seconds", ".2g"),
-    },
-    SOLVE: {
-        "objective": ("objective", ".6g"),
-        "predicted_violation_ratio": ("predicted", ".2%"),
-        "any_violation_bound": ("any, at most", ".1%"),
-    },
-    VALIDATE: {
-        "relative_error": ("error", ".2f"),
-        "objective": ("objective", ".6g"),
-        "stated_violation_ratio": ("stated", ".1%"),
-        "predicted_violation_ratio": ("predicted", ".1%"),
-        "violation_ratio": ("seen", ".1%"),
-    },
-}
 NOTES = {
     SIMULATION: "Means ± standard errors. The objective is relative to the true optimum.",
     SOLVE: "The predicted share of violated constraints, and the chance that any is violated.",
@@ -35,25 +15,24 @@ NOTES = {
     "are those stated,\nthose predicted for noisy held-out values, and those seen, with 95% "
     "intervals.",
 }
-WITH_ERROR = ("relative_objective", "violation_ratio")
-NUMERIC = re.compile(r"[-+–\d]")
+# To keep a line short, the other standard metrics are shown without their standard errors.
+WITHOUT_ERROR = STANDARD.keys() - {RELATIVE_OBJECTIVE.name, VIOLATED.name}
+MATHS = re.compile(r"(\$[^$]+\$)")
+NUMERIC = re.compile(r"[-+–\d]|the same")
 LATEX = str.maketrans(
     {sign: f"\\{sign}" for sign in "&%$#_{}"}
     | {sign: f"{{{sign}}}" for sign in "[*"}  # at a row's start, they would be read as options
     | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
     | {"<": "$<$", ">": "$>$", "|": "$|$", "±": r"$\pm$", "–": "--"}
+    | {"α": r"$\alpha$", "σ": r"$\sigma$"}
 )
 
 
-def headings(kind: str) -> list[str]:
-    return [heading for heading, _ in COLUMNS[kind].values()]
-
-
-def figure(metrics: Mapping[str, float], key: str, kind: str, *, with_error: bool) -> str:
+def figure(metrics: Mapping[str, float], metric: Description, *, with_error: bool) -> str:
     """A mean with its interval, or its standard error if wanted; a dash where there is none."""
     ends = "", "_se", "_low", "_high"
-    mean, error, low, high = (metrics.get(key + end, math.nan) for end in ends)
-    style = COLUMNS[kind][key][1]
+    mean, error, low, high = (metrics.get(metric.name + end, math.nan) for end in ends)
+    style = metric.format
     if math.isnan(mean):
         return "–"
     if not math.isnan(low):
@@ -62,8 +41,24 @@ def figure(metrics: Mapping[str, float], key: str, kind: str, *, with_error: boo
     return f"{mean:{style}}{spread}"
 
 
-def cells(metrics: Mapping[str, float], kind: str) -> list[str]:
-    return [figure(metrics, key, kind, with_error=key in WITH_ERROR) for key in COLUMNS[kind]]
+def cells(
+    metrics: Mapping[str, float], columns: Sequence[Description], all_errors: bool = False
+) -> list[str]:
+    return [
+        figure(metrics, own, with_error=all_errors or own.name not in WITHOUT_ERROR)
+        for own in columns
+    ]
+
+
+def difference(mean: float, half_width: float, metric: Description) -> str:
+    """A paired difference, with the half-width of its interval."""
+    if math.isnan(mean):
+        return "–"
+    if mean == half_width == 0:
+        return "the same"
+    style = metric.format.lstrip("+")
+    size = f"{'-' if mean < 0 else '+'}{abs(mean):{style}}"
+    return f"{size} ± {half_width:{style}}" if math.isfinite(half_width) else size
 
 
 def mishaps(metrics: Mapping[str, float], kind: str) -> str:
@@ -86,16 +81,21 @@ def other_posteriors(tags: Mapping[str, str], kind: str) -> list[str]:
     return [f"risk from {line.partition(':')[0]}" for line in others]
 
 
-def latex(rows: Sequence[Sequence[str]], kind: str = SIMULATION) -> str:
-    """A table for \\input, whose first row is its headings. Columns of numbers align right."""
+def latex(rows: Sequence[Sequence[str]], note: str, labels: Collection[str] = ()) -> str:
+    """A table for \\input, whose first row is its headings. Columns of numbers align right.
+
+    The user's own `labels` may hold mathematics between dollar signs.
+    """
+    maths = {part for label in labels for part in MATHS.findall(label)}
+
+    def typeset(cell: str) -> str:
+        parts = (part if part in maths else part.translate(LATEX) for part in MATHS.split(cell))
+        return re.sub(r"^-(?=\d)", "$-$", "".join(parts))
+
     columns = [column for column in zip(*rows, strict=True) if any(column[1:])]
     numeric = [all(NUMERIC.match(cell) for cell in column[1:] if cell) for column in columns]
-    head, *body = (
-        " & ".join(re.sub(r"^-(?=\d)", "$-$", cell.translate(LATEX)) for cell in row) + r" \\"
-        for row in zip(*columns, strict=True)
-    )
+    head, *body = (" & ".join(map(typeset, row)) + r" \\" for row in zip(*columns, strict=True))
     begin = rf"\begin{{tabular}}{{{''.join('r' if right else 'l' for right in numeric)}}}"
-    note = "%" + " Means and standard errors." * (kind == SIMULATION)
-    note += r" Needs \usepackage{booktabs}."
-    lines = [note, begin, r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"]
-    return "\n".join(lines) + "\n"
+    comment = f"% {note} Needs \\usepackage{{booktabs}}.".replace("  ", " ")
+    lines = [begin, r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}"]
+    return "\n".join([comment, *lines]) + "\n"

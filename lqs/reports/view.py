@@ -3,28 +3,14 @@
 import json
 from typing import Any
 
-import pandas as pd
-
 from lqs.data.errors import warn
 from lqs.reports import layout
+from lqs.reports.catalogue import Catalogue
 from lqs.tracking import records
 from lqs.tracking.reaching import StoreError
 from lqs.tracking.store import Store
 
 KEY = "lqs"
-METRICS = {  # by kind of run; those that the runs have are shown
-    records.SIMULATION: (
-        *("relative_objective", "violation_ratio", "predicted_violation_ratio"),
-        *("violation_magnitude", "solve_time"),
-    ),
-    records.SOLVE: ("objective", "predicted_violation_ratio", "any_violation_bound"),
-    records.VALIDATE: (
-        "relative_error",
-        "violation_ratio",
-        "objective",
-        "predicted_violation_ratio",
-    ),
-}
 MOST_PARAMETERS = 6
 # In pixels. At 1,400 the assistant's panel, which no link can close, leaves the table about 790.
 LETTER, PADDING, WIDEST_NAME, WIDEST_METRIC, DATE_WIDTH = 6, 55, 320, 117, 45
@@ -37,6 +23,7 @@ def save(store: Store, experiment: str) -> str | None:
         return None
     try:
         store.describe(experiment)
+        runs = _without_superseded(store, runs)
         with store.talking():
             tag = f"mlflow.sharedViewState.{KEY}"
             store.client.set_experiment_tag(experiment, tag, json.dumps(_state(runs)))
@@ -46,11 +33,34 @@ def save(store: Store, experiment: str) -> str | None:
     return KEY
 
 
-def _state(runs: list[Any]) -> dict[str, Any]:
+def _without_superseded(store: Store, runs: list[Any]) -> list[Any]:
+    """The view hides runs by a tag, which this sets on those that a later run has replaced."""
+    finished = [
+        run for run in runs if run.info.status == "FINISHED" and records.SWEEP in run.data.tags
+    ]
+    replaced = {run.info.run_id for run in finished}
+    replaced -= {run.info.run_id for run in records.current(finished)}
+    for run in finished:
+        is_tagged = records.SUPERSEDED in run.data.tags
+        if run.info.run_id in replaced and not is_tagged:
+            store.tag(run.info.run_id, records.SUPERSEDED, "true")
+        elif run.info.run_id not in replaced and is_tagged:
+            with store.talking():
+                store.client.delete_tag(run.info.run_id, records.SUPERSEDED)
+    return [run for run in runs if run.info.run_id not in replaced]
+
+
+def metrics_of(runs: list[Any]) -> list[str]:
+    """Those that the view shows, the most telling first."""
     logged = {key for run in runs for key in run.data.metrics}
     kind = next(filter(None, (run.data.tags.get(records.KIND) for run in runs)), "")
-    metrics = [key for key in METRICS.get(kind, ()) if key in logged] or sorted(logged)[:5]
-    keys = _parameters(runs)
+    catalogue = Catalogue.of(kind, (run.data.tags for run in runs))
+    names = dict.fromkeys(metric.name for metric in (*catalogue.paired, *catalogue.table))
+    return [name for name in names if name in logged] or sorted(logged)[:5]
+
+
+def _state(runs: list[Any]) -> dict[str, Any]:
+    metrics, keys = metrics_of(runs), _parameters(runs)
     longest = max(len(run.info.run_name or "") for run in runs)
     widths = {"attributes.`Run Name`": min(WIDEST_NAME, LETTER * longest + PADDING)}
     widths["runDateAndNestInfo"] = DATE_WIDTH  # room for the sign of the run's status
@@ -64,6 +74,8 @@ def _state(runs: list[Any]) -> dict[str, Any]:
         "selectedColumns": list(widths)[2:],
         "columnOrder": list(widths),
         "columnWidths": widths,
+        "searchFilter": f"tags.`{records.SUPERSEDED}` IS NULL",
+        "runsHiddenMode": "SHOW_ALL",  # by default the charts have only the ten newest runs
         "isAccordionReordered": True,
         "compareRunSections": [section],
         "compareRunCharts": [chart | {"uuid": key, "metricKey": key} for key in metrics],
@@ -72,7 +84,7 @@ def _state(runs: list[Any]) -> dict[str, Any]:
 
 def _parameters(runs: list[Any]) -> list[str]:
     """The approach, and the fewest others that tell the runs apart."""
-    params = pd.DataFrame([records.params_of(run) for run in runs]).fillna(layout.ABSENT)
+    params = layout.frame_of(map(records.params_of, runs))
     needed = {key: layout.ABSENT for key in ("approach",) if key not in params}
     varying = layout.varying(params.assign(**needed))
     return [key for key in ("approach", *varying) if key in params][:MOST_PARAMETERS]

@@ -10,7 +10,7 @@ import numpy as np
 from lqs.data import checks
 from lqs.data.binding import bind
 from lqs.data.cells import Cells
-from lqs.data.component import Truth, reveal
+from lqs.data.component import Truth, components, reveal, seed_generators
 from lqs.data.errors import InputError, collected_warnings
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
@@ -18,11 +18,15 @@ from lqs.decisions.decision import Decision
 from lqs.estimators.base import Estimator, completed
 from lqs.estimators.estimate import Estimate
 from lqs.methods.base import Method
+from lqs.methods.paper.linear import LinearProgram
 from lqs.methods.reductions.formulation import Formulation
 from lqs.noise.base import NoiseModel
 from lqs.problems.base import ProblemSource
 from lqs.problems.uniform import UniformProblem
 from lqs.simulation.instance import Instance
+from lqs.simulation.metric import Description, Metric
+from lqs.simulation.repetition import Repetition
+from lqs.simulation.scores import score
 from lqs.solvers.backends.highs import Highs
 from lqs.solvers.base import Solver
 from lqs.solvers.program import Status
@@ -57,9 +61,10 @@ def check_component(component: Any, shape: tuple[int, int] = (12, 20)) -> None:
         observations = truth + rng.standard_normal((N, *shape))
         inputs = truth, observations, problem.c, problem.row_upper
         before = copy.deepcopy(inputs)
-        candidate = (
-            reveal(candidate, Truth(truth.copy(), 1.0)) if _has_oracle(candidate) else candidate
-        )
+        # Only an oracle is copied, so that in the others any state kept between calls shows.
+        if any(part.oracle for part in components(candidate)):
+            candidate = reveal(candidate, Truth(truth.copy(), 1.0))
+        seed_generators(candidate, 0)
         try:
             with collected_warnings():
                 found = _exercise(candidate, problem, observations, rng, require)
@@ -72,7 +77,7 @@ def check_component(component: Any, shape: tuple[int, int] = (12, 20)) -> None:
     first = result_of(component)
     require(
         all(map(np.array_equal, first, result_of(component))),
-        "is not repeatable under a seed; draw only from the rng given, and keep no state",
+        "is not repeatable under a seed; draw from the rng given or self.rng, and keep no state",
     )
     try:
         clone = pickle.loads(pickle.dumps(component))
@@ -81,13 +86,6 @@ def check_component(component: Any, shape: tuple[int, int] = (12, 20)) -> None:
             f"{name} cannot be pickled ({error}); keep lambdas and open files out of it."
         ) from error
     require(all(map(np.array_equal, first, result_of(clone))), "gives another result once pickled")
-
-
-def _has_oracle(part: Any) -> bool:
-    """Others are not copied, so that state kept between calls shows."""
-    if isinstance(part, list | tuple):
-        return any(map(_has_oracle, part))
-    return hasattr(part, "oracle") and (part.oracle or _has_oracle(list(vars(part).values())))
 
 
 def _exercise(
@@ -115,6 +113,13 @@ def _exercise(
     if isinstance(component, ProblemSource):
         instance = Instance.of(component.build(shape, rng))
         return [instance.true.c, instance.true.b, checks.dense(instance.matrix)]
+    if isinstance(component, Metric):
+        Description.of(type(component).__name__, component)
+        decision = LinearProgram().solve(problem.replace(A=None), observations)
+        optimum = LinearProgram().solve(problem)
+        seen = Observations.of(observations)
+        repetition = Repetition(0, problem, seen, decision, optimum, solve_time=1.0)
+        return [*score(type(component).__name__, component, repetition).values()]
     if isinstance(component, Method):
         given = Observations.of(observations) if component.takes_observations else observations
         decision = component.solve(problem.replace(A=None), given)

@@ -1,6 +1,6 @@
 """A true model, split into what methods see and what they must estimate."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
@@ -10,6 +10,7 @@ from lqs.data.cells import Cells
 from lqs.data.checks import Matrix
 from lqs.data.errors import InputError, collected_warnings, warn
 from lqs.data.problem import Problem
+from lqs.decisions.decision import Decision
 from lqs.methods.base import Method
 from lqs.methods.paper.linear import LinearProgram
 from lqs.solvers.base import Solver
@@ -30,6 +31,8 @@ class Instance:
         A = checks.instance("The true problem", problem, Problem).A
         if A is None:
             raise InputError("A simulation needs the true coefficients: give the problem its A.")
+        problem = problem.frozen()  # every approach and every metric gets this one
+        A = checks.read_only(A)
         inequality = problem.row_lower < problem.row_upper
         if isinstance(A, np.ndarray) and problem.exact is None and inequality.all() and A.all():
             return cls(problem, A, Cells(problem.shape), problem.replace(A=None))
@@ -44,7 +47,7 @@ class Instance:
         cells = Cells.at(problem.shape, rows[noisy], columns[noisy])
         return cls(problem, A, cells, problem.replace(A=rest, exact=None))
 
-    def optimum(self, method: Method) -> float:
+    def optimum(self, method: Method) -> Decision:
         """The true optimum, found with the method's own solver and limits if it has one."""
         solver = getattr(method, "solver", None)
         with collected_warnings():
@@ -61,10 +64,9 @@ class Instance:
                 f"The solver found no point of the true problem ({decision.status}), so that "
                 "repetition has no relative_objective. Give it more time, or name another."
             )
-            return np.nan
-        if decision.status != Status.OPTIMAL:
+        elif decision.status != Status.OPTIMAL:
             warn(
                 f"The true problem stopped early ({decision.status}): relative_objective is "
                 "measured against its best point, not a proven optimum."
             )
-        return decision.objective
+        return replace(decision, x=None if decision.x is None else checks.read_only(decision.x))

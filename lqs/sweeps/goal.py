@@ -1,25 +1,16 @@
 """The metric that a sweep improves, which way is better, and which runs may win."""
 
 import math
+import re
 from dataclasses import dataclass
 
 from lqs.data.errors import InputError
 from lqs.data.names import listing, suggestion
-from lqs.sweeps.metrics import STANDARD
-from lqs.tracking import records
+from lqs.reports.catalogue import Catalogue
+from lqs.simulation.metric import AS_MODEL, MAXIMIZE
 from lqs.tracking.records import Record
 
-KNOWN = {
-    records.SIMULATION: STANDARD,
-    records.SOLVE: ("objective", "predicted_violation_ratio", "any_violation_bound", "solve_time"),
-    records.VALIDATE: (
-        *("relative_error", "relative_error_low", "relative_error_high", "objective"),
-        *("violation_ratio", "violation_ratio_low", "violation_ratio_high"),
-        *("predicted_violation_ratio", "stated_violation_ratio"),
-    ),
-}
-HIGHER_IS_BETTER = ("relative_objective", "objective_covered", "count/solved")
-OBJECTIVES = ("objective", "promised_objective", "expected_objective")  # as the model says
+SUFFIXES = re.compile(r"_(se|low|high)$")  # of a metric's standard error and its interval
 
 
 @dataclass(frozen=True)
@@ -29,19 +20,24 @@ class Goal:
     metric: str
     maximize: bool
     is_implied: bool
+    needs_decision: bool = True
 
     @classmethod
-    def of(cls, metric: object, kind: str, model_maximizes: bool, told: str | None) -> "Goal":
+    def of(
+        cls, metric: object, catalogue: Catalogue, model_maximizes: bool, told: str | None
+    ) -> "Goal":
         """An unknown name may be a plugin's diagnostic, which shows only once a job has run."""
         if not isinstance(metric, str):
             raise InputError(f"optimize must name one metric; got {metric}.")
-        known = KNOWN[kind]
-        if metric.removesuffix("_se") not in known and (hint := suggestion(metric, known)):
+        known, stem = catalogue.by_name, SUFFIXES.sub("", metric).partition("/")[0]
+        if not {metric, stem} & known.keys() and (hint := suggestion(metric, known)):
             raise InputError(f"There is no metric {metric!r}{hint}. Correct optimize.")
+        needs_decision = stem != "count" and catalogue.describe(stem).needs_decision
         if told is not None:
-            return cls(metric, "max" in told, is_implied=False)
-        maximize = model_maximizes if metric in OBJECTIVES else metric in HIGHER_IS_BETTER
-        return cls(metric, maximize, is_implied=True)
+            return cls(metric, "max" in told, False, needs_decision)
+        direction = catalogue.describe(metric).direction
+        maximize = model_maximizes if direction == AS_MODEL else direction == MAXIMIZE
+        return cls(metric, maximize, True, needs_decision)
 
     @property
     def direction(self) -> str:
@@ -57,7 +53,7 @@ class Goal:
     def may_win(self, record: Record) -> bool:
         """A setting that mostly has no decision is flattered by its mean over the easy cases."""
         solved, unsolved = (record.metrics.get(f"count/{k}", 0) for k in ("solved", "unsolved"))
-        return self.metric in record.metrics and (solved > unsolved or self._ignores_decisions)
+        return self.metric in record.metrics and (solved > unsolved or not self.needs_decision)
 
     def score(self, record: Record) -> float:
         """What a sweeper is told."""
@@ -67,7 +63,3 @@ class Goal:
     def best(self, finished: list[Record]) -> Record | None:
         choose = max if self.maximize else min
         return choose(filter(self.may_win, finished), key=self.score, default=None)
-
-    @property
-    def _ignores_decisions(self) -> bool:
-        return self.metric.startswith(("frobenius_loss", "relative_error", "count/"))

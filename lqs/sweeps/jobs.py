@@ -1,18 +1,19 @@
 """A job of any kind: what it runs, how it is named, and what identifies it."""
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any, Protocol
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol, TypeVar
 
 from omegaconf import DictConfig
 
 from lqs.config import identity
 from lqs.config.composition import Composer
+from lqs.config.metrics import ChosenMetric
 from lqs.config.settings import Settings
-from lqs.tracking.records import Record
+from lqs.sweeps.provenance import Provenance
 
 LP_COST, SEARCH_COST = 5, 25  # with its risk, and of choosing a radius; an observation costs one
+Item = TypeVar("Item")
 
 
 class Maker(Protocol):
@@ -26,13 +27,23 @@ class Maker(Protocol):
     ) -> "Job":
         """The checked job of a config, which is used up. Its name shows the keys `varied`."""
 
-    def work(self, job: "Job", record: Record, root: Path) -> Any:
-        """The `Work` that fills its record."""
+    def groups(self, jobs: Sequence["Job"], workers: int) -> list[list["Job"]]:
+        """The jobs in groups that share work, each of which one worker should take whole."""
+
+    def compute(self, works: Sequence[Any]) -> Iterator[Any]:
+        """Do the `Work` of one group, and yield each as it ends."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Job:
-    """One setting and one approach: one MLflow run."""
+    """One setting and one approach: one MLflow run.
+
+    Attributes
+    ----------
+    identity : equal for jobs that are the same run, whatever metrics they ask for
+    lineage : equal for jobs whose repetitions are the same, as far as each goes
+    data : equal for jobs that see the same data
+    """
 
     experiment: str
     name: str
@@ -40,13 +51,14 @@ class Job:
     settings: Settings
     params: dict[str, str]
     identity: str
+    lineage: str
     data: str
-    code: dict[str, str]
+    provenance: Provenance
     rerun: bool
-    inputs: dict[str, str]
-    plugin_files: dict[Path, str]
     maximize: bool
     maker: Maker
+    metrics: tuple[ChosenMetric, ...] = ()
+    tags: dict[str, str] = field(default_factory=dict)
 
     @property
     def key(self) -> str:
@@ -60,9 +72,31 @@ class Job:
     @property
     def cost(self) -> int:
         """A rough measure of one step's work."""
-        searches = self.params.get("method.radius") == "null"
-        effort = LP_COST + self.settings.get("n", 0) + SEARCH_COST * searches
+        effort = LP_COST + self.settings.get("n", 0)
+        if self.params.get("method.radius") == "null":
+            effort += SEARCH_COST
         return (int(self.params["m"]) + int(self.params["p"])) * effort
+
+    @property
+    def company(self) -> tuple[str, ...]:
+        """What jobs must agree in to be computed together.
+
+        A plugin may hang or crash its process, which must cost only the jobs that use it alike.
+        """
+        plugins = identity.plugin_settings(self.settings, self.provenance.code)
+        return self.experiment, plugins, identity.digest(self.settings["method"].get("solver"))
+
+
+def grouped(items: Iterable[Item], key: Callable[[Item], Hashable]) -> list[list[Item]]:
+    """The items that have the same key, in the order in which the keys first come."""
+    groups: dict[Hashable, list[Item]] = {}
+    for item in items:
+        groups.setdefault(key(item), []).append(item)
+    return list(groups.values())
+
+
+def in_parts(items: list[Item], most: int) -> list[list[Item]]:
+    return [items[start : start + most] for start in range(0, len(items), most)]
 
 
 def name_of(

@@ -1,116 +1,165 @@
-"""Jobs on own data. A process reads the files once a sweep, and fits each estimator once."""
+"""Jobs on a user's own data. A group of them reads the files once, and fits each estimator once."""
 
-import time
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import chdir
-from dataclasses import dataclass, replace
-from pathlib import Path
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 from omegaconf import DictConfig
 
-from lqs.analysis.comparison import compare
+from lqs.analysis.case import Case
+from lqs.analysis.comparison import Entrant
 from lqs.analysis.inputs import Source
 from lqs.analysis.validation import require_splits
 from lqs.config import identity
 from lqs.config.composition import Composer
-from lqs.config.settings import build, experiment_name, resolve
-from lqs.config.sources import file_hash
+from lqs.config.selection import settings_params
+from lqs.config.settings import build, experiment_name, resolve, user_tags
 from lqs.data import checks
 from lqs.data.errors import InputError, collected_warnings
-from lqs.data.observations import Observations
-from lqs.data.problem import Problem
-from lqs.data.sharing import Memo, shared, sharing
-from lqs.files.output import results
-from lqs.methods.base import run_method
+from lqs.methods.base import Method
 from lqs.methods.ours import confidence
 from lqs.methods.ours.chance import ChanceConstrained
 from lqs.sweeps import own_runs
-from lqs.sweeps.jobs import Job, name_of
-from lqs.sweeps.work import Work
+from lqs.sweeps.jobs import Job, grouped, in_parts, name_of
+from lqs.sweeps.own_runs import Result
+from lqs.sweeps.provenance import Provenance
+from lqs.sweeps.work import Work, on_behalf_of
 from lqs.tracking import records
 
-MOST_SHARED = 2000  # pieces of work, beyond which a process starts afresh
-_SHARED: dict[str, Memo] = {}  # by sweep; a process keeps the latest only
+MOST_TOGETHER = 24  # jobs, each of which holds a lock and an open run
 
 
 @dataclass(frozen=True)
 class OwnData:
-    """Makes the jobs of one sweep, which `name` tells from others."""
+    """Makes the jobs of one sweep of solves, or of validations."""
 
     kind: str
     source: Source
-    name: str
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return OwnData, (self.kind, self.source)  # a worker reads the files for itself
+
+    @cached_property
+    def case(self) -> Case:
+        with collected_warnings():  # each job gives them
+            case = Case.read(self.source)
+            if self.kind == records.VALIDATE:
+                require_splits(case.problem, case.observations)
+        return case
 
     def job(
         self, composer: Composer, config: DictConfig, lines: Sequence[str], varied: Collection[str]
     ) -> Job:
         settings = resolve(composer, config, ("method", "experiment_name", "rerun"))
         experiment, rerun = settings.pop("experiment_name"), settings.pop("rerun")
-        files, params = identity.plugin_files(settings), own_runs.settings_params(settings, config)
-        with sharing(self.memo()), collected_warnings():  # each job gives them
-            problem, observations = self.read()
-            try:
-                method = build(settings["method"])
-                params |= own_runs.solver_params(method, problem, observations)
-                if isinstance(method, ChanceConstrained) and method.confidence is not None:
-                    confidence.by_row(method.confidence, problem)
-            except InputError:
-                raise
-            except (Exception, SystemExit):  # a plugin's fault: its job fails, and others go on
-                pass
+        problem = self.case.problem
+        provenance = Provenance.of(settings, self.source.paths)
+        params = settings_params(composer, config, settings) | self._solver(settings["method"])
         params |= own_runs.data_params(self.source, problem)
-        data, inputs = own_runs.data_identity(self.source), identity.input_files(settings)
+        data = own_runs.data_identity(self.source)
+        named = settings | {self.kind: data, "approach": params["approach"]}
+        own_identity = identity.identity(named, params.get("solver", ""))
         preset = config.hydra.runtime.choices.get("experiment")
         return Job(
-            experiment_name(experiment or preset, self.kind),
-            name_of(params, lines, varied, ()),
-            tuple(lines),
-            settings,
-            params,
-            identity.identity(settings | {self.kind: data}, params.get("solver", "")),
-            data,
-            identity.code_versions(settings),
-            checks.flag("rerun", rerun),
-            {str(path): file_hash(path) for path in (*self.source.paths, *inputs)},
-            files,
-            problem.maximize,
-            self,
+            experiment=experiment_name(experiment or preset, self.kind),
+            name=name_of(params, lines, varied, ()),
+            overrides=tuple(lines),
+            settings=settings,
+            params=params,
+            identity=own_identity,
+            lineage=own_identity,
+            data=data,
+            provenance=provenance,
+            rerun=checks.flag("rerun", rerun),
+            maximize=problem.maximize,
+            maker=self,
+            tags=user_tags(config),
         )
 
-    def work(self, job: Job, record: records.Record, root: Path) -> Work:
-        return _OwnWork(job, record, root)
+    def _solver(self, node: dict[str, Any]) -> dict[str, str]:
+        """The back end as a parameter. On the way, the method's mistakes stop the sweep."""
+        try:
+            with collected_warnings():  # the job gives them
+                method = build(node)
+                if isinstance(method, ChanceConstrained) and method.confidence is not None:
+                    confidence.by_row(method.confidence, self.case.problem)
+                return own_runs.solver_params(self.case, method)
+        except InputError:
+            raise
+        except (Exception, SystemExit):  # a plugin's fault: its job fails, and the others go on
+            return {}
 
-    def read(self) -> tuple[Problem, Observations | None]:
-        def inputs() -> tuple[Problem, Observations | None]:
-            problem, observations = self.source.read()
-            if self.kind == records.VALIDATE:
-                require_splits(problem, observations)
-            return problem, observations
+    def groups(self, jobs: Sequence[Job], workers: int) -> list[list[Job]]:
+        """Those of one estimator stay together, unless that would leave workers idle."""
+        by_estimator = [job for same in grouped(jobs, _estimator_settings) for job in same]
+        most = min(MOST_TOGETHER, -(-len(jobs) // workers))
+        companies = grouped(by_estimator, self._company)
+        return [part for company in companies for part in in_parts(company, most)]
 
-        return shared("inputs", inputs)
+    def _company(self, job: Job) -> tuple[Any, ...]:
+        """Validations also share their splits and the built-in rivals, which these keys decide."""
+        keys = ("scope", "risk_from") if self.kind == records.VALIDATE else ()
+        return *job.company, *map(job.settings["method"].get, keys)
 
-    def memo(self) -> Memo:
-        if len(_SHARED.get(self.name, ())) > MOST_SHARED or self.name not in _SHARED:
-            _SHARED.clear()
-        return _SHARED.setdefault(self.name, {})
-
-
-class _OwnWork(Work):
-    def _step(self, memo: Memo | None) -> bool:
-        maker = self.job.maker
-        assert isinstance(maker, OwnData)
-        with sharing(maker.memo()), chdir(self._root), collected_warnings() as warnings:
-            problem, observations = maker.read()
-            method, started = build(self.job.settings["method"]), time.perf_counter()
-            if maker.kind == records.VALIDATE:
-                found = compare(problem, observations, method, self.job.params)
-            else:
-                decision = run_method(method, problem, observations)
-                seconds = time.perf_counter() - started
-                printed = results.as_record(problem, decision, [])
-        if maker.kind == records.VALIDATE:
-            result = own_runs.Result.of_validation(replace(found, warnings=tuple(warnings)))
+    def compute(self, works: Sequence[Work]) -> Iterator[Work]:
+        methods: dict[Work, Method] = {}
+        with on_behalf_of(works), chdir(works[0].root):
+            for work in works:
+                work.load()
+                work.record.texts[records.SOURCE] = own_runs.source_as_json(self.source)
+            methods, case = _methods(works), self.case.frozen()
+        if works[0].has_ended:
+            yield from works
+        elif self.kind == records.VALIDATE:
+            yield from _validate(case, methods)
         else:
-            result = own_runs.Result.of_solve(printed | {"warnings": warnings}, seconds)
-        result.fill(self.record)
-        return True
+            yield from _solve(case, methods)
+
+
+def _estimator_settings(job: Job) -> str:
+    return identity.digest(job.settings["method"].get("estimator"))
+
+
+def _methods(works: Sequence[Work]) -> dict[Work, Method]:
+    """Those that have the same estimator get one object, and so can share its fits."""
+    methods: dict[Work, Method] = {}
+    for same in grouped(works, lambda work: _estimator_settings(work.job)):
+        node = same[0].job.settings["method"]
+        shared = {"estimator": build(node["estimator"])} if "estimator" in node else {}
+        methods |= {work: build(work.job.settings["method"] | shared) for work in same}
+    return methods
+
+
+def _solve(case: Case, methods: dict[Work, Method]) -> Iterator[Work]:
+    for same in grouped(methods, lambda work: _estimator_settings(work.job)):
+        fit = case.fit(methods[same[0]])
+        for work in same:
+            with on_behalf_of([work]), chdir(work.root):
+                Result.of_solve(case, case.solve(methods[work], fit)).fill(work.record)
+                work.finish()
+            yield work
+
+
+def _validate(case: Case, methods: dict[Work, Method]) -> Iterator[Work]:
+    """One pass through the splits serves all. After a fault each is tried alone, to find whose."""
+    works = list(methods)
+    entrants = [Entrant(methods[work], work.job.params) for work in works]
+    try:
+        with collected_warnings(), chdir(works[0].root):  # each comparison has its warnings
+            comparisons = case.validate(entrants)
+    except (Exception, SystemExit) as error:
+        if len(works) == 1:
+            works[0].fail(error, None)
+            yield works[0]
+        else:
+            for work in works:
+                yield from _validate(case, {work: methods[work]})
+        return
+    for work, comparison in zip(works, comparisons, strict=True):
+        with on_behalf_of([work]):
+            work.warn(comparison.warnings)
+            Result.of_validation(comparison).fill(work.record)
+            work.finish()
+        yield work

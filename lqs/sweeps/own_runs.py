@@ -1,27 +1,29 @@
 """What the run of a solve or a validation holds, whether it ran alone or in a sweep."""
 
 import json
-from contextlib import suppress
 from dataclasses import asdict, dataclass
+from pathlib import Path
 from typing import Any
 
-import numpy as np
-from omegaconf import DictConfig
-
+from lqs.analysis.case import Answer, Case
 from lqs.analysis.comparison import BY_SPLIT, Comparison
 from lqs.analysis.inputs import Source
 from lqs.config import identity
-from lqs.config.settings import Settings, approach_of, parameters, shown
+from lqs.config.selection import Selection
+from lqs.config.settings import as_yaml, experiment_name, shown, user_tags
 from lqs.config.sources import file_hash
-from lqs.data.errors import InputError, collected_warnings
-from lqs.data.observations import Observations
+from lqs.data.errors import InputError, warn
 from lqs.data.problem import Problem
 from lqs.decisions.outcome import GIVEN
+from lqs.files.options import Options
+from lqs.files.output import results
 from lqs.files.output.results import plain
-from lqs.methods.base import Method, backend_of
-from lqs.methods.reductions.expansion import estimator_of, expand
-from lqs.sweeps.metrics import as_csv
+from lqs.methods.base import Method
+from lqs.sweeps.provenance import Provenance
+from lqs.sweeps.summary import as_csv
 from lqs.tracking import records
+from lqs.tracking.location import Location
+from lqs.tracking.store import Store
 
 
 @dataclass(frozen=True)
@@ -34,7 +36,10 @@ class Result:
     texts: dict[str, str]
 
     @classmethod
-    def of_solve(cls, printed: dict[str, Any], seconds: float) -> "Result":
+    def of_solve(cls, case: Case, answer: Answer, **more: Any) -> "Result":
+        """`more` is what else the command prints."""
+        decision, seconds = answer.decision, answer.seconds
+        printed = results.as_record(case.problem, decision, decision.warnings) | more
         status, solved = str(printed["status"]), bool(printed["x"])
         numbers = {**printed["diagnostics"], **(printed["estimate"] or {}), **printed}
         numbers |= {"solve_time": seconds, "count/solved": solved, "count/unsolved": not solved}
@@ -46,7 +51,7 @@ class Result:
         """With what it takes to pair two validations on the same splits."""
         splits = [(k, *plain(row)) for k, row in enumerate(found.by_split())]
         errors = plain(asdict(found.evidence.errors[found.estimator]))
-        texts = {"repetitions.csv": as_csv([("repetition", *BY_SPLIT), *splits])}
+        texts = {records.TABLE: as_csv([("repetition", *BY_SPLIT), *splits])}
         texts["errors.json"] = json.dumps(errors)
         tags = {"lqs.verdict": " ".join(found.verdict), records.TURNS: str(found.evidence.turns)}
         tags[records.HELD_OUT] = str(found.summed.held_out)
@@ -65,11 +70,43 @@ class Result:
         record.texts |= self.texts | {"result.json": json.dumps(self.printed, indent=2)}
 
 
-def settings_params(settings: Settings, config: DictConfig) -> dict[str, str]:
-    params = parameters(settings) | identity.input_hashes(settings)
-    if "method" in settings:
-        params["approach"] = approach_of(params, config.hydra.runtime.choices.approach)
-    return params
+def log_single(
+    kind: str, command: str, selection: Selection, source: Source, case: Case, result: Result
+) -> None:
+    """The run of a command that is no sweep. A store that fails costs a warning, not the result."""
+    if not selection.config.tracking.enabled:
+        return
+    params = selection.params | solver_params(case, selection.component)
+    params |= data_params(source, case.problem)
+    given = [Path(source.given).expanduser()] if source.given else []
+    for path in given:
+        params |= {"approach": GIVEN, "given.path": source.given, "given.sha256": file_hash(path)}
+    provenance = Provenance.of(selection.settings, [*source.paths, *given])
+    tags = user_tags(selection.config) | {records.KIND: kind, records.DATA: data_identity(source)}
+    texts = {records.CONFIG: as_yaml(selection.settings), records.SOURCE: source_as_json(source)}
+    record = records.Record(
+        experiment_name(selection.config.experiment_name, kind),
+        f"{source.paths[0].name} {params['approach']}",
+        params,
+        tags | records.origin(command) | records.provenance() | provenance.tags,
+        texts=texts | provenance.sources,
+        inputs=provenance.inputs,
+    )
+    result.fill(record)
+    try:
+        Store(Location.current()).deliver(record)
+    except InputError as error:
+        warn(f"This {kind} is not logged. {error}")
+
+
+def source_as_json(source: Source) -> str:
+    """A command's files and how they are read, for a replay."""
+    return json.dumps(plain(vars(source) | {"options": _options(source)}))
+
+
+def source_from_json(text: str) -> Source:
+    given = json.loads(text)
+    return Source(**given | {"options": Options.of(given["options"])})
 
 
 def data_params(source: Source, problem: Problem) -> dict[str, str]:
@@ -86,17 +123,8 @@ def data_identity(source: Source) -> str:
     return identity.digest([files, bool(source.requirements), _options(source)])
 
 
-def solver_params(
-    method: Method, problem: Problem, observations: Observations | None
-) -> dict[str, str]:
-    """The back end that the method will use."""
-    with collected_warnings():  # the solve gives them
-        measured = expand(problem, observations, estimator_of(method)).measurements
-    rows = measured.cells.uncertain_rows if measured else np.zeros(problem.shape[0], bool)
-    with suppress(InputError):  # it may turn out to need no margin
-        if backend := backend_of(method, problem, rows):
-            return {"solver": backend.name}
-    return {}
+def solver_params(case: Case, method: Method) -> dict[str, str]:
+    return {"solver": name} if (name := case.backend(method)) else {}
 
 
 def _options(source: Source) -> dict[str, Any]:

@@ -12,14 +12,16 @@ from lqs.config import overrides as grammar
 from lqs.config.composition import Composer
 from lqs.config.keys import UnknownKeyError, warn_of_unused
 from lqs.config.plugins import ROLES, BrokenPluginError
-from lqs.data import checks
+from lqs.config.settings import plain
 from lqs.data.errors import InputError
-from lqs.sweeps.goal import KNOWN, Goal
+from lqs.reports.catalogue import Catalogue
+from lqs.reports.style import Style
+from lqs.sweeps.goal import Goal
 from lqs.sweeps.jobs import Job, Maker
 from lqs.sweeps.repetitions import Simulations
 
 GRID_SWEEPERS = ("GridSweeper", "BasicSweeper")
-NOT_SWEPT = ("experiment", "launcher", "tracking", "optimize")
+NOT_SWEPT = ("experiment", "launcher", "tracking", "optimize", "metrics", "tags", "report")
 
 
 @dataclass
@@ -28,7 +30,9 @@ class Plan:
 
     Attributes
     ----------
+    command : as the user would type it
     hydra : Hydra's own settings
+    report : the style of the report to end with, if one is asked for
     overrides : those that Hydra is started with
     jobs : the jobs of a grid; or, for a sweeper that searches, some that it could choose
     varied : the keys that differ between jobs
@@ -39,9 +43,10 @@ class Plan:
     hydra: DictConfig
     multirun: bool
     maker: Maker
+    command: str
     overrides: list[str] = field(default_factory=list)
     tracked: bool = True
-    report: bool = False
+    report: Style | None = None
     goal: Goal | None = None
     jobs: list[Job] = field(default_factory=list)
     varied: frozenset[str] = frozenset()
@@ -53,7 +58,11 @@ class Plan:
 
 
 def plan(
-    composer: Composer, arguments: list[str], multirun: bool, maker: Maker | None = None
+    composer: Composer,
+    arguments: list[str],
+    multirun: bool,
+    maker: Maker | None = None,
+    command: str = "",
 ) -> Plan:
     """By default, of simulations."""
     maker = maker or Simulations()
@@ -61,14 +70,15 @@ def plan(
     # These choose the launcher, the sweeper and a preset's sweep; components play no part.
     steering = [o for o in given if not o.is_sweep_override() and _steers(composer, o)]
     master = composer.with_hydra(steering).hydra
-    result = Plan(composer, master, multirun or master.mode == RunMode.MULTIRUN, maker)
+    result = Plan(composer, master, multirun or master.mode == RunMode.MULTIRUN, maker, command)
     _check_swept(given, result)
     overrides = grammar.parse(_preset(master, given), composer.loader)
     overrides += [override for override in given if not override.is_hydra_override()]
     combinations = (grammar.expand if result.is_grid else grammar.probes)(overrides)
     constant = set(combinations[0]).intersection(*combinations)
     result.varied = frozenset(_key(line) for c in combinations for line in set(c) - constant)
-    configs = _add_jobs(result, combinations, [o for o in steering if o.is_hydra_override()])
+    own = [override for override in steering if override.is_hydra_override()]
+    configs = _add_jobs(result, combinations, own, _dispensable(composer, overrides, given))
     warn_of_unused(arguments, [job.params for job in result.jobs])
     composer.warn_of_added(arguments, configs)
     result.goal = _goal(result, configs[-1].get("optimize"), given)
@@ -97,7 +107,10 @@ def _check_swept(given: list[Override], plan: Plan) -> None:
     for override in (override for override in given if override.is_sweep_override()):
         key = override.key_or_group
         if key in NOT_SWEPT or key.startswith("hydra"):
-            raise InputError(f"{key} cannot be swept. Run the command once for each value.")
+            remedy = "Run the command once for each value."
+            if key == "metrics":
+                remedy = "List them in brackets, as in metrics=[first,second]."
+            raise InputError(f"{key} cannot be swept. {remedy}")
         if not plan.multirun:
             raise InputError(f"{override.input_line} is a sweep: add -m, or quote the value.")
     if not (plan.is_grid or plan.multirun):
@@ -113,7 +126,17 @@ def _preset(master: DictConfig, given: list[Override]) -> list[str]:
     return [*preset, "m=null"] if sizes == {"ratio"} else preset  # ratio must beat a preset's m
 
 
-def _add_jobs(plan: Plan, combinations: list[list[str]], own: list[Override]) -> list[DictConfig]:
+def _dispensable(composer: Composer, overrides: list[Override], given: list[Override]) -> set[str]:
+    """The keys that a preset sweeps, if the user has picked options that may not have them."""
+    picked = {override.key_or_group for override in given if composer.is_group(override)}
+    if not picked & {"approach", *ROLES}:
+        return set()
+    return {o.key_or_group for o in overrides} - {o.key_or_group for o in given}
+
+
+def _add_jobs(
+    plan: Plan, combinations: list[list[str]], own: list[Override], dispensable: set[str]
+) -> list[DictConfig]:
     """Compose and check each combination, with Hydra's `own` overrides; return the configs."""
     configs = []
     distinct: dict[str, Job] = {}
@@ -143,10 +166,10 @@ def _add_jobs(plan: Plan, combinations: list[list[str]], own: list[Override]) ->
         distinct.setdefault(job.key, job)
     if not distinct:
         raise InputError(plan.refused[0][1])
-    for key in (key for key in unknown if key not in applied):
+    for key in (key for key in unknown if key not in applied | dispensable):
         raise unknown[key]
     plan.jobs, plan.tracked = list(distinct.values()), config.tracking.enabled
-    plan.report = checks.flag("report", config.report)
+    plan.report = Style.asked_for(plain(config.report))
     return configs
 
 
@@ -165,10 +188,12 @@ def _compose(
 
 
 def _goal(plan: Plan, metric: object, given: list[Override]) -> Goal | None:
+    added = [own.description for own in plan.jobs[0].metrics]
+    catalogue = Catalogue.of(plan.maker.kind).plus(added)
     if metric is None and not plan.is_grid:
         raise InputError(
             "This sweeper needs a number to improve. Name a metric, as in "
-            f"optimize={KNOWN[plan.maker.kind][0]}."
+            f"optimize={catalogue.table[0].name}."
         )
     if metric is None:
         return None
@@ -176,7 +201,7 @@ def _goal(plan: Plan, metric: object, given: list[Override]) -> Goal | None:
     is_default = direction is None or str(direction).endswith("minimize")
     is_told = not is_default or any(o.key_or_group == "hydra.sweeper.direction" for o in given)
     told = str(direction) if is_told or (direction and _preset_has_direction(plan)) else None
-    return Goal.of(metric, plan.maker.kind, plan.jobs[0].maximize, told)
+    return Goal.of(metric, catalogue, plan.jobs[0].maximize, told)
 
 
 def _preset_has_direction(plan: Plan) -> bool:

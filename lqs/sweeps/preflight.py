@@ -8,17 +8,21 @@ from lqs.data.errors import InputError
 from lqs.data.observations import check_size
 from lqs.data.problem import Problem
 from lqs.files.components import FileProblem
-from lqs.methods.base import backend_of
-from lqs.simulation.repetition import Simulation
+from lqs.methods.base import Method, backend_of
+from lqs.simulation.scenario import Scenario
 from lqs.simulation.sides import SideNoise
 from lqs.targets.base import TargetContext, TargetMatrix
 
 
-def simulation_of(settings: Settings) -> Simulation:
-    source, noise, method = (build(settings[key]) for key in ("problem", "noise", "method"))
-    shape = settings["m"], settings["p"]
-    sides = SideNoise(settings.get("cost_sigma", 0.0), settings.get("bound_sigma", 0.0))
-    return Simulation(source, noise, method, shape, settings["n"], settings["seed"], sides)
+def scenario_of(settings: Settings) -> Scenario:
+    return Scenario(
+        source=build(settings["problem"]),
+        noise=build(settings["noise"]),
+        shape=(settings["m"], settings["p"]),
+        n=settings["n"],
+        seed=settings["seed"],
+        sides=SideNoise(settings.get("cost_sigma", 0.0), settings.get("bound_sigma", 0.0)),
+    )
 
 
 class Preflight:
@@ -28,17 +32,17 @@ class Preflight:
     def check(self, settings: Settings) -> tuple[tuple[int, int], str, bool]:
         """The problem's size, its solver, and whether it maximises. A file's size replaces m, p."""
         try:
-            simulation = simulation_of(settings)
-            problem, cells = self._first_problem(settings, simulation)
-            backend = backend_of(simulation.method, problem, cells.uncertain_rows)
+            scenario, method = scenario_of(settings), build(settings["method"])
+            problem, cells = self._first_problem(settings, scenario, method)
+            backend = backend_of(method, problem, cells.uncertain_rows)
         except InputError:
             raise
         except (Exception, SystemExit):  # a plugin's fault: its job will fail, and the others go on
             return (settings["m"], settings["p"]), "", True
-        if type(simulation.source) is FileProblem:
+        if type(scenario.source) is FileProblem:
             settings["m"], settings["p"] = problem.shape
         check_size("The observations", (settings["n"], *cells.layout))
-        simulation.noise.check_cells(cells)
+        scenario.noise.check_cells(cells)
         context = TargetContext(
             cells.shape, problem.constraint_names, problem.variable_names, cells, problem.c
         )
@@ -51,11 +55,13 @@ class Preflight:
                 )
         return problem.shape, backend.name if backend else "", problem.maximize
 
-    def _first_problem(self, settings: Settings, simulation: Simulation) -> tuple[Problem, Cells]:
+    def _first_problem(
+        self, settings: Settings, scenario: Scenario, method: Method
+    ) -> tuple[Problem, Cells]:
         key = digest([settings[name] for name in ("problem", "m", "p", "seed")])
         if key not in self._problems:
-            instance = simulation.instance(0)
-            if type(simulation.source) is FileProblem and not instance.true.integer.any():
-                instance.optimum(simulation.method)
+            instance = scenario.instance(0)
+            if type(scenario.source) is FileProblem and not instance.true.integer.any():
+                instance.optimum(method)
             self._problems[key] = instance.known, instance.cells
         return self._problems[key]

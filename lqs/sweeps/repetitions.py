@@ -1,30 +1,29 @@
-"""Jobs that simulate: a step is one repetition."""
+"""Making the jobs of a sweep of simulations, and grouping those that can share their draws."""
 
 import math
-from collections.abc import Collection, Sequence
-from contextlib import chdir
-from functools import cached_property
-from pathlib import Path
+from collections.abc import Collection, Iterator, Sequence
 from typing import Any
 
 from omegaconf import DictConfig
 
 from lqs.config import identity
 from lqs.config.composition import Composer
-from lqs.config.settings import Settings, approach_of, experiment_name, parameters, resolve, shown
-from lqs.config.sources import file_hash
+from lqs.config.metrics import chosen_metrics
+from lqs.config.selection import settings_params
+from lqs.config.settings import Settings, experiment_name, resolve, shown, user_tags, usual_approach
 from lqs.data import checks
-from lqs.data.sharing import Memo
-from lqs.simulation.repetition import SMALL, Simulation
-from lqs.sweeps.jobs import Job, name_of
-from lqs.sweeps.metrics import summarise
-from lqs.sweeps.preflight import Preflight, simulation_of
+from lqs.sweeps.jobs import Job, grouped, in_parts, name_of
+from lqs.sweeps.preflight import Preflight
+from lqs.sweeps.provenance import Provenance
+from lqs.sweeps.simulating import simulate
 from lqs.sweeps.work import Work
 from lqs.tracking import records
 
 SIZES = ("m", "p", "ratio", "n", "sigma", "repetitions", "seed")
 SIDES = ("cost_sigma", "bound_sigma")
-TINY = 50_000  # observed values, which are quicker drawn again than waited for
+# Between these numbers of observed values, jobs that differ in noise share their optima. Below,
+# the optimum is quicker found again than waited for; above, an interruption would lose too much.
+TINY, SMALL = 50_000, 2_000_000
 MOST_TOGETHER, MOST_SMALL_TOGETHER = 4, 9  # jobs; an interruption loses the work of all
 
 
@@ -47,84 +46,68 @@ class Simulations:
         for key in SIDES:  # a setting that is off leaves no trace, so that older runs still match
             if not checks.number(key, settings.get(key, 0), 0):
                 settings.pop(key, None)
-        choices, experiment = config.hydra.runtime.choices, settings.pop("experiment_name")
+        experiment = settings.pop("experiment_name")
         rerun = checks.flag("rerun", settings.pop("rerun"))
         checks.number("sigma", settings.pop("sigma"), 0)
         _settle_numbers(settings)
-        files = identity.plugin_files(settings)
-        (m, p), solver, maximize = self._preflight.check(settings)
-        params = parameters(settings) | identity.input_hashes(settings)
+        metrics = chosen_metrics(composer, config)
+        provenance = Provenance.of(settings, metrics=[own.settings for own in metrics])
+        shape, solver, maximize = self._preflight.check(settings)
+        params = _with_sizes(settings_params(composer, config, settings), settings, shape)
         params |= {"solver": solver} if solver else {}
-        params = {
-            "approach": approach_of(params, choices.get("approach")),
-            "m": str(m),
-            "p": str(p),
-            **{
-                key: shown(settings[key])
-                for key in ("n", "repetitions", "seed", *SIDES)
-                if key in settings
-            },
-            "ratio": f"{m / p:.4g}",
-            "sigma": params.pop("noise.sigma", "none"),
-            **params,
-        }
+        lineage = identity.identity(settings | {"repetitions": None}, solver)
+        # A target as an approach has the repetitions of shrinkage towards it, under its own name.
+        own_name = params["approach"] if params["approach"] != usual_approach(params) else ""
         return Job(
-            experiment_name(experiment or choices.get("experiment"), "lqs"),
-            name_of(params, lines, varied, ("ratio", "m", "p", "n", "sigma")),
-            tuple(lines),
-            settings,
-            params,
-            identity.identity(settings, solver),
-            identity.data_identity(settings),
-            identity.code_versions(settings),
-            rerun,
-            {str(path): file_hash(path) for path in identity.input_files(settings)},
-            files,
-            maximize,
-            self,
+            experiment=experiment_name(
+                experiment or config.hydra.runtime.choices.get("experiment"), "lqs"
+            ),
+            name=name_of(params, lines, varied, ("ratio", "m", "p", "n", "sigma")),
+            overrides=tuple(lines),
+            settings=settings,
+            params=params,
+            identity=identity.digest([lineage, settings["repetitions"], own_name]),
+            lineage=lineage,
+            data=identity.data_identity(settings),
+            provenance=provenance,
+            rerun=rerun,
+            maximize=maximize,
+            maker=self,
+            metrics=metrics,
+            tags=user_tags(config),
         )
 
-    def work(self, job: Job, record: records.Record, root: Path) -> Work:
-        return _Repetitions(job, record, root)
+    def groups(self, jobs: Sequence[Job], workers: int) -> list[list[Job]]:
+        """Jobs on the same true problems or, if that would leave workers idle, on the same data."""
+        for kinship in (_by_truth, _by_data):
+            groups = [
+                part
+                for company in grouped(jobs, lambda job: job.company)
+                for family in grouped(company, kinship)
+                for part in in_parts(family, kinship(family[0])[1])
+            ]
+            if len(groups) >= 2 * workers or workers == 1:
+                return groups
+        return [[job] for job in jobs]
+
+    def compute(self, works: Sequence[Work]) -> Iterator[Work]:
+        return simulate(works)
 
 
-class _Repetitions(Work):
-    def __init__(self, job: Job, record: records.Record, root: Path) -> None:
-        super().__init__(job, record, root)
-        self._rows: list[dict[str, Any]] = []
-
-    def _step(self, memo: Memo | None) -> bool:
-        self._rows.append(self._simulation.repetition(self.steps, memo, self.job.data))
-        if is_last := len(self._rows) == self.job.steps:
-            summarise(self.record, self._rows)
-        return is_last
-
-    @cached_property
-    def _simulation(self) -> Simulation:
-        with chdir(self._root):  # where relative paths start, whatever hydra.job.chdir says
-            return simulation_of(self.job.settings)
-
-
-def companions(jobs: Sequence[Job], workers: int) -> dict[str, list[Job]]:
-    """By the key of the first, the other jobs that one worker should take with it.
-
-    Those are the jobs on the same true problems or, if that would leave workers idle, on the same
-    data. A job with a plugin stays alone: were that to hang, it would hold up the others. So does a
-    job of one step, whose work on own data is shared through its process.
-    """
-    sociable = [job for job in jobs if len(job.code) == 1 and job.steps > 1]
-    for kinship in (_by_truth, _by_data):
-        families: dict[tuple[str, str, int], list[Job]] = {}
-        for job in sociable:
-            families.setdefault((job.experiment, *kinship(job)), []).append(job)
-        groups = [
-            family[start : start + most]
-            for (*_, most), family in families.items()
-            for start in range(0, len(family), most)
-        ]
-        if len(groups) + len(jobs) - len(sociable) >= 2 * workers:
-            return {first.key: others for first, *others in groups}
-    return {}
+def _with_sizes(
+    params: dict[str, str], settings: Settings, shape: tuple[int, int]
+) -> dict[str, str]:
+    m, p = shape
+    counts = (key for key in ("n", "repetitions", "seed", *SIDES) if key in settings)
+    return {
+        "approach": params["approach"],
+        "m": str(m),
+        "p": str(p),
+        **{key: shown(settings[key]) for key in counts},
+        "ratio": f"{m / p:.4g}",
+        "sigma": params.pop("noise.sigma", "none"),
+        **params,
+    }
 
 
 def _by_data(job: Job) -> tuple[str, int]:

@@ -5,6 +5,7 @@ import shutil
 import tempfile
 import time
 import uuid
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -17,12 +18,13 @@ from lqs.config.plugins import describe
 from lqs.data.errors import InputError, warn
 from lqs.solvers.backends import mosek
 from lqs.sweeps import slurm
-from lqs.sweeps.jobs import Job
+from lqs.sweeps.failures import Failure, failures_of
+from lqs.sweeps.jobs import Job, grouped
 from lqs.sweeps.launch import DIED, LauncherSettings
 from lqs.sweeps.plan import Plan
-from lqs.sweeps.repetitions import companions
+from lqs.sweeps.resuming import REUSED, has_metrics, reused
 from lqs.sweeps.task import JobError, Task
-from lqs.sweeps.worker import REUSED, Worker, reused
+from lqs.sweeps.worker import Worker
 from lqs.tracking import liveness, pending, records
 from lqs.tracking.location import Location
 from lqs.tracking.reaching import StoreError
@@ -47,13 +49,14 @@ class Sweep:
         shared = self.store or self._launcher.is_slurm  # other hosts cannot see a temporary folder
         base = Location.current().folder / "sweeps" if shared else Path(tempfile.gettempdir())
         self._worker = Worker(
-            name,
-            Path.cwd(),
-            base / f"lqs-{name}",
-            self.store.location if self.store else None,
-            liveness.this_process() if self._launcher.is_local else None,
-            dict(mosek.LICENCES),
-            self.store.marks if self.store else [],
+            sweep=name,
+            root=Path.cwd(),
+            folder=base / f"lqs-{name}",
+            location=self.store.location if self.store else None,
+            parent=liveness.this_process() if self._launcher.is_local else None,
+            licences=dict(mosek.LICENCES),
+            marks=self.store.marks if self.store else [],
+            origin=records.origin(plan.command),
         )
 
     @property
@@ -93,15 +96,28 @@ class Sweep:
             return [outcomes[job.key] for job in self.plan.jobs]
         return sorted(outcomes.values(), key=lambda record: record.started)
 
-    def failures(self, outcomes: list[Record]) -> list[tuple[str, str]]:
-        """The name of each job that gave no result, or not the one asked for, and why."""
-        found, goal = list(self.plan.refused), self.plan.goal
+    def failures(self, outcomes: list[Record]) -> list[Failure]:
+        """The jobs that gave no result, or not all that was asked for."""
+        failures = [Failure(name, reason) for name, reason in self.plan.refused]
         for record in outcomes:
-            if record.status == "FAILED":
-                found.append((record.name, record.tags[records.ERROR]))
-            elif goal and (reason := goal.lacking(record)):
-                found.append((record.name, reason))
-        return found + [("the sweeper", f"{self.fault}.")] * bool(self.fault)
+            own = failures_of(record)
+            if not own and self.plan.goal and (reason := self.plan.goal.lacking(record)):
+                own = [Failure(record.name, reason)]
+            failures += own
+        if self.fault:
+            failures.append(Failure("the sweeper", self.fault))
+        return failures
+
+    def write_reports(self, finished: list[Record], folder: Path | None = None) -> Iterator[Path]:
+        """A page for each experiment, with this sweep's runs alone."""
+        from lqs.reports.report import write_report
+        from lqs.reports.results import Results
+
+        assert self.store is not None
+        for runs in grouped(finished, lambda record: record.experiment):
+            only = {str(record.run_id) for record in runs}
+            results = Results.read(self.store, runs[0].experiment, self.plan.report, only)
+            yield write_report(results, folder)
 
     def warnings(self, outcomes: list[Record]) -> list[str]:
         said = (line for r in outcomes for line in r.tags.get(records.WARNINGS, "").splitlines())
@@ -133,7 +149,8 @@ class Sweep:
         planned = {job.overrides: job for job in self.todo if plan.is_grid}
         folders = [str(folder) for folder in composer.folders]
         workers = None if self._keeps_folders("sweep") else self._launcher.workers
-        together = companions(self.todo, workers) if plan.is_grid and workers else {}
+        groups = plan.maker.groups(self.todo, workers) if plan.is_grid and workers else []
+        together = {first.key: others for first, *others in groups if others}
         makers = plan.maker, plan.varied, composer.primary, folders
         task = Task(self._worker, planned, together, plan.goal, *makers)
         try:
@@ -186,19 +203,21 @@ class Sweep:
     def _reuse(self, store: Store) -> None:
         waiting = pending.finished(self._waiting)
         for job in self.plan.jobs:
-            if not job.rerun and (record := waiting.get((job.experiment, job.identity))):
+            record = waiting.get((job.experiment, job.identity))
+            if record and not job.rerun and has_metrics(job, record.tags):
                 self.stored[job.key] = replace(record, tags=record.tags | {REUSED: "true"})
         for name in dict.fromkeys(job.experiment for job in self.plan.jobs):
             runs = records.oldest_first(store.runs([store.experiment(name)], "status = 'FINISHED'"))
             by_identity = {run.data.tags.get(records.IDENTITY): run for run in runs}
-            current = {frozenset(records.params_of(run).items()): run for run in runs}
-            for job in self.plan.jobs:
-                run = by_identity.get(job.identity)
-                if run and job.experiment == name and not job.rerun:
-                    self.stored[job.key] = reused(job, run)
-                    if current[frozenset(records.params_of(run).items())] is not run:
-                        # An edit to a plugin was undone: reports must go back to this run.
-                        store.tag(run.info.run_id, records.CURRENT, int(1000 * time.time()))
+            current = {records.setting_of(run): run for run in runs}
+            for job in (job for job in self.plan.jobs if job.experiment == name and not job.rerun):
+                if (run := by_identity.get(job.identity)) is None:
+                    continue
+                if has_metrics(job, run.data.tags):
+                    self.stored[job.key] = reused(job, run, store)
+                if current[records.setting_of(run)] is not run:
+                    # An edit to a plugin was undone: reports must go back to this run.
+                    store.tag(run.info.run_id, records.CURRENT, int(1000 * time.time()))
 
     def _tidy(self, died: list[Record]) -> None:
         if self.store is None:

@@ -8,12 +8,11 @@ from omegaconf import DictConfig
 
 from lqs.config.composition import Composer, with_choices
 from lqs.data.errors import collected_warnings
+from lqs.reports.catalogue import RELATIVE_OBJECTIVE
 from lqs.sweeps.goal import Goal
 from lqs.sweeps.jobs import Job, Maker
 from lqs.sweeps.worker import Worker
 from lqs.tracking import records
-
-DEFAULT_METRIC = "relative_objective"
 
 
 class JobError(Exception):
@@ -45,12 +44,14 @@ class Task:
             with chdir(self.worker.root), collected_warnings():
                 composer = Composer(self.primary, self.config_folders)
                 config = with_choices(config, hydra.runtime.choices)
+                keys = {line.lstrip("+~").partition("=")[0] for line in overrides}
+                composer.drop_presets_arguments(config, keys)
                 job = self.maker.job(composer, config, overrides, self.varied)
         record = self.worker.run(job, self.companions.get(job.key, ()))
         if record.status == "FAILED":
             raise JobError(record.tags[records.ERROR])
         if self.goal is None:
-            return record.metrics.get(DEFAULT_METRIC, float("nan"))
+            return record.metrics.get(RELATIVE_OBJECTIVE.name, float("nan"))
         if reason := self.goal.lacking(record):
             raise JobError(reason)
         return self.goal.score(record)

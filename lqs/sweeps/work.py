@@ -1,67 +1,91 @@
-"""A job of any kind, taken a step at a time, so that jobs on the same data can share work."""
+"""One job while it is computed: its record, and the guard that keeps its faults its own."""
 
 import time
 import traceback
-from abc import ABC, abstractmethod
-from collections.abc import Mapping
-from contextlib import chdir
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import chdir, contextmanager
+from dataclasses import dataclass, field
 from pathlib import Path
 
 from lqs.config import identity, sources
 from lqs.config.plugins import describe, discover, place
 from lqs.data.errors import InputError, collected_warnings
-from lqs.data.sharing import Memo
 from lqs.sweeps.jobs import Job
+from lqs.sweeps.summary import Repetitions
 from lqs.tracking import records
 from lqs.tracking.records import Record
 
 MOST_WARNINGS = 10
 
 
-class Work(ABC):
-    """Fills a job's record, which has `ended` after the last step or the first error."""
+@dataclass(eq=False)
+class Work:
+    """Fills a job's `record`, which has `ended` after the last step or the first error.
 
-    def __init__(self, job: Job, record: Record, root: Path) -> None:
-        self.job, self.record, self._root, self.steps = job, record, root, 0
-        self._warnings: dict[str, None] = {}
-        self._still_to_import: dict[Path, str] = {}
+    `earlier` has the repetitions that a stored run has already computed, and `progress` is told
+    how many are done.
+    """
 
-    @abstractmethod
-    def _step(self, memo: Memo | None) -> bool:
-        """Whether it was the last."""
+    job: Job
+    record: Record
+    root: Path
+    progress: Callable[[int], None]
+    earlier: Repetitions = field(default_factory=Repetitions)
+    warnings: dict[str, None] = field(default_factory=dict)
+    _still_to_import: dict[Path, str] = field(default_factory=dict)
 
-    def advance(self, memo: Memo | None) -> None:
-        record = self.record
-        try:
-            with collected_warnings() as warnings:
-                if not self.steps:
-                    self._load()
-                is_last = self._step(memo)
-            self.steps += 1
-            if is_last:
-                self._require_unchanged(self._still_to_import)
-                record.ended = time.time()
-        except (Exception, SystemExit) as error:
-            record.status, record.ended = "FAILED", time.time()
-            record.tags[records.ERROR] = describe(error) + place(error, self._root)
-            record.texts["traceback.txt"] = traceback.format_exc()
-        self._warnings |= dict.fromkeys(warnings)
-        if self._warnings:
-            record.tags[records.WARNINGS] = "\n".join(list(self._warnings)[:MOST_WARNINGS])
+    @property
+    def has_ended(self) -> bool:
+        return self.record.ended is not None
 
-    def _load(self) -> None:
+    def load(self) -> None:
         """What runs must be what the record says: the code and the inputs as they were planned."""
-        files = self.job.plugin_files
-        self._require_unchanged({Path(path): seen for path, seen in self.job.inputs.items()})
+        inputs, files = self.job.provenance.inputs, self.job.provenance.plugin_files
+        self._require_unchanged({Path(path): version for path, version in inputs.items()})
         if not (files and sources.is_current(files)):
             self._require_unchanged(files)
-            with chdir(self._root):
-                discover(self._root)
-                identity.plugin_files(self.job.settings)
+            with chdir(self.root):
+                discover(self.root)
+                identity.plugin_files([self.job.settings, *(m.settings for m in self.job.metrics)])
             self._require_unchanged(files)
         self._still_to_import = sources.not_imported(files)
 
+    def finish(self) -> None:
+        self._require_unchanged(self._still_to_import)
+        self.record.ended = time.time()
+
+    def fail(self, error: BaseException, repetition: int | None) -> None:
+        record = self.record
+        record.status, record.ended = "FAILED", time.time()
+        record.tags[records.ERROR] = self.explain(error, repetition)
+        record.texts[records.TRACEBACK] = "".join(traceback.format_exception(error))
+        if repetition is not None:
+            record.tags[records.FAILED_IN] = str(repetition)
+
+    def explain(self, error: BaseException, repetition: int | None) -> str:
+        cause = describe(error) + place(error, self.root)
+        return cause if repetition is None else f"In repetition {repetition}: {cause}"
+
+    def warn(self, messages: Sequence[str]) -> None:
+        self.warnings |= dict.fromkeys(messages)
+        if self.warnings:
+            self.record.tags[records.WARNINGS] = "\n".join(list(self.warnings)[:MOST_WARNINGS])
+
     def _require_unchanged(self, versions: Mapping[Path, str]) -> None:
         for path, version in versions.items():
-            if not sources.is_unchanged(self._root / path, version):
+            if not sources.is_unchanged(self.root / path, version):
                 raise InputError(f"{path} changed while the sweep ran. Run the sweep again.")
+
+
+@contextmanager
+def on_behalf_of(works: Sequence[Work], repetition: int | None = None) -> Iterator[None]:
+    """A step that these jobs share. Its warnings go to each, and an error fails them all."""
+    try:
+        with collected_warnings() as warnings:
+            yield
+    except (Exception, SystemExit) as error:
+        for work in works:
+            if not work.has_ended:
+                work.fail(error, repetition)
+    for work in works:
+        work.warn(warnings)

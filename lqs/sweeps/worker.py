@@ -11,26 +11,26 @@ import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
-from typing import Any
 
 from lqs.config.settings import as_yaml
-from lqs.data.sharing import Memo
 from lqs.data.threads import single_threaded
 from lqs.solvers.backends import mosek
+from lqs.sweeps import resuming
 from lqs.sweeps.jobs import Job
+from lqs.sweeps.resuming import Start
+from lqs.sweeps.work import Work
 from lqs.tracking import liveness, pending, records
 from lqs.tracking.location import Location, prepare_environment
 from lqs.tracking.reaching import StoreError
 from lqs.tracking.records import Record
 from lqs.tracking.store import Store
 
-REUSED = "lqs.reused"  # marks an outcome that came from the store; never logged
 MALLOC_OPTIONS = {-1: 2**28, -3: 2**25}  # M_TRIM_THRESHOLD and M_MMAP_THRESHOLD, in bytes
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Worker:
     """Runs jobs and logs them. It carries all that a fresh process needs.
 
@@ -44,6 +44,7 @@ class Worker:
     parent: str | None  # the process to die with, if workers run beside it
     licences: dict[str, str]  # MOSEK's, as the sweep found them when it chose the solvers
     marks: list[str]  # of the store, which may be out of reach when a result needs them
+    origin: dict[str, str]  # the tags that say how the sweep was started
 
     def run(self, job: Job, companions: Sequence[Job] = ()) -> Record:
         """The job's outcome. On its first try, its `companions` get theirs with it."""
@@ -54,8 +55,9 @@ class Worker:
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
         if not self.outcome_file(job).exists():  # a search may choose the same job twice
             jobs = [job] if self.progress_file(job).exists() else [job, *companions]
-            for each, record in zip(jobs, self._outcomes(jobs), strict=True):
-                record.save(self.outcome_file(each))
+            with single_threaded():
+                for each, record in self._outcomes(jobs):
+                    record.save(self.outcome_file(each))
         return Record.load(self.outcome_file(job))
 
     def outcome_file(self, job: Job) -> Path:
@@ -66,57 +68,45 @@ class Worker:
         return self.folder / f"{job.key}.progress"
 
     def record(self, job: Job) -> Record:
-        tags = {records.KIND: job.maker.kind, records.SWEEP: self.sweep} | records.provenance()
-        tags |= {records.IDENTITY: job.identity, records.DATA: job.data}
-        tags |= {f"{records.CODE}{option}": version for option, version in job.code.items()}
-        record = Record(job.experiment, job.name, job.params, tags, inputs=job.inputs)
-        record.texts["config.yaml"], record.store = as_yaml(job.settings), self.marks
-        return record
+        tags = {
+            records.KIND: job.maker.kind,
+            records.SWEEP: self.sweep,
+            records.IDENTITY: job.identity,
+            records.LINEAGE: job.lineage,
+            records.DATA: job.data,
+        }
+        return Record(
+            job.experiment,
+            job.name,
+            job.params,
+            job.tags | tags | self.origin | records.provenance() | job.provenance.tags,
+            texts={records.CONFIG: as_yaml(job.settings)} | job.provenance.sources,
+            inputs=job.provenance.inputs,
+            store=self.marks,
+        )
 
-    def _outcomes(self, jobs: list[Job]) -> list[Record]:
-        for job in jobs:
-            self._progress(job, 0)
-        if (location := self.location) is None:
-            outcomes = [self.record(job) for job in jobs]
-            self._compute(list(zip(jobs, outcomes, strict=True)))
-            return outcomes
+    def _outcomes(self, jobs: list[Job]) -> Iterator[tuple[Job, Record]]:
+        works = [Work(j, self.record(j), self.root, partial(self._progress, j)) for j in jobs]
+        for work in works:
+            work.progress(0)
+        if self.location is None:
+            yield from ((work.job, work.record) for work in jobs[0].maker.compute(works))
+            return
         with ExitStack() as held:
             # Two sweeps that share a job take turns, and the second finds it done.
             for name in sorted(job.identity for job in jobs):
-                held.enter_context(location.lock(name))
-            outcomes = [self._stored_or_started(job, location) for job in jobs]
-            todo = [pair for pair in zip(jobs, outcomes, strict=True) if REUSED not in pair[1].tags]
-            for _, record in todo:
-                held.enter_context(_heartbeat(location, record.run_id))
-            self._compute(todo)
-            for _, record in todo:
-                record.save(records.pending_path(location.folder, record))
-            for _, record in todo:
-                with suppress(StoreError):  # it waits on disk for the end of the sweep, or the next
-                    _store(location).deliver(record)
-        return outcomes
-
-    def _stored_or_started(self, job: Job, location: Location) -> Record:
-        record = self.record(job)
-        with suppress(StoreError):
-            store = _store(location)
-            pending.deliver_same(store, record)
-            same = f"status = 'FINISHED' AND tags.`{records.IDENTITY}` = '{job.identity}'"
-            for run in [] if job.rerun else store.runs([store.experiment(job.experiment)], same):
-                return reused(job, run)
-            record.started = time.time()
-            store.start(record)
-        return record
-
-    def _compute(self, todo: list[tuple[Job, Record]]) -> None:
-        """Step by step across the jobs, so that one step's draws are held at a time."""
-        runs = [job.maker.work(job, record, self.root) for job, record in todo]
-        with single_threaded():
-            while unfinished := [run for run in runs if run.record.ended is None]:
-                memo: Memo | None = {} if len(unfinished) > 1 else None
-                for run in unfinished:
-                    run.advance(memo)
-                    self._progress(run.job, run.steps)
+                held.enter_context(self.location.lock(name))
+            starts: dict[Work, Start | None] = {}
+            for work in works:
+                start = _begin(work, self.location)
+                if resuming.REUSED in work.record.tags:
+                    yield work.job, work.record
+                else:
+                    starts[work] = start
+                    held.enter_context(_heartbeat(self.location, work.record.run_id))
+            for work in jobs[0].maker.compute(list(starts)) if starts else ():
+                _deliver(work, starts[work], self.location)
+                yield work.job, work.record
 
     def _progress(self, job: Job, done: int) -> None:
         with self.progress_file(job).open("ab") as file:
@@ -131,11 +121,37 @@ def warm_up(parent: str) -> None:
     gc.freeze()  # the libraries' objects live for good, so collections need not walk them
 
 
-def reused(job: Job, run: Any) -> Record:
-    tags = run.data.tags | {REUSED: "true"}
-    return Record(
-        job.experiment, job.name, job.params, tags, run.data.metrics, run_id=run.info.run_id
-    )
+def _begin(work: Work, location: Location) -> Start | None:
+    """Give the work its finished run, or else any repetitions to go on from and a run to fill."""
+    job, start = work.job, None
+    with suppress(StoreError):  # the work is then done from nothing, and waits on disk
+        store = _store(location)
+        pending.deliver_same(store, work.record)
+        kin = f"status = 'FINISHED' AND tags.`{records.LINEAGE}` = '{job.lineage}'"
+        runs = [] if job.rerun else store.runs([store.experiment(job.experiment)], kin)
+        runs = records.oldest_first(runs)
+        own = [run for run in runs if run.data.tags[records.IDENTITY] == job.identity]
+        if own and resuming.has_metrics(job, own[-1].data.tags):
+            work.record = resuming.reused(job, own[-1], store)
+            return None
+        if start := Start.best(job, runs, store):
+            work.earlier = start.repetitions
+        if not (start and start.into):
+            work.record.started = time.time()
+            store.start(work.record)
+    return start
+
+
+def _deliver(work: Work, start: Start | None, location: Location) -> None:
+    record = work.record
+    went_on = start is not None and record.status == "FINISHED"
+    if start and went_on:
+        start.complete(work.job, record)
+    record.save(records.pending_path(location.folder, record))
+    with suppress(StoreError):  # it waits on disk for the end of the sweep, or the next
+        _store(location).deliver(record)
+    if start and went_on:
+        record.tags[resuming.NOTE] = start.note(work.job)
 
 
 @cache

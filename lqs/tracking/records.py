@@ -2,6 +2,7 @@
 
 import json
 import platform
+import subprocess
 import time
 import uuid
 from contextlib import suppress
@@ -16,6 +17,7 @@ from lqs.files.output import atomic
 
 FORMAT_VERSION = 1  # of stored runs; raise it, and keep reading the old, when their layout changes
 LIBRARIES = ("numpy", "scipy", "highspy", "clarabel", "pyscipopt", "mosek", "hydra-core", "mlflow")
+GIT_PATIENCE = 10  # seconds
 
 SIMULATION, SOLVE, VALIDATE = "simulation", "solve", "validate"  # the kinds of run
 
@@ -25,6 +27,17 @@ SWEEP, OWNER, HEARTBEAT, CURRENT = "lqs.sweep", "lqs.owner", "lqs.heartbeat", "l
 CODE = "lqs.code."  # then a component's option, or "lqs": the hash of its source
 HELD_OUT, TURNS = "lqs.held_out", "lqs.turns"  # of a validation's splits
 WARNINGS, ERROR, RISK_FROM = "lqs.warnings", "lqs.error", "lqs.risk_from"
+FAILED_IN = "lqs.failed_repetition"
+LINEAGE = "lqs.lineage"  # equal for runs whose repetitions are the same, as far as each goes
+CONTINUES = "lqs.continues"  # the run whose repetitions this one took over
+METRIC = "lqs.metric."  # then a metric's name: its description and its version, as JSON
+METRIC_ERROR = "lqs.metric_error."  # then its name: the repetition in which it failed, and why
+COMMAND, COMMIT, DIRTY = "lqs.command", "mlflow.source.git.commit", "lqs.git.uncommitted"
+SUPERSEDED = "lqs.superseded"
+
+# The artifacts that lqs reads back.
+CONFIG, TABLE, DECISIONS = "config.yaml", "repetitions.csv", "repetitions.json"
+SOURCE, TRACEBACK = "source.json", "traceback.txt"
 
 IMPLIED = {
     **{
@@ -78,9 +91,53 @@ def params_of(run: Any) -> dict[str, str]:
     return params
 
 
+def setting_of(run: Any) -> frozenset[tuple[str, str]]:
+    """Equal for runs of which only one counts: all parameters but the number of repetitions."""
+    return frozenset(item for item in params_of(run).items() if item[0] != "repetitions")
+
+
+def current(finished: list[Any]) -> list[Any]:
+    """One run of each setting: of those on the latest one's code, that with most repetitions."""
+    chosen: dict[frozenset[tuple[str, str]], list[Any]] = {}
+    for run in oldest_first(finished):
+        chosen.setdefault(setting_of(run), []).append(run)
+    return [
+        max(
+            (run for run in reversed(runs) if code_of(run) == code_of(runs[-1])),
+            key=lambda run: int(run.data.params.get("repetitions", 0)),
+        )
+        for runs in chosen.values()
+    ]
+
+
+def code_of(run: Any) -> dict[str, str]:
+    """The version of lqs's numerical layers, and of each plugin, that a run was computed by."""
+    tags = run.data.tags
+    return {key.removeprefix(CODE): tags[key] for key in tags if key.startswith(CODE)}
+
+
 def oldest_first(runs: list[Any]) -> list[Any]:
     """MLflow runs in the order in which they supersede each other."""
     return sorted(runs, key=lambda run: int(run.data.tags.get(CURRENT, run.info.start_time)))
+
+
+def origin(command: str) -> dict[str, str]:
+    """The tags that say how a run was started: its command, and any commit of its folder."""
+    commit = _git("rev-parse", "HEAD")
+    if not commit:
+        return {COMMAND: command}
+    edits = _git("status", "--porcelain", "--untracked-files=no")
+    return {COMMAND: command, COMMIT: commit, DIRTY: json.dumps(bool(edits))}
+
+
+def _git(*arguments: str) -> str:
+    """Its answer; nothing where git is absent, or the folder is no repository."""
+    command = ["git", "--no-optional-locks", *arguments]
+    try:
+        done = subprocess.run(command, capture_output=True, timeout=GIT_PATIENCE, check=True)
+    except (OSError, subprocess.SubprocessError):
+        return ""
+    return done.stdout.decode(errors="replace").strip()
 
 
 @cache

@@ -22,6 +22,7 @@ from lqs.tracking.records import Record
 
 OWN_ARTIFACTS = "lqs.artifacts_beside_store"
 LONGEST_VALUE = 5000
+WHERE_IDS_ARE = "The ids are in a sweep's table, in lqs.load_runs() and in MLflow."
 NOTE = "mlflow.note.content"
 DESCRIPTION = (
     "Runs of lqs. A simulation's run is one approach at one setting, and its metrics are means "
@@ -131,6 +132,26 @@ class Store:
             )
         return name, known[name]
 
+    def find_run(self, run_id: str) -> Any:
+        """The run that has this id, or the only one whose id starts so."""
+        if not isinstance(run_id, str) or not re.fullmatch(r"[0-9a-f]+", run_id):
+            raise InputError(f"{run_id!r} is no run's id. {WHERE_IDS_ARE}")
+        if run := self._active(run_id):
+            return run
+        everything = self.runs(list(self.experiments().values()))
+        matches = [run for run in everything if run.info.run_id.startswith(run_id)]
+        if len(matches) > 1:
+            raise InputError(
+                f"The ids of {len(matches)} runs start with {run_id}. Give more of it."
+            )
+        if not matches:
+            raise InputError(f"There is no run {run_id} in {self.location}. {WHERE_IDS_ARE}")
+        return matches[0]
+
+    def has_artifact(self, run: Any, name: str) -> bool:
+        with self.talking():
+            return any(item.path == name for item in self.client.list_artifacts(run.info.run_id))
+
     def text(self, run: Any, name: str) -> str:
         """One of a run's artifacts. Asked by the run's id, MLflow would look the run up twice."""
         from mlflow.artifacts import download_artifacts
@@ -165,11 +186,14 @@ class Store:
         path = records.pending_path(self.location.folder, record)
         record.ended, record.store = record.ended or time.time(), record.store or self.marks
         record.save(path)
-        if not self._is_open(record.run_id):
+        run = self._active(record.run_id)
+        if run is None:
             self.start(record)
             record.save(path)
         run_id, now = str(record.run_id), int(1000 * record.ended)
         series = {key: [(0, value)] for key, value in record.metrics.items()} | record.series
+        if run is not None and run.info.status == "FINISHED":  # it is being given new metrics
+            series = {key: points for key, points in series.items() if key not in run.data.metrics}
         metrics = [
             Metric(_key(key), float(value), now, int(step))
             for key, points in series.items()
@@ -194,16 +218,18 @@ class Store:
                     if self.client.get_run(run.info.run_id).info.status == "RUNNING":
                         self.client.set_terminated(run.info.run_id, "KILLED")
 
-    def _is_open(self, run_id: str | None) -> bool:
+    def _active(self, run_id: str | None) -> Any:
+        """The run; None if there is none of this id, or it was deleted."""
         from mlflow.exceptions import MlflowException
 
         with self.talking():
             try:
-                return bool(run_id and self.client.get_run(run_id).info.lifecycle_stage == "active")
+                run = self.client.get_run(run_id) if run_id else None
             except MlflowException as error:
                 if error.error_code != "RESOURCE_DOES_NOT_EXIST":
                     raise
-                return False
+                return None
+        return run if run and run.info.lifecycle_stage == "active" else None
 
 
 def lock_name(record: Record) -> str:

@@ -239,3 +239,29 @@ def test_a_folder_may_have_a_conf_of_its_own(cli, whose):
 def test_a_users_own_option_keeps_a_name_that_we_took_later(cli):
     write("conf/noise/run.yaml", "_target_: lqs.IIDNoise\nsigma: 0.001\n")
     assert lqs.run("noise=run", "p=6", "repetitions=2", "tracking=off").noise_variance[0] < 1e-5
+
+
+def test_a_side_without_noise_shows_as_zero(cli):
+    table = cli("run -m cost_sigma=0,0.1 p=6 sigma=0.3 repetitions=1 tracking=off").out
+    assert [line.split()[1] for line in table.splitlines() if "shrinkage" in line] == ["0", "0.1"]
+
+
+@pytest.mark.parametrize(
+    ("overrides", "wanted"),
+    [
+        ("experiment=realistic method=lp noise=iid problem=paper", {"method": "lp"}),
+        ("experiment=realistic noise=iid problem=paper", {"method.confidence": "0.9"}),
+        ("experiment=tradeoff approach=nominal p=5 m=5", {"approach": "nominal"}),
+        ("method=chance method={scope:batch}", {"method": "chance", "method.scope": "batch"}),
+        ("method=dro method={tau:0.1},{tau:0.10}", {"method": "dro", "method.tau": "0.1"}),
+    ],
+)
+def test_an_override_replaces_what_it_names_and_no_more(overrides, wanted):
+    (job,) = jobs.plan(Composer(), overrides.split(), multirun=True).jobs
+    assert wanted.items() <= job.params.items()
+
+
+def test_a_stored_config_is_not_taken_for_the_defaults(cli, store):
+    cli("run approach=nominal p=5 repetitions=1")
+    write("copy/config.yaml", artifact(store, runs()[0], "config.yaml"))
+    refused(cli("run -cd copy"), "copy/config.yaml", "lqs rerun")

@@ -10,6 +10,7 @@ import functools
 import inspect
 import json
 import tarfile
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -92,6 +93,32 @@ def test_its_store_opens_whole_and_takes_new_runs(cli, project):
     (solve,) = (run for run in runs() if run.data.tags["lqs.kind"] == "solve")
     result = json.loads(Path("results/result.json").read_text())
     assert solve.data.metrics["objective"] == result["objective"]
+
+
+def test_its_runs_can_be_loaded_and_replayed(cli, project):
+    (nominal,) = (run for run in runs() if run.data.params.get("approach") == "nominal")
+    stored = pd.read_csv(
+        next(Path("mlruns/artifacts", nominal.info.run_id).rglob("repetitions.csv"))
+    )
+    with warnings.catch_warnings(action="ignore"):  # the earliest stated another risk
+        loaded = lqs.load_repetition(nominal.info.run_id, 2)
+    assert loaded.objective == pytest.approx(stored.objective[2])
+
+
+def test_the_last_releases_studies_are_reported_and_replayed(cli):
+    with tarfile.open(HERE / "ccc7d8d" / "studies.tar.xz") as archive:
+        archive.extractall(filter="data")
+    assert list(lqs.compare("plugin", "nominal", "objective").approach) == ["halfway"]
+    for run in runs():
+        replayed = cli(f"rerun {run.info.run_id}")
+        assert (replayed.code, replayed.err) == (0, ""), replayed.out
+    (halfway,) = (run.info.run_id for run in runs() if run.info.run_name == "halfway")
+    source = Path("plugins/halfway.py")
+    source.write_text(source.read_text().replace("/ 2", "/ 3"))
+    with pytest.warns(lqs.LqsWarning) as said:
+        lqs.load_repetition(halfway, 0)
+    assert "has changed" in str(said[0].message)
+    assert "other numbers" in str(said[1].message)
 
 
 def test_its_results_and_estimates_read_back(cli, project):

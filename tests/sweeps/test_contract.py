@@ -21,7 +21,7 @@ HELPERS |= {
     "learn",
     "MarginSearch",
     "confidence",
-    "expand",
+    "Fit",
     "RISK_FROM",
     "SCOPES",
 }  # the mathematics of Adaptive and of chance constraints; `tradeoff`'s one estimate

@@ -4,8 +4,11 @@ import math
 
 import pytest
 
+from lqs.reports.catalogue import Catalogue
 from lqs.sweeps.goal import Goal
 from lqs.tracking.records import Record
+
+CATALOGUE = Catalogue.of("simulation")
 
 
 def run(value, solved):
@@ -24,10 +27,10 @@ def run(value, solved):
     ],
 )
 def test_a_known_metric_brings_its_direction(metric, model_maximizes, told, direction):
-    assert Goal.of(metric, "simulation", model_maximizes, told).direction == direction
+    assert Goal.of(metric, CATALOGUE, model_maximizes, told).direction == direction
 
 
 def test_a_mostly_infeasible_trial_does_not_win():
-    goal, flattered = Goal.of("relative_objective", "simulation", True, None), run(0.5, 2)
+    goal, flattered = Goal.of("relative_objective", CATALOGUE, True, None), run(0.5, 2)
     assert goal.best([run(-0.2, 10), flattered, run(-0.1, 9)]).name == "-0.1"
     assert goal.score(flattered) == -math.inf

@@ -4,6 +4,7 @@ import json
 import os
 import shutil
 import time
+import weakref
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ import pytest
 from helpers import ROOT, refused, runs, write
 
 import lqs
-from lqs.analysis import inputs
+from lqs.analysis import case
 
 FILES = "model.npz model.npz"
 SCALED = """
@@ -86,7 +87,7 @@ def test_files_are_read_and_fits_are_made_once(cli, monkeypatch, kind, fits):
         return lambda *arguments: calls.append(name) or function(*arguments)
 
     monkeypatch.setattr(lqs.Adaptive, "fit", counted("fit", lqs.Adaptive.fit))
-    monkeypatch.setattr(inputs, "read_inputs", counted("read", inputs.read_inputs))
+    monkeypatch.setattr(case, "read_inputs", counted("read", case.read_inputs))
     sweep = f"{kind} -m {FILES} method=chance method.confidence=0.6,0.7,0.8 tracking=off"
     assert cli(sweep).code == 0
     assert calls.count("read") == 1
@@ -145,3 +146,42 @@ def test_the_result_json_of_a_job_is_what_the_command_prints(cli, store):
     stored = store.client.download_artifacts(job.info.run_id, "result.json", ".")
     printed = cli(f"solve {FILES} method=dro --json tracking=off").out
     assert json.loads(Path(stored).read_text()) == json.loads(printed)
+
+
+def test_a_sweeps_report_has_its_own_jobs_and_each_can_be_replayed(cli, store):
+    cli(f"solve {FILES} --missing -99")
+    cli(f"solve -m {FILES} estimator=nominal,shrinkage --out two")
+    assert len(pd.read_csv("two/results.csv")) == 2
+    for run in runs()[1:]:
+        assert "agree" in cli(f"rerun {run.info.run_id}").out
+    save(seed=1)
+    changed = cli(f"rerun {run.info.run_id}")
+    assert (changed.code, "model.npz has changed" in changed.err) == (1, True)
+
+
+def test_a_method_that_edits_its_estimate_spoils_no_other():
+    class Halves(lqs.LinearProgram):
+        def decide_from(self, problem, estimate, observations):
+            estimate.matrix[:] /= 2
+            estimate.posterior.mean[:] /= 2
+            return super().decide_from(problem, estimate, observations)
+
+    data = case.Case.read(case.Source("model.npz", "model.npz"))
+    methods = Halves(lqs.Adaptive()), lqs.ChanceConstrained(lqs.Adaptive())
+    fit = data.fit(methods[0])
+    shared = [data.solve(method, fit).decision.objective for method in (*methods, methods[0])]
+    alone = [data.solve(method).decision.objective for method in (*methods, methods[0])]
+    assert shared == alone
+
+
+def test_a_validation_lets_each_split_go(monkeypatch):
+    alive, most, fit = weakref.WeakSet(), [], lqs.Adaptive.fit
+
+    def watched(self, observations):
+        alive.add(observations)
+        most.append(len(alive))
+        return fit(self, observations)
+
+    monkeypatch.setattr(lqs.Adaptive, "fit", watched)
+    lqs.validate(*FILES.split(), method="lp")
+    assert (len(most), max(most) <= 4) == (26, True)

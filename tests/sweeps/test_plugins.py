@@ -104,7 +104,10 @@ def test_editing_a_plugin_or_its_helper_reruns_its_jobs_only(cli, store):
     write("plugins/ramp_constants.py", "SLOPE = 22")
     assert "1 already finished" in cli(sweep).out
     write("plugins/ramp_constants.py", "SLOPE = 333")
-    assert "different versions of lqs_plugin_ramp.Ramp" in cli(f"{sweep} seed=1 report=true").err
+    cli(f"{sweep} seed=1")
+    assert "different versions of lqs_plugin_ramp.Ramp" in cli("report").err
+    with pytest.warns(lqs.LqsWarning, match="different versions of lqs_plugin_ramp.Ramp"):
+        lqs.load_runs()
 
 
 def test_files_that_do_not_import_lqs_are_never_run(cli):

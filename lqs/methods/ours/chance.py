@@ -14,9 +14,9 @@ from lqs.estimators.estimate import Estimate
 from lqs.estimators.paper.shrinkage import QuasiShrinkage
 from lqs.estimators.uncertainty.posterior import SCOPES
 from lqs.methods.base import Method, solver_or_default
+from lqs.methods.fit import Fit
 from lqs.methods.ours import confidence as row_confidence
 from lqs.methods.ours.margin_search import MarginSearch
-from lqs.methods.reductions.expansion import expand
 from lqs.solvers.base import Solver
 
 
@@ -110,8 +110,12 @@ class ChanceConstrained(Method):
     ) -> list[Decision]:
         """The decision at each confidence level, from one estimate."""
         levels = [row_confidence.checked(level) for level in confidences]
-        expansion = expand(problem, observations, self.estimator)
-        estimate = expansion.estimate(self.estimator).with_risk_from(self.risk_from)
+        return self.tradeoff_from(Fit(problem, observations, self.estimator), levels)
+
+    def tradeoff_from(self, fit: Fit, levels: Sequence[Any]) -> list[Decision]:
+        """As `tradeoff`, from a fit that is at hand. An infeasible level gets no explanation."""
+        expansion = fit.expansion()
+        estimate = expansion.mapped(fit.estimate()).with_risk_from(self.risk_from)
         search = MarginSearch(expansion.problem, estimate, self.solver, self.scope)
         if expansion.measurements is None and search.model.norms is None:
             raise InputError("A trade-off with risk needs observations. Give some.")

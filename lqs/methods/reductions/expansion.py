@@ -6,7 +6,6 @@ that problem, and `invert` brings its decision back.
 """
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,7 +17,6 @@ from lqs.data.errors import InputError, collected_warnings
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.data.reading import Reading
-from lqs.data.sharing import shared
 from lqs.decisions.decision import Decision
 from lqs.decisions.outcome import Solved
 from lqs.estimators.base import Estimator, completed
@@ -40,17 +38,6 @@ def estimator_of(method: Any) -> Estimator:
 def expand(problem: Problem, data: Any, estimator: Estimator) -> "Expansion":
     """Bind the data. Costs and bounds are shrunk, unless `estimator` takes means as they are."""
     shrink = not isinstance(estimator, Nominal)
-    key = "expansion", id(problem), id(data), shrink
-    return shared(key, partial(_expanded, problem, data, shrink))
-
-
-def fitted(estimator: Estimator, model: Problem, measurements: Observations | None) -> Estimate:
-    """Jobs that share a fit each get a copy, which gives its own warnings."""
-    key = "estimate", id(estimator), id(model), id(measurements)
-    return replace(shared(key, partial(estimator.estimate_for, model, measurements)))
-
-
-def _expanded(problem: Problem, data: Any, shrink: bool) -> "Expansion":
     model, costs, bounds = problem, None, None
     reading, notes = problem.reading, problem.reading.remarks if problem.reading else ()
     if isinstance(data, Observations):
@@ -107,7 +94,10 @@ class Expansion:
 
     def estimate(self, estimator: Estimator) -> Estimate:
         """The model's matrix is estimated, and mapped to that of the ordinary problem."""
-        estimate = fitted(estimator, self.model, self.measurements)
+        return self.mapped(estimator.estimate_for(self.model, self.measurements))
+
+    def mapped(self, estimate: Estimate) -> Estimate:
+        """An estimate of the model's matrix as one of the ordinary problem's."""
         return estimate if self.rows is None else self.rows.estimate(estimate)
 
     def invert(self, decision: Decision) -> Decision:
@@ -138,6 +128,8 @@ class Expansion:
             return figures
         if estimate is None or self.measurements is None or self.rows is not None:
             estimate = self.estimate(MEAN)
+            if estimate.origin is not None:
+                estimate = replace(estimate, origin=replace(estimate.origin, stands_in=True))
         else:
             name = estimate.origin.estimator if estimate.origin else "the method"
             estimate = completed(estimate, self.measurements, name)

@@ -1,0 +1,88 @@
+"""The one path from a user's data to a decision or a validation.
+
+`lqs.solve`, `lqs solve` and each job of a sweep all read a `Case` and ask it.
+"""
+
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from lqs.analysis.comparison import Comparison, Entrant, compare
+from lqs.analysis.inputs import Source, read_given, read_inputs
+from lqs.data.checks import Array
+from lqs.data.errors import InputError, collected_warnings, deferred_warnings, warn
+from lqs.data.observations import Observations
+from lqs.data.problem import Problem
+from lqs.decisions.decision import Decision
+from lqs.methods.base import Method, backend_of
+from lqs.methods.fit import Fit
+from lqs.methods.ours.given import Given
+from lqs.methods.reductions.expansion import estimator_of
+
+
+@dataclass(frozen=True, eq=False)
+class Answer:
+    """A decision, and the seconds that it took."""
+
+    decision: Decision
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """A model and its measurements, as read. `given` is a decision that the user already has."""
+
+    problem: Problem
+    observations: Observations | None
+    given: Array | None = None
+    warnings: tuple[str, ...] = ()  # of the reading; they belong to every result
+
+    @classmethod
+    def read(cls, source: Source) -> "Case":
+        with deferred_warnings() as warnings:
+            problem, observations = read_inputs(source)
+            given = None
+            if source.given is not None:
+                given, problem = read_given(source.given, problem, source.options)
+        return cls(problem, observations, given, tuple(warnings))
+
+    def frozen(self) -> "Case":
+        """With a model that cannot be written to, for jobs that share it."""
+        return replace(self, problem=self.problem.frozen())
+
+    def fit(self, method: Method) -> Fit:
+        """The method's estimator on these data, which any method with that estimator can use."""
+        return Fit(self.problem, self.observations, estimator_of(method))
+
+    def solve(self, method: Method, fit: Fit | None = None) -> Answer:
+        with deferred_warnings() as warnings:
+            self._warn_again()
+            fit = fit or self.fit(method)
+            started = time.perf_counter()
+            decision = fit.decide(method if self.given is None else Given(self.given, method))
+            seconds = time.perf_counter() - started
+            decision.risk_in(decision.scope)  # its warnings belong with the others
+        return Answer(replace(decision, warnings=tuple(warnings)), seconds)
+
+    def validate(self, entrants: Sequence[Entrant]) -> list[Comparison]:
+        with deferred_warnings() as warnings:
+            self._warn_again()
+            comparisons = compare(self.problem, self.observations, entrants)
+        return [replace(comparison, warnings=tuple(warnings)) for comparison in comparisons]
+
+    def backend(self, method: Method) -> str:
+        """The name of the solver that the method will use; empty if that is not known."""
+        with collected_warnings():  # the solve gives them
+            measured = self.fit(method).expansion().measurements
+        rows = measured.cells.uncertain_rows if measured else np.zeros(self.problem.shape[0], bool)
+        with suppress(InputError):  # it may turn out to need no margin
+            if self.given is None and (backend := backend_of(method, self.problem, rows)):
+                return backend.name
+        return ""
+
+    def _warn_again(self) -> None:
+        for message in self.warnings:
+            warn(message)

@@ -1,0 +1,88 @@
+"""`lqs report`."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from lqs.cli.commands import DONE, Parser, pair
+from lqs.config.composition import Composer
+from lqs.config.overrides import quoted
+from lqs.config.settings import plain
+from lqs.data.errors import InputError
+from lqs.reports.style import Style
+from lqs.tracking.store import Store
+
+EXAMPLES = """examples:
+  lqs report first --baseline shrinkage --metrics violation_ratio,frobenius_loss
+  lqs report first --x sigma --where p=100 --label 'mine=Our method' --order mine,shrinkage --log x
+
+A preset, conf/experiment/NAME.yaml, may hold these settings under `report:`. Flags overrule it."""
+
+
+def parser() -> Parser:
+    own = Parser("report", epilog=EXAMPLES)
+    own.add_argument("experiment", nargs="?", help="by default, that of the last sweep")
+    own.add_argument("--out", type=Path, metavar="DIR", help="by default reports/EXPERIMENT")
+    own.add_argument("--preset", metavar="NAME", help="by default, that of the experiment's name")
+    own.add_argument("--baseline", metavar="APPROACH", help="compare every other run with this")
+    own.add_argument("--x", "--axis", metavar="KEY", help="the parameter along the axis")
+    for flag, form, what in (
+        ("--metrics", "NAME,...", "show these metrics, in this order"),
+        ("--order", "APPROACH,...", "the order of the approaches"),
+        ("--log", "x,y,METRIC,...", "use logarithmic scales for these"),
+    ):
+        own.add_argument(flag, action="extend", type=_words, metavar=form, help=what)
+    own.add_argument(
+        "--where",
+        "--filter",
+        action="append",
+        type=pair,
+        metavar="KEY=VALUE,...",
+        help="keep only the runs with one of these values",
+    )
+    own.add_argument(
+        "--label",
+        dest="labels",
+        action="append",
+        metavar="NAME=LABEL",
+        help="your own name for an approach, a metric or a parameter",
+    )
+    return own
+
+
+def main(arguments: list[str]) -> int:
+    options = parser().parse_args(arguments)
+    store = Store.existing()
+    from lqs.reports.report import write_report
+    from lqs.reports.results import SWEPT, Results
+
+    name = store.find_experiment(options.experiment, SWEPT)[0]
+    settings = _preset(options.preset, name)
+    for key in ("baseline", "x", "metrics", "order", "log"):
+        settings[key] = getattr(options, key) or settings.get(key)
+    where = {key: tuple(_words(values)) for key, values in options.where or ()}
+    labels = dict(map(_label, options.labels or ()))
+    preset = Style.of(settings)
+    style = replace(preset, where={**preset.where, **where}, labels={**preset.labels, **labels})
+    print(f"Report: {write_report(Results.read(store, name, style), options.out)}")
+    return DONE
+
+
+def _words(text: str) -> list[str]:
+    return [word.strip() for word in text.strip("[]").split(",") if word.strip()]
+
+
+def _label(text: str) -> tuple[str, str]:
+    """The label itself may hold an equals sign."""
+    name, _, label = text.partition("=")
+    if not (name and label):
+        raise InputError(f"--label {text} needs the form NAME=LABEL.")
+    return name.strip(), label
+
+
+def _preset(named: str | None, experiment: str) -> dict[str, Any]:
+    """The report's settings in a preset, as its file stands now."""
+    if named is None and not Path("conf", "experiment", f"{experiment}.yaml").is_file():
+        return {}
+    report = plain(Composer().compose([f"experiment={quoted(named or experiment)}"]).report)
+    return report if isinstance(report, dict) else {}

@@ -69,5 +69,6 @@ from .targets.builtin import MaskedOnes as MaskedOnes
 from .targets.builtin import Ones as Ones
 from .targets.builtin import PerturbedTruth as PerturbedTruth
 from .targets.builtin import Prior as Prior
+from .targets.learned import LearnedTarget as LearnedTarget
 
 __version__: str

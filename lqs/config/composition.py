@@ -40,6 +40,9 @@ YIELDING = {
     ("experiment", "histories"),
     *(
         ("target", "costs"),
+        ("target", "low_rank"),
+        ("target", "row_column"),
+        ("experiment", "learned_targets"),
         ("metric", "violation_cvar"),
         ("solver", "scip"),
         ("method", "robust"),

@@ -1,18 +1,20 @@
 """The estimator for real data (ours)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from lqs.data import checks
+from lqs.data.errors import warn
 from lqs.data.observations import Observations, require_replicates
 from lqs.estimators.adaptive_steps.fit import learn
-from lqs.estimators.base import Estimator
+from lqs.estimators.base import Estimator, name_of
 from lqs.estimators.estimate import Estimate
 from lqs.estimators.paper.shrinkage import checked_targets
 from lqs.targets.base import TargetMatrix
+from lqs.targets.learned import LearnedTarget
 
 
 class Adaptive(Estimator):
@@ -34,7 +36,8 @@ class Adaptive(Estimator):
     Parameters
     ----------
     targets : sequence of TargetMatrix
-        Prior matrices, each fitted with its own factor in each row.
+        Prior matrices, each fitted with its own factor in each row. A `LearnedTarget` is no prior,
+        and is left out with a warning.
     outliers : {"set_aside", "keep"}
         What to do with values that look like slips. Either way they are named in a warning.
 
@@ -55,7 +58,7 @@ class Adaptive(Estimator):
 
     def fit(self, observations: Any) -> Estimate:
         observations = Observations.of(observations)
-        targets = [target.values_on(observations) for target in self.targets]
+        targets = [target.values_on(observations) for target in self._priors()]
         learnt = learn(observations, targets, keep=self.outliers == "keep")
         if learnt is None and observations.bound_to is not None:  # a library: solve it as it stands
             means = observations.cells.matrix(observations.summarise().mean, observations.known)
@@ -71,3 +74,14 @@ class Adaptive(Estimator):
             diagnostics=by_row | learnt.findings.figures,
             posterior=replace(learnt.posterior, source="adaptive", reason="the estimator's own"),
         )
+
+    def _priors(self) -> Iterator[TargetMatrix]:
+        for target in self.targets:
+            if isinstance(target, LearnedTarget):
+                warn(
+                    f"Adaptive leaves out the target {name_of(target)}, which is learned from the "
+                    "same means and so is no prior. To use it, choose estimator=shrinkage or "
+                    "multi_target."
+                )
+            else:
+                yield target

@@ -32,6 +32,7 @@ from lqs.solvers.base import Solver
 from lqs.solvers.program import Status
 from lqs.solvers.verification import is_optimal
 from lqs.targets.base import TargetContext, TargetMatrix
+from lqs.targets.learned import LearnedTarget
 
 N = 3
 
@@ -97,6 +98,10 @@ def _exercise(
 ) -> list[Any]:
     """Use the component in its role; the arrays that came of it."""
     shape, truth = problem.shape, checks.matrix("A", problem.A)
+    if isinstance(component, LearnedTarget):
+        bound = bind(problem, observations)
+        assert bound is not None
+        return [component.values_on(bound)]
     if isinstance(component, TargetMatrix):
         target = component.build(TargetContext(shape, costs=problem.c))
         return [checks.dense(checks.matrix("the target", target, shape))]

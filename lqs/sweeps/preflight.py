@@ -12,6 +12,7 @@ from lqs.methods.base import Method, backend_of
 from lqs.simulation.scenario import Scenario
 from lqs.simulation.sides import SideNoise
 from lqs.targets.base import TargetContext, TargetMatrix
+from lqs.targets.learned import LearnedTarget
 
 
 def scenario_of(settings: Settings) -> Scenario:
@@ -49,7 +50,9 @@ class Preflight:
         # Plugins' targets are left to their own jobs: they may be slow, or crash the process.
         for node in nodes(settings["method"].get("estimator")):
             target = node["_target_"].startswith("lqs.") and build(node)
-            if isinstance(target, TargetMatrix) and not target.oracle:
+            if isinstance(target, TargetMatrix) and not (
+                target.oracle or isinstance(target, LearnedTarget)
+            ):
                 checks.matrix(
                     f"The target {type(target).__name__}", target.build(context), cells.shape
                 )

@@ -13,7 +13,7 @@ from lqs.data.observations import Observations
 
 @dataclass(frozen=True)
 class TargetContext:
-    """What a target may depend on. Not the observations: the theory fixes U in advance.
+    """What a target is told of the problem. Only a `LearnedTarget` sees anything of the data.
 
     `cells` are the measured entries, which are all that an estimator reads; None means all.
     `costs` are the objective's coefficients, or None where there is no model.
@@ -24,6 +24,8 @@ class TargetContext:
     constraint_names, variable_names : tuple of str, or None
     cells : Cells or None
     costs : (p,) array or None
+    standard_errors : (m, 1) array or None
+        For a learned target: that of a typical mean in each row.
     """
 
     shape: tuple[int, int]
@@ -31,6 +33,13 @@ class TargetContext:
     variable_names: Names = None
     cells: Cells | None = field(default=None, repr=False, compare=False)
     costs: Array | None = field(default=None, repr=False, compare=False)
+    standard_errors: Array | None = field(default=None, repr=False, compare=False)
+
+    @classmethod
+    def of(cls, observations: Observations) -> "TargetContext":
+        costs = None if observations.bound_to is None else observations.bound_to.c
+        names = observations.constraint_names, observations.variable_names
+        return cls(observations.cells.shape, *names, observations.cells, costs)
 
 
 class TargetMatrix(Component):
@@ -50,9 +59,9 @@ class TargetMatrix(Component):
 
     def values_on(self, observations: Observations) -> Array:
         """The target's values on the uncertain cells."""
-        cells = observations.cells
-        costs = None if observations.bound_to is None else observations.bound_to.c
-        names = observations.constraint_names, observations.variable_names
-        context = TargetContext(cells.shape, *names, cells, costs)
-        name = f"The target {type(self).__name__}"
-        return cells.take(checks.matrix(name, self.build(context), cells.shape))
+        return on_cells(self, self.build(TargetContext.of(observations)), observations.cells)
+
+
+def on_cells(target: TargetMatrix, matrix: Matrix, cells: Cells) -> Array:
+    """What a target gave, checked, on the uncertain cells."""
+    return cells.take(checks.matrix(f"The target {type(target).__name__}", matrix, cells.shape))

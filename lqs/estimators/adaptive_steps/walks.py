@@ -74,6 +74,8 @@ class Series:
     def innovations(self, rates: Any) -> tuple[Array, Array]:
         """Each value less its forecast, and the variance of that over σ²; 0 and 1 for a first."""
         steps, gaps, diagonal, beside = self._differences
+        if len(steps) == 1:  # LAPACK's wrapper refuses a matrix with nothing beside its diagonal
+            return steps, diagonal
         rate = rates[self.owner] if np.ndim(rates) else rates
         variances, multipliers, _ = lapack.dpttrf(diagonal + rate * gaps, beside)
         band = np.ones((2, len(steps)), order="F")

@@ -71,6 +71,11 @@ class AsymptoticOracle(FiniteOracle):
             )
 
     def _weights(self, summary: Summary, split: Split) -> tuple[float, Array, dict[str, float]]:
+        if split.learners:
+            raise InputError(
+                "The limit of the weights is known for fixed targets only. With a learned target, "
+                "use estimator=finite_oracle."
+            )
         if self.truth.noise_variance is None:
             raise InputError("AsymptoticOracle needs the noise variance: give noise_variance.")
         noise = self.truth.noise_variance * summary.cells.total(1 / summary.counts).sum()

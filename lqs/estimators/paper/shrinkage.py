@@ -2,9 +2,11 @@
 
 Write the sample mean as Ā = T + R, with T its projection on the targets. The paper's formulas, for
 one target and for several, then read  α̂ = 1 − (mp·σ̂²/n)/‖R‖²  and  Â = T + α̂·R.
+With a learned target, the weights are those of `stein.py`.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from lqs.data import checks
@@ -19,9 +21,11 @@ from lqs.estimators.estimate import Estimate
 from lqs.estimators.paper.posteriors import iid_candidates
 from lqs.estimators.paper.projection import combine
 from lqs.estimators.paper.split import Split
+from lqs.estimators.paper.stein import stein_weights
 from lqs.estimators.uncertainty import homogeneity
 from lqs.targets.base import TargetMatrix
 from lqs.targets.builtin import Ones
+from lqs.targets.learned import LearnedTarget, Learner
 
 
 class MultiTargetShrinkage(Estimator):
@@ -48,10 +52,23 @@ class MultiTargetShrinkage(Estimator):
         homogeneity.warn_if_mixed(
             summary, "The paper's estimator", "Use lqs.Adaptive (estimator=adaptive) instead."
         )
-        split = Split.of(summary, [target.values_on(observations) for target in self.targets])
+        learners = {
+            place: Learner.of(target, observations, summary)
+            for place, target in enumerate(self.targets)
+            if isinstance(target, LearnedTarget)
+        }
+        targets = [
+            learners[place].values() if place in learners else target.values_on(observations)
+            for place, target in enumerate(self.targets)
+        ]
+        split = replace(Split.of(summary, targets), learners=learners)
         alpha, betas, diagnostics = self._weights(summary, split)
         observations = kept(observations)
         covariance, candidates = self._uncertainty(observations, summary, split)
+        if learners:  # the paper's posterior would take a learned target for a prior
+            fixed = [target for k, target in enumerate(targets) if k not in learners]
+            name = f"{name_of(self)} towards a learned target"
+            candidates = Candidates(name, observations, targets=fixed)
         # To hold one array, not two, the estimate overwrites a mean that can be had again.
         out = summary.mean if observations.is_frozen else None
         values = combine(cells, alpha, summary.mean, betas, split.targets, out)
@@ -66,6 +83,8 @@ class MultiTargetShrinkage(Estimator):
         )
 
     def _weights(self, summary: Summary, split: Split) -> tuple[float, Array, dict[str, float]]:
+        if split.learners:
+            return *stein_weights(summary, split.targets, split.learners, self.clip), {}
         alpha = float(1 - ratio(split.noise, split.scatter))
         if self.clip:
             alpha = max(alpha, 0.0)

@@ -1,7 +1,7 @@
 """The sample mean as Ā = T + R, with T its projection on the targets."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,17 +9,22 @@ from lqs.data.checks import Array, compact
 from lqs.data.summary import Summary
 from lqs.estimators.paper.projection import combine, project
 from lqs.estimators.uncertainty.weights import Weight, log_chi2
+from lqs.targets.learned import Learner
 
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """Ā = T + R: T's coefficients, ‖R‖², and the part of ‖R‖² expected from noise."""
+    """Ā = T + R: T's coefficients, ‖R‖², and the part of ‖R‖² expected from noise.
+
+    `learners` has the rule of each learned target, by its place in `targets`.
+    """
 
     targets: Sequence[Array]
     coefficients: Array
     rank: int
     scatter: float
     noise: float
+    learners: Mapping[int, Learner] = field(default_factory=dict)
 
     @classmethod
     def of(cls, summary: Summary, targets: Sequence[Array]) -> "Split":

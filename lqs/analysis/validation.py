@@ -10,17 +10,17 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import special
 
-from lqs.analysis.splits import Split, Splitter
 from lqs.data.cells import ratio
 from lqs.data.checks import Array, Matrix
 from lqs.data.errors import InputError, collected_warnings, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
+from lqs.data.splits import HeldOut, Split, Splitter
 from lqs.decisions.decision import Decision
 from lqs.decisions.risk import Risk
 from lqs.estimators.adaptive import Adaptive
+from lqs.estimators.adaptive_fit import AdaptiveFit
 from lqs.estimators.base import Estimator
-from lqs.estimators.choice import AdaptiveFit
 from lqs.methods.base import Method
 from lqs.methods.fit import Fit
 from lqs.methods.ours.chance import ChanceConstrained
@@ -169,7 +169,8 @@ def validate(
 def require_splits(problem: Problem, observations: Observations | None) -> None:
     """InputError if these data cannot be validated."""
     with collected_warnings():
-        Splitter(_measured(expand(problem, observations, ADAPTIVE).measurements), "mean")
+        bound = _measured(expand(problem, observations, ADAPTIVE).measurements)
+    Splitter(bound, "mean").require_sure_dates()
 
 
 def _measured(bound: Observations | None) -> Observations:
@@ -197,7 +198,7 @@ class _ErrorMeter:
         mean = split.kept.cells.matrix(split.kept.summarise().mean)
         variance_of_mean = self._cells.matrix(ratio(self._variance, split.counts))
         for check in split.held:
-            cells, held = check.cells, check.summarise().mean
+            cells, held = check.cells, check.means
             plain = (cells.take(mean) - held) ** 2
             extra = (cells.take(estimate) - held) ** 2 - plain
             plain = plain if self._is_forward else cells.take(variance_of_mean)
@@ -228,7 +229,7 @@ def _tally(method: Method, fit: Fit, split: Split) -> list[Array]:
     return [figures for figures in checks if figures is not None]
 
 
-def _checked(decision: Decision, problem: Problem, check: Observations) -> Array | None:
+def _checked(decision: Decision, problem: Problem, check: HeldOut) -> Array | None:
     """The objective; the stated, predicted and seen shares; the rows; and the estimate's part."""
     cells = check.cells
     posterior = None if decision.estimate is None else decision.estimate.posterior
@@ -239,7 +240,7 @@ def _checked(decision: Decision, problem: Problem, check: Observations) -> Array
         or posterior.scatter is None
     ):
         return None
-    x, held = decision.x, check.summarise()
+    x = decision.x
     rows = cells.uncertain_rows & (problem.row_lower < problem.row_upper)
     if not rows.any():
         return None
@@ -247,12 +248,14 @@ def _checked(decision: Decision, problem: Problem, check: Observations) -> Array
     unknown = posterior.errors.within(cells)
     lab = posterior.history.mean_over_batch(len(rows)) if posterior.history else 1.0
     noise = posterior.scatter.within(cells).times(
-        np.sqrt(lab * ratio(cells.total(1 / held.counts), cells.total(1)))
+        np.sqrt(lab * ratio(cells.total(1 / check.counts), cells.total(1)))
     )
     predicted = Risk.of(problem, replace(posterior, errors=unknown.plus(noise)), x).probability
     seen = Risk.of(
         problem,
-        replace(posterior, mean=cells.matrix(held.mean, posterior.mean), errors=unknown.times(0.0)),
+        replace(
+            posterior, mean=cells.matrix(check.means, posterior.mean), errors=unknown.times(0.0)
+        ),
         x,
     ).probability
     shares = (risk[rows].mean() for risk in (decision.risk.probability, predicted, seen))

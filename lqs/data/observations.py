@@ -213,6 +213,15 @@ class Observations:
             owner = owner.base
         return not isinstance(owner, np.ndarray)
 
+    @property
+    def is_plain_stack(self) -> bool:
+        """Whether `values` is a complete n×m×p array, and says all that there is to say."""
+        return self._is_complete_stack and self.raw and self.pairing == BOTH and not self.tags
+
+    @property
+    def _is_complete_stack(self) -> bool:
+        return self.cells.index is None and self.counts is None and self.replicates is None
+
     def frozen(self, *, copy: bool) -> "Observations":
         """With values that cannot be written to. Without a `copy`, nothing else may hold them."""
         values = self.values.copy() if copy else self.values
@@ -303,7 +312,7 @@ class Observations:
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         """The n×m×p array, with NaN where there is no measurement."""
-        if self.cells.index is None and self.counts is None and self.replicates is None:
+        if self._is_complete_stack:
             return np.array(self.values, dtype=dtype, copy=copy)
         check_size("The observations as one array", self.shape)
         rows, columns, values = self.entries()

@@ -13,7 +13,7 @@ from lqs.data.norms import Margins, scaled
 from lqs.data.problem import Problem
 from lqs.data.reading import Reading
 from lqs.decisions.risk import Risk
-from lqs.estimators.choice import AdaptiveFit
+from lqs.estimators.adaptive_fit import AdaptiveFit
 from lqs.estimators.estimate import Estimate
 from lqs.estimators.uncertainty.posterior import SCOPES
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,13 @@ import numpy as np
 from lqs.data import checks
 from lqs.data.errors import warn
 from lqs.data.observations import Observations, require_replicates
-from lqs.estimators.adaptive_steps.fit import learn
+from lqs.estimators.adaptive_fit import AdaptiveFit
 from lqs.estimators.base import Estimator, name_of
+from lqs.estimators.choice import ADAPTIVE
 from lqs.estimators.estimate import Estimate
+from lqs.estimators.lazy import LazyPosterior, RiskRule
 from lqs.estimators.paper.shrinkage import checked_targets
+from lqs.estimators.uncertainty.posterior import Posterior
 from lqs.targets.base import TargetMatrix
 from lqs.targets.learned import LearnedTarget
 
@@ -59,7 +63,9 @@ class Adaptive(Estimator):
     def fit(self, observations: Any) -> Estimate:
         observations = Observations.of(observations)
         targets = [target.values_on(observations) for target in self._priors()]
-        learnt = learn(observations, targets, keep=self.outliers == "keep")
+        fit = AdaptiveFit(observations, targets, keeps_outliers=self.outliers == "keep")
+        fit.secure()
+        learnt = fit.learnt.use()
         if learnt is None and observations.bound_to is not None:  # a library: solve it as it stands
             means = observations.cells.matrix(observations.summarise().mean, observations.known)
             return Estimate(means, alpha=1.0)
@@ -72,7 +78,7 @@ class Adaptive(Estimator):
             alpha=float(np.average(learnt.row_alpha, weights=observations.cells.total(1))),
             noise_variance=learnt.noise_variance,
             diagnostics=by_row | learnt.findings.figures,
-            posterior=replace(learnt.posterior, source="adaptive", reason="the estimator's own"),
+            _lazy=LazyPosterior(partial(_posterior, fit)),
         )
 
     def _priors(self) -> Iterator[TargetMatrix]:
@@ -85,3 +91,11 @@ class Adaptive(Estimator):
                 )
             else:
                 yield target
+
+
+def _posterior(fit: AdaptiveFit, rule: RiskRule) -> Posterior | None:
+    """`Adaptive` has nothing to choose from, but a check that others have made can serve it."""
+    if (shared := rule.shared_fit) and shared.is_checked and shared.is_same(fit):
+        fit = shared
+    posterior = fit.posterior.use()
+    return posterior and replace(posterior, source=ADAPTIVE, reason="the estimator's own")

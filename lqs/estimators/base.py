@@ -19,7 +19,7 @@ from lqs.data.norms import SharedNorm
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.data.support import warn_of_weak_support
-from lqs.estimators.choice import ADAPTIVE, Candidates, Choice, kept
+from lqs.estimators.choice import Candidates, kept
 from lqs.estimators.estimate import Estimate, Origin
 from lqs.estimators.uncertainty.posterior import Posterior, independent_errors, with_known
 
@@ -91,15 +91,17 @@ def completed(estimate: Estimate, bound: Observations, name: str) -> Estimate:
     cells = bound.cells
     if not isinstance(estimate, Estimate) or np.shape(estimate.matrix) != cells.shape:
         raise InputError(f"{name} must give an lqs.Estimate of shape {cells.shape}.")
-    errors, posterior = estimate._stated
-    if isinstance(posterior, Choice):
-        posterior = replace(posterior, measured=bound)
-    elif isinstance(posterior, Posterior) and posterior.source == ADAPTIVE:
-        posterior = partial(posterior.fitted_to, cells, bound.known, f"{name}'s")
-    else:
-        own = partial(getattr, estimate, "posterior") if estimate.states_uncertainty else None
-        errors = None if posterior is None else errors  # they are its posterior, if that is chosen
-        posterior = Choice(Candidates(name, kept(bound), own), bound)
+    lazy = estimate._lazy
+    if lazy is None or not lazy.follows_rule:
+        own = None if lazy is None else partial(getattr, estimate, "posterior")
+        # Standard errors that come alone are the estimate's posterior, if that is chosen.
+        has_both = lazy is not None and lazy.posterior and lazy.standard_errors
+        errors = partial(getattr, estimate, "standard_errors") if has_both else None
+        lazy = Candidates(name, kept(bound), own).lazily(errors)
+    lazy = lazy.then(
+        partial(Posterior.fitted_to, cells=cells, known=bound.known, whose=f"{name}'s"),
+        partial(_on_cells_only, cells),
+    )
     noise_variance = estimate.noise_variance
     return replace(
         estimate,
@@ -108,7 +110,7 @@ def completed(estimate: Estimate, bound: Observations, name: str) -> Estimate:
         if np.isnan(noise_variance)
         else noise_variance,
         origin=Origin(name, cells, bound),
-        _stated=(None if errors is None else partial(_measured_errors, estimate, cells), posterior),
+        _lazy=lazy,
     )
 
 
@@ -137,6 +139,5 @@ def _known_means(bound: Observations) -> Estimate:
     return Estimate(matrix, 1.0, posterior=posterior, origin=Origin(name, cells, bound))
 
 
-def _measured_errors(estimate: Estimate, cells: Cells) -> Matrix | None:
-    errors = estimate.standard_errors
-    return None if errors is None else cells.matrix(cells.take(errors))
+def _on_cells_only(cells: Cells, errors: Matrix) -> Matrix:
+    return cells.matrix(cells.take(errors))

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 
@@ -11,10 +11,9 @@ from lqs.data import checks
 from lqs.data.cells import Cells
 from lqs.data.checks import Array, Matrix
 from lqs.data.observations import Observations
-from lqs.estimators.choice import RISK_FROM, AdaptiveFit, Choice
+from lqs.estimators.adaptive_fit import AdaptiveFit
+from lqs.estimators.lazy import RISK_FROM, LazyPosterior
 from lqs.estimators.uncertainty.posterior import Posterior
-
-LazyPosterior: TypeAlias = Posterior | Callable[[], Posterior | None] | None
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,8 +66,8 @@ class Estimate:
     noise_covariance: Array | None
     diagnostics: Mapping[str, Any]
     origin: Origin | None
-    # The last two arguments as they were given, so that dataclasses.replace works nothing out.
-    _stated: tuple[Any, LazyPosterior] = field(repr=False)
+    # One field for both arguments on uncertainty, so that dataclasses.replace works neither out.
+    _lazy: LazyPosterior | None = field(repr=False)
 
     def __init__(
         self,
@@ -80,11 +79,12 @@ class Estimate:
         diagnostics: Mapping[str, Any] | None = None,
         *,
         standard_errors: Any = None,
-        posterior: LazyPosterior = None,
+        posterior: Posterior | Callable[[], Posterior | None] | None = None,
         origin: Origin | None = None,
-        _stated: tuple[Any, LazyPosterior] = (None, None),
+        _lazy: LazyPosterior | None = None,
     ) -> None:
-        restated = standard_errors is not None or posterior is not None
+        if standard_errors is not None or posterior is not None:
+            _lazy = LazyPosterior.stated(posterior, standard_errors)
         vars(self).update(
             matrix=matrix,
             alpha=alpha,
@@ -93,32 +93,31 @@ class Estimate:
             noise_covariance=noise_covariance,
             diagnostics=diagnostics or {},
             origin=origin,
-            _stated=(standard_errors, posterior) if restated else _stated,
+            _lazy=_lazy,
         )
 
     @property
     def states_uncertainty(self) -> bool:
         """Whether standard errors or a posterior were given. Asking works neither out."""
-        return any(part is not None for part in self._stated)
+        return self._lazy is not None
 
     def with_risk_from(self, risk_from: str) -> "Estimate":
         """With the posterior that this setting chooses: "auto", "estimator" or "adaptive"."""
-        errors, choice = self._stated
-        if isinstance(choice, _Mapped):
-            base = choice.base.with_risk_from(risk_from)
-            return replace(self, _stated=(replace(errors, base=base), replace(choice, base=base)))
-        if not isinstance(choice, Choice) or choice.risk_from == risk_from:
+        lazy = self._lazy
+        if lazy is None or not lazy.follows_rule or lazy.rule.risk_from == risk_from:
             return self
-        choice = replace(choice, risk_from=checks.one_of("risk_from", risk_from, RISK_FROM))
-        return replace(self, _stated=(None if risk_from == "adaptive" else errors, choice))
+        rule = replace(lazy.rule, risk_from=checks.one_of("risk_from", risk_from, RISK_FROM))
+        estimate = replace(self, _lazy=replace(lazy, rule=rule))
+        if lazy.is_perishable:
+            _ = estimate.posterior  # while the observations are still those that were fitted
+        return estimate
 
     def sharing(self, fit: AdaptiveFit) -> "Estimate":
         """The same estimate. If its risk turns out to need this fit, it will not make its own."""
-        errors, choice = self._stated
-        if not isinstance(choice, Choice) or "posterior" in vars(self):
+        if self._lazy is None or "posterior" in vars(self):
             return self
-        choice = replace(choice, candidates=choice.candidates.sharing(fit))
-        return replace(self, _stated=(errors, choice))
+        rule = replace(self._lazy.rule, shared_fit=fit)
+        return replace(self, _lazy=replace(self._lazy, rule=rule))
 
     def mapped(
         self,
@@ -128,11 +127,8 @@ class Estimate:
         origin: Origin | None,
     ) -> "Estimate":
         """In other rows or columns. The uncertainty is mapped only once it is asked for."""
-        later = (
-            _Mapped(self, "standard_errors", of_errors),
-            _Mapped(self, "posterior", of_posterior),
-        )
-        return replace(self, matrix=of_matrix(self.matrix), origin=origin, _stated=later)
+        lazy = self._lazy and self._lazy.then(of_posterior, of_errors)
+        return replace(self, matrix=of_matrix(self.matrix), origin=origin, _lazy=lazy)
 
     def standard_errors_in(self, scope: str) -> Matrix | None:
         """`standard_errors`, for the true ``"mean"`` or for one new ``"batch"``."""
@@ -144,29 +140,25 @@ class Estimate:
     @cached_property
     def posterior(self) -> Posterior | None:
         """What margins and risk are computed from; None if the uncertainty is unknown."""
-        errors, posterior = self._stated
-        if posterior is None and errors is not None:
-            return Posterior.independent(self.matrix, _value(errors))
-        return _value(posterior)
+        if (lazy := self._lazy) is None:
+            return None
+        if lazy.posterior is not None:
+            return lazy.posterior(lazy.rule)
+        errors = self._stated_errors
+        return None if errors is None else Posterior.independent(self.matrix, errors)
 
     @cached_property
     def standard_errors(self) -> Matrix | None:
         """Each entry's standard error, 0 where it is exact; None if the uncertainty is unknown."""
-        errors = _value(self._stated[0])
+        errors = self._stated_errors
         posterior = self.posterior if errors is None else Posterior.independent(self.matrix, errors)
         return None if posterior is None else posterior.errors.entrywise()
 
-
-@dataclass(frozen=True, eq=False)
-class _Mapped:
-    base: Estimate
-    attribute: str
-    function: Callable[[Any], Any]
-
-    def __call__(self) -> Any:
-        value = getattr(self.base, self.attribute)
-        return None if value is None else self.function(value)
-
-
-def _value(stated: Any) -> Any:
-    return stated() if callable(stated) else stated
+    @cached_property
+    def _stated_errors(self) -> Any:
+        lazy = self._lazy
+        return (
+            None
+            if lazy is None or lazy.standard_errors is None
+            else lazy.standard_errors(lazy.rule)
+        )

@@ -8,8 +8,8 @@ from typing import Any
 from lqs.data.errors import WithWarnings
 from lqs.data.problem import Problem
 from lqs.decisions.decision import Decision
+from lqs.estimators.adaptive_fit import AdaptiveFit
 from lqs.estimators.base import Estimator
-from lqs.estimators.choice import AdaptiveFit
 from lqs.estimators.estimate import Estimate
 from lqs.estimators.uncertainty.posterior import Posterior
 from lqs.methods.base import Method, run_method, warn_of_idle_confidences

@@ -16,7 +16,7 @@ from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.decisions import outcome
 from lqs.decisions.decision import Decision
-from lqs.estimators.choice import AdaptiveFit
+from lqs.estimators.adaptive_fit import AdaptiveFit
 from lqs.methods.base import Method, run_method
 from lqs.noise.base import NoiseModel
 from lqs.problems.base import ProblemSource
@@ -121,9 +121,10 @@ class Draw:
 
     @cached_property
     def _risk_fit(self) -> AdaptiveFit | None:
+        """For a risk that is only scored. It does without the held-out check, and its cost."""
         with collected_warnings():  # each method gives them
             bound = bind(self.known, self.observations)
-        return None if bound is None else AdaptiveFit(bound)
+        return None if bound is None else AdaptiveFit(bound, is_checked=False)
 
     @cached_property
     def _next_batch(self) -> Problem:

@@ -8,9 +8,9 @@ import pytest
 from helpers import ROOT, refused
 
 import lqs
-from lqs.analysis.splits import Splitter
 from lqs.data.cells import Cells
 from lqs.data.labels import groups
+from lqs.data.splits import Splitter
 from lqs.estimators.adaptive_steps import walks
 from lqs.estimators.adaptive_steps.walks import Series, Walk
 from lqs.noise.history import HistoryNoise

@@ -19,7 +19,7 @@ from lqs.estimators.adaptive_steps.history_report import HistoryReport
 from lqs.estimators.adaptive_steps.inference import exceeds
 from lqs.estimators.adaptive_steps.noise import learn_noise, row_units
 from lqs.estimators.adaptive_steps.priors import follows_costs
-from lqs.estimators.adaptive_steps.rounds import factors_found, fit_structure
+from lqs.estimators.adaptive_steps.rounds import THOROUGH, Rounds, factors_found, fit_structure
 from lqs.estimators.adaptive_steps.slips import find_slips, set_aside
 from lqs.estimators.adaptive_steps.stack import Stack
 from lqs.estimators.adaptive_steps.table import table_of
@@ -44,7 +44,10 @@ class Learnt:
 
 
 def learn(
-    observations: Observations, targets: Sequence[Array] = (), keep: bool = False
+    observations: Observations,
+    targets: Sequence[Array] = (),
+    keep: bool = False,
+    rounds: Rounds = THOROUGH,
 ) -> Learnt | None:
     """None where no cell was measured twice, so that nothing is known of the noise.
 
@@ -68,7 +71,7 @@ def learn(
         priors = [
             stack.placement(whole).take(target) for target in targets if compact(target).size > 1
         ]
-        fitted = _fit(stack, doubt, costs, priors)
+        fitted = _fit(stack, doubt, costs, priors, rounds)
         posterior = assembly.posterior(observations, summary, fitted, plain, history)
     findings = _findings(fitted, findings)
     assumed = (ASSUMED,) * (not observations.paired and not history)
@@ -118,7 +121,7 @@ def _cleaned(
 
 
 def _fit(
-    stack: Stack, doubt: Array | float, costs: Array | None, priors: Sequence[Array]
+    stack: Stack, doubt: Array | float, costs: Array | None, priors: Sequence[Array], rounds: Rounds
 ) -> Fitted:
     """Steps 3 to 7: the noise, the structure, and the estimate."""
     unit = row_units(stack)
@@ -133,8 +136,11 @@ def _fit(
         if power:
             # A high truth gives a low mean more easily than the reverse, being noisier.
             lift = shrunk.alpha * noise.slope * noise.own / stack.totals
+            # That is a first-order correction, which holds only while it is small beside the noise.
+            standard_error = np.sqrt(noise.own / stack.totals)
+            lift = np.clip(lift, -standard_error, standard_error)
             table = replace(table, mean=table.mean + lift, lift=lift)
-        fit = fit_structure(table)
+        fit = fit_structure(table, rounds)
         shrunk = errors.shrink(table, fit)
         if (skewed := errors.skewed_rows(table, fit)).any():
             shrunk = errors.shrink_positive(table, fit, shrunk, skewed)
@@ -146,11 +152,11 @@ def _findings(fitted: Fitted, slips: Findings) -> Findings:
     own = stack.row_average(noise.own)
     run = 0.0 if noise.run is None else stack.row_average(noise.run**2)
     sample = (noise.patterns**2).sum(axis=1) * stack.row_average(noise.sample_scale**2)
-    p = stack.cells.shape[1]
+    p, has_runs = stack.cells.shape[1], noise.runs is not None and noise.runs.is_proven
     return replace(
         slips,
         sample_share=float(np.mean(sample / (own + run + sample))),
-        run_share=float(np.mean(run / (own + run + sample))),
+        run_share=float(np.mean(run / (own + run + sample))) if has_runs else 0.0,
         noise_power=min(noise.power, 1.0),
         column_noise=noise.by_column,
         heavy_tails=bool(np.isfinite(noise.tail_freedom)),

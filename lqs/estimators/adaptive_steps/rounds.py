@@ -1,6 +1,6 @@
 """Fitting the structure: which parts it gets, and the rounds that refine them."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -20,26 +20,38 @@ from lqs.estimators.adaptive_steps.table import Table
 from lqs.estimators.uncertainty.weights import Weight
 
 MOST_FACTORS = 12
-PLAIN_ROUNDS, LEVEL_ROUNDS, FACTOR_ROUNDS = 2, 2, 5
 LEAST_LEVEL = 1.2  # the columns' scatter over its noise, below which they get no level
 
 
-def fit_structure(table: Table) -> Structure:
+@dataclass(frozen=True)
+class Rounds:
+    """How often all parts are refitted: at first, once levels are added, and once factors are."""
+
+    plain: int
+    with_levels: int
+    with_factors: int
+
+
+THOROUGH = Rounds(plain=2, with_levels=2, with_factors=5)
+QUICK = Rounds(plain=1, with_levels=1, with_factors=1)  # for the refits of the held-out check
+
+
+def fit_structure(table: Table, rounds: Rounds = THOROUGH) -> Structure:
     """Targets first, then column levels and factors, each only if the residuals show it."""
     fit = _first_guess(table)
-    for _ in range(PLAIN_ROUNDS):
+    for _ in range(rounds.plain):
         fit = _round(table, fit)
     if table.shrunk.sum() < 2:
         return fit
     levelled = refit_level(table, refit_columns(table, replace(fit, level=1.0)))
     if levelled.level_ratio > LEAST_LEVEL or table.patterns.size:
         fit = levelled
-        for _ in range(LEVEL_ROUNDS):
+        for _ in range(rounds.with_levels):
             fit = _round(table, fit)
     scores, clear = _factor_scores(table, fit)
     if scores.size:
         fit = replace(_with_factors(table, fit, scores), clear_factors=clear)
-        for _ in range(FACTOR_ROUNDS):
+        for _ in range(rounds.with_factors):
             fit = _round(table, fit)
     return refit_rows(table, fit)
 

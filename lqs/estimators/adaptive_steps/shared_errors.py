@@ -24,6 +24,8 @@ LEAST_LEFT = 0.2  # of a cell's scatter, however much of it a pattern takes
 DAMPING = 0.1  # gaps leave patterns not quite orthogonal, and backfitting must not overshoot
 GAP_PASSES = 3  # of backfitting, where values are missing
 LIKELY = 0.01  # missing a shared error costs far more than allowing for one in vain
+NOTABLE_RUN = 0.15  # of the cells' own variance; it widens a blend of eight's error by half
+RULED_OUT = 0.1  # the chance of so small an F ratio, were there a notable error
 
 
 @dataclass
@@ -69,6 +71,7 @@ class RunErrors:
     freedom: Array
     runs: Array
     rescaled: Array  # the row's remaining noise, in the deviations' former unit
+    is_proven: bool  # or else the data are too few to rule the error out
 
 
 def run_errors(deviations: Deviations) -> RunErrors | None:
@@ -93,7 +96,12 @@ def run_errors(deviations: Deviations) -> RunErrors | None:
         / freedom[used].sum()
         / (within[used].sum() / within_freedom[used].sum())
     )
-    if not exceeds(f_ratio, worth, within_freedom[used].sum(), LIKELY):
+    # An error that is not proven is not zero: it is kept unless a notable one is ruled out.
+    freedoms = worth, within_freedom[used].sum()
+    notable = 1 + width[used].mean() * NOTABLE_RUN  # the F ratio that such an error would give
+    is_proven = exceeds(f_ratio, *freedoms, LIKELY)
+    is_possible = f_ratio > 1 and not exceeds(notable / f_ratio, *freedoms[::-1], RULED_OUT)
+    if not (is_proven or is_possible):
         return None
     errors = np.zeros(sums.shape)
     for _ in range(1 if stack.is_complete else GAP_PASSES):
@@ -109,7 +117,9 @@ def run_errors(deviations: Deviations) -> RunErrors | None:
     squares = (errors**2).sum(axis=0) / own
     variance[used], trust[used] = _moderated(squares[used], freedom[used], worth)
     by_luck = ratio(ratio(1.0, sizes).sum(axis=0), runs)  # a run's mean of the cells' own errors
-    return RunErrors((variance - by_luck).clip(0), trust, np.maximum(runs, 1), np.sqrt(own))
+    return RunErrors(
+        (variance - by_luck).clip(0), trust, np.maximum(runs, 1), np.sqrt(own), is_proven
+    )
 
 
 def _independent_freedom(errors: Array, freedom: Array) -> float:

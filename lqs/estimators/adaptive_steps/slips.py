@@ -19,6 +19,7 @@ AGREEING = 2.0  # a slip is this much further from the median than any other val
 UNKNOWN_NOISE = 0.4  # of the value, in a row too short to show its noise
 FEWEST_CELLS = 3  # that show a row's noise
 FEWEST_IN_COLUMN = 6
+FEWEST_IN_TAIL, TAIL_SHARE = 3, 0.5  # values on the way: at least, and for each wild one
 MOST_SLIPS = 0.25  # of a row's cells; more, and they are what its noise is like
 
 
@@ -55,6 +56,7 @@ def find_slips(stack: Stack) -> Slips | None:
     wild = (distance > far * noise) & ((fold > FOLD) | (fold < 1 / FOLD)) & (fold != 0)
     rows = np.broadcast_to(cells.spread(np.sign(cells.total(np.sign(stack.mean)))), suspect.shape)
     wild |= (centre == 0) & (typical > 0) & (values * rows[suspect] < -far * noise)
+    wild &= ~((fold > FOLD) & _has_long_tail(distance > far * noise, fold, wild))
     others = np.where(wild, 0, np.nan_to_num(distance)).max(axis=0)
     # It is clear which values are slips only if they are the fewer, and the rest agree.
     settled = (2 * wild.sum(axis=0) < counts) & (distance > AGREEING * others).all(
@@ -70,6 +72,16 @@ def find_slips(stack: Stack) -> Slips | None:
     rare = cells.spread(hit <= np.maximum(1, MOST_SLIPS * cells.total(1)))
     slips, disputed = slips & rare, disputed & rare
     return Slips(slips, disputed) if slips.any() or disputed.any() else None
+
+
+def _has_long_tail(is_far: Array, fold: Array, wild: Array) -> bool:
+    """Whether the values far above their cells' others run on without a gap up to the wild ones.
+
+    Gross errors stand alone. The end of a skewed distribution has many more values on its way.
+    """
+    on_the_way = np.count_nonzero(is_far & (fold > 1) & ~wild)
+    at_the_end = np.count_nonzero(wild & (fold > FOLD))
+    return bool(on_the_way >= max(FEWEST_IN_TAIL, TAIL_SHARE * at_the_end))
 
 
 def set_aside(stack: Stack, slips: Slips, keep: bool) -> tuple[Stack, Array]:

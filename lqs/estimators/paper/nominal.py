@@ -14,7 +14,7 @@ from lqs.data.observations import Observations, summarised
 from lqs.data.summary import Summary
 from lqs.estimators import choice
 from lqs.estimators.base import Estimator, name_of
-from lqs.estimators.choice import Candidates, Choice
+from lqs.estimators.choice import Candidates
 from lqs.estimators.estimate import Estimate
 from lqs.estimators.paper.posteriors import iid_candidates, iid_posterior
 from lqs.estimators.paper.split import Split
@@ -55,8 +55,7 @@ class Nominal(Estimator):
             cells.matrix(summary.mean, observations.known),
             alpha=1.0,
             noise_variance=summary.noise_variance,
-            standard_errors=errors,
-            posterior=Choice(candidates, observations),
+            _lazy=candidates.lazily(errors),
         )
 
 

@@ -16,7 +16,7 @@ from lqs.data.errors import InputError, warn
 from lqs.data.observations import Observations, require_replicates, summarised
 from lqs.data.summary import Summary
 from lqs.estimators.base import Estimator, name_of
-from lqs.estimators.choice import Candidates, Choice, kept
+from lqs.estimators.choice import Candidates, kept
 from lqs.estimators.estimate import Estimate
 from lqs.estimators.paper.posteriors import iid_candidates
 from lqs.estimators.paper.projection import combine
@@ -79,7 +79,7 @@ class MultiTargetShrinkage(Estimator):
             summary.noise_variance,
             covariance,
             diagnostics,
-            posterior=Choice(candidates, observations),
+            _lazy=candidates.lazily(),
         )
 
     def _weights(self, summary: Summary, split: Split) -> tuple[float, Array, dict[str, float]]:

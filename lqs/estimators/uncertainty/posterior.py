@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from enum import StrEnum
 from functools import cached_property, partial, reduce
 from typing import Any
 
@@ -19,6 +20,15 @@ SCOPES = ("mean", "batch")
 BISECTIONS = 40
 LEAST_TAIL = 1e-30
 ROUNDING = 1e-12  # of the median of Student's t, which is zero
+
+
+class Grounds(StrEnum):
+    """Why a posterior is the one that sets the risk."""
+
+    OWN = "own"  # it is the estimator's own
+    ASKED = "asked"  # the user asked for `Adaptive`'s
+    ABSENT = "absent"  # the estimator has none
+    REFUTED = "refuted"  # the data refute the estimator's
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +54,7 @@ class Posterior:
         Rows that have no error only because nothing shows its size.
     source, reason : str
         The estimator whose model this is, and why that one was chosen. `lqs` fills them in.
+    grounds : that reason as a code
     history : `Adaptive`'s `HistoryReport` of lots and drift, for pages and advice; private
     """
 
@@ -58,6 +69,7 @@ class Posterior:
     unknown_rows: tuple[int, ...] = ()
     source: str = ""
     reason: str = ""
+    grounds: Grounds = field(default=Grounds.OWN, kw_only=True)
     history: Any = field(default=None, repr=False, kw_only=True)
     _terms: tuple["Posterior", ...] = field(default=(), init=False, repr=False)
 

@@ -9,8 +9,8 @@ from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.decisions.decision import Decision
 from lqs.estimators.base import Estimator
-from lqs.estimators.choice import RISK_FROM
 from lqs.estimators.estimate import Estimate
+from lqs.estimators.lazy import RISK_FROM
 from lqs.estimators.paper.shrinkage import QuasiShrinkage
 from lqs.estimators.uncertainty.posterior import SCOPES
 from lqs.methods.base import Method, solver_or_default

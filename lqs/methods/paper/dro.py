@@ -13,8 +13,8 @@ from lqs.data.norms import Norms
 from lqs.data.observations import Observations, require_replicates
 from lqs.data.problem import Problem
 from lqs.decisions.decision import Decision
-from lqs.estimators.choice import RISK_FROM
 from lqs.estimators.estimate import Estimate
+from lqs.estimators.lazy import RISK_FROM
 from lqs.estimators.uncertainty import homogeneity
 from lqs.estimators.uncertainty.posterior import SCOPES, independent_errors
 from lqs.estimators.uncertainty.row_noise import RowNoise, with_borrowed_rows

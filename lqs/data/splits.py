@@ -6,9 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
+from lqs.data.cells import Cells
 from lqs.data.checks import Array
 from lqs.data.errors import InputError
-from lqs.data.labels import OTHER_DATE, groups, ranks
+from lqs.data.labels import BOTH, OTHER_DATE, RUN, SAMPLE, groups, ranks, scrambled
 from lqs.data.nesting import Grouped, Nesting, Record
 from lqs.data.observations import Observations
 
@@ -16,15 +17,25 @@ FEWEST_VALUES = 3  # two to learn the noise from, and one to hold out
 FEWEST_DATES = 6  # of the median cell, to go forward
 FIRST_PART = 1 / 3  # of a dated record, which is only ever learnt from
 SPLITS, FORWARD_SPLITS = 24, 40
+MOST_CHECKS = 8  # of one fold
 MANY_CELLS = 20_000  # with more, one turn through the replicates is enough
 
 
 @dataclass(frozen=True, eq=False)
+class HeldOut:
+    """One check: for some cells, in row order, the mean of the `counts` lots that are held out."""
+
+    cells: Cells
+    means: Array
+    counts: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Split:
-    """A decision on `kept` is checked against each of `held`, whose values are lots' means."""
+    """A decision on `kept` is checked against each of `held`."""
 
     kept: Observations
-    held: list[Observations]
+    held: list[HeldOut]
     counts: Array  # the lots that each of the record's cells keeps
 
 
@@ -47,6 +58,8 @@ class Splitter:
                 f"two to decide on and one to hold out. The median cell has {self.n}. Add "
                 "measurements."
             )
+
+    def require_sure_dates(self) -> None:
         if self.is_forward and OTHER_DATE in self.observations.tags:
             raise InputError(
                 "Validation goes forward in time, so it matters whether dates such as 02/03/2026 "
@@ -78,33 +91,91 @@ class Splitter:
         return int(np.median(np.bincount(self._lots[0])))
 
     @cached_property
-    def is_forward(self) -> bool:
+    def _dates_a_cell(self) -> float:
         cell = self._lots[0]
         dated = Grouped(groups(cell, self._nesting.dates), cell)
-        return bool(np.median(np.bincount(cell[dated.member])) >= FEWEST_DATES)
+        return float(np.median(np.bincount(cell[dated.member])))
+
+    @property
+    def is_forward(self) -> bool:
+        """Whether a validation goes forward in time."""
+        return self._dates_a_cell >= FEWEST_DATES
+
+    @property
+    def has_dates(self) -> bool:
+        """Whether most cells have more dates than a fit needs, in an order that is sure."""
+        return self._dates_a_cell > FEWEST_VALUES and OTHER_DATE not in self.observations.tags
 
     @property
     def size(self) -> int:
         """How many of a cell's lots one check is against."""
         return 1 if self.scope == "batch" or self.is_forward else self.n // FEWEST_VALUES
 
-    def means(self, chosen: Array | slice = slice(None)) -> Observations:
-        """Those of some lots, as plain observations."""
-        _, rows, columns = (part[chosen] for part in self._lots)
-        shape = self.observations.cells.shape
-        return Observations.tagged(rows, columns, self._nesting.lots.mean[chosen], shape, {})
+    def means(self) -> Observations:
+        """Those of the lots, as plain observations."""
+        (_, rows, columns), shape = self._lots, self.observations.cells.shape
+        return Observations.tagged(rows, columns, self._nesting.lots.mean, shape, {})
+
+    def _held_out(self, lots: Array) -> HeldOut:
+        cell, rows, columns = (part[lots] for part in self._lots)
+        by_cell = Grouped(groups(cell), self._nesting.lots.mean[lots])
+        index = rows[by_cell.member], columns[by_cell.member]
+        return HeldOut(Cells(self.observations.cells.shape, index), by_cell.mean, by_cell.counts)
 
     def splits(self, has_runs: bool) -> Iterator[Split]:
-        return self._forward() if self.is_forward else self._at_random(has_runs)
+        """Those of a validation."""
+        self.require_sure_dates()
+        if not self.is_forward:
+            return self._at_random(has_runs)
+        start = max(FIRST_PART, FEWEST_VALUES / self.n)
+        return self._forward(start, min(FORWARD_SPLITS, int(np.ceil(self.n * (1 - start)))))
 
-    def _forward(self) -> Iterator[Split]:
-        """All that was known before a date, against each cell's next lot before the next such."""
+    def latest(self, count: int) -> Iterator[Split]:
+        """Forecasts of about each cell's last `count` lots, each from all that came before it."""
+        return self._forward(1 - count / self.n, count)
+
+    def folds(self, count: int) -> Iterator[Split]:
+        """Cross-validation: each lot is held out once, with those that were measured beside it.
+
+        The folds follow from the ranks of the values alone, so they are the same in any units, in
+        any order of the lines, and under any names for the lots.
+        """
+        cell, place = self._lots[0], self._shuffled_places()
+        for fold in range(count):
+            held = place % count == fold
+            held &= np.bincount(cell, ~held)[cell] >= FEWEST_VALUES - 1
+            checks = np.unique(place[held])[:MOST_CHECKS]
+            if len(checks):
+                yield self._split(~held, [np.flatnonzero(held & (place == k)) for k in checks])
+
+    def _shuffled_places(self) -> Array:
+        """Each lot's layer, with the layers in an order that looks random."""
+        (cell, rows, columns), (layers, pairing) = self._lots, self._layers()
+        values = self._nesting.lots.mean
+        values = values * np.sign(np.bincount(rows, values))[rows]
+        cell_ranks = ranks(rows, groups(Grouped(cell, values).mean[cell]))
+        # Layers are exchangeable within a cell, a sample's column, a run's row, or the whole table.
+        within = {(): cell, (SAMPLE,): columns, (RUN,): rows, BOTH: np.zeros_like(cell)}[pairing]
+        together = groups(within, layers)
+        keys = np.zeros(together.max() + 1, np.uint64)
+        np.add.at(keys, together, scrambled(ranks(cell, groups(values)) + 1.0, cell_ranks))
+        return ranks(within, np.argsort(keys, kind="stable").argsort()[together])
+
+    def _layers(self) -> tuple[Array, tuple[str, ...]]:
+        """Each lot's layer, and what a layer's lots have in common."""
+        if self._nesting.is_flat:
+            return self._nesting.of_lots(self._nesting.record.layer), self.observations.pairing
+        return self._nesting.layers()
+
+    def _forward(self, start: float, count: int) -> Iterator[Split]:
+        """All that was known before a date, against each cell's next lot before the next such.
+
+        The first of `count` such dates has the share `start` of the lots before it.
+        """
         cell, dates, record = self._lots[0], self._nesting.dates, self._nesting.record
         known = np.zeros(len(cell))
         np.maximum.at(known, self._nesting.lot, record.dates - dates[self._nesting.lot])
         known += dates  # a lot is known once all its values are
-        start = max(FIRST_PART, FEWEST_VALUES / self.n)
-        count = min(FORWARD_SPLITS, int(np.ceil(self.n * (1 - start))))
         shares = np.linspace(start, 1, count, endpoint=False)
         cuts = np.unique(np.quantile(known, shares, method="higher"))
         for cut, end in zip(cuts, [*cuts[1:], np.inf], strict=True):
@@ -123,8 +194,7 @@ class Splitter:
         Otherwise each variable's samples are drawn afresh, which gives more splits of the same
         data. In a long record each split holds several checks, so that every lot gets its turn.
         """
-        (cell, _, columns), size, nesting = self._lots, self.size, self._nesting
-        layers = nesting.of_lots(nesting.record.layer) if nesting.is_flat else nesting.layers()[0]
+        (cell, _, columns), size, layers = self._lots, self.size, self._layers()[0]
         layers = layers if has_runs else ranks(columns, layers)
         depth = np.zeros(self.observations.cells.shape[1], int)
         np.maximum.at(depth, columns, layers + 1)
@@ -149,7 +219,9 @@ class Splitter:
         rows = np.where(kept[self._nesting.lot], record.row, -1)
         counts = np.bincount(self._lots[0], kept).reshape(whole.cells.layout)
         return Split(
-            whole.moved(rows, record.column, whole.cells.shape), [*map(self.means, held)], counts
+            whole.moved(rows, record.column, whole.cells.shape),
+            [*map(self._held_out, held)],
+            counts,
         )
 
 

@@ -102,10 +102,19 @@ def posterior(
     values = fitted.shrunk.values
     # A fit must not carry a row of one sign across zero.
     np.maximum(values, 0, out=values, where=cells.spread(cells.total(noise.mean < 0) == 0))
+    if noise.power and stack.has_values:  # nor, under skewed noise, beyond its largest value
+        np.minimum(values, cells.spread(_largest_in_row(stack) / np.abs(noise.unit)), out=values)
     values *= cells.spread(noise.unit)
     return Posterior(
         whole.matrix(place.put(values, summary.mean), observations.known), norms, freedom, batch
     )
+
+
+def _largest_in_row(stack: Stack) -> Array:
+    sizes = np.max(np.abs(stack.values), axis=0, where=stack.present, initial=0)
+    largest = np.zeros(stack.cells.shape[0])
+    np.maximum.at(largest, stack.cells.positions()[0], sizes.ravel())
+    return largest
 
 
 def _norms(

@@ -26,6 +26,7 @@ from lqs.estimators.adaptive_steps.table import table_of
 from lqs.estimators.uncertainty.posterior import Posterior
 from lqs.estimators.uncertainty.row_noise import RowNoise
 
+MOST_CORRECTION = 2.0  # standard errors; at one, upper limits on real delays broke twice as often
 ASSUMED = (
     "errors are independent, as nothing says which values were measured together (see --sample)"
 )
@@ -137,8 +138,8 @@ def _fit(
             # A high truth gives a low mean more easily than the reverse, being noisier.
             lift = shrunk.alpha * noise.slope * noise.own / stack.totals
             # That is a first-order correction, which holds only while it is small beside the noise.
-            standard_error = np.sqrt(noise.own / stack.totals)
-            lift = np.clip(lift, -standard_error, standard_error)
+            most = MOST_CORRECTION * np.sqrt(noise.own / stack.totals)
+            lift = np.clip(lift, -most, most)
             table = replace(table, mean=table.mean + lift, lift=lift)
         fit = fit_structure(table, rounds)
         shrunk = errors.shrink(table, fit)

@@ -35,7 +35,7 @@ BLEND_SIZES = (3, 4, 6, 8)  # cells; each held-out value is in one blend of each
 PRIOR_VALUES, PRIOR_OF_SYMMETRY = 20, 200
 # Margins that are too wide cost little, and a fit on fewer lots is more cautious than the whole
 # one. So a factor below one counts only by this share of its logarithm, and down to this limit.
-NARROWING, NARROWEST = 0.7, 0.7
+NARROWING, NARROWEST = 0.6, 0.7
 WIDEST = 4.0
 # log q has a standard error of about 2.3/√(held-out values). It contradicts the model if it is 2.5
 # of those above zero, and if the margins then grow by a tenth.

@@ -46,7 +46,8 @@ def test_one_small_file_uses_hydras_internals():
 def test_imports_point_down():
     order = ["data", "solvers", "problems", "noise", "targets", "estimators", "decisions"]
     order += ["methods", "files"]
-    order += ["simulation", "analysis", "tracking", "config", "reports", "sweeps", "api.py", "cli"]
+    order += ["simulation", "analysis", "tracking", "config", "reports", "sweeps", "bench"]
+    order += ["api.py", "experiments.py", "cli"]
     for path in (ROOT / "lqs").glob("*/**/*.py"):
         own = order.index(path.relative_to(ROOT).parts[1])
         for node in ast.walk(ast.parse(path.read_text())):

@@ -4,6 +4,7 @@ Held-out values are noisy themselves. So an estimate's error is what remains onc
 taken off, and a decision's prediction is for the held-out values, with their noise added.
 """
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 
@@ -88,6 +89,15 @@ class ErrorTotals:
         pairs = zip(self.excess, other.excess, strict=True)
         return replace(self, excess=[ours - theirs for ours, theirs in pairs])
 
+    def as_json(self) -> str:
+        return json.dumps(
+            {name: [own.tolist() for own in sums] for name, sums in vars(self).items()}
+        )
+
+    @classmethod
+    def from_json(cls, text: str) -> "ErrorTotals":
+        return cls(**{name: [*map(np.array, sums)] for name, sums in json.loads(text).items()})
+
     def accuracy(self) -> Accuracy:
         change, reach = self.change()
         return Accuracy(max(1 + change, 0), max(1 + change - reach, 0), 1 + change + reach)
@@ -164,6 +174,20 @@ def validate(
         unit=splitter.kind,
         sample_share=noise["sample_share"],
     )
+
+
+def held_out_errors(observations: Observations, estimator: Estimator) -> ErrorTotals:
+    """An estimator's errors on a validation's splits of a table that has no model."""
+    splitter, totals = Splitter(observations, "mean"), None
+    meter = _ErrorMeter(splitter)
+    with collected_warnings():  # they are about the table, not about the estimator
+        has_runs = bool(ADAPTIVE.estimate_for(None, observations).diagnostics["run_share"])
+    for split in splitter.splits(has_runs):
+        estimate = estimator.estimate_for(None, split.kept.named(*observations.labels))
+        totals = meter.errors(estimate.matrix, split).plus(totals)
+    if totals is None:
+        raise InputError("No value can be held out. Give most cells three or more.")
+    return totals
 
 
 def require_splits(problem: Problem, observations: Observations | None) -> None:

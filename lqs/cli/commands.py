@@ -8,6 +8,7 @@ from lqs.data.errors import InputError
 
 COMMANDS = {  # name: module, function, summary
     "run": ("run", "main", "simulate and compare approaches; -m sweeps"),
+    "bench": ("bench", "main", "rank a plugin against its rivals on a fixed suite of cases"),
     "read": ("read", "main", "show how a model and measurements are read; solve nothing"),
     "solve": ("solve", "solve", "decide from your own model and measurements"),
     "validate": ("validate", "main", "check the estimate and the risk on held-out replicates"),

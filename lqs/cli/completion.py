@@ -12,6 +12,7 @@ from lqs.data.errors import InputError
 REQUEST = re.compile(r"(install|uninstall|query)=(bash|zsh|fish)")
 CONFIGS = {
     "run": "config",
+    "bench": "config",
     "check": "config",
     "solve": "solve",
     "validate": "solve",

@@ -26,15 +26,18 @@ from lqs.tracking.records import SIMULATION, Record
 SHORT_ID = 8  # characters of a run's id, which are enough for `lqs rerun`
 
 
-def carry_out(plan: Plan, out: Path | None = None) -> int:
-    """The exit status. `out` is a folder for the report."""
+def run_with_progress(plan: Plan) -> tuple[Sweep, list[Record]]:
     for fault in plan.composer.plugins.faults:
         warn(fault)
     sweep = Sweep(plan)
     print(_opening(sweep), flush=True)
     with _progress(sweep):
-        outcomes = sweep.run()
+        return sweep, sweep.run()
 
+
+def carry_out(plan: Plan, out: Path | None = None) -> int:
+    """The exit status. `out` is a folder for the report."""
+    sweep, outcomes = run_with_progress(plan)
     print()
     _print_results(outcomes, plan)
     for message in sweep.warnings(outcomes):

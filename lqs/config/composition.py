@@ -26,7 +26,11 @@ from lqs.data.names import suggestion
 
 BUILT_IN = Path(lqs.conf.__file__).parent
 OPTION = "_option_"  # in each resolved component: the choice it came from, as "group=name"
-BASES = {"solve": ["solve"], "own_sweep": ["solve", "own_sweep"]}  # of each primary config
+BASES = {  # the files of each primary config
+    "solve": ["solve"],
+    "own_sweep": ["solve", "own_sweep"],
+    "table_sweep": ["solve", "own_sweep", "table_sweep"],
+}
 MISTAKES = HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError
 BELOW_NULL = AssertionError, AttributeError  # what OmegaConf raises for a key below a null
 # Options added since the first release. A user's own may have had the name first, so it wins.
@@ -95,6 +99,10 @@ class Composer:
         files = (folder / "approach" / f"{name}.yaml" for folder in (*self.folders, BUILT_IN))
         file = next(filter(Path.is_file, files), None)
         return approaches.choices_in(yaml.safe_load(file.read_bytes()) or {}) if file else {}
+
+    def is_only_meaning(self, name: str, group: str) -> bool:
+        """Whether approach=NAME means the option of that name in this group, and nothing else."""
+        return [choices.get(group) for choices in self._meanings.get(name, ())] == [name]
 
     def is_own_approach(self, name: str) -> bool:
         """Whether the user has defined it, in a file of that name."""

@@ -13,7 +13,7 @@ from lqs.data.errors import InputError
 from lqs.data.names import suggestion
 from lqs.simulation import criteria
 from lqs.simulation.metric import AS_MODEL, MAXIMIZE, Description
-from lqs.tracking.records import METRIC, SIMULATION, SOLVE, VALIDATE
+from lqs.tracking.records import HELD_OUT_ERROR, METRIC, SIMULATION, SOLVE, VALIDATE
 
 STANDARD = {name: Description.of(name, metric) for name, metric in criteria.STANDARD.items()}
 RELATIVE_OBJECTIVE = STANDARD["relative_objective"]
@@ -99,6 +99,7 @@ BUILT_IN = {
         others=tuple(STANDARD.values()),
     ),
     SOLVE: Catalogue(table=(OBJECTIVE, PREDICTED, ANY), others=(EXPECTED, SECONDS)),
+    HELD_OUT_ERROR: Catalogue(table=(ERROR,)),
     VALIDATE: Catalogue(
         table=(replace(ERROR, needs_decision=False), OBJECTIVE, STATED, PREDICTED_HELD_OUT, SEEN),
         paired=(ERROR, replace(OBJECTIVE, format=".3g"), SEEN),

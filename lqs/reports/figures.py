@@ -1,6 +1,7 @@
 """The house style of figures: their canvas, their colours and the user's labels."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any
@@ -42,12 +43,18 @@ def drawing(path: Path, width: float, height: float, pdf: bool = False) -> Itera
             figure.savefig(path.with_suffix(".pdf"), metadata={"CreationDate": None})
 
 
-def styles(results: Results) -> dict[str, dict[str, Any]]:
-    """Nominal is blue, shrinkage orange and robust green, as in the paper."""
+def colours_of(approaches: Iterable[str]) -> dict[str, Any]:
+    """Nominal is blue, shrinkage orange and DRO green, as in the paper."""
     palette = sns.color_palette("tab10")
-    others = [name for name in results.params["approach"].unique() if name not in APPROACHES]
+    others = [name for name in approaches if name not in APPROACHES]
     colours = dict(zip(APPROACHES, palette[:3] + palette[4:6], strict=True))
-    colours |= {name: (palette[3:4] + palette[6:])[k % 5] for k, name in enumerate(others)}
+    spare = [palette[3], *palette[6:], *sns.color_palette("Dark2")[2:]]
+    return colours | dict(zip(others, itertools.cycle(spare), strict=False))
+
+
+def styles(results: Results) -> dict[str, dict[str, Any]]:
+    """The colour, the marker and the dashes of each line."""
+    colours = colours_of(results.params["approach"].unique())
     found = {}
     for k, (name, labels) in enumerate(
         results.labels.groupby(results.params["approach"], sort=False)

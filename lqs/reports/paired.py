@@ -1,7 +1,6 @@
 """Paired differences: runs that saw the same data are compared repetition by repetition."""
 
 import itertools
-import json
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -57,6 +56,11 @@ def pairs_of(results: Results, *, all_of_a_few: bool = False) -> list[Pair]:
 
     Without a baseline, `all_of_a_few` asks for every pair where a few runs saw the same data.
     """
+    if results.kind == records.HELD_OUT_ERROR:
+        raise InputError(
+            f"Experiment {results.name!r} holds the real tables of `lqs bench`, which compares and "
+            "draws them itself. Run that again: it computes nothing twice."
+        )
     if results.kind == records.SOLVE:
         raise InputError(
             f"Experiment {results.name!r} holds single solves, which have nothing to pair. Compare "
@@ -117,10 +121,8 @@ class _Splits:
         recent = [run for run in results.runs.values() if records.TURNS in run.data.tags]
         self._turns = {run.info.run_id: int(run.data.tags[records.TURNS]) for run in recent}
         self._tables = read_repetitions(results.store, recent)
-        self._errors = {
-            run: ErrorTotals(**{k: [*map(np.array, sums)] for k, sums in json.loads(text).items()})
-            for run, text in read_artifact(results.store, recent, "errors.json").items()
-        }
+        texts = read_artifact(results.store, recent, records.ERRORS)
+        self._errors = {run: ErrorTotals.from_json(text) for run, text in texts.items()}
         self.runs = [run for run in self._errors if run in self._tables]
 
     def difference(self, run: str, base: str, metric: str) -> Difference:

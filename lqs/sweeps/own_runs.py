@@ -50,9 +50,8 @@ class Result:
     def of_validation(cls, found: Comparison) -> "Result":
         """With what it takes to pair two validations on the same splits."""
         splits = [(k, *plain(row)) for k, row in enumerate(found.by_split())]
-        errors = plain(asdict(found.evidence.errors[found.estimator]))
         texts = {records.TABLE: as_csv([("repetition", *BY_SPLIT), *splits])}
-        texts["errors.json"] = json.dumps(errors)
+        texts[records.ERRORS] = found.evidence.errors[found.estimator].as_json()
         tags = {"lqs.verdict": " ".join(found.verdict), records.TURNS: str(found.evidence.turns)}
         tags[records.HELD_OUT] = str(found.summed.held_out)
         return cls(found.as_record(), plain(found.metrics()), tags, texts)

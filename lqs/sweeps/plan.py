@@ -2,6 +2,7 @@
 
 import copy
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from hydra.core.override_parser.types import Override
@@ -36,7 +37,9 @@ class Plan:
     overrides : those that Hydra is started with
     jobs : the jobs of a grid; or, for a sweeper that searches, some that it could choose
     varied : the keys that differ between jobs
-    refused : the jobs that need a broken plugin, with the reason
+    refused : by their overrides, the jobs that cannot start, with the reason
+    job_of : each combination of overrides' job; several may have the same
+    is_lenient : whether any job that cannot start is refused alone, as one with a broken plugin is
     """
 
     composer: Composer
@@ -50,7 +53,9 @@ class Plan:
     goal: Goal | None = None
     jobs: list[Job] = field(default_factory=list)
     varied: frozenset[str] = frozenset()
-    refused: list[tuple[str, str]] = field(default_factory=list)
+    refused: dict[tuple[str, ...], str] = field(default_factory=dict)
+    job_of: dict[tuple[str, ...], Job] = field(default_factory=dict)
+    is_lenient: bool = False
 
     @property
     def is_grid(self) -> bool:
@@ -63,8 +68,13 @@ def plan(
     multirun: bool,
     maker: Maker | None = None,
     command: str = "",
+    cases: Sequence[Sequence[str]] = (),
 ) -> Plan:
-    """By default, of simulations."""
+    """By default, of simulations.
+
+    `cases` are lists of overrides that need form no grid. Each is run with the `arguments`, and one
+    that cannot be run is refused alone.
+    """
     maker = maker or Simulations()
     given = grammar.parse(arguments, composer.loader)
     # These choose the launcher, the sweeper and a preset's sweep; components play no part.
@@ -75,6 +85,9 @@ def plan(
     overrides = grammar.parse(_preset(master, given), composer.loader)
     overrides += [override for override in given if not override.is_hydra_override()]
     combinations = (grammar.expand if result.is_grid else grammar.probes)(overrides)
+    if cases:
+        combinations = [[*case, *lines] for case in cases for lines in combinations]
+        result.is_lenient = True
     constant = set(combinations[0]).intersection(*combinations)
     result.varied = frozenset(_key(line) for c in combinations for line in set(c) - constant)
     own = [override for override in steering if override.is_hydra_override()]
@@ -143,29 +156,32 @@ def _add_jobs(
     unknown: dict[str, UnknownKeyError] = {}
     applied: set[str] = set()
     passed_over: dict[tuple[str, ...], set[str]] = {}  # by the options chosen
-    seen: set[tuple[str, ...]] = set()
-    for every_line in combinations:
+    seen: dict[tuple[str, ...], Job] = {}
+    for every_line in map(tuple, combinations):
         options = tuple(line for line in every_line if "." not in _key(line))
         skipped = passed_over.setdefault(options, set())
         lines = [line for line in every_line if _key(line) not in skipped]
         if tuple(lines) in seen:
+            plan.job_of[every_line] = seen[tuple(lines)]
             continue
+        is_composed = False
         try:
             config, kept = _compose(plan, lines, own, unknown)
+            is_composed = True
             skipped |= set(map(_key, lines)) - set(map(_key, kept))
-            seen.add(tuple(kept))
             job = plan.maker.job(plan.composer, copy.deepcopy(config), kept, plan.varied)
-        except BrokenPluginError as error:
-            if not plan.is_grid:
+        except InputError as error:
+            is_its_own = isinstance(error, BrokenPluginError) or (plan.is_lenient and is_composed)
+            if not (plan.is_grid and is_its_own):
                 raise
-            plan.refused.append((" ".join(lines), str(error)))
+            plan.refused[every_line] = str(error)
             continue
         applied |= set(map(_key, kept))
         configs.append(config)
         # Settings that a job does not use, such as the nominal approach's target, make no new job.
-        distinct.setdefault(job.key, job)
+        plan.job_of[every_line] = seen[tuple(kept)] = distinct.setdefault(job.key, job)
     if not distinct:
-        raise InputError(plan.refused[0][1])
+        raise InputError(next(iter(plan.refused.values())))
     for key in (key for key in unknown if key not in applied | dispensable):
         raise unknown[key]
     plan.jobs, plan.tracked = list(distinct.values()), config.tracking.enabled

@@ -23,7 +23,7 @@ from lqs.simulation.metric import Metric
 from lqs.simulation.repetition import DeferredDecision, Repetition
 from lqs.simulation.scenario import Draw
 from lqs.simulation.scores import Scored, agree, score
-from lqs.sweeps import own_runs
+from lqs.sweeps import own_runs, table_jobs
 from lqs.sweeps.own_runs import Result
 from lqs.sweeps.preflight import scenario_of
 from lqs.sweeps.stored import StoredRun
@@ -135,7 +135,15 @@ class SimulationReplay:
 
 
 def replay_own_data(stored: StoredRun) -> list[Disagreement] | None:
-    """A solve or a validation. None if the run has no numbers to compare with."""
+    """A run that has no repetitions. None if it has no numbers to compare with."""
+    metrics, now = stored.run.data.metrics, _metrics_now(stored)
+    return disagreements(metrics, now) if metrics else None
+
+
+def _metrics_now(stored: StoredRun) -> dict[str, float]:
+    if stored.kind == records.HELD_OUT_ERROR:
+        observations = table_jobs.read_table(stored.settings["table"])
+        return table_jobs.metrics_of(table_jobs.errors_on(observations, stored.settings))
     case, method = Case.read(_source_of(stored)), build(stored.settings["method"])
     if stored.kind == records.SOLVE:
         result = Result.of_solve(case, case.solve(method))
@@ -143,8 +151,7 @@ def replay_own_data(stored: StoredRun) -> list[Disagreement] | None:
         result = Result.of_validation(*case.validate([Entrant(method, stored.run.data.params)]))
     record = records.Record("", "", {}, {})
     result.fill(record)
-    metrics = stored.run.data.metrics
-    return disagreements(metrics, record.metrics) if metrics else None
+    return record.metrics
 
 
 def _source_of(stored: StoredRun) -> Source:

@@ -98,7 +98,7 @@ class Sweep:
 
     def failures(self, outcomes: list[Record]) -> list[Failure]:
         """The jobs that gave no result, or not all that was asked for."""
-        failures = [Failure(name, reason) for name, reason in self.plan.refused]
+        failures = [Failure(" ".join(lines), why) for lines, why in self.plan.refused.items()]
         for record in outcomes:
             own = failures_of(record)
             if not own and self.plan.goal and (reason := self.plan.goal.lacking(record)):

@@ -20,6 +20,7 @@ LIBRARIES = ("numpy", "scipy", "highspy", "clarabel", "pyscipopt", "mosek", "hyd
 GIT_PATIENCE = 10  # seconds
 
 SIMULATION, SOLVE, VALIDATE = "simulation", "solve", "validate"  # the kinds of run
+HELD_OUT_ERROR = "held_out_error"  # and that of an estimator on a table without a model
 
 # The tags that lqs reads back.
 FORMAT, KIND, IDENTITY, DATA = "lqs.format_version", "lqs.kind", "lqs.identity", "lqs.data"
@@ -37,7 +38,7 @@ SUPERSEDED = "lqs.superseded"
 
 # The artifacts that lqs reads back.
 CONFIG, TABLE, DECISIONS = "config.yaml", "repetitions.csv", "repetitions.json"
-SOURCE, TRACEBACK = "source.json", "traceback.txt"
+SOURCE, ERRORS, TRACEBACK = "source.json", "errors.json", "traceback.txt"
 
 IMPLIED = {
     **{

@@ -18,7 +18,7 @@ HELPERS |= {"require_replicates", "summarised", "checked_targets", "Covariance",
 HELPERS |= {
     "Array",
     "Matrix",
-    "learn",
+    *("AdaptiveFit", "LazyPosterior", "RiskRule", "ADAPTIVE", "name_of"),
     "MarginSearch",
     "confidence",
     "Fit",

@@ -1,12 +1,15 @@
 """Seeded random models of every shape, with measurements, and their optimum by CVXPY."""
 
+import json
 import warnings
+from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 
 import lqs
 
+RECORDED = 300  # seeds
 ESTIMATORS = "Nominal", "QuasiShrinkage", "Adaptive", "ColumnCorrelatedShrinkage"
 
 
@@ -64,13 +67,14 @@ def built_in_methods(seed):
 
 
 def outcomes(seed):
-    """Each method's status, objective and expected number of violations."""
+    """Each method's status, objective, expected number of violations, and source of the risk."""
     found = {}
     for name, method in built_in_methods(seed).items():
         with warnings.catch_warnings(action="ignore"):
             decision = method.solve(*random_case(seed, ranged_ratios=False))
             risk = decision.risk and float(decision.risk.probability.sum())
-        found[name] = [str(decision.status), decision.objective, risk]
+            source = decision.estimate.posterior.source
+        found[name] = [str(decision.status), decision.objective, risk, source]
     return found
 
 
@@ -95,3 +99,10 @@ def with_measured_sides():
     rows, columns = [*problem.labels[0], "objective"], [*problem.labels[1], "rhs"]
     problem = problem.replace(variable_names=problem.labels[1])
     return problem, lqs.Observations.of(whole).named(rows, columns)
+
+
+if __name__ == "__main__":
+    lines = (json.dumps(outcomes(seed), separators=(",", ":")) for seed in range(RECORDED))
+    Path(__file__).with_name("releases").joinpath("decisions.json").write_text(
+        "[\n" + ",\n".join(lines) + "\n]\n"
+    )

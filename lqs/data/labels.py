@@ -134,3 +134,10 @@ def scrambled(values: Array, salt: Array) -> Array:
     for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
         z = (z ^ (z >> np.uint64(shift))) * np.uint64(factor)
     return z ^ (z >> np.uint64(31))
+
+
+def signatures(group: Array, first_ranks: Array, second_ranks: Array) -> Array:
+    """For each member, a random-looking number that follows from its group's pairs of ranks."""
+    sums = np.zeros(group.max() + 1, np.uint64)
+    np.add.at(sums, group, scrambled(first_ranks + 1.0, second_ranks))
+    return sums[group]

@@ -9,7 +9,7 @@ import numpy as np
 from lqs.data.cells import Cells
 from lqs.data.checks import Array
 from lqs.data.errors import InputError
-from lqs.data.labels import BOTH, OTHER_DATE, RUN, SAMPLE, groups, ranks, scrambled
+from lqs.data.labels import BOTH, OTHER_DATE, RUN, SAMPLE, groups, ranks, signatures
 from lqs.data.nesting import Grouped, Nesting, Record
 from lqs.data.observations import Observations
 
@@ -154,12 +154,13 @@ class Splitter:
         values = self._nesting.lots.mean
         values = values * np.sign(np.bincount(rows, values))[rows]
         cell_ranks = ranks(rows, groups(Grouped(cell, values).mean[cell]))
+        # Without a salt of its own, every row would hold out its extremes in the same places.
+        salt = signatures(rows, ranks(rows, groups(values)), cell_ranks)
+        salt += cell_ranks.astype(np.uint64)
         # Layers are exchangeable within a cell, a sample's column, a run's row, or the whole table.
         within = {(): cell, (SAMPLE,): columns, (RUN,): rows, BOTH: np.zeros_like(cell)}[pairing]
-        together = groups(within, layers)
-        keys = np.zeros(together.max() + 1, np.uint64)
-        np.add.at(keys, together, scrambled(ranks(cell, groups(values)) + 1.0, cell_ranks))
-        return ranks(within, np.argsort(keys, kind="stable").argsort()[together])
+        keys = signatures(groups(within, layers), ranks(cell, groups(values)), salt)
+        return ranks(within, np.unique(keys, return_inverse=True)[1])
 
     def _layers(self) -> tuple[Array, tuple[str, ...]]:
         """Each lot's layer, and what a layer's lots have in common."""

@@ -11,6 +11,7 @@ from lqs.data import checks
 from lqs.data.cells import Cells
 from lqs.data.checks import Array
 from lqs.data.errors import WithWarnings
+from lqs.data.labels import DATE
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.estimators.adaptive_steps.fit import Learnt, learn
@@ -91,12 +92,12 @@ class AdaptiveFit:
 
     @cached_property
     def checked_part(self) -> "AdaptiveFit":
-        """What the held-out check is made on: a copy if the observations could still change."""
+        """What the held-out check is made on, with a copy of observations that could change."""
         cells = self.observations.cells
         rows, columns = map(len, cells.touched())
         most_cells = min(CHECKED_CELLS, CHECKED_VALUES * cells.size / self.observations.size)
         if cells.size <= most_cells and self.observations.is_frozen:
-            return self
+            return replace(self)  # itself would make a cycle, which holds the data in memory
         # Rows go first, since leaving columns out changes what a row's fit can learn.
         most_columns = columns if cells.size < rows * columns / 2 else min(columns, 100)
         cells_a_row = cells.size / rows * most_columns / columns
@@ -107,7 +108,10 @@ class AdaptiveFit:
         if learnt is None or not (self.is_checked and self.observations.raw):
             return None if learnt is None else learnt.posterior
         checks = refitted_checks(self.checked_part.observations, self.checked_part._refit)
-        return HeldOutCheck.of(checks).applied(learnt.posterior, self.observations)
+        check = HeldOutCheck.of(checks)
+        if learnt.findings.has_normal_noise and DATE not in self.observations.tags:
+            check = check.where_contradicted()
+        return check.applied(learnt.posterior, self.observations)
 
     def _refit(self, kept: Observations) -> Posterior | None:
         priors = [kept.cells.take(self.observations.cells.matrix(own)) for own in self.priors]

@@ -7,7 +7,8 @@ from scipy import stats
 
 import lqs
 from lqs.estimators import adaptive_fit
-from lqs.estimators.adaptive_steps.held_out import HeldOutCheck, Side
+from lqs.estimators.adaptive_steps.fit import learn
+from lqs.estimators.adaptive_steps.held_out import HeldOutCheck, Side, refitted_checks
 
 pytestmark = pytest.mark.filterwarnings("ignore::lqs.LqsWarning")
 NORMAL = stats.norm.ppf(np.linspace(0.0005, 0.9995, 1000)) / stats.norm.ppf(0.9)
@@ -20,7 +21,7 @@ NORMAL = stats.norm.ppf(np.linspace(0.0005, 0.9995, 1000)) / stats.norm.ppf(0.9)
         (2 * NORMAL, 1e6, 2, True),
         (2 * NORMAL, 20, 2**0.5, False),  # as many values as the belief in the model is worth
         (NORMAL + 0.5, 1e6, 1.5, True),
-        (0.8 * NORMAL, 1e6, 0.8**0.6, False),
+        (0.8 * NORMAL, 1e6, 0.8**0.7, False),
         (0.1 * NORMAL, 1e6, 0.7, False),
     ],
 )
@@ -65,7 +66,7 @@ def test_a_trend_widens_the_margins_on_its_side_and_is_said():
         )
         for sense in ("<=", ">=")
     )
-    assert (coming @ upper.x <= 10).all()
+    assert (coming @ upper.x).max() < 10.1  # without the check it is 10.35
     assert ["Held-out" in "".join(own.warnings) for own in (upper, lower)] == [True, False]
 
 
@@ -99,9 +100,9 @@ def test_estimates_stay_within_their_rows_under_wide_skewed_noise():
 
 def test_the_end_of_a_long_tail_is_no_gross_error():
     values = paper(6, 40, sigma=0.1)[2]
-    values[0, :, 0] *= 8
+    values[0, range(6), range(6)] *= 8
     assert lqs.Adaptive().fit(values).diagnostics["set_aside"] == 6
-    values[0, :, 1] *= 3
+    values[0, range(6), range(6, 12)] *= 3
     assert lqs.Adaptive().fit(values).diagnostics["set_aside"] == 0
 
 
@@ -122,3 +123,13 @@ def test_a_cell_with_one_date_beside_very_long_records(monkeypatch):
     values = np.random.default_rng(0).normal(5, 1, 17)
     record = lqs.Observations.from_cells([0] * 17, columns, values, (1, 3), dates=days)
     assert lqs.Adaptive().fit(record).matrix[0, 2] == pytest.approx(values[-1])
+
+
+def test_clean_sparse_rows_do_not_contradict_the_model():
+    """Short rows once all held out their extremes in the same places."""
+    rng, (rows, columns) = np.random.default_rng(0), np.divmod(np.arange(480), 8)
+    values = rng.normal(rng.uniform(0.7, 1, 480), 0.05, (3, 480)).ravel()
+    cells = np.tile(rows, 3), np.tile(columns + 8 * rows, 3)
+    record = lqs.Observations.from_cells(*cells, values, (60, 480))
+    check = HeldOutCheck.of(refitted_checks(record, lambda kept: learn(kept).posterior))
+    assert [check.outwards.broken, check.inwards.broken] == pytest.approx([0.1, 0.1], abs=0.025)

@@ -117,7 +117,7 @@ def test_narrow_noise_that_grows_with_the_value_is_stated_at_its_size():
     for rng in map(np.random.default_rng, range(20)):
         noise = 0.08 * (truth := rng.lognormal(2, 0.6, SHAPE))
         posterior = lqs.Adaptive().fit(rng.normal(truth, noise, (2, *SHAPE))).posterior
-        shares.append(posterior.errors(x) ** 2 / (noise**2 / 2 @ x))
+        shares.append((posterior.errors.entrywise() ** 2 @ x) / (noise**2 / 2 @ x))
     assert np.mean(shares) == pytest.approx(1, abs=0.15)
 
 
@@ -211,7 +211,8 @@ def test_validation_goes_forward_and_never_sees_what_it_checks():
     assert len(splits) == 8
     for split in splits:
         last = int(split.kept.tag("date").max())
-        np.testing.assert_allclose(np.asarray(split.held[0])[0], weeks[last])
+        np.testing.assert_allclose(split.held[0].means, weeks[last].ravel())
+        assert split.kept.size == 2 * last * weeks[0].size
         assert split.kept.calendar.on == last + 1
 
 
@@ -221,9 +222,9 @@ def test_without_dates_every_lot_of_a_long_record_is_held_out_whole():
     values = (lots[:, None] + np.array([-0.01, 0.01])[:, None, None]).ravel()
     record = lqs.Observations.from_cells(rows, columns, values, (2, 3), lots=lot)
     splits = list(Splitter(record, "batch").splits(False))
-    held = {round(v, 9) for split in splits for check in split.held for v in check.entries()[2]}
+    held = {round(v, 9) for split in splits for check in split.held for v in check.means}
     assert held == {round(value, 9) for value in lots.ravel()}
-    assert all(s.kept.size + 2 * sum(c.size for c in s.held) == record.size for s in splits)
+    assert all(s.kept.size + 2 * sum(c.cells.size for c in s.held) == record.size for s in splits)
 
 
 def test_the_page_plots_the_history_and_a_date_can_be_named(cli):

@@ -24,7 +24,7 @@ def test_a_ratios_risk_is_that_of_new_batches(correlation):
 
 
 def test_a_ratio_with_two_limits_keeps_its_confidence_and_its_budget():
-    assert 0.024 < chance(0.95).solve(*with_ratio(1.15, 1.3, 0.8)).risk.probability[2] < 0.0501
+    assert 0.024 < chance(0.95).solve(*with_ratio(1.15, 1.4, 0.8)).risk.probability[2] < 0.0501
     risk = chance(budget=0.05).solve(*with_ratio(1.15, 1.5, 0.8)).risk
     assert 0.0495 < risk.expected_ratio <= 0.05
 
@@ -100,3 +100,8 @@ def test_the_objectives_error_is_wider_for_a_batch():
         for scope in ("mean", "batch")
     )
     assert [mean, batch] == pytest.approx(2 * costs.std(ddof=1) * np.sqrt([1 / 4, 5 / 4]))
+
+
+def test_the_highest_confidence_is_found_where_the_safest_point_lies_at_infinity():
+    with pytest.warns(lqs.LqsWarning, match="highest confidence is 0.94"):
+        assert chance(0.95).solve(*with_ratio(1.15, 1.3, 0.8)).status == "infeasible"

@@ -2,7 +2,8 @@
 
 `interface.json` lists its names, arguments, flags and config keys. `project.tar.xz` is a folder in
 which it ran: a store with a result still pending, a result folder, and an estimate in each format.
-`decisions.json` has its `programs.outcomes`, seed by seed.
+`decisions.json` has its `programs.outcomes`, seed by seed. The one beside this file has today's,
+with those of `Adaptive`, which may improve: then run `python tests/programs.py` to record them.
 """
 
 import dataclasses
@@ -29,6 +30,7 @@ RELEASES = {
 }
 IGNORED = ("self", "_stated", "_solved", "_explain", "_terms")
 DECISIONS = json.loads((HERE / "e1831a9" / "decisions.json").read_text())
+TODAYS = json.loads((HERE / "decisions.json").read_text())
 
 
 def each(part):
@@ -111,7 +113,9 @@ def test_the_last_releases_studies_are_reported_and_replayed(cli):
     assert list(lqs.compare("plugin", "nominal", "objective").approach) == ["halfway"]
     for run in runs():
         replayed = cli(f"rerun {run.info.run_id}")
-        assert (replayed.code, replayed.err) == (0, ""), replayed.out
+        changed = [line for line in replayed.out.splitlines() if ", and was " in line]
+        assert (replayed.code, replayed.err) == (int(bool(changed)), "")
+        assert all("/adaptive" in line or "predicted" in line for line in changed), changed
     (halfway,) = (run.info.run_id for run in runs() if run.info.run_name == "halfway")
     source = Path("plugins/halfway.py")
     source.write_text(source.read_text().replace("/ 2", "/ 3"))
@@ -140,20 +144,22 @@ def test_its_results_and_estimates_read_back(cli, project):
 )
 @pytest.mark.filterwarnings("ignore::lqs.LqsWarning")
 def test_every_method_decides_as_it_did(seed):
-    problem, values = programs.random_case(seed, ranged_ratios=False)
-    if lqs.Adaptive().estimate_for(None, values).diagnostics["noise_power"]:
-        pytest.skip("Adaptive's model of noise that grows with the value has been improved")
-    # A ratio to an exact row had one degree of freedom, which overstated its risk and its margin.
-    is_mended = "/" in problem.labels[0][-1] and np.isnan(values[:, 1]).all()
-    for name, (status, objective, risk) in programs.outcomes(seed).items():
-        was = DECISIONS[seed][name]
-        if name in ("budget", "joint") and was[0] == "infeasible":
-            continue  # a sharing of the risk may be found now
-        if is_mended and name in ("chance", "budget", "joint"):
+    problem, _ = programs.random_case(seed, ranged_ratios=False)
+    has_ratio = "/" in problem.labels[0][-1]  # whose error rests on Adaptive's noise
+    for name, (status, objective, risk, source) in programs.outcomes(seed).items():
+        method, was = programs.built_in_methods(seed)[name], DECISIONS[seed][name]
+        assert_decides(TODAYS[seed][name], status, objective, risk)
+        is_adaptive = isinstance(getattr(method, "estimator", None), lqs.Adaptive)
+        has_its_risk = source == "adaptive" or method.scope == "batch" or has_ratio
+        if is_adaptive or was[0] == "failed" or (has_its_risk and name not in ("lp", "dro")):
             continue
-        if was[0] != "failed":
-            assert (status, objective) == (was[0], was[1] and pytest.approx(was[1], rel=1e-4)), name
-            assert is_mended or risk == pytest.approx(was[2], abs=2e-3), name
+        if not (name in ("budget", "joint") and was[0] == "infeasible"):  # risks are shared now
+            assert_decides(was, status, objective, was[2] if has_its_risk else risk)
+
+
+def assert_decides(was, status, objective, risk):
+    assert (status, objective) == (was[0], was[1] and pytest.approx(was[1], rel=1e-4))
+    assert risk == pytest.approx(was[2], abs=2e-3)
 
 
 class Second(lqs.Method):

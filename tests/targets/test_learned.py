@@ -56,9 +56,10 @@ def test_the_weights_come_within_five_percent_of_the_best(name):
 
 
 def test_a_rule_that_ignores_the_means_gets_the_papers_weights():
-    truth, _, values = paper(8, 12)
-    learned = lqs.MultiTargetShrinkage([Rule(lambda _: truth), lqs.Ones()]).fit(values)
-    fixed = lqs.MultiTargetShrinkage([lqs.Prior(truth), lqs.Ones()]).fit(values)
+    truth, _, values = paper(8, 12, sigma=0.5)
+    prior = truth.round()
+    learned = lqs.MultiTargetShrinkage([Rule(lambda _: prior), lqs.Ones()]).fit(values)
+    fixed = lqs.MultiTargetShrinkage([lqs.Prior(prior), lqs.Ones()]).fit(values)
     np.testing.assert_allclose([learned.alpha, *learned.betas], [fixed.alpha, *fixed.betas])
 
 

@@ -49,6 +49,11 @@ class Findings:
         )
 
     @property
+    def has_normal_noise(self) -> bool:
+        """Whether nothing hints at skew, long tails or unequal variances within a row."""
+        return not (self.noise_power or self.column_noise or self.heavy_tails or self.skewed)
+
+    @property
     def figures(self) -> dict[str, float]:
         return {key: value for key, value in vars(self).items() if key != "history"}
 

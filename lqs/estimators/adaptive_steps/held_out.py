@@ -22,7 +22,7 @@ from scipy import sparse, special
 from lqs.data.cells import Cells
 from lqs.data.checks import Array
 from lqs.data.errors import InputError, collected_warnings, warn
-from lqs.data.labels import scrambled
+from lqs.data.labels import groups, ranks, scrambled, signatures
 from lqs.data.norms import Norms, RowNorms
 from lqs.data.observations import Observations
 from lqs.data.splits import Splitter
@@ -35,10 +35,10 @@ BLEND_SIZES = (3, 4, 6, 8)  # cells; each held-out value is in one blend of each
 PRIOR_VALUES, PRIOR_OF_SYMMETRY = 20, 200
 # Margins that are too wide cost little, and a fit on fewer lots is more cautious than the whole
 # one. So a factor below one counts only by this share of its logarithm, and down to this limit.
-NARROWING, NARROWEST = 0.6, 0.7
+NARROWING, NARROWEST = 0.7, 0.7
 WIDEST = 4.0
 # log q has a standard error of about 2.3/√(held-out values). It contradicts the model if it is 2.5
-# of those above zero, and if the margins then grow by a tenth.
+# of those above zero, and if q is above 1.1. The belief in the model then counts for nothing.
 CONTRADICTING, NOTABLE = 2.3 * 2.5, 1.1
 
 
@@ -56,10 +56,12 @@ class Side:
         two_sided = np.quantile(np.abs(ratios), 1 - 2 * CHECKED_RISK)
         own, common = np.log(np.clip([one_sided, two_sided], 1 / WIDEST, WIDEST))
         log_quantile = common + (own - common) * held_out / (held_out + PRIOR_OF_SYMMETRY)
+        broken = float(np.mean(ratios > 1))
+        if log_quantile > max(CONTRADICTING / np.sqrt(held_out), np.log(NOTABLE)):
+            return cls(float(np.exp(log_quantile)), broken, is_contradicted=True)
         believed = log_quantile * held_out / (held_out + PRIOR_VALUES)
         factor = max(np.exp(believed if believed > 0 else NARROWING * believed), NARROWEST)
-        is_clear = log_quantile > CONTRADICTING / np.sqrt(held_out)
-        return cls(float(factor), float(np.mean(ratios > 1)), bool(is_clear and factor > NOTABLE))
+        return cls(float(factor), broken)
 
 
 @dataclass(frozen=True)
@@ -80,10 +82,15 @@ class HeldOutCheck:
         size = sum(check.effective_size for check in checks)
         return cls(Side.of(ratios, size), Side.of(-ratios, size))
 
+    def where_contradicted(self) -> "HeldOutCheck":
+        """For noise that looks normal. A small factor is then only the check's own error."""
+        sides = self.outwards, self.inwards
+        return HeldOutCheck(*(side if side.is_contradicted else Side() for side in sides))
+
     def applied(self, posterior: Posterior, observations: Observations) -> Posterior:
         """A row gets the factor of the side on which it is limited; if on both, the larger.
 
-        Held-out values are mostly a new batch's scatter, which is always rescaled. The error of the
+        Held-out values are mostly a new batch's scatter, which is rescaled. The error of the
         estimate itself is widened only where they clearly contradict the model.
         """
         limited = _limited_sides(posterior, observations)
@@ -158,9 +165,9 @@ def refitted_checks(
         if (posterior := fit(kept)) is None:
             continue
         forecast = _Forecast(posterior, _row_signs(posterior, kept))
-        for number, held in enumerate(split.held):
+        for held in split.held:
             errors = held.means - held.cells.take(posterior.mean)
-            yield from forecast.check(held.cells, errors, salt=number)
+            yield from forecast.check(held.cells, errors)
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,7 +186,7 @@ class _Forecast:
         laboratory = history.mean_over_batch(len(self.sign)) if history else 1.0
         return errors.plus(scatter.times(np.sqrt(laboratory))).by_row()
 
-    def check(self, cells: Cells, errors: Array, salt: int) -> Iterator[Check]:
+    def check(self, cells: Cells, errors: Array) -> Iterator[Check]:
         """Cells that count as exact, such as steady zeros, promise nothing, and are left out."""
         covariance, (row, column) = self.covariance, cells.positions()
         margin = covariance.scale * -special.stdtrit(self.posterior.freedom, CHECKED_RISK)
@@ -187,26 +194,30 @@ class _Forecast:
         if not used.any():
             return
         row, cells = row[used], Cells(cells.shape, (row[used], column[used]))
-        blends = _blends(row, self.sign[row] * cells.take(self.posterior.mean), salt)
+        estimate, errors = (
+            self.sign[row] * own for own in (cells.take(self.posterior.mean), errors[used])
+        )
+        blends = _blends(row, estimate, errors)
         own = blends.power(2) @ cells.take(covariance.variance)
         shared = sum((blends @ cells.take(loading)) ** 2 for loading in covariance.loadings)
-        ratios = blends @ (self.sign[row] * errors[used] / margin[row]) / np.sqrt(own + shared)
+        ratios = blends @ (errors / margin[row]) / np.sqrt(own + shared)
         # A row's blends share the error of their run, which Kish's design effect allows for.
         correlation = np.mean(shared / (own + shared))
         blends_a_row = len(row) / len(np.unique(row)) / np.mean(BLEND_SIZES)
         yield Check(ratios, len(row) / (1 + max(blends_a_row - 1, 0) * correlation**2))
 
 
-def _blends(row: Array, estimate: Array, salt: int) -> sparse.csr_array:
+def _blends(row: Array, estimate: Array, errors: Array) -> sparse.csr_array:
     """A line of weights for each blend. `row` is each cell's, in rising order.
 
-    The blends look random, but follow from each cell's rank in its row, not from any order or unit.
+    The blends look random, but follow from the ranks within each row, not from any order or unit.
     """
     place = np.arange(len(row)) - np.searchsorted(row, row)  # 0, 1, ... within each row
     by_rank = np.lexsort((estimate, row))
+    salt = signatures(row, ranks(row, groups(estimate)), ranks(row, groups(errors)))
     members, places_in_blend = [], []
     for size in BLEND_SIZES:
-        draws = scrambled(place + 1.0, np.full(len(row), 16 * salt + size))
+        draws = scrambled(place + 1.0, salt + np.uint64(size))
         members.append(by_rank[np.lexsort((draws, row))])
         places_in_blend.append(place % size)
     place_in_blend = np.concatenate(places_in_blend)

@@ -25,6 +25,9 @@ FORETOLD = 3 * PRECISION
 WIDEST = 8.0
 WIDENINGS = 30  # at most; a handful is usual
 NUDGE = 0.1  # in z, for the rate at which a margin grows
+RUNAWAY = (
+    1e6  # times the first point; where x can grow for ever, the widest margin is never reached
+)
 SPREAD = 0.01  # of the mean variable, added to each, so that no row's rate is zero
 
 
@@ -203,8 +206,10 @@ class MarginSearch:
         z, found = 0.0, self._solve(program(0.0).without_objective())
         if found.x is None:
             return None
-        best = found.x
+        best, farthest = found.x, RUNAWAY * max(np.abs(found.x).max(), 1)
         for _ in range(WIDENINGS):
+            if np.abs(best).max() > farthest:
+                break
             now, wider = program(z), program(z + NUDGE)
             near = best + SPREAD * (np.abs(best).mean() or 1)
             rates = (wider.margin(near) - (now.margin(near) if now.margin else 0)) / NUDGE  # type: ignore[misc]

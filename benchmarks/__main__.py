@@ -19,8 +19,8 @@ SIZED = (
     scale.confidences,
     scale.workers,
 )
-RIGHT = quality.accuracy, quality.calibration, quality.chance, quality.robustness, quality.held_out
-WHOLE = whole.promises, whole.advice, whole.validation, studies.worlds, studies.rivals
+RIGHT = quality.calibration, quality.chance, quality.robustness, quality.held_out
+WHOLE = whole.promises, whole.advice, whole.validation, studies.worlds
 BENCHMARKS = {table.__name__: table for table in (*TIMED, *SIZED, *RIGHT, *WHOLE)}
 
 

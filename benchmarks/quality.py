@@ -1,4 +1,4 @@
-"""The accuracy of the estimates, and the calibration of the risk."""
+"""The calibration of the risk. `lqs bench` measures the accuracy of the estimates."""
 
 import itertools
 
@@ -7,40 +7,6 @@ from scipy import special
 
 import lqs
 from benchmarks.common import DATA, Table, paper, real_data, row_units, verdict
-
-ESTIMATORS = {"Adaptive": lqs.Adaptive(), "paper": lqs.QuasiShrinkage(), "mean": lqs.Nominal()}
-
-
-def _errors(observations: np.ndarray, truth: np.ndarray, variance: np.ndarray) -> np.ndarray:
-    """Each estimator's mean squared error, in each row's noise units."""
-    fits = (estimator.fit(observations).matrix for estimator in ESTIMATORS.values())
-    return np.array([((fit - truth) ** 2 / variance[:, None]).mean() for fit in fits])
-
-
-def accuracy() -> Table:
-    yield ["Data", "`Adaptive`", "The paper's estimator", "Target for `Adaptive`"]
-
-    def row(name: str, errors: list[np.ndarray], target: float) -> list[str]:
-        ours, theirs, plain = np.sum(errors, axis=0)
-        met = verdict(f"≤ {target}", ours / plain <= target)
-        return [name, f"{ours / plain:.3f}", f"{theirs / plain:,.3f}", met]
-
-    for name, fitted, target in (("maize", 2, 0.5), ("diet", 3, 1.0)) if DATA.is_dir() else ():
-        stack = real_data(name, in_model=False)[1]
-        n, variance = len(stack), stack.var(axis=0, ddof=1).mean(axis=1)
-        errors = [
-            _errors(stack[list(used)], np.delete(stack, used, 0).mean(axis=0), variance)
-            - 1 / (n - fitted)
-            for used in itertools.combinations(range(n), fitted)
-        ]
-        yield row(f"{name.title()}, fitted on {fitted} of {n} replicates", errors, target)
-    for rescaled in (False, True):
-        errors = []
-        for seed in range(20):
-            truth, _, observations = paper(250, 500, seed)
-            units = row_units(250, seed) ** rescaled
-            errors.append(_errors(observations * units[:, None], truth * units[:, None], units**2))
-        yield row(f"The paper's, 250×500, σ=2{', rows rescaled' * rescaled}", errors, 0.21)
 
 
 def _simulate(

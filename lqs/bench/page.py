@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.ticker import NullFormatter, PercentFormatter
+from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
 
 from lqs.bench.scores import ERROR, LEAST_ERROR, OUTCOMES, Standings
 from lqs.data.names import listing
@@ -120,8 +120,10 @@ def _dress(axes: Axes, metric: str, cases: list[str]) -> None:
     for place in range(0, len(cases), 2):
         axes.axhspan(place - 0.5, place + 0.5, color="0.96", linewidth=0, zorder=0)
     if metric == ERROR:
-        axes.set_xscale("log", base=2 if np.ptp(np.log2(axes.dataLim.intervalx)) < 8 else 10)
-        axes.xaxis.set_major_formatter("{x:.3g}")
+        is_narrow = np.ptp(np.log10(axes.dataLim.intervalx)) < 2.5
+        axes.set_xscale("log")
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if is_narrow else (1,)))
+        axes.xaxis.set_major_formatter("{x:,g}")
         axes.xaxis.set_minor_formatter(NullFormatter())
     else:
         axes.xaxis.set_major_formatter(PercentFormatter(1, decimals=0))

@@ -19,9 +19,11 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # These need a service, or are this suite; each has a test of its own.
 ELSEWHERE = ("scripts/test", "lqs ui", "launcher=slurm", "scripts/benchmark", "reproduce-paper")
+ELSEWHERE += ("lqs bench",)
 
 
 SLOW = {"configuration.md", "results.md", "risk.md", "sweeps.md", "own-data.md"}
+SLOW |= {"comparing.md", "tutorial-researcher.md"}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -71,9 +73,9 @@ def test_the_reproduction_and_the_benchmark_run(store, monkeypatch, capsys):
         runs.loc["shrinkage", "relative_objective"] = shrinkage
         assert next(findings._ranking("", findings._by(runs.reset_index(), "p")))[1] == holds
 
-    monkeypatch.setattr("sys.argv", ["benchmark", "accuracy"])
+    monkeypatch.setattr("sys.argv", ["benchmark", "advice"])
     status, printed = benchmark.main(), capsys.readouterr().out
-    assert "rows rescaled" in printed
+    assert "more samples" in printed
     assert status == 0
 
 

@@ -1,6 +1,6 @@
 """The commands on a user's own data as functions, for scripts and notebooks."""
 
-from dataclasses import fields, replace
+from dataclasses import replace
 from typing import Any
 
 from lqs.analysis import cvxpy_export
@@ -11,7 +11,7 @@ from lqs.config import keywords
 from lqs.data.errors import InputError, deferred_warnings
 from lqs.data.reading import Reading
 from lqs.decisions.decision import Decision
-from lqs.files.options import Options
+from lqs.files.options import NAMES, Options
 
 
 def solve(model: Any, measurements: Any = None, *, given: Any = None, **settings: Any) -> Decision:
@@ -113,7 +113,7 @@ def read(
     >>> [column.role for column in lqs.read(feeds, requirements=needs).tables[0].columns]
     ['variable', 'price', 'max', 'value']
     """
-    for key in options.keys() - {field.name for field in fields(Options)}:
+    for key in options.keys() - {*NAMES}:
         raise InputError(f"read has no option {key!r}. See help(lqs.read_observations).")
     source = Source(model, measurements, requirements, Options.of(options))
-    return reading_of(*read_inputs(source, whole=False))
+    return reading_of(*read_inputs(source, complete=False))

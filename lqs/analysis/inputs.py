@@ -1,20 +1,20 @@
 """A user's model and measurements, from files, frames or objects."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from lqs.data.binding import check_coverage
+from lqs.data import binding
 from lqs.data.checks import Array
-from lqs.data.errors import collected_warnings, warn
+from lqs.data.errors import warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.data.reading import Reading
-from lqs.files.grids.text import kind
-from lqs.files.measurements.read import has_measurements, read_measurements
-from lqs.files.models.read import SOLVER_FORMATS, read_model
+from lqs.files.measurements.read import read_measurements
+from lqs.files.measurements.sources import has_measurements
+from lqs.files.models.read import read_model
 from lqs.files.models.recipe import read_recipe
-from lqs.files.models.shares import misread_shares
+from lqs.files.models.shares import warn_of_misjudged_limits
 from lqs.files.options import Options
 from lqs.files.vocabulary import AMOUNT
 
@@ -41,31 +41,31 @@ class Source:
         return [Path(file).expanduser() for file in files if file]
 
 
-def read_inputs(source: Source, whole: bool = True) -> tuple[Problem, Observations | None]:
+def read_inputs(source: Source, complete: bool = True) -> tuple[Problem, Observations | None]:
     """Without `measurements`, those in the model's own workbook are used, if it has any.
 
-    A model that is not `whole` may lack coefficients.
+    A model that need not be `complete` may lack coefficients.
     """
-    model, measurements = source.model, source.measurements
-    requirements, options = source.requirements, source.options
-    is_object, observations = isinstance(model, Problem), None
-    problem = model if is_object else read_model(model, requirements, options)
+    model, measurements, options = source.model, source.measurements, source.options
+    written = (
+        None if isinstance(model, Problem) else read_model(model, source.requirements, options)
+    )
+    problem, observations = written.problem if written else model, None
     if measurements is None and has_measurements(model, problem, options):
         measurements = model
     if measurements is not None:
         observations = read_measurements(measurements, problem, options)
-        if not is_object and (rows := misread_shares(problem, observations)):
-            as_amounts = replace(options, roles=dict.fromkeys(rows, AMOUNT) | {**options.roles})
-            with collected_warnings():  # they have been given
-                problem = read_model(model, requirements, as_amounts)
-    elif whole and not (
-        is_object or (isinstance(model, str | Path) and kind(Path(model)) in SOLVER_FORMATS)
-    ):
-        check_coverage(problem, None)
+    elif complete and written and not written.is_from_solver:
+        binding.check_coverage(problem, None)
+    if written:
+        problem = written.resolved(observations, options)
+        observations = observations and binding.match(problem, observations)
+    elif observations:
+        warn_of_misjudged_limits(problem, observations)
     of_recipe = [text for text, role in options.roles.items() if role == AMOUNT]
     if source.given is None:
         of_recipe = []
-    options.check_roles(reading_of(problem, observations), [*problem.labels[0], *of_recipe])
+    options.check_against(reading_of(problem, observations), [*problem.labels[0], *of_recipe])
     return problem, observations
 
 

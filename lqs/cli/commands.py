@@ -22,6 +22,16 @@ COMMANDS = {  # name: module, function, summary
 DONE, NO_RESULT, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 
+class _StoreOnce(argparse.Action):
+    """argparse would drop the first of two values in silence."""
+
+    def __call__(self, parser: Any, namespace: Any, value: Any, flag: str | None = None) -> None:
+        earlier = getattr(namespace, self.dest, self.default)
+        if flag and earlier not in (self.default, value):
+            parser.error(f"{flag} is given twice, as {earlier} and as {value}. Give it once")
+        setattr(namespace, self.dest, value)
+
+
 class Parser(argparse.ArgumentParser):
     """Reports a usage error as one line, like any other bad input."""
 
@@ -32,6 +42,7 @@ class Parser(argparse.ArgumentParser):
         super().__init__(
             f"lqs {command}", description=description, formatter_class=formatter, **options
         )
+        self.register("action", None, _StoreOnce)
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See `{self.prog} --help`.")

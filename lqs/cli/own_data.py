@@ -14,7 +14,7 @@ from lqs.cli.commands import Parser, pair
 from lqs.config import plugins
 from lqs.config.composition import Composer
 from lqs.data.errors import InputError, deferred_warnings
-from lqs.files.options import CHOICES, KEPT, OF_LIMIT, Options
+from lqs.files.options import CHOICES, KEPT, MEANINGS, OF_LIMIT, Options
 from lqs.files.vocabulary import ROLES
 
 SETTING = re.compile(r"[+~]*(hydra/[\w/]+|[A-Za-z_][\w.@]*)=")
@@ -45,6 +45,7 @@ def parser_for(command: str, usage: str, epilog: str) -> Parser:
     for flag, key, form, what in (
         ("role", "roles", "HEADING=ROLE", f"overrule a guess: {', '.join(ROLES)}"),
         ("name", "names", "THEIRS=OURS", "the model's name for a heading or a label, or unused"),
+        ("mark", "marks", "MARK=MEANING", f"what a mark as in 0.01 U means: {', '.join(MEANINGS)}"),
     ):
         parser.add_argument(
             f"--{flag}", dest=key, action="append", type=pair, metavar=form, help=what
@@ -52,7 +53,14 @@ def parser_for(command: str, usage: str, epilog: str) -> Parser:
     parser.add_argument(
         "--missing", action="append", metavar="CODE", help="another code for a missing value"
     )
-    parser.add_argument("--keep", action="append", choices=KEPT, help="take these as measurements")
+    parser.add_argument("--keep", action="append", choices=KEPT, help="take these as they are")
+    parser.add_argument(
+        "--where",
+        action="append",
+        metavar="HEADING=WORD",
+        help="keep only these lines; with != in place of =, drop them",
+    )
+    parser.add_argument("--reading", metavar="FILE", help="read as `lqs read --save FILE` did")
     parser.add_argument("--basis", choices=CHOICES["basis"], help="that of the model's amounts")
     parser.add_argument(
         "--date-order", choices=CHOICES["date_order"], help="how to read 02/03/2026"
@@ -80,7 +88,8 @@ def parser_for(command: str, usage: str, epilog: str) -> Parser:
 
 def reading_options(arguments: Any) -> Options:
     return Options.of(
-        vars(arguments) | {key: dict(vars(arguments)[key] or ()) for key in ("roles", "names")}
+        vars(arguments)
+        | {key: dict(vars(arguments)[key] or ()) for key in ("roles", "names", "marks")}
     )
 
 

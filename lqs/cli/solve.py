@@ -195,7 +195,7 @@ def estimate(arguments: list[str]) -> int:
     with guarded():
         chosen = select("estimator", overrides, Composer("solve", options.config_dir))
         observations = read_measurements(files, None, how := reading_options(options))
-        how.check_roles(observations.reading or Reading(), ())
+        how.check_against(observations.reading or Reading(), ())
         found = chosen.component.estimate_for(None, observations)
         lines = [*(("Read", note) for note in observations.notes), *summary.estimate_lines(found)]
         inputs = [*(Path(file).expanduser() for file in files), *chosen.input_files]

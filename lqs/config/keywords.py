@@ -1,7 +1,7 @@
 """The keyword arguments of `lqs.solve`, as a method and a way to read the files."""
 
 import os
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from lqs.config.selection import Selection, select
 from lqs.data import checks
 from lqs.data.component import Component
 from lqs.data.errors import InputError
-from lqs.files.options import Options
+from lqs.files.options import NAMES, Options
 from lqs.methods.ours import confidence
 
 FIRST_OPTIONS = {"row", "column", "value", "replicate", "decimal", "below_limit", "percent"}
@@ -52,7 +52,7 @@ def _reading_options(composer: Composer, settings: dict[str, Any]) -> Options:
         [f"{key}={value}" for key, value in settings.items() if key in GROUPS]
     )
     arguments = {key for group in ROLES for key in config.get(group, ())} - FIRST_OPTIONS
-    keys = {field.name for field in fields(Options)} - arguments
+    keys = {*NAMES} - arguments
     return Options.of({key: settings.pop(key) for key in keys & settings.keys()})
 
 

@@ -1,5 +1,6 @@
 """Fitting observations to the problem that they measure."""
 
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -18,6 +19,9 @@ KINDS = ("constraint", "variable")
 # Measurements under these names, which come after the model's own, are of c and of the bounds.
 EXTRA = ("objective", "rhs")
 GOALS = ("minimize", "minimise", "maximize", "maximise")
+UNIT = re.compile(
+    r"\s*[(\[][^()\[\]]*[%/][^()\[\]]*[)\]]$"
+)  # a ratio may name its parts without it
 MOST_LOOKUPS = 100_000  # comparisons of names, in the search for what a slip meant
 
 
@@ -163,7 +167,12 @@ def ratio_rows(problem: Problem, observations: Observations | None) -> dict[int,
     candidates = [i for i, name in enumerate(labels) if "/" in name]
     if not candidates:
         return {}
-    find, filled = names.finder(labels), np.zeros(len(labels), dtype=bool)
+    find_exactly, filled = names.finder(labels), np.zeros(len(labels), dtype=bool)
+    find_bare = names.finder([UNIT.sub("", name) for name in labels])
+
+    def find(name: str) -> int:
+        return at if (at := find_exactly(name)) >= 0 else find_bare(name)
+
     if problem.A is not None:
         filled[candidates] = abs(problem.A[candidates]).sum(axis=1) > 0
     if observations is not None:

@@ -16,6 +16,7 @@ from lqs.data.checks import Array
 from lqs.data.errors import InputError
 
 SAMPLE, LOT, RUN, DATE, REPLICATE, LINE = "sample", "lot", "run", "date", "replicate", "line"
+LAYER = "layer"  # of an array, while it is joined with other sources
 OTHER_DATE = "other date"  # the second reading of dates such as 02/03/2026
 BOTH = (SAMPLE, RUN)
 SPARSEST = 4  # places for each value; beyond this, few values share a layer

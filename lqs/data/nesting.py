@@ -13,6 +13,7 @@ from lqs.data.labels import DATE, LOT, RUN, SAMPLE, arranged, groups, ranks
 FEWEST_FREEDOM = 3  # between a row's lots; with fewer, their variance is all but unknown
 LIKELY = 0.01  # that values of one date seem alike by luck
 RECURRING = 0.5  # of the record: a label that lasts longer is a number within each date
+DISTANT = 30  # days; a number that comes back after a longer pause has been used again
 
 
 @dataclass(frozen=True, eq=False)
@@ -141,19 +142,32 @@ def _labelled(record: Record, name: str, within: Array) -> Array:
     if name not in record.tags:
         return alone
     label = record.tags[name]
-    found = groups(within, np.where(label == 0, -1 - alone, label))
-    if DATE in record.tags and found.max() + 1 < len(found) and _recurs(record, label, found):
-        return groups(found, record.dates)
-    return found
+    group = groups(within, np.where(label == 0, -1 - alone, label))
+    if DATE not in record.tags or group.max() + 1 == len(group):
+        return group
+    if not (spread_in_time := Grouped(group, record.dates).squares.sum()):
+        return group
+    lasts = spread_in_time > RECURRING * Grouped(record.cell, record.dates).squares.sum()
+    if lasts and (name == SAMPLE or _are_numbers_within_dates(record, label)):
+        return groups(group, record.dates)
+    return _split_at_pauses(record, group, needs_others_between=name == LOT)
 
 
-def _recurs(record: Record, label: Array, group: Array) -> bool:
-    """Whether labels such as 1 and 2 serve for every variable, and come back date after date."""
-    lasting, whole = (Grouped(by, record.dates).squares.sum() for by in (group, record.cell))
-    if lasting <= RECURRING * whole:
-        return False
-    column = Grouped(groups(label), record.column)
-    return bool(column.squares.any() or not np.ptp(record.column))
+def _are_numbers_within_dates(record: Record, lot: Array) -> bool:
+    """For lots that last the whole record. A variable may well have one such lot, of its own."""
+    is_shared = Grouped(groups(lot), record.column).squares.any() or not np.ptp(record.column)
+    return bool(is_shared or groups(record.cell, lot).max() > record.cell.max())
+
+
+def _split_at_pauses(record: Record, group: Array, needs_others_between: bool) -> Array:
+    """One number on distant dates is another sample; or another lot, if others came between."""
+    order = np.lexsort((record.dates, group))
+    is_new = np.diff(record.dates[order]) > DISTANT
+    if needs_others_between:
+        is_new &= np.diff(groups(record.cell, record.dates)[order]) > 1
+    split = np.empty_like(group)
+    split[order] = np.cumsum(np.r_[False, is_new | (np.diff(group[order]) > 0)])
+    return split
 
 
 def _where_enough(record: Record, members: Array, group: Array) -> Array:

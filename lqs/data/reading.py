@@ -8,8 +8,12 @@ import numpy as np
 
 from lqs.data.checks import Array
 from lqs.data.names import listing
+from lqs.data.reasons import Why
 
 UNUSED, USED, SKIPPED = "unused", "used", "skipped"
+# The kinds of table.
+MODEL, INGREDIENTS, REQUIREMENTS = "model", "ingredients", "requirements"
+MEASUREMENTS, RECIPE, LINKS = "measurements", "recipe", "links"
 MOST_RUNS = 6  # of lines, in a message
 MOST_SHOWN = 120  # columns of one table
 
@@ -21,7 +25,7 @@ class Column:
     index: int
     heading: str
     role: str = UNUSED
-    why: str = ""
+    why: Why = Why.UNSAID
     name: str = ""
     unit: str = ""
     basis: str = ""
@@ -38,11 +42,11 @@ class Column:
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class Lines:
     """Lines of the file that are `used` or `skipped`, or are its header, for one reason."""
 
     role: str
-    why: str
+    why: Why
     lines: Array
 
     @property
@@ -60,13 +64,17 @@ class Rows:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """One sheet or file. Each line that is not empty is in exactly one of `rows`."""
+    """One sheet or file. Each line that is not empty is in exactly one of `rows`.
+
+    `holds` describes it in words, and `kind` is one of the codes above; empty if it is not used.
+    """
 
     name: str
     holds: str
     columns: tuple[Column, ...] = ()
-    rows: tuple[Rows, ...] = ()
+    rows: tuple[Lines, ...] = ()
     counts: Mapping[str, int] = field(default_factory=dict)
+    kind: str = ""
 
     def having(self, *roles: str) -> list[Column]:
         return [column for column in self.columns if column.role in roles]
@@ -78,12 +86,12 @@ class Table:
         parts = [rows.lines for rows in self.rows if rows.role == role]
         return np.sort(np.concatenate([np.zeros(0, int), *parts]))
 
-    def marking(self, lines: Any, role: str, why: str) -> "Table":
+    def marking(self, lines: Any, role: str, why: Why) -> "Table":
         """With these lines given this role, in place of any that they had."""
         if not len(lines := np.unique(np.asarray(lines, dtype=int))):
             return self
         others = (replace(r, lines=np.setdiff1d(r.lines, lines, True)) for r in self.rows)
-        rows = [*(rows for rows in others if len(rows.lines)), Rows(role, why, lines)]
+        rows = [*(rows for rows in others if len(rows.lines)), Lines(role, why, lines)]
         return replace(self, rows=tuple(sorted(rows, key=lambda rows: rows.lines[0])))
 
     @property
@@ -91,10 +99,11 @@ class Table:
         """In one line: what matters for reading the result."""
         parts = [self.holds]
         labels = self.having("sample", "lot", "run", "date", "replicate")
-        parts += [", ".join(f"{c.role} under {c.title}" for c in labels)] * bool(labels)
+        if labels:
+            parts.append(", ".join(f"{c.role} under {c.title}" for c in labels))
         parts += [f"{r.place}: {r.why}" for r in self.rows if r.role == USED and r.why]
-        unused = [column.title for column in self.having(UNUSED) if column.why != "empty"]
-        parts += [f"unused: {listing(unused, 8)}"] * bool(unused)
+        if unused := [c.title for c in self.having(UNUSED) if c.why is not Why.EMPTY]:
+            parts.append(f"unused: {listing(unused, 8)}")
         if skipped := [f"{len(r.lines):,} ({r.why})" for r in self.rows if r.role == SKIPPED]:
             parts.append(f"lines skipped: {listing(skipped)}")
         return f"{self.name}: {'; '.join(parts)}"
@@ -146,6 +155,13 @@ class Reading:
         The unit of each constraint's limits, as they were written.
     confidences : mapping
         Those that a column beside the requirements asks for.
+    limit_kinds : mapping
+        Whether each requirement's limits were read as a ``"share"`` or an ``"amount"``, where that
+        makes a difference.
+    dry_limits : tuple of str
+        The requirements whose limits are stated on dry matter.
+    inferred : mapping
+        The reading options that the tables' cells settled, such as `date_order`.
     """
 
     tables: tuple[Table, ...] = ()
@@ -156,6 +172,9 @@ class Reading:
     row_names: tuple[str, ...] = ()
     limit_units: Mapping[str, str] = field(default_factory=dict)
     confidences: Mapping[str, float] = field(default_factory=dict)
+    limit_kinds: Mapping[str, str] = field(default_factory=dict)
+    dry_limits: tuple[str, ...] = ()
+    inferred: Mapping[str, Any] = field(default_factory=dict)
 
     def plus(self, other: "Reading | None") -> "Reading":
         """With another's tables. Of two accounts of one sheet, that which uses it stands."""
@@ -163,7 +182,8 @@ class Reading:
         for table in other.tables if other else ():
             if len(table.lines()) or table.name not in tables:
                 tables[table.name] = table
-        return replace(self, tables=tuple(tables.values()))
+        inferred = {**self.inferred, **(other.inferred if other else {})}
+        return replace(self, tables=tuple(tables.values()), inferred=inferred)
 
     @property
     def remarks(self) -> tuple[str, ...]:
@@ -178,9 +198,9 @@ class Reading:
             {
                 "name": table.name,
                 "holds": table.holds,
-                "columns": [asdict(column) for column in table.columns],
+                "columns": [asdict(column) | _reason(column.why) for column in table.columns],
                 "rows": [
-                    {"role": r.role, "why": r.why, "count": len(r.lines), "lines": r.runs}
+                    {"role": r.role, **_reason(r.why), "count": len(r.lines), "lines": r.runs}
                     for r in table.rows
                 ],
                 "counts": dict(table.counts),
@@ -191,11 +211,15 @@ class Reading:
     def __repr__(self) -> str:
         parts = []
         for table in self.tables:
-            blocks = [[f"{table.name}: {table.holds}"]]
-            blocks += [_aligned(table.column_table()), _aligned(table.row_table())]
-            blocks.append([f"  {table.tally}"] * bool(table.tally))
+            tally = [f"  {table.tally}"] if table.tally else []
+            title = [f"{table.name}: {table.holds}"]
+            blocks = [title, _aligned(table.column_table()), _aligned(table.row_table()), tally]
             parts.append("\n\n".join("\n".join(block) for block in blocks if block))
         return "\n\n".join(parts)
+
+
+def _reason(why: Why) -> dict[str, str]:
+    return {"why": why.value, "reason": why.name.lower()}
 
 
 def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
@@ -205,4 +229,4 @@ def _aligned(rows: Sequence[Sequence[str]]) -> list[str]:
 
 def where(lines: Iterable[int]) -> str:
     """As in "lines 3–5, 9"."""
-    return Rows("", "", np.unique([*lines])).place
+    return Lines("", Why.UNSAID, np.unique([*lines])).place

@@ -1,6 +1,7 @@
 """Means, standard deviations and counts, reported in place of the values behind them."""
 
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -29,11 +30,13 @@ class ReportedStatistics(Observations):
     """Each cell's mean, sum of squares and count. They show no slip, and no error that is shared.
 
     With `known_means`, which is an SD without a count, each mean is exact and `squares` is the
-    variance of one batch.
+    variance of one batch. Cells that were given as single values are pooled like the others, and
+    are also kept in `singles`, with their lots and dates.
     """
 
     mean: Array
     squares: Array
+    singles: Observations | None = None
     values: Array = field(init=False, default=property(_placeholders))  # type: ignore[arg-type]
     raw: bool = False
 
@@ -74,7 +77,36 @@ class ReportedStatistics(Observations):
 
     def moved(self, rows: Array, columns: Array, shape: tuple[int, int]) -> Observations:
         moved = self.pooled(rows, columns, groups_of(self), shape, self.known_means)
-        return replace(moved, notes=self.notes, reading=self.reading)
+        singles = None
+        if self.singles is not None:
+            cell = self._cells_of(self.singles)
+            if ((rows[cell] >= 0) & (columns[cell] >= 0)).any():
+                singles = self.singles.moved(rows[cell], columns[cell], shape)
+        return replace(moved, singles=singles, notes=self.notes, reading=self.reading)
+
+    def on(self, date: Any) -> Observations:
+        if self.singles is None:
+            return super().on(date)
+        return replace(self, singles=self.singles.on(date))
+
+    def parts(self) -> list[Observations]:
+        """The single values, if there are any, and then the cells that only statistics describe."""
+        if self.singles is None:
+            return [self]
+        rows, columns = self.positions()
+        rows = np.where(np.isin(np.arange(len(rows)), self._cells_of(self.singles)), -1, rows)
+        parts = [self.singles.canonical()]
+        if (rows >= 0).any():
+            parts.append(self.pooled(rows, columns, groups_of(self), self.cells.shape, False))
+        shared = "known", "bound_to", "constraint_names", "variable_names"
+        return [replace(part, **{key: getattr(self, key) for key in shared}) for part in parts]
+
+    def _cells_of(self, singles: Observations) -> Array:
+        """Each single value's place among `positions`."""
+        ours, theirs = (
+            np.ravel_multi_index(own.positions(), self.cells.shape) for own in (self, singles)
+        )
+        return np.searchsorted(ours, theirs)
 
     def summarise(self, *, cell_squares: bool = False) -> Summary:
         by_row, widest = self.cells.total(self.squares), float(np.sqrt(self.squares.max()))

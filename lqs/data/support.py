@@ -48,7 +48,10 @@ def _warn_of_one_date(observations: Observations) -> None:
 
 def _warn_of_one_lot(observations: Observations) -> None:
     """Where too few lots are named to tell their variance, their values count as independent."""
-    for name in (name for name in (LOT, SAMPLE) if name in observations.tags):
+    is_one_date = len({*dates(observations)}) < 2  # one number on many dates is many samples
+    for name in (LOT, SAMPLE) if is_one_date else (LOT,):
+        if name not in observations.tags:
+            continue
         counts, label = observations.summarise().counts, observations.tag(name)
         counts = np.broadcast_to(counts, observations.cells.layout).ravel()
         cell = np.repeat(np.arange(len(counts)), counts)

@@ -8,6 +8,7 @@ import numpy as np
 from lqs.data import support
 from lqs.data.checks import Array
 from lqs.data.problem import Problem, limited_rows
+from lqs.data.reading import INGREDIENTS
 from lqs.decisions import prices, summary
 from lqs.decisions.outcome import GIVEN, Outcome
 
@@ -181,4 +182,4 @@ def _worth(problem: Problem) -> str:
 
 def _is_recipe(problem: Problem) -> bool:
     tables = problem.reading.tables if problem.reading else ()
-    return any(table.holds == "ingredients" for table in tables)
+    return any(table.kind == INGREDIENTS for table in tables)

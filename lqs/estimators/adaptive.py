@@ -1,7 +1,6 @@
 """The estimator for real data (ours)."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -98,4 +97,4 @@ def _posterior(fit: AdaptiveFit, rule: RiskRule) -> Posterior | None:
     if (shared := rule.shared_fit) and shared.is_checked and shared.is_same(fit):
         fit = shared
     posterior = fit.posterior.use()
-    return posterior and replace(posterior, source=ADAPTIVE, reason="the estimator's own")
+    return posterior and posterior.described(source=ADAPTIVE, reason="the estimator's own")

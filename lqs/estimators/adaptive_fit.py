@@ -3,7 +3,8 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from lqs.data.errors import WithWarnings
 from lqs.data.labels import DATE
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
+from lqs.data.reported import ReportedStatistics
 from lqs.estimators.adaptive_steps.fit import Learnt, learn
 from lqs.estimators.adaptive_steps.held_out import HeldOutCheck, refitted_checks
 from lqs.estimators.adaptive_steps.rounds import QUICK
@@ -49,7 +51,7 @@ class AdaptiveFit:
     @cached_property
     def learnt(self) -> WithWarnings[Learnt | None]:
         """None where no cell was measured twice."""
-        return WithWarnings.of(partial(learn, self.observations, self.priors, self.keeps_outliers))
+        return WithWarnings.of(self._learn)
 
     @cached_property
     def posterior(self) -> WithWarnings[Posterior | None]:
@@ -67,7 +69,7 @@ class AdaptiveFit:
             return False
         if ours.bound_to is None or theirs.bound_to is None:
             return False
-        same_data = ours.values is theirs.values and ours.calendar == theirs.calendar
+        same_data = ours.raw and ours.values is theirs.values and ours.calendar == theirs.calendar
         return same_data and np.array_equal(ours.bound_to.c, theirs.bound_to.c)
 
     def part(self, most_rows: int, most_columns: int) -> "AdaptiveFit":
@@ -103,7 +105,37 @@ class AdaptiveFit:
         cells_a_row = cells.size / rows * most_columns / columns
         return self.part(max(math.floor(most_cells / cells_a_row), 4), most_columns)
 
+    @cached_property
+    def _parts(self) -> list["AdaptiveFit"]:
+        """Where statistics stand beside a record with lots or dates, a fit of each of the two."""
+        whole = self.observations
+        if not isinstance(whole, ReportedStatistics) or whole.singles is None:
+            return []
+        priors = [whole.cells.matrix(prior) for prior in self.priors]
+        parts = [
+            replace(self, observations=part, targets=[*map(part.cells.take, priors)])
+            for part in whole.parts()
+        ]
+        return parts if all(part.learnt.value for part in parts) else []
+
+    def _learn(self) -> Learnt | None:
+        if not self._parts:
+            return learn(self.observations, self.priors, self.keeps_outliers)
+        learnt: list[Any] = [part.learnt.use() for part in self._parts]
+        return replace(learnt[0], posterior=self._joined([own.posterior for own in learnt]))
+
+    def _joined(self, posteriors: list[Any]) -> Posterior:
+        """The parts have no cell in common, and so their errors are independent."""
+        joined: Posterior = posteriors[0]
+        for part, other in zip(self._parts[1:], posteriors[1:], strict=True):
+            cells = part.observations.cells
+            mean = cells.matrix(cells.take(other.mean), joined.mean)
+            joined = joined.plus(other).described(mean=mean)
+        return joined
+
     def _checked_posterior(self) -> Posterior | None:
+        if self._parts:
+            return self._joined([part.posterior.use() for part in self._parts])
         learnt = self.learnt.value
         if learnt is None or not (self.is_checked and self.observations.raw):
             return None if learnt is None else learnt.posterior

@@ -34,7 +34,7 @@ def choose_posterior(candidates: "Candidates", rule: RiskRule) -> Posterior | No
     has_none = f"{name} has none of its own"
     if rule.risk_from == "auto" and candidates.substitute is not None:
         chosen = choose_posterior(candidates.substitute, rule)
-        return chosen and replace(chosen, borrowed=True, grounds=Grounds.ABSENT, reason=has_none)
+        return chosen and chosen.described(borrowed=True, grounds=Grounds.ABSENT, reason=has_none)
     if candidates.own is None:
         if rule.risk_from == "estimator":
             warn(f"{name} states no uncertainty, so risk_from=estimator cannot be followed.")
@@ -61,7 +61,7 @@ def _adaptives(fit: AdaptiveFit, grounds: Grounds, reason: str) -> Posterior | N
     if (posterior := fit.posterior.use()) is None:
         return None
     borrowed = grounds == Grounds.ABSENT
-    return replace(posterior, source=ADAPTIVE, grounds=grounds, reason=reason, borrowed=borrowed)
+    return posterior.described(source=ADAPTIVE, grounds=grounds, reason=reason, borrowed=borrowed)
 
 
 @dataclass(frozen=True, eq=False)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from lqs.data.problem import Problem
-from lqs.files.measurements.matrices import read_matrix
+from lqs.files.matrices import read_matrix
 from lqs.files.models.read import read_problem
 from lqs.noise.covariance import GivenCovariance
 from lqs.problems.base import ProblemSource

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import dropwhile, takewhile
 from typing import Any
 
-from lqs.data.reading import SKIPPED, Column, Table
+from lqs.data.reading import SKIPPED, UNUSED, Column, Table
+from lqs.data.reasons import Why
 from lqs.files import vocabulary
 from lqs.files.grids.numerals import are_numbers, is_word
-from lqs.files.grids.sheets import Sheet, label
+from lqs.files.grids.sheets import HEADER_WITHIN, Sheet, label
 
 SAMPLED = 200  # lines from the top, and as many from the rest, show what a column holds
 
@@ -32,8 +34,8 @@ class Header:
         filled = [j for j, cell in enumerate(first) if cell != ""]
         width = max(filled[-1] + 1 if filled else max(map(len, sheet.rows)), len(below))
         titles, below = ([*map(label, row), *[""] * width][:width] for row in (first, below))
-        columns = [_dressed(j, title, below[j]) for j, title in enumerate(titles)]
-        return cls(sheet, top, columns, below, body[any(below) :])
+        columns = [_with_unit(j, title, below[j]) for j, title in enumerate(titles)]
+        return cls(sheet, top, columns, below, body[1:] if any(below) else body)
 
     def sample(self, j: int) -> list[Any]:
         """Some of a column's cells that are not blank; none only if all are."""
@@ -44,17 +46,74 @@ class Header:
     def is_numeric(self, j: int) -> bool:
         return are_numbers(self.sample(j))
 
-    def unused(self, column: Column, why: str) -> Column:
-        return replace(column, role="unused", why=why if self.sample(column.index) else "empty")
+    def unused(self, column: Column, why: Why) -> Column:
+        return replace(column, role=UNUSED, why=why if self.sample(column.index) else Why.EMPTY)
 
-    def table(self, holds: str, columns: Sequence[Column]) -> Table:
-        table = self.sheet.table(holds, sorted(columns, key=lambda column: column.index), self.top)
+    def table(self, kind: str, holds: str, columns: Sequence[Column]) -> Table:
+        in_order = sorted(columns, key=lambda column: column.index)
+        table = self.sheet.table(kind, holds, in_order, self.top)
         others = range(self.top + 1, len(self.sheet.rows))
         if len(others) == len(self.body):
             return table
         lines = self.sheet.lines_of(sorted({*others} - {*self.body}))
-        table = table.marking(lines, SKIPPED, "the header again")
-        return table.marking(lines[: any(self.below)], "header", "units or statistics")
+        table = table.marking(lines, SKIPPED, Why.HEADER_AGAIN)
+        return table.marking(lines[:1], "header", Why.SECOND_HEADER) if any(self.below) else table
+
+
+def under_one_header(sheet: Sheet) -> Sheet:
+    """Exports that were joined end to end may differ in their columns. Each goes under its own."""
+    # The first header is the fullest of the opening lines of words.
+    lines = dropwhile(
+        lambda i: not _is_all_words(sheet.rows[i]), range(len(sheet.rows))[:HEADER_WITHIN]
+    )
+    opening = [*takewhile(lambda i: _is_all_words(sheet.rows[i]), lines)]
+    if not opening:
+        return sheet
+    top = max(opening, key=lambda i: len({*sheet.rows[i]}))
+    first, headings = sheet.rows[top], [*sheet.rows[top]]
+    words = {cell for cell in first if is_word(cell)}
+    starts = [
+        i
+        for i, row in enumerate(sheet.rows[top + 1 :], top + 1)
+        if not words.isdisjoint(row) and _is_header_like(row, words)
+    ]
+    if all(sheet.rows[i] == first for i in starts):
+        return sheet
+    rows, percents = (
+        list(sheet.rows),
+        {at for at in sheet.percents if at[0] < sheet.lines[starts[0]]},
+    )
+    for start, end in zip(starts, [*starts[1:], len(rows)], strict=True):
+        places = _places_among(headings, sheet.rows[start])
+        for i in range(start + 1, end):
+            sheet.check_width(i, len(places))
+            cells = dict(zip(places, rows[i], strict=False))
+            rows[i] = tuple(cells.get(j, "") for j in range(len(headings)))
+            line = sheet.lines[i]
+            percents |= {(line, at) for j, at in enumerate(places) if (line, j) in sheet.percents}
+    for i in range(top, len(rows)):
+        padding = ("",) * (len(headings) - len(rows[i]))
+        rows[i] = tuple(headings) if i in (top, *starts) else rows[i] + padding
+    return replace(sheet, rows=rows, percents=percents)
+
+
+def _is_all_words(row: tuple[Any, ...]) -> bool:
+    return all(is_word(cell) for cell in row if cell != "")
+
+
+def _is_header_like(row: tuple[Any, ...], words: set[str]) -> bool:
+    return len(words.intersection(row)) > max(1, len(words) / 2) and _is_all_words(row)
+
+
+def _places_among(headings: list[Any], row: tuple[Any, ...]) -> list[int]:
+    """Where each of a row's headings stands in `headings`, to which the new ones are added."""
+    places: list[int] = []
+    for cell in row:
+        free = (j for j, other in enumerate(headings) if other == cell and j not in places)
+        places.append(next(free, len(headings)))
+        if places[-1] == len(headings):
+            headings.append(cell)
+    return places
 
 
 def _second_line(sheet: Sheet, i: int, named: Sequence[int]) -> list[str]:
@@ -69,7 +128,7 @@ def _second_line(sheet: Sheet, i: int, named: Sequence[int]) -> list[str]:
     return row if (unnamed or are_units) and words and all(map(is_word, words)) else []
 
 
-def _dressed(j: int, title: str, below: str) -> Column:
+def _with_unit(j: int, title: str, below: str) -> Column:
     own = vocabulary.parse(title)
     under = None if vocabulary.statistic(below) else vocabulary.as_unit(below)
     unit, basis = (under.unit, under.basis) if under else ("", "")

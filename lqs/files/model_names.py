@@ -1,7 +1,7 @@
 """A model's names of constraints (axis 0) and variables (axis 1), however a table dresses them."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from lqs.data.names import folded
 from lqs.data.problem import Problem
 from lqs.files.grids.sheets import label
 from lqs.files.options import Options
-from lqs.files.vocabulary import parse, statistic
+from lqs.files.vocabulary import OTHER, parse, rest_of_unit, statistic
 
 LETTER = re.compile(r"[^\W\d_]")
 NUMBERED = re.compile(r"(rep(licate)?|run|sample|assay|dup(licate)?)[ _.]?\d+", re.IGNORECASE)
@@ -33,7 +33,6 @@ class ModelNames:
         dressed = {name: parse(name) for name in problem.labels[0] if parse(name).name != name}
         self.units = {name: parsed.unit for name, parsed in dressed.items() if parsed.unit}
         self.units |= problem.reading.units if problem.reading else {}
-        # A lab's column Total is the sum of its results, and no measurement of a blend's weight.
         self._sums = {
             problem.labels[0][i] for i in sum_rows(problem) if statistic(problem.labels[0][i])
         }
@@ -50,10 +49,18 @@ class ModelNames:
             self._seen[axis][cell] = self._meaning(axis, cell)
         return self._seen[axis][cell]
 
+    def is_sum(self, axis: int, name: str) -> bool:
+        """A lab's Total is a sum of results or a fraction, and no measurement of a blend's
+        weight.
+        """
+        return axis == 0 and name in self._sums
+
     def header(self, axis: int, cell: Any) -> Meaning | None:
         """For a heading, which may also say which statistic or replicate its column holds."""
-        if found := self.name(axis, cell):
-            return None if axis == 0 and found.name in self._sums else found
+        if meaning := self.name(axis, cell):
+            if statistic(rest_of_unit(meaning.unit)):  # as in "Ash %RSD"
+                return replace(meaning, statistic=OTHER)
+            return None if self.is_sum(axis, meaning.name) else meaning
         if self._is_only_a_number(cell):
             return None
         parsed = parse(label(cell))

@@ -1,7 +1,8 @@
 """What the user has said about the tables, which overrules any guess."""
 
+import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -9,8 +10,9 @@ from lqs.data import checks
 from lqs.data.errors import InputError
 from lqs.data.names import suggestion
 from lqs.data.reading import Reading
-from lqs.files import vocabulary
+from lqs.files import saved, vocabulary
 from lqs.files.grids.dates import ORDERS
+from lqs.files.grids.numerals import BELOW, split
 from lqs.files.grids.sheets import heading, label
 
 OF_LIMIT = {"zero": 0.0, "half": 0.5, "limit": 1.0}
@@ -22,7 +24,9 @@ CHOICES: dict[str, Any] = {
     "basis": BASES,
     "date_order": ORDERS,
 }
-KEPT = ("codes", "zeros", "copies")
+KEPT = ("codes", "zeros", "copies", "dates", "sheets", "contradictions")
+BELOW_LIMIT, AS_IT_STANDS, NOT_MEASURED = MEANINGS = ("below", "value", "missing")  # of a mark
+CONDITION = re.compile(r"(?P<heading>[^=]+?)\s*(?P<relation>!?=)\s*(?P<word>.*)")
 FLAGS = {"row": vocabulary.CONSTRAINT, "column": vocabulary.VARIABLE}  # each is short for a role
 FLAGS |= {role: role for role in ("value", "replicate", "sample", "lot", "date")}
 
@@ -48,22 +52,53 @@ class Options:
     names: Mapping[str, str] = field(default_factory=dict)
     missing: tuple[str, ...] = ()
     keep: tuple[str, ...] = ()
+    where: tuple[str, ...] = ()
+    marks: Mapping[str, str] = field(default_factory=dict)
+    reading: Mapping[str, Any] = field(default_factory=dict)  # what a saved one expects of tables
+    kind: str = field(default="", repr=False)  # of the table in hand, whose saved roles then hold
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Options":
         """From flags or keywords, among which there may be others. None means the default."""
-        found = {f.name: given[f.name] for f in fields(cls) if given.get(f.name) is not None}
-        for name in found.keys() & {"missing", "keep"}:
-            several = isinstance(found[name], Iterable) and not isinstance(found[name], str)
-            found[name] = tuple(map(label, found[name] if several else [found[name]]))
-        return cls(**found)
+        chosen = {name: given[name] for name in NAMES if given.get(name) is not None}
+        if isinstance(chosen.get("where"), Mapping):
+            pairs = chosen["where"].items()
+            chosen["where"] = [f"{key}={word}" for key, words in pairs for word in _several(words)]
+        for name in chosen.keys() & {"missing", "keep", "where"}:
+            chosen[name] = _several(chosen[name])
+        if "reading" in chosen and not isinstance(chosen["reading"], Mapping):
+            settings, chosen["reading"] = saved.load(chosen["reading"], NAMES)
+            return cls._merged(cls.of(settings), chosen)
+        return cls(**chosen)
+
+    @classmethod
+    def _merged(cls, earlier: "Options", chosen: dict[str, Any]) -> "Options":
+        """Flags add to a saved reading's lists and mappings, and overrule the rest."""
+        for name, value in chosen.items():
+            before = getattr(earlier, name)
+            if isinstance(before, Mapping) and isinstance(value, Mapping):
+                chosen[name] = {**before, **value}
+            elif isinstance(before, tuple):
+                chosen[name] = before + value
+        return replace(earlier, **chosen)
+
+    def for_tables_of(self, kind: str) -> "Options":
+        return replace(self, kind=kind)
+
+    def stated(self) -> dict[str, Any]:
+        """Those that differ from their defaults."""
+        return {name: getattr(self, name) for name in NAMES if getattr(self, name)}
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():
             if getattr(self, name) is not None:
                 checks.one_of(name, getattr(self, name), choices)
-        if not (isinstance(self.roles, Mapping) and isinstance(self.names, Mapping)):
-            raise InputError('roles and names are mappings, as in roles={"Cap": "max"}.')
+        if not all(isinstance(own, Mapping) for own in (self.roles, self.names, self.marks)):
+            raise InputError('roles, names and marks are mappings, as in roles={"Cap": "max"}.')
+        for meaning in self.marks.values():
+            checks.one_of("The meaning of a mark", meaning, MEANINGS)
+        for text in (text for text in self.where if not CONDITION.fullmatch(text)):
+            raise InputError(f"--where {text!r} needs the form 'HEADING=WORD' or 'HEADING!=WORD'.")
         for role in self.roles.values():
             checks.one_of("A role", role, vocabulary.ROLES)
         for what in self.keep:
@@ -85,15 +120,28 @@ class Options:
         role = self._roles.get(heading(cell))
         return role if role in (*among, "unused") else None
 
-    def heading_for(self, role: str) -> str | None:
-        return next((text for text, given in self._roles.items() if given == role), None)
+    def headings_for(self, role: str) -> list[str]:
+        return [text for text, given in self._roles.items() if given == role]
+
+    def is_dismissed(self, cell: Any) -> bool:
+        """Whether the user, and not just a saved reading, said that a column does not matter."""
+        return any(heading(text) == heading(cell) for text in self.roles)
+
+    def limit_kind(self, name: str) -> str | None:
+        """Whether the user said that a requirement's limits are a share or an amount."""
+        kinds = (vocabulary.AMOUNT, vocabulary.SHARE)
+        return self.role_of(name, kinds) or self.reading.get(saved.LIMITS, {}).get(name)
+
+    def meaning_of(self, mark: str) -> str | None:
+        given = {split(str(text))[1].casefold(): meaning for text, meaning in self.marks.items()}
+        return given.get(mark.casefold(), BELOW_LIMIT if BELOW.fullmatch(mark) else None)
 
     def name_for(self, cell: Any) -> str:
         """The model's name for a heading or a label, if the user gave one; or else the cell."""
         return self._names.get(heading(cell)) or label(cell)
 
-    def check_roles(self, reading: Reading, rows: Iterable[str]) -> None:
-        """A role for a heading that no table has would do nothing, in silence."""
+    def check_against(self, reading: Reading, rows: Iterable[str]) -> None:
+        """Refuse what would do nothing in silence, and tables that a saved reading does not fit."""
         known = [c.heading for table in reading.tables for c in table.columns] + [
             *rows,
             *reading.row_names,
@@ -104,12 +152,23 @@ class Options:
                     f"No table has the heading {text!r}{suggestion(text, known)}. Correct --role; "
                     "`lqs read` lists the headings."
                 )
+        if self.reading:
+            saved.check_fit(self.reading, reading)
 
     @cached_property
     def _roles(self) -> dict[str, str]:
         by_flag = {text: role for flag, role in FLAGS.items() if (text := getattr(self, flag))}
-        return {heading(text): role for text, role in {**self.roles, **by_flag}.items()}
+        earlier = self.reading.get(saved.COLUMNS, {}).get(self.kind, {})
+        return {heading(text): role for text, role in {**earlier, **self.roles, **by_flag}.items()}
 
     @cached_property
     def _names(self) -> dict[str, str]:
         return {heading(theirs): str(ours) for theirs, ours in self.names.items()}
+
+
+NAMES = tuple(own.name for own in fields(Options) if own.name != "kind")  # the user's keywords
+
+
+def _several(given: Any) -> tuple[str, ...]:
+    is_list = isinstance(given, Iterable) and not isinstance(given, str)
+    return tuple(map(label, given if is_list else [given]))

@@ -14,6 +14,7 @@ from lqs.files.grids.sheets import heading, label
 # The roles of columns.
 CONSTRAINT, VARIABLE, VALUE, STATISTIC = "constraint", "variable", "value", "statistic"
 UNIT, BASIS, DRY_MATTER, MOISTURE = "unit", "basis", "dry_matter", "moisture"
+QUALIFIER, DETECTION_LIMIT = "qualifier", "detection_limit"  # a value's mark, and its limit
 PRICE, PROFIT, MIN, MAX, EQUAL, STOCK = "price", "profit", "min", "max", "equal", "stock"
 INTEGER, CONFIDENCE = "integer", "confidence"
 MEAN, SD, SE, COUNT, OTHER = "mean", "sd", "se", "n", "other"
@@ -21,8 +22,9 @@ AMOUNT, SHARE = "amount", "share"  # of a requirement's row: how its limits coun
 LABELS = (SAMPLE, LOT, RUN, DATE, REPLICATE)
 LIMITS, STATISTICS = (MIN, MAX, EQUAL), (MEAN, SD, SE, COUNT)
 OF_MEASUREMENTS: tuple[str, ...] = (CONSTRAINT, VARIABLE, VALUE, *LABELS, *STATISTICS, STATISTIC)
-OF_MEASUREMENTS += (UNIT, BASIS, DRY_MATTER, MOISTURE)
+OF_MEASUREMENTS += (UNIT, BASIS, DRY_MATTER, MOISTURE, QUALIFIER, DETECTION_LIMIT)
 OF_MODELS = (PRICE, PROFIT, *LIMITS, STOCK, INTEGER)
+SENSE, RHS = OF_EQUATIONS = ("sense", "rhs")  # known by these very headings
 ROLES = (*OF_MEASUREMENTS, *OF_MODELS, CONFIDENCE, AMOUNT, SHARE, UNUSED)
 AS_FED, DRY = "as fed", "dry matter"
 
@@ -75,14 +77,14 @@ LABEL_WORDS = _meanings(
 )
 LABEL_FILLERS = _words("id no nr num number code ref reference name label of on at lab #")
 LATER_DATES = _words("analysis analysed analyzed test tested report reported entry entered expiry")
-PERIODS = ("year", "month", "week", "day")
+SAMPLING = re.compile("sampl|collect")
 NAME_WORDS = _words("ingredient feed food material variable name nutrient constraint")
 AMOUNT_WORDS = _words("value amount quantity qty inclusion weight kg")  # in a recipe
 BOOKKEEPING = re.compile(
-    r"(.*[ _])?(id|no\.?|nr\.?|number|code|date|time|year|month|day|index|lot|batch|lod|loq)"
+    r"(.*[ _])?(id|no\.?|nr\.?|number|code|date|time|year|month|day|index|lot|batch)"
     r"|#|unnamed: \d+"
 )
-OF_DETECTION = re.compile(r"(.*[ _])?(limit|mdl|rl)")
+OF_DETECTION = re.compile(r"(.*[ _])?(limit|mdl|rl|lod|loq)")
 TOTALS = re.compile(r"((grand |sub-?)?totals?|sum|mean|average|avg|median):?")
 YES = {"1", "1.0", "1,0", "yes", "y", "true", "x", "integer", "in stock", "available"}
 NO = {"0", "0.0", "0,0", "no", "n", "false", "out of stock", "unavailable"}
@@ -120,7 +122,10 @@ SAME_UNITS = {
     "ppm": "mg/kg",
     "ug/g": "mg/kg",
     "mg/g": "g/kg",
+    "kg/t": "g/kg",
+    "g/t": "mg/kg",
 }
+BY_MASS = re.compile(r"\(?(w/w|m/m|(by)?(wt\.?|mass|weight))\)?")  # what a percent means anyway
 WHOLES = {"%": 100.0, "g/kg": 1e3, "mg/kg": 1e6}  # what all of a blend is, in each unit
 
 
@@ -140,11 +145,13 @@ def parse(text: str) -> Heading:
         without = re.sub(r"\(\s*\)|\[\s*\]|[\s,_-]+(?=[)\]]|$)", "", phrase.sub("", text)).strip()
         if without != text and phrase.search(text) and re.match(r"[^\W_]", without):
             basis, rest = meant, re.sub(r"\(\s*\)|\[\s*\]", "", without).strip()
-    found = WITH_UNIT.fullmatch(rest)
-    parts = (found[key] for key in ("round", "square", "comma", "percent", "per")) if found else ()
-    unit = next(filter(None, parts), "").strip()
-    if found and UNIT_LIKE.fullmatch(unit):  # fat (saturated) is not fat
-        return Heading(found["name"], unit, basis)
+    if percent_first := re.fullmatch(r"%\s*([^\W\d].*)", rest):  # as in "% Protein"
+        return Heading(percent_first[1], "%", basis)
+    if parts := WITH_UNIT.fullmatch(rest):
+        units = parts.group("round", "square", "comma", "percent", "per")
+        unit = next(filter(None, units), "").strip()
+        if UNIT_LIKE.fullmatch(unit):  # fat (saturated) is not fat
+            return Heading(parts["name"], unit, basis)
     return Heading(rest, "", basis)
 
 
@@ -162,7 +169,16 @@ def basis_of(cell: Any) -> str:
 
 def plain_unit(text: str) -> str:
     unit = folded(text).strip("()[]").replace(" ", "").replace("μ", "u").replace("mcg", "ug")
+    unit = BY_MASS.sub("", unit) if "%" in unit else unit
     return SAME_UNITS.get(unit, unit)
+
+
+def rest_of_unit(text: str) -> str:
+    """The words that qualify a unit, such as "adb" in "% adb" and "fat" in "mg/kg fat"."""
+    if "%" in (unit := plain_unit(text)):
+        return "" if unit == "%" else text.replace("%", "").strip()
+    words = re.sub(r"\s*/\s*(\d+\s*)?", "/", text).split()
+    return " ".join(words[1:]) if words and "/" in words[0] else ""
 
 
 def words_of(text: str) -> list[str]:
@@ -204,6 +220,8 @@ def measurement_role(text: str) -> str | None:
     name = parse(text).name
     if water := moisture_role(text):
         return water
+    if OF_DETECTION.fullmatch(heading(name)):
+        return DETECTION_LIMIT
     words = [word for word in words_of(name) if word not in LATER_DATES]
     roles = {LABEL_WORDS.get(word) for word in words if word not in LABEL_FILLERS}
     if DATE in roles and (None not in roles or "date" in words):
@@ -214,6 +232,12 @@ def measurement_role(text: str) -> str | None:
         return RUN  # a lab's batch
     role = roles.pop() if len(roles) == 1 else None
     return None if role in LABELS and re.search(r"\d", name) else role  # rep 1 holds values
+
+
+def is_bookkeeping(text: str) -> bool:
+    """For a heading whose column may hold numbers, but no measurements."""
+    is_label = measurement_role(text) in (*LABELS, DETECTION_LIMIT)
+    return is_label or bool(BOOKKEEPING.fullmatch(heading(parse(text).name)))
 
 
 def moisture_role(text: str) -> str | None:

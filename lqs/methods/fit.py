@@ -3,6 +3,7 @@
 import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from operator import methodcaller
 from typing import Any
 
 from lqs.data.errors import WithWarnings
@@ -36,7 +37,9 @@ class Fit:
         shared = replace(self._estimate.use())  # each user hears the posterior's warnings too
         if self.risk_fit is not None:
             shared = shared.sharing(self.risk_fit)
-        return shared.mapped(copy.deepcopy, copy.deepcopy, _copied, shared.origin)
+        return shared.mapped(
+            copy.deepcopy, copy.deepcopy, methodcaller("termwise", _copied), shared.origin
+        )
 
     def decide(self, method: Method) -> Decision:
         """What `method.solve` gives, for a method that has this estimator."""

@@ -1,7 +1,7 @@
 """What the run of a solve or a validation holds, whether it ran alone or in a sweep."""
 
 import json
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -113,7 +113,10 @@ def data_params(source: Source, problem: Problem) -> dict[str, str]:
     for k, path in enumerate(source.paths):
         key = f"observations.{k}" if k else "problem"
         params |= {f"{key}.path": str(path), f"{key}.sha256": file_hash(path)}
-    return params | {f"read.{key}": shown(value) for key, value in _options(source).items()}
+    options = _options(source)
+    if "reading" in options:  # it is too long for a parameter, and the run's source has it
+        options["reading"] = identity.digest(options["reading"])
+    return params | {f"read.{key}": shown(value) for key, value in options.items()}
 
 
 def data_identity(source: Source) -> str:
@@ -127,4 +130,4 @@ def solver_params(case: Case, method: Method) -> dict[str, str]:
 
 
 def _options(source: Source) -> dict[str, Any]:
-    return {key: plain(value) for key, value in asdict(source.options).items() if value}
+    return {key: plain(value) for key, value in source.options.stated().items()}

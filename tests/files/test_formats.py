@@ -96,7 +96,7 @@ def test_numpy_files():
     np.save("one.npy", stack[0])
     problem = lqs.read_problem("all.npz")
     assert problem.row_lower.tolist() == [-np.inf, 2]
-    found = lqs.read_observations(["all.npz", "one.npy"], problem)
+    found = lqs.read_observations(["all.npz", "one.npy"], problem, keep="sheets")
     np.testing.assert_array_equal(found, [*stack, stack[0]])
     assert isinstance(lqs.read_observations("stack.npy", problem).values.base, np.memmap)
 

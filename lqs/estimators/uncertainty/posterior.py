@@ -105,21 +105,35 @@ class Posterior:
             freedom=np.minimum(*by_term),
             batch=partial(_joint_scatter, self, other),
         )
-        vars(total)["_terms"] = self, other
+        vars(total)["_terms"] = *self.terms, *other.terms
         return total
+
+    @property
+    def terms(self) -> tuple["Posterior", ...]:
+        return self._terms or (self,)
+
+    def termwise(self, change: Callable[["Posterior"], "Posterior"]) -> "Posterior":
+        """With a change made to each independent term, which keeps its degrees of freedom."""
+        if not self._terms:
+            return change(self)
+        return reduce(Posterior.plus, (term.termwise(change) for term in self._terms))
+
+    def described(self, **changes: Any) -> "Posterior":
+        """With other fields than those of its errors changed."""
+        return self.termwise(lambda term: replace(term, **changes))
 
     def in_scope(self, scope: str) -> "Posterior":
         """For the true ``"mean"``, itself. For ``"batch"``, that of one new draw of the matrix."""
         if scope == "mean" or self.scatter is None:
             return self
         if self._terms:
-            return reduce(Posterior.plus, (term.in_scope(scope) for term in self._terms))
+            return self.termwise(lambda term: term.in_scope(scope))
         return replace(self, errors=self.errors.plus(self.scatter), batch=None)
 
     def restrict(self, rows: Array, columns: Array | None = None) -> "Posterior":
         """Of some rows, when all variables but `columns` are zero."""
         if self._terms:
-            return reduce(Posterior.plus, (term.restrict(rows, columns) for term in self._terms))
+            return self.termwise(lambda term: term.restrict(rows, columns))
         return replace(
             self,
             mean=self.mean[rows] if columns is None else self.mean[rows][:, columns],
@@ -134,12 +148,11 @@ class Posterior:
         For a sum of errors this is Banerjee's (1961) margin, √Σ(tₖ·errorₖ)², with each term's own
         quantile. Unlike Satterthwaite's, it is safe where a term has one degree of freedom.
         """
-        terms = self._terms or (self,)
-        return reduce(Norms.plus, (t.errors.times(_quantile(t.freedom, tail)) for t in terms))
+        return reduce(Norms.plus, (t.errors.times(_quantile(t.freedom, tail)) for t in self.terms))
 
     def tail(self, x: Array, distance: Array) -> Array:
         """The inverse of `margins`: the probability that each row's error at x exceeds this."""
-        terms, size = self._terms or (self,), np.abs(distance)
+        terms, size = self.terms, np.abs(distance)
         errors = np.array([term.errors(x) for term in terms])
         freedom = np.array([np.broadcast_to(term.freedom, size.shape) for term in terms])
         total = np.linalg.norm(errors, axis=0)
@@ -158,6 +171,8 @@ class Posterior:
 
     def fitted_to(self, cells: Cells, known: Matrix | None, whose: str) -> "Posterior":
         """Checked, and with the `known` coefficients exact wherever nothing was measured."""
+        if self._terms:
+            return self.termwise(lambda term: term.fitted_to(cells, known, whose))
         m, p = cells.shape
         try:
             errors = self.errors.within(cells)

@@ -1,41 +1,148 @@
 """Dates as people write them."""
 
 import re
-from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
 import numpy as np
 
 from lqs.data.checks import Array
+from lqs.data.errors import InputError
 from lqs.files.grids.numerals import guessed
 from lqs.files.grids.sheets import heading
+from lqs.files.grids.words import Words
 
-ORDERS = ("dmy", "mdy")
+DAY_FIRST, MONTH_FIRST, YEAR_FIRST, NO_YEAR = ORDERS = ("dmy", "mdy", "ymd", "dm")
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-TIME = re.compile(r"[ t,]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]\.?m\.?)? ?(z|utc|[+-]\d\d:?\d\d)?$")
+PERIODS, DAYS_A_WEEK = ("year", "month", "week", "day"), 7
+TIME = re.compile(r"[ t,]+\d{1,2}:\d\d(:\d\d(\.\d+)?)? ?([ap]\.?m\.?)? ?[a-z]*([+-][\d:]+)?$")
 WEEK = re.compile(r"(\d{4})[- ]?w ?(\d\d?)")
+ISO = re.compile(r"(\d{4})-(\d\d)-(\d\d)")
 EPOCH = date(1970, 1, 1).toordinal()
 EXCEL_EPOCH, EXCEL_DAYS = 25_569, (20_000, 80_000)  # its number for 1970; those from 1954 to 2119
 CENTURY_TURNS = 69  # 69 is 2069, and 70 is 1970
+LEAP_YEAR, LEAP_DAYS = 1972, 366  # dates without a year are counted in one, so that 29 Feb is valid
+FAR_SHORTER = 5  # times; a day that is taken for a year stretches a record over decades
+IN_ORDER = 0.5  # a reading follows the lines if it has under this share of its rival's steps back
 
 
-def read_dates(cells: Sequence[Any], order: str | None) -> tuple[Array, Array | None]:
-    """Days since 1970, NaN where a cell is no date; and the other reading, if two fit equally."""
-    distinct = list(dict.fromkeys(cells))
-    readings = [
-        np.array([_days(heading(c), way) for c in distinct])
-        for way in ([order] if order else ORDERS)
-    ]
-    best = max(np.isfinite(days).sum() for days in readings)
-    readings = [days for days in readings if np.isfinite(days).sum() == best]
-    orders = [np.argsort(days, kind="stable") for days in readings]
-    if len(readings) == 2 and np.array_equal(orders[0], orders[1]):
-        # The order is the same, so one is only the other stretched: 1/3 and 1/4 are a month apart.
-        readings = [max(readings, key=lambda days: np.ptp(days[np.isfinite(days)]) if best else 0)]
-    place = {cell: k for k, cell in enumerate(distinct)}
-    at = np.array([place[cell] for cell in cells], dtype=int)
-    return readings[0][at], readings[1][at] if len(readings) == 2 else None
+@dataclass(frozen=True, eq=False)
+class Dates:
+    """One reading of a column: the days since 1970 on each line, and NaN where it has no date.
+
+    Attributes
+    ----------
+    rival : the other reading, if nothing tells day-first from month-first
+    is_half_converted : whether a spreadsheet seems to have converted only the cells it could
+    """
+
+    days: Array
+    order: str
+    rival: Array | None = None
+    is_half_converted: bool = False
+
+    @property
+    def count(self) -> int:
+        return int(np.isfinite(self.days).sum())
+
+    @property
+    def span(self) -> float:
+        return float(np.nanmax(self.days) - np.nanmin(self.days)) if self.count else 0.0
+
+    @property
+    def steps_back(self) -> int:
+        """From one line to the next, against the way in which most steps go."""
+        steps = np.diff(self.days[np.isfinite(self.days)])
+        return int(min((steps < 0).sum(), (steps > 0).sum()))
+
+    def sorts_as(self, other: "Dates") -> bool:
+        ours, theirs = (np.argsort(own.days, kind="stable") for own in (self, other))
+        return np.array_equal(ours, theirs)
+
+
+def read_dates(cells: Words, order: str | None) -> Dates:
+    """Of a column's readings, the one asked for, or the compact one in the lines' order."""
+    texts = cells.compacted().mapped(lambda cell: TIME.sub("", heading(cell)))
+    dates = _reading(texts, order) if order else _best_reading(texts)
+    swapped = texts.mapped(_with_day_and_month_swapped)
+    if (
+        _is_half_converted(texts)
+        and (mended := _reading(swapped, dates.order)).count == dates.count
+    ):
+        best = mended if mended.steps_back < dates.steps_back else dates
+        return replace(best, is_half_converted=True)
+    return dates
+
+
+def _best_reading(texts: Words) -> Dates:
+    if all(ISO.fullmatch(text) for text in texts.levels):
+        return _reading(texts, YEAR_FIRST)
+    usual = _day_or_month_first(_reading(texts, DAY_FIRST), _reading(texts, MONTH_FIRST))
+    for other in (_reading(texts, YEAR_FIRST), _reading(texts, NO_YEAR)):
+        is_compact = FAR_SHORTER * other.span < usual.span and not other.sorts_as(usual)
+        if other.count > usual.count or (other.count == usual.count and is_compact):
+            return other
+    return usual
+
+
+def _day_or_month_first(first: Dates, second: Dates) -> Dates:
+    if first.count != second.count:
+        return first if first.count > second.count else second
+    if first.sorts_as(second):  # one is only the other stretched: 1/3 and 1/4 are a month apart
+        return first if first.span >= second.span else second
+    for one, other in ((first, second), (second, first)):
+        if one.steps_back < IN_ORDER * other.steps_back and one.span <= other.span:
+            return one
+    return replace(first, rival=second.days)
+
+
+def _reading(texts: Words, order: str) -> Dates:
+    days = texts.each(lambda text: _days(text, order), float)
+    if order == NO_YEAR and (is_dated := np.isfinite(days)).any():
+        # The year turns wherever the next line's date would otherwise be over half a year away.
+        days[is_dated] = np.unwrap(days[is_dated], period=LEAP_DAYS)
+        days += 1 - np.nanmin(days)
+    return Dates(days, order)
+
+
+def _is_half_converted(texts: Words) -> bool:
+    """A spreadsheet set to the other order converts 06/01/2025 wrongly, and leaves 20/01/2025."""
+    converted = [parts for text in texts.levels if (parts := ISO.fullmatch(text))]
+    left = [text for text in texts.levels if re.fullmatch(r"\d\d?[/.-]\d\d?[/.-]\d+", text)]
+    return bool(converted and left) and all(int(parts[3]) <= len(MONTHS) for parts in converted)
+
+
+def _with_day_and_month_swapped(text: str) -> str:
+    return ISO.sub(r"\1-\3-\2", text)
+
+
+def given_date(given: Any, order: str | None) -> Any:
+    """The date to decide for, from a flag: a number of periods, or a date that is not ambiguous."""
+    if not isinstance(given, str):
+        return given
+    days = {
+        _days(heading(given), own)
+        for own in (DAY_FIRST, MONTH_FIRST)
+        if order in (own, None, YEAR_FIRST)
+    }
+    if len(days := {day for day in days if np.isfinite(day)}) == 1:
+        return np.datetime64(int(days.pop()), "D")
+    if np.isnan(guessed(given)):
+        raise InputError(f"--on {given} is no plain date. Write it like 2026-03-02.")
+    return guessed(given)
+
+
+def from_periods(periods: dict[str, Array]) -> tuple[Array, str]:
+    """Days since 1970 from a year with its month, week or day; or else the longest period."""
+    if "year" not in periods or len(periods) == 1:
+        unit = next(unit for unit in PERIODS if unit in periods)
+        return periods[unit], unit
+    months = len(MONTHS) * (periods["year"] - 1970) + periods.get("month", 1) - 1
+    starts = np.nan_to_num(months).astype("datetime64[M]").astype("datetime64[D]").astype(float)
+    weeks = 0 if "month" in periods else periods.get("week", 1) - 1
+    days = starts + DAYS_A_WEEK * weeks + periods.get("day", 1) - 1
+    return np.where(np.isnan(months), np.nan, days), ""
 
 
 def month_number(cell: Any) -> float:
@@ -44,7 +151,6 @@ def month_number(cell: Any) -> float:
 
 
 def _days(text: str, order: str) -> float:
-    text = TIME.sub("", text)
     if EXCEL_DAYS[0] < guessed(text) < EXCEL_DAYS[1] and text[:5].isdigit():
         return float(int(guessed(text)) - EXCEL_EPOCH)
     try:
@@ -65,13 +171,17 @@ def _parts(text: str, order: str) -> tuple[int, ...]:
     named = [
         MONTHS.index(word[:3]) + 1 for word in re.findall("[a-z]+", text) if word[:3] in MONTHS
     ]
+    if order == NO_YEAR:
+        return (LEAP_YEAR, *named, int(numbers[0])) if len(numbers) == len(named) == 1 else ()
     if len(numbers) + len(named) not in (2, 3) or (not named and re.search("[a-z]", text)):
         return ()
-    year_first = len(numbers[0]) == 4 if numbers else False
-    if len(numbers) == 2 and not named and not (year_first or len(numbers[1]) == 4):
+    has_short_year_first = order == YEAR_FIRST and len(numbers) + len(named) == 3
+    year_first = bool(numbers) and (len(numbers[0]) == 4 or has_short_year_first)
+    if len(numbers) == 2 and not named and 4 not in map(len, numbers):
         return ()
     year, *rest = map(int, numbers if year_first else [*numbers[-1:], *numbers[:-1]])
-    year += 0 if year > 99 else 1900 if year > CENTURY_TURNS else 2000
-    if len(rest) == 2 and not year_first and (order == "dmy" or "." in text):
+    if year < 100:
+        year += 1900 if year > CENTURY_TURNS else 2000
+    if len(rest) == 2 and not year_first and (order == DAY_FIRST or "." in text):
         rest.reverse()
     return (year, *named, *rest, 1)[:3]

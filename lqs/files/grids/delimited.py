@@ -12,10 +12,12 @@ from lqs.files.grids.sheets import HEADER_WITHIN, Sheet
 from lqs.files.grids.text import read_text
 
 COMMA_DISCOUNT = 0.7
+QUOTED_LINE = re.compile(r'^"((?:[^"\n]|"")*)"[,;\t]*$', re.MULTILINE)
+ATTRIBUTE = re.compile(r"""\s*@attribute\s+(?:'([^']*)'|"([^"]*)"|(\S+))""", re.IGNORECASE)
 
 
 def read_delimited(path: Path) -> Sheet:
-    text = read_text(path)
+    text = _without_outer_quotes(read_text(path))
     stated = re.match(r'"?sep=(.)"?\n', text, re.IGNORECASE)  # Excel's hint
     if stated:
         text = text[stated.end() - 1 :]
@@ -35,6 +37,31 @@ def read_delimited(path: Path) -> Sheet:
                 start = sheet.lines[index] - sum(cell.count("\n") for cell in row)
                 raise InputError(f"{path}, near line {start}: a quote is not closed. Close it.")
     return sheet
+
+
+def _without_outer_quotes(text: str) -> str:
+    """A spreadsheet that opened a CSV as one column saves each whole line in quotes."""
+    lines = [QUOTED_LINE.fullmatch(line) for line in text[: 2**16].split("\n")[:-1] if line.strip()]
+    if len(lines) < 2 or not all(lines):
+        return text
+    bare = QUOTED_LINE.sub(lambda line: line[1].replace('""', '"'), text)
+    return bare if re.search(r"[^\d\s,.;+-]", bare[: 2**16]) else text  # not "1,5" on each line
+
+
+def read_arff(path: Path) -> Sheet:
+    """Weka's format: a line for each heading, and then cells in which ? means missing."""
+    headings, rows, header_line = [], [], 0
+    for number, line in enumerate(read_text(path).split("\n"), 1):
+        if attribute := ATTRIBUTE.match(line):
+            headings.append(attribute[attribute.lastindex or 0])
+            header_line = number
+        elif line.lstrip().startswith("{"):
+            raise InputError(f"{path}, line {number}: this ARFF file is sparse. Save it as CSV.")
+        elif not line.lstrip().startswith(("@", "%")):
+            quote = "'" if "'" in line else '"'
+            cells = map(str.strip, next(csv.reader([line], quotechar=quote, skipinitialspace=True)))
+            rows.append((number, tuple("" if cell == "?" else cell for cell in cells)))
+    return Sheet.of(str(path), [(header_line, tuple(headings)), *rows], ",", path.stem)
 
 
 def _delimiter(text: str) -> str:

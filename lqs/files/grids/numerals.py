@@ -17,13 +17,14 @@ INFINITE = re.compile(r"[+-]?(inf|infinity|∞)", re.IGNORECASE)
 SPACED = re.compile(r"[+-]?\d{1,3}([ \u00a0\u202f\u2009'’]\d{3})+([.,]\d*)?")
 PLAIN = re.compile(r"-?\d{1,99}(\.\d+)?")
 EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}([.,])\d{3}")
-BELOW, UNSTATED = "<", "nd"
-NOT_DETECTED = r"n\.?d\.?|not detected|tr\.?|traces?|b\.?d\.?l\.?|<? ?(lo[dqr]|[mr]?dl|ql)"
+NOT_DETECTED = r"n\.?d\.?|not ?detected|tr\.?|traces?|b\.?d\.?l\.?|lo[dqr]|[mr]?dl|ql"
+BELOW = re.compile(rf"(<=?|≤|{NOT_DETECTED}){{1,3}}", re.IGNORECASE)  # marks such as < and ND<
+# A number, with a mark before it or after it, as in ND<4, ND (0.5) and 0.01 U.
 MARKED = re.compile(
-    rf"(?P<word>{NOT_DETECTED})"
-    r"|(?=[<≤]|.*%$)(?P<below><=?|≤)? ?(?P<number>[+-]?[\d.,]+(e[+-]?\d+)?)\s?%?",
+    r"(?P<before>\D*?)(?P<number>[+-]?\.?\d([\d.,\s'’]*\d)?[.,]?(e[+-]?\d+)?)(?P<after>\D*)",
     re.IGNORECASE,
 )
+FLAGGED = re.compile(r"[+-]?(\d+[.,]\d+ ?|\d+ )[^\d]{1,3}")  # 0.01 U; but 12A is a name
 OTHER = {".": ",", ",": "."}
 WRITTEN_WITH = {
     mark: re.compile(
@@ -52,10 +53,17 @@ def is_word(cell: Any) -> bool:
 
 
 def is_value(cell: Any) -> bool:
-    """Whether a cell is a number, an attempt at one, or a word for too little to measure."""
+    """Whether a cell is a number, perhaps with a mark, or a word for too little to measure."""
     if isinstance(cell, str) and cell.casefold() in MISSING:
         return False
-    return not is_word(cell) or bool(MARKED.fullmatch(cell))
+    return not is_word(cell) or bool(BELOW.fullmatch(split(cell)[1]) or FLAGGED.fullmatch(cell))
+
+
+def split(text: str) -> tuple[str, str]:
+    """A cell's number and its mark, either of which may be empty. A percent sign is neither."""
+    parts = None if ERROR_VALUE.fullmatch(text) else MARKED.fullmatch(text)
+    number, mark = (parts["number"], parts["before"] + parts["after"]) if parts else ("", text)
+    return number, re.sub(r"[\s()\[\]]|%$", "", mark)
 
 
 def are_numbers(cells: Sequence[Any]) -> bool:
@@ -72,15 +80,41 @@ def guessed(cell: Any) -> float:
 
 @dataclass
 class Numbers:
-    """`values` is NaN where missing. The rest have the places of cells that said more.
+    """`values` is NaN where a cell has no number. The rest have the places of cells that said more.
 
-    12.5%, <0.01, ND and 10.2 ± 0.7 (n=5) have the values 12.5, 0.01, 0 and 10.2.
+    12.5%, <0.01, ND and 10.2 ± 0.7 (n=5) have the values 12.5, 0.01, NaN and 10.2.
     """
 
     values: Array
-    percents: list[Place] = field(default_factory=list)
-    below: dict[Place, str] = field(default_factory=dict)  # BELOW or UNSTATED
-    spreads: dict[Place, tuple[float, float]] = field(default_factory=dict)  # SD and n
+    percents: list[Any] = field(default_factory=list)
+    marks: dict[Any, str] = field(default_factory=dict)
+    spreads: dict[Any, tuple[float, float]] = field(default_factory=dict)  # SD and n
+    decimal: str = ""  # the decimal mark, if a cell has proved it
+
+
+def read_cells(
+    sheet: Sheet, rows: Array, columns: Array, decimal: str | None, missing: Collection[str]
+) -> Numbers:
+    """The cell at each pair of a row and a column, as a number and a mark.
+
+    The sheet's unambiguous numbers show which mark is decimal, and so settle cells like 1,234.
+    `missing` has further codes for a missing value, as words or as numbers.
+    """
+    reader = _Reader(sheet, decimal, MISSING | {code.casefold() for code in missing})
+    numbers, every, is_plain = Numbers(np.empty(len(rows))), sheet.rows, PLAIN.fullmatch
+    places = zip(rows.tolist(), columns.tolist(), strict=True)
+    cells = [every[i][j] if j < len(every[i]) else "" for i, j in places]
+    numbers.values[:] = [
+        float(cell)
+        if not isinstance(cell, str) or (reader.shown_point and is_plain(cell))
+        else reader.cell(numbers, k, (rows[k], columns[k]), cell)
+        for k, cell in enumerate(cells)
+    ]
+    reader.settle(numbers.values)
+    codes = [guessed(code.replace("−", "-")) for code in missing]
+    numbers.values[np.isin(numbers.values, codes)] = np.nan
+    numbers.decimal = "".join(reader.shown)
+    return numbers
 
 
 def read_numbers(
@@ -91,73 +125,59 @@ def read_numbers(
     missing: Collection[str] = (),
     endless: bool = False,
 ) -> Numbers:
-    """The cells at these rows and columns. They may be infinite only if `endless`.
-
-    The sheet's unambiguous numbers show which mark is decimal, and so settle cells like 1,234.
-    `missing` has further codes for a missing value, as words or as numbers.
-    """
-    reader = _Reader(sheet, decimal, MISSING | {code.casefold() for code in missing})
-    found = Numbers(np.full((len(rows), len(columns)), np.nan))
-    for j, column in enumerate(columns):
-        cells, plain = sheet.column(column, rows), reader.is_plain
-        found.values[:, j] = [
-            float(cell)
-            if not isinstance(cell, str) or (reader.shown_point and plain(cell))
-            else reader.cell(found, (i, j), (rows[i], column), cell)
-            for i, cell in enumerate(cells)
-        ]
-    reader.settle(found.values)
-    found.values[np.isin(found.values, [guessed(code.replace("−", "-")) for code in missing])] = (
-        np.nan
+    """A block of cells, which have no mark but `BELOW`. They may be infinite only if `endless`."""
+    at = np.repeat(rows, len(columns)).astype(int), np.tile(columns, len(rows)).astype(int)
+    flat = read_cells(sheet, *at, decimal, missing)
+    faulty = [k for k, mark in flat.marks.items() if not BELOW.fullmatch(mark)]
+    for k in faulty if endless else [*faulty, *np.flatnonzero(np.isinf(flat.values))]:
+        raise sheet.error(at[0][k], at[1][k], why_no_number(sheet.cell(at[0][k], at[1][k])))
+    width = len(columns)
+    return Numbers(
+        flat.values.reshape(len(rows), width),
+        percents=[divmod(k, width) for k in flat.percents],
+        marks={divmod(k, width): mark for k, mark in flat.marks.items()},
+        spreads={divmod(k, width): spread for k, spread in flat.spreads.items()},
     )
-    for i, j in np.argwhere(np.isinf(found.values))[: int(not endless)]:
-        cell = sheet.cell(rows[i], columns[j])
-        raise sheet.error(rows[i], columns[j], f"{cell!r} is infinite. Give a finite number.")
-    return found
 
 
 class _Reader:
     """Reads cells one by one, and remembers what they show of the sheet's way with numbers."""
 
-    is_plain = PLAIN.fullmatch
-
     def __init__(self, sheet: Sheet, decimal: str | None, missing: set[str]) -> None:
         self.sheet, self.decimal, self.missing = sheet, decimal, missing
         self.shown: dict[str, Place] = {}  # decimal mark: the first cell that proves it
         self.shown_point = self.grouped = False
-        self.doubtful: list[tuple[Place, Place, str]] = []
+        self.doubtful: list[tuple[int, Place, str]] = []
         self.currencies: dict[int, str] = {}
 
-    def cell(self, found: Numbers, at: Place, place: Place, cell: str) -> float:
+    def cell(self, numbers: Numbers, at: int, place: Place, cell: str) -> float:
         """`at` is its place among the values, and `place` that on the sheet."""
         if cell.casefold() in self.missing:
             return math.nan
         text = cell.replace("−", "-")
+        if INFINITE.fullmatch(text):
+            return -math.inf if text[0] == "-" else math.inf
         if priced := PRICED.fullmatch(text):
             sign, text = priced[1] or priced[4], priced[2] or priced[3]
             if (first := self.currencies.setdefault(place[1], sign)) != sign:
                 raise self.sheet.error(*place, f"{cell!r} is among prices in {first}. Convert it.")
         if spread := WITH_SPREAD.fullmatch(text):
-            text, found.spreads[at] = (
-                spread["mean"],
-                (guessed(spread["sd"]), float(spread["n"] or "nan")),
-            )
-        if marked := MARKED.fullmatch(text):
-            if marked["word"] or marked["below"]:
-                found.below[at] = UNSTATED if marked["word"] else BELOW
-            found.percents += [at] * text.endswith("%")
-            text = marked["number"] or "0"
-        if EITHER_WAY.fullmatch(text):
-            self.doubtful.append((at, place, text))
+            text = spread["mean"]
+            numbers.spreads[at] = guessed(spread["sd"]), float(spread["n"] or "nan")
+        number, mark = split(text)
+        if mark or not number:
+            numbers.marks[at] = mark or text
+        if text.endswith("%"):
+            numbers.percents.append(at)
+        if EITHER_WAY.fullmatch(number):
+            self.doubtful.append((at, place, number))
             return math.nan
-        if INFINITE.fullmatch(text):
-            return -math.inf if text[0] == "-" else math.inf
-        return self._number(place, cell, _without_spaces(text))
+        return self._number(place, cell, _without_spaces(number)) if number else math.nan
 
     def _number(self, place: Place, cell: str, text: str) -> float:
         mark = next((m for m in self.decimal or ".," if WRITTEN_WITH[m].fullmatch(text)), None)
         if mark is None:
-            raise self.sheet.error(*place, _why_not(cell))
+            raise self.sheet.error(*place, why_no_number(cell))
         if mark in text or OTHER[mark] in text:
             self.shown.setdefault(mark, place)
             self.shown_point = "." in self.shown
@@ -192,7 +212,9 @@ class _Reader:
             values[at] = _value(text, mark)
 
 
-def _why_not(cell: str) -> str:
+def why_no_number(cell: Any) -> str:
+    if not isinstance(cell, str) or np.isinf(guessed(cell)):
+        return f"{cell!r} is infinite. Give a finite number."
     if cell == UNSAVED:
         return (
             "a formula has no saved result. Open the workbook in a spreadsheet program, "
@@ -200,7 +222,7 @@ def _why_not(cell: str) -> str:
         )
     if ERROR_VALUE.fullmatch(cell):
         return f"{cell} is a formula's error value. Correct the formula, or clear the cell."
-    if cell[0] in "<>≤≥":
+    if cell[0] in "<>≤≥" or re.search(r"\d", cell):
         return f"{cell!r} is not a number. Write a plain number."
     return f"{cell!r} is not a number. Write one, or if it means missing, give --missing={cell!r}."
 

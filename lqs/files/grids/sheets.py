@@ -10,7 +10,9 @@ import numpy as np
 
 from lqs.data.checks import Array
 from lqs.data.errors import InputError, warn
-from lqs.data.reading import SKIPPED, USED, Column, Rows, Table
+from lqs.data.reading import SKIPPED, USED, Column, Lines, Table
+from lqs.data.reasons import Why
+from lqs.files.grids.words import Words
 
 HEADER_WITHIN = 100  # rows
 UNSAVED = "#UNSAVED!"  # stands for a formula whose result the file does not hold
@@ -60,17 +62,30 @@ class Sheet:
         """Those that a reading of this sheet uses."""
         return list(np.searchsorted(self._lines, table.lines()).tolist())
 
-    def table(self, holds: str, columns: Iterable[Column] = (), top: int = -1) -> Table:
+    def words(self, column: int) -> Words:
+        """A whole column, header and all."""
+        if column not in self._words:
+            self._words[column] = Words.of(self.column(column, range(len(self.rows))))
+        return self._words[column]
+
+    def table(self, kind: str, holds: str, columns: Iterable[Column] = (), top: int = -1) -> Table:
         """A reading to start from, with every row under the header at `top` in use."""
         above, header, below = np.split(self._lines, [max(top, 0), top + 1])
-        rows = Rows("title", "above the header", above), Rows("header", "", header)
-        rows_in_it = tuple(part for part in (*rows, Rows(USED, "", below)) if len(part.lines))
-        return Table(self.name, holds, tuple(columns), rows_in_it)
-
-    def unused(self, why: str) -> Table:
-        return self.table("not used").marking(
-            self._lines, SKIPPED, "hidden" if self.hidden else why
+        parts = (
+            Lines("title", Why.ABOVE_HEADER, above),
+            Lines("header", Why.UNSAID, header),
+            Lines(USED, Why.UNSAID, below),
         )
+        rows = tuple(part for part in parts if len(part.lines))
+        return Table(self.name, holds, tuple(columns), rows, kind=kind)
+
+    def unused(self, why: Why) -> Table:
+        why = Why.HIDDEN if self.hidden else why
+        return self.table("", "not used").marking(self._lines, SKIPPED, why)
+
+    @cached_property
+    def _words(self) -> dict[int, Words]:
+        return {}
 
     @cached_property
     def _lines(self) -> Array:
@@ -108,14 +123,15 @@ class Sheet:
 
 @dataclass
 class Grid:
-    """A workbook's sheet as it is stored. Rows and columns count from 0."""
+    """A workbook's sheet as it is stored. Rows and columns count from 0.
+
+    Each area of `merged` cells is given by its top, left, bottom and right.
+    """
 
     title: str
     hidden: bool
     rows: list[list[Any]] = field(default_factory=list)
-    merged: list[tuple[int, int, int, int]] = field(
-        default_factory=list
-    )  # top, left, bottom, right
+    merged: list[tuple[int, int, int, int]] = field(default_factory=list)
     percents: set[tuple[int, int]] = field(default_factory=set)
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)

@@ -12,7 +12,8 @@ from typing import Any
 from lqs.data.errors import InputError, warn
 
 MAX_BYTES = 512 * 2**20  # of a text file, or of a workbook once unpacked
-PACKED: dict[str, Any] = {".gz": gzip.open, ".bz2": bz2.open}
+PACKED: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY": bz2.open}  # by their first bytes
+GLANCE = 2**17  # bytes, from which a file's format is told
 MARKS = (  # UTF-32 first, since its mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -28,11 +29,6 @@ def existing(source: str | Path) -> Path:
     if not path.is_file():
         raise InputError(f"There is no file {path}. Check the name and the working directory.")
     return path
-
-
-def kind(path: Path) -> str:
-    """The file's suffix in lower case, looking past .gz and .bz2."""
-    return (Path(path.stem) if path.suffix.lower() in PACKED else path).suffix.lower()
 
 
 def check_bytes(path: Path, size: int) -> None:
@@ -53,38 +49,60 @@ def open_zip(path: Path) -> zipfile.ZipFile:
 def read_text(path: Path) -> str:
     """The file's text, with no byte-order mark and with plain line ends."""
     check_bytes(path, path.stat().st_size)
-    raw = _unpacked(path) if path.suffix.lower() in PACKED else path.read_bytes()
+    raw = first_bytes(path, MAX_BYTES + 1)
+    if len(raw) > MAX_BYTES:
+        raise InputError(
+            f"{path} is too large once unpacked; the limit is {MAX_BYTES // 2**20} MiB. Split it "
+            "into several files, or save dense observations as .npy."
+        )
     try:
         text = _decode(raw, path)
     except UnicodeDecodeError:
         text = "\0"
     if "\0" in text:
         raise InputError(f"{path} is not text that lqs can read. Save it as UTF-8 CSV or as xlsx.")
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    return _with_plain_line_ends(text)
 
 
-def _unpacked(path: Path) -> bytes:
-    """Never more than the limit, however much the file would unpack to."""
+def first_text(path: Path) -> str:
+    """The start of the text, roughly: enough to tell its format."""
+    raw = first_bytes(path)
+    return _with_plain_line_ends(raw.decode(_wide_encoding(raw) or "utf-8", "replace"))
+
+
+def first_bytes(path: Path, most: int = GLANCE) -> bytes:
+    """Unpacked, if the file is packed. Never more than `most`, however much it would unpack to."""
     try:
-        with PACKED[path.suffix.lower()](path) as file:
-            raw: bytes = file.read(MAX_BYTES + 1)
+        with path.open("rb") as file:
+            start = file.read(16)
+    except OSError as error:
+        raise InputError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from None
+    opener = next((own for mark, own in PACKED.items() if re.match(mark, start)), open)
+    try:
+        with opener(path, "rb") as file:
+            raw: bytes = file.read(most)
     except (OSError, EOFError, zlib.error):
-        raise InputError(f"{path} is damaged or no {path.suffix} file. Pack it again.") from None
-    if len(raw) > MAX_BYTES:
-        raise InputError(
-            f"{path} is too large once unpacked; the limit is {MAX_BYTES // 2**20} MiB. Split it "
-            "into several files, or save dense observations as .npy."
-        )
+        raise InputError(f"{path} is packed, but damaged. Pack it again.") from None
     return raw
 
 
-def _decode(raw: bytes, path: Path) -> str:
+def _with_plain_line_ends(text: str) -> str:
+    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _wide_encoding(raw: bytes) -> str | None:
     for mark, encoding in MARKS:
         if raw.startswith(mark):
-            return raw.decode(encoding)
+            return encoding
     even, odd = raw[:400:2].count(0), raw[1:400:2].count(0)
     if max(even, odd) > len(raw[:400]) / 8:  # UTF-16 without a mark
-        return raw.decode("utf-16-be" if even > odd else "utf-16-le")
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _decode(raw: bytes, path: Path) -> str:
+    if encoding := _wide_encoding(raw):
+        return raw.decode(encoding)
     try:
         return raw.decode("utf-8")
     except UnicodeDecodeError:

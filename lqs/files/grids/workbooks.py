@@ -6,29 +6,30 @@ from pathlib import Path
 from lqs.data.errors import InputError
 from lqs.data.names import listing
 from lqs.files.grids import ods, xls, xlsx
-from lqs.files.grids.delimited import read_delimited
+from lqs.files.grids.delimited import read_arff, read_delimited
+from lqs.files.grids.formats import OF_SOLVERS, Format, format_of
 from lqs.files.grids.sheets import Grid, Sheet, typed
 from lqs.files.grids.text import check_bytes
 
-WORKBOOKS = {".xlsx": xlsx.read, ".xlsm": xlsx.read, ".xls": xls.read, ".ods": ods.read}
+READERS = {Format.XLSX: xlsx.read, Format.XLS: xls.read, Format.ODS: ods.read}
 
 
 def read_sheets(path: Path) -> list[Sheet]:
     """Those that hold anything. The `hidden` ones are there only to be accounted for."""
-    suffix = path.suffix.lower()
-    if suffix in (".pkl", ".pickle", ".parquet", ".json"):
-        raise InputError(f"{path}: lqs does not read {path.suffix} files. Save it as CSV or xlsx.")
-    if suffix in WORKBOOKS:
+    format_ = format_of(path)
+    if format_ in READERS:
         check_bytes(path, path.stat().st_size)
         try:
-            grids = WORKBOOKS[suffix](path)
+            grids = READERS[format_](path)
         except InputError:
             raise
         except Exception as error:  # the libraries have no one class for a damaged file
             raise InputError(f"{path} is damaged ({error}). Save it again, as xlsx.") from None
         sheets = [_sheet(path, grid) for grid in grids]
+    elif format_ in OF_SOLVERS:
+        raise InputError(f"{path} is a model ({format_.name}), and a table is wanted here.")
     else:
-        sheets = [read_delimited(path)]
+        sheets = [read_arff(path) if format_ is Format.ARFF else read_delimited(path)]
     if not any(sheet.rows and not sheet.hidden for sheet in sheets):
         raise InputError(
             f"{path} is empty. Check that it is the right file, and that it was saved."
@@ -45,7 +46,7 @@ def _sheet(path: Path, grid: Grid) -> Sheet:
     places = [f"line {i + 1}" for i in sorted(grid.hidden_rows & {i - 1 for i in sheet.lines})]
     places += [f"column {j + 1}" for j in sorted(grid.hidden_columns) if j < width]
     remedy = "is hidden, and is read like the others. Delete it if it should not count."
-    doubts = grid.doubts + [f"{listing(places)} {remedy}"] * bool(places)
+    doubts = [*grid.doubts, f"{listing(places)} {remedy}"] if places else grid.doubts
     percents = {(i + 1, j) for i, j in grid.percents}
     return replace(sheet, percents=percents, doubts=doubts, hidden=grid.hidden)
 

@@ -1,145 +1,191 @@
 """The role of each column in a table of measurements. No number is taken yet."""
 
+from collections import Counter
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from lqs.data.errors import warn
-from lqs.data.labels import DATE, RUN
-from lqs.data.reading import UNUSED, Column, Table
+from lqs.data.labels import DATE, RUN, SAMPLE
+from lqs.data.reading import MEASUREMENTS, UNUSED, Column, Table, where
+from lqs.data.reasons import NO_SUCH, Why
 from lqs.files import vocabulary
-from lqs.files.grids.dates import month_number, read_dates
-from lqs.files.grids.numerals import guessed
-from lqs.files.grids.sheets import heading
+from lqs.files.grids.dates import PERIODS, month_number, read_dates
+from lqs.files.grids.numerals import BELOW, guessed
+from lqs.files.grids.sheets import heading, label
+from lqs.files.grids.words import Words
 from lqs.files.header import Header
-from lqs.files.measurements import value_columns
+from lqs.files.measurements.context import Context
 from lqs.files.measurements.layout import AXES, Layout
-from lqs.files.model_names import ModelNames
+from lqs.files.measurements.value_columns import value_columns
 from lqs.files.options import Options
-from lqs.files.vocabulary import AS_FED, BASIS, DRY, DRY_MATTER, MOISTURE, STATISTIC, UNIT, VALUE
+from lqs.files.vocabulary import BASIS, DETECTION_LIMIT, MEAN, QUALIFIER, STATISTIC, VALUE
 
-MOST = 0.8  # of a column's cells must fit its heading
+MOST = 0.8  # of a column's cells must fit its role
+NUMERIC_ROLES = (vocabulary.DRY_MATTER, vocabulary.MOISTURE, DETECTION_LIMIT)
+REPEATABLE_ROLES = (UNUSED, QUALIFIER, DETECTION_LIMIT)
 
 
-def describe_columns(
-    header: Header, layout: Layout, model: ModelNames | None, options: Options, basis: str
-) -> Table:
-    """`basis` is that of the model's amounts, if it is known."""
-    why = "it holds the model's names" if model else "by its heading"
+def describe_columns(header: Header, layout: Layout, context: Context) -> Table:
+    options, why = context.options, Why.HOLDS_NAMES if context.model else Why.HEADING
     names = [
         replace(
-            header.columns[j], role=role, why="as you said" if options.heading_for(role) else why
+            header.columns[j], role=role, why=Why.AS_SAID if options.headings_for(role) else why
         )
         for role, j in zip(AXES, layout.at, strict=True)
         if j is not None
     ]
     rest = [column for column in header.columns if column.index not in layout.named]
-    if None in layout.at:
-        values = value_columns.of_wide_table(header, layout, rest, model, options)
-    else:
-        values = value_columns.of_long_table(header, layout, rest, options)
-    values, twins = _on_one_basis(header, values, basis)
-    taken = {column.index for column in (*values, *twins)}
+    values = value_columns(header, layout, rest, context)
+    taken = {column.index for column in values}
     rest = [_described(header, c, layout, options) for c in rest if c.index not in taken]
-    columns = [*names, *values, *twins, *_one_of_each(rest, options)]
-    return header.table(_holds(header, layout, values), columns)
-
-
-def _holds(header: Header, layout: Layout, values: list[Column]) -> str:
-    parts = [
+    _check_widths(header, layout, values)
+    places = [
         f"{axis}s {'across the header' if j is None else f'under {header.columns[j].title}'}"
         for axis, j in zip(AXES, layout.at, strict=True)
     ]
-    titles = ", ".join(column.title for column in values[:5])
-    return ", ".join(parts + [f"values under {titles}"] * (None not in layout.at))
+    if not layout.is_wide:
+        places.append(f"values under {', '.join(column.title for column in values[:5])}")
+    columns = [*names, *values, *_one_of_each(header, rest, options)]
+    return header.table(MEASUREMENTS, ", ".join(places), columns)
 
 
-def _on_one_basis(
-    header: Header, values: list[Column], basis: str
-) -> tuple[list[Column], list[Column]]:
-    """A content on two bases is one measurement. Beside dry matter, no basis means as fed."""
-    other = AS_FED if basis == DRY else DRY
-    bases: dict[str, set[str]] = {}
-    for column in (column for column in values if column.statistic != vocabulary.COUNT):
-        bases.setdefault(column.name, set()).add(column.basis or AS_FED)
-    twins = [c for c in values if len(bases.get(c.name, ())) > 1 and (c.basis or AS_FED) == other]
-    if twins and not basis:
+def _check_widths(header: Header, layout: Layout, values: list[Column]) -> None:
+    sheet, width, short = header.sheet, len(header.columns), []
+    for i in (i for i in header.body if len(sheet.rows[i]) != width):
+        sheet.check_width(i, width)
+        if sheet.delimiter and 1 < (cells := len(sheet.rows[i])) < width:
+            short.append(i)
+            if layout.is_wide and any(column.index >= cells for column in values):
+                fault = f"this line has {cells} cells where the header has {width}."
+                raise sheet.error(i, cells, f"{fault} Add the rest; write NA if missing.")
+    if short:
         warn(
-            f"{header.sheet.name}: {twins[0].title} is the same content on another basis, and is "
-            "not used. Say with --basis as-fed or dry-matter what the model's amounts are."
+            f"{sheet.name}: {where(sheet.lines_of(short))} has fewer cells than the header. Check "
+            "it."
         )
-    unused = [replace(c, role=UNUSED, name="", why="the same on another basis") for c in twins]
-    return [column for column in values if column not in twins], unused
 
 
 def _described(header: Header, column: Column, layout: Layout, options: Options) -> Column:
-    """A column that holds neither names nor values."""
-    cells = header.sample(column.index)
+    """A column that holds neither names nor values. Its cells count for more than its heading."""
+    cells, is_numeric = header.sample(column.index), header.is_numeric(column.index)
     given = options.role_of(column.heading, vocabulary.OF_MEASUREMENTS)
-    if given and given not in (VALUE, *vocabulary.STATISTICS):
-        return replace(column, role=given, why="as you said")
     role = vocabulary.measurement_role(column.heading)
+    if given and given not in (VALUE, *vocabulary.STATISTICS):
+        period = _period(header, column) if given == DATE else column.unit
+        return replace(column, role=given, why=Why.AS_SAID, unit=period)
     if not cells:
-        return header.unused(column, "")
+        return header.unused(column, Why.EMPTY)
     bases = [*map(vocabulary.basis_of, cells)]
-    are_several = all(bases) and len({*bases}) > 1
-    if are_several or (role == BASIS and np.mean([*map(bool, bases)]) >= MOST):
-        return replace(column, role=BASIS, why="its cells name bases")
-    if role == DATE:
-        return _dated(header, column, options)
-    fits = header.is_numeric(column.index) if role in (DRY_MATTER, MOISTURE) else True
-    if role in (*vocabulary.LABELS, UNIT, DRY_MATTER, MOISTURE) and fits:
-        return replace(column, role=role or UNUSED, why="by its heading")
+    if (all(bases) and len({*bases}) > 1) or (
+        role == BASIS and np.mean([*map(bool, bases)]) >= MOST
+    ):
+        return replace(column, role=BASIS, why=Why.NAMES_BASES)
+    if _names_statistics(header, column, is_headed=role == STATISTIC):
+        return replace(column, role=STATISTIC, why=Why.NAMES_STATISTICS)
+    if {*cells} - {"="} == {"<"} or _is_flag_of_results(cells, layout):
+        return replace(column, role=QUALIFIER, why=Why.CELLS)
+    could_be_dates = role is None and not np.isfinite([*map(guessed, cells)]).any()
+    if role == DATE or (could_be_dates and len({*cells}) > 1):
+        period, dates = _period(header, column), read_dates(Words.of(cells), options.date_order)
+        if (role and period) or dates.count >= MOST * len(cells):
+            return replace(column, role=DATE, why=Why.HEADING if role else Why.CELLS, unit=period)
+    if role in (DATE, BASIS):
+        return _unreadable(header, column, role)
+    if role and (
+        role in (*vocabulary.LABELS, vocabulary.UNIT) or (role in NUMERIC_ROLES and is_numeric)
+    ):
+        return replace(column, role=role, why=Why.HEADING)
+    if layout.is_wide and is_numeric and not vocabulary.is_bookkeeping(column.heading):
+        return header.unused(column, NO_SUCH[layout.at.index(None)])
+    return header.unused(column, Why.NOT_NEEDED)
+
+
+def _is_flag_of_results(cells: list[Any], layout: Layout) -> bool:
+    """In a wide table, a column of ND may be an analyte that was never detected."""
+    marks = {*map(label, cells)} - {"="}
+    return not layout.is_wide and bool(marks) and all(map(BELOW.fullmatch, marks))
+
+
+def _names_statistics(header: Header, column: Column, is_headed: bool) -> bool:
+    """Whether the table is one of statistics, and this column says which is on each line."""
+    if MEAN not in map(vocabulary.statistic, header.sample(column.index)):
+        return False
+    counts = Counter(map(vocabulary.statistic, header.sheet.column(column.index, header.body)))
+    unnamed = counts.pop(None, 0)
+    is_all = 2 * unnamed < counts[MEAN] and len(counts) > 1
+    return is_all or (is_headed and unnamed < counts.total())
+
+
+def _period(header: Header, column: Column) -> str:
+    """What the column counts, if it has numbers under a heading such as Week."""
+    cells, words = header.sample(column.index), vocabulary.words_of(column.heading)
+    period = next((word for word in PERIODS if word in words), "")
+    numbers = np.isfinite([*map(month_number if period == "month" else guessed, cells)]).sum()
+    return period if read_dates(Words.of(cells), None).count < MOST * len(cells) <= numbers else ""
+
+
+def _unreadable(header: Header, column: Column, role: str) -> Column:
+    place, first = f"{header.sheet.name}: {column.title}", header.sample(column.index)[0]
     if role == BASIS:
         warn(
-            f"{header.sheet.name}: {column.title} does not say `as fed` or `dry matter`, and is "
-            "not used. If the lines are on several bases, write those words in it."
+            f"{place} does not say `as fed` or `dry matter`, and is not used. If the lines are on "
+            "several bases, write those words in it."
         )
-    if (
-        None in layout.at
-        and header.is_numeric(column.index)
-        and not value_columns.is_bookkeeping(column)
-    ):
-        return header.unused(column, f"the model has no such {AXES[layout.at.index(None)]}")
-    return header.unused(column, "nothing that lqs needs")
-
-
-def _dated(header: Header, column: Column, options: Options) -> Column:
-    cells, words = header.sample(column.index), vocabulary.words_of(column.heading)
-    are_dates = np.isfinite(read_dates(cells, options.date_order)[0]).mean() >= MOST
-    period = next((word for word in vocabulary.PERIODS if word in words), "")
-    number = month_number if period == "month" else guessed
-    if are_dates or (period and np.isfinite([*map(number, cells)]).mean() >= MOST):
-        return replace(column, role=DATE, why="by its heading", unit="" if are_dates else period)
-    if "date" in words:
+    elif "date" in vocabulary.words_of(column.heading):
         warn(
-            f"{header.sheet.name}: {column.title} holds {cells[0]!r} and the like, which are no "
-            "dates to lqs, so drift cannot be seen. Write them like 2026-03-02."
+            f"{place} holds {first!r} and the like, which are no dates to lqs, so drift cannot be "
+            "seen. Write them like 2026-03-02."
         )
-    return header.unused(column, "no dates that lqs can read")
+    return header.unused(column, Why.NO_DATES if role == DATE else Why.NOT_NEEDED)
 
 
-def _one_of_each(columns: list[Column], options: Options) -> list[Column]:
-    """The user's first, and the date of sampling before that of analysis. A year has its month."""
-
-    def precedence(column: Column) -> tuple[bool, bool, bool, bool]:
-        is_later = bool(vocabulary.LATER_DATES & {*vocabulary.words_of(column.heading)})
-        is_vague = column.role == "sample" and heading(column.heading) == "id"
-        return not options.role_of(column.heading), is_later, bool(column.unit), is_vague
-
+def _one_of_each(header: Header, columns: list[Column], options: Options) -> list[Column]:
+    """The user's choice comes first. A year keeps its month, and a date of analysis is a run."""
+    dates = _dates_by_precedence(header, [c for c in columns if c.role == DATE], options)
+    others = sorted(
+        (column for column in columns if column.role != DATE),
+        key=lambda c: (c.why is not Why.AS_SAID, c.role == SAMPLE and heading(c.heading) == "id"),
+    )
     first: dict[str, Column] = {}
-    found = []
-    for column in sorted(columns, key=precedence):
+    chosen = []
+    for column in (*others, *dates):
         other = first.setdefault(column.role, column)
         is_part = column.role == DATE and column.unit and other.unit not in ("", column.unit)
-        if (
-            column.role == DATE
-            and column is not other
-            and precedence(column)[1]
-            and RUN not in first
-        ):
-            first[RUN] = column = replace(column, role=RUN, why="the date of analysis")
-        elif column is not other and column.role not in (UNUSED, STATISTIC) and not is_part:
-            column = replace(column, role=UNUSED, why=f"{other.title} is the {column.role}")
-        found.append(column)
-    return found
+        if column is other or is_part or column.role in REPEATABLE_ROLES:
+            chosen.append(column)
+        elif column.role == DATE and _is_later(column) and RUN not in first:
+            first[RUN] = replace(column, role=RUN, why=Why.DATE_OF_ANALYSIS)
+            chosen.append(first[RUN])
+        else:
+            chosen.append(replace(column, role=UNUSED, why=Why.ROLE_TAKEN))
+    return chosen
+
+
+def _is_later(column: Column) -> bool:
+    return bool(vocabulary.LATER_DATES & {*vocabulary.words_of(column.heading)})
+
+
+def _dates_by_precedence(header: Header, columns: list[Column], options: Options) -> list[Column]:
+    """That of sampling is wanted. If no heading says so, it is the earliest on every line."""
+    if len(columns) < 2:
+        return columns
+    cells = {column: header.sheet.words(column.index)[header.body] for column in columns}
+    days = {column: read_dates(own, options.date_order).days for column, own in cells.items()}
+
+    def by_heading(column: Column) -> tuple[bool, ...]:
+        is_sampling = vocabulary.SAMPLING.search(heading(column.heading))
+        return column.why is not Why.AS_SAID, _is_later(column), bool(column.unit), not is_sampling
+
+    def lines_after(column: Column) -> int:
+        return sum(int((days[column] > other).sum()) for other in days.values())
+
+    best, second, *rest = sorted(columns, key=lambda c: (by_heading(c), lines_after(c)))
+    lag = days[second] - days[best]
+    if by_heading(best) == by_heading(second) and (lag < 0).any():
+        warn(
+            f"{header.sheet.name}: {best.title} is taken as the date of sampling, and not "
+            f"{second.title}. Confirm or change that with --date."
+        )
+    return [best, second, *rest]

@@ -32,11 +32,14 @@ class Layout:
     def named(self) -> list[int]:
         return [j for j in self.at if j is not None]
 
+    @property
+    def is_wide(self) -> bool:
+        return None in self.at
+
 
 def find_layout(sheet: Sheet, model: ModelNames | None, options: Options) -> Layout | None:
     """None if neither the user, the usual headings nor the model's names show one."""
-    given = [options.heading_for(axis) for axis in AXES]
-    given = [text if text and sheet.find_header(text) else None for text in given]
+    given = [next(filter(sheet.find_header, options.headings_for(axis)), None) for axis in AXES]
     wanted = [text or axis for text, axis in zip(given, AXES, strict=True)]
     if header := sheet.find_header(*wanted, *options.headings):
         return Layout(header[0], (header[1].index(wanted[0]), header[1].index(wanted[1])))
@@ -50,7 +53,7 @@ def find_layout(sheet: Sheet, model: ModelNames | None, options: Options) -> Lay
         return Layout(header[0], (fixed[0], fixed[1])) if header and is_wide else None
     search = _Search(sheet, model, options, fixed, header[0] if header else None)
     fits = dict(search.long())
-    if options.heading_for(VALUE) is None or not fits:
+    if not (options.headings_for(VALUE) and fits):
         fits = dict(search.wide()) | fits
     if not fits:
         return None
@@ -87,6 +90,7 @@ class _Search:
                     fixed[axis] in (None, j)
                     and j not in barred
                     and (meaning := model.name(axis, cell))
+                    and not model.is_sum(axis, meaning.name)
                 ):
                     self.found[axis].setdefault(j, set()).add(meaning.name)
 
@@ -127,7 +131,7 @@ class _Search:
             return 0
         meanings = (self.model.name(down, row[j]) for row in self.rows[top + 1 :] if j < len(row))
         below = {meaning.name for meaning in meanings if meaning}
-        return len(below) * len(beside) * any(map(is_word, below | beside))
+        return len(below) * len(beside) if any(map(is_word, below | beside)) else 0
 
 
 def header_above(sheet: Sheet, first: int, columns: tuple[int, ...]) -> int:

@@ -1,86 +1,124 @@
-"""The units and the bases of measurements, against each other and the model's."""
+"""Rules for the units and the bases of measurements, against each other and the model's."""
 
-from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from lqs.data.checks import Array
 from lqs.data.errors import InputError, warn
-from lqs.data.labels import groups
-from lqs.data.problem import Problem
-from lqs.data.reading import USED
-from lqs.files import contents
-from lqs.files.grids.numerals import read_numbers
-from lqs.files.measurements.entries import KINDS, Entries
-from lqs.files.options import Options
-from lqs.files.vocabulary import AS_FED, COUNT, DRY, moisture_role, plain_unit
+from lqs.data.labels import DATE, LOT, SAMPLE, groups
+from lqs.data.reasons import Why
+from lqs.files import contents, saved
+from lqs.files.measurements.context import Context
+from lqs.files.measurements.long_table import LongTable
+from lqs.files.vocabulary import AS_FED, BASIS, COUNT, DRY, plain_unit, rest_of_unit
 
 
-def check_units(tables: Sequence[Entries], in_model: Mapping[str, str]) -> None:
-    """Refuse two units for one coefficient. Two variables may be counted differently, so warn."""
-    seen: dict[str, dict[str, dict[str, str]]] = {}  # constraint → variable → unit → where
-    for table in (table for table in tables if any(unit for unit, _ in table.dresses)):
-        for k in np.unique(groups(*table.index, table.dress), return_index=True)[1]:
-            constraint, variable = (
-                own[at[k]] for own, at in zip(table.labels, table.index, strict=True)
-            )
-            if (unit := table.dresses[table.dress[k]][0]) and KINDS[table.kinds[k]] != COUNT:
-                known = seen.setdefault(constraint, {}).setdefault(variable, {})
-                known.setdefault(
-                    plain_unit(unit), f"{unit} ({table.sheet.name}, line {table.lines[k]})"
-                )
-    for constraint, variables in seen.items():
-        stated = in_model.get(constraint)
-        anywhere = {} if stated is None else {plain_unit(stated): f"{stated} (the model)"}
-        for variable, own in variables.items():
-            if len(own) > 1:
-                raise InputError(
-                    f"{constraint!r} of {variable!r} is in two units: "
-                    f"{' and '.join(own.values())}. Convert them to the model's."
-                )
-            anywhere = own | anywhere
-        if len(anywhere) > 1:
-            warn(
-                f"{constraint!r} is in several units: {' and '.join(anywhere.values())}. lqs "
-                "converts none, so convert them to the model's, unless they are meant to differ."
-            )
+def on_one_basis(table: LongTable, context: Context) -> LongTable:
+    """A sample that is given on two bases is one measurement."""
+    is_dry = table.basis.isin(DRY)
+    if is_dry.all() or not is_dry.any():
+        return table
+    sample, dates = table.label(SAMPLE), np.nan_to_num(table.label(DATE))
+    source = np.where(sample == 0, table.source, -1)  # a sample's name holds across sheets
+    content = groups(
+        table.coefficient, table.statistic.codes, source, sample, table.label(LOT), dates
+    )
+    twins = contents.on_second_basis(content, is_dry, context.basis)
+    if twins.any() and not context.basis:
+        columns = table.sources[table.source[np.argmax(twins)]].table
+        said_by = [*columns.having(BASIS), columns.columns[table.column[np.argmax(twins)]]][0]
+        warn(
+            f"{table.place(twins)}: {said_by.title} gives the same samples on a second basis, "
+            f"{DRY}, which is not used. Say with --basis as-fed or dry-matter what the model's "
+            "amounts are."
+        )
+    return table.without(twins, Why.OTHER_BASIS)
 
 
-def on_basis(entries: Entries, basis: str, problem: Problem | None, options: Options) -> Entries:
-    """With contents that are on the other basis converted to this one, that of the amounts."""
-    bases = np.array([own for _, own in entries.dresses], dtype=str)[entries.dress]
-    is_dry, sheet = bases == DRY, entries.sheet
+def on_basis_of_amounts(table: LongTable, context: Context) -> LongTable:
+    is_dry, basis = table.basis.isin(DRY), context.basis
+    is_content = ~table.statistic.isin(COUNT)
     if not basis and is_dry.any():
-        if not np.isin(entries.index[0][is_dry], entries.index[0][~is_dry]).any():
-            if not np.isnan(_dry_matter(entries, problem, options)).all():
-                warn(f"{sheet.name}: {contents.UNSTATED_BASIS}")
-            return entries
-        basis = AS_FED
-    other = (is_dry if basis == AS_FED else bases == AS_FED) & (entries.kinds != KINDS.index(COUNT))
-    if not basis or not other.any():
-        return entries
-    dry = _dry_matter(entries, problem, options)
-    for k in np.flatnonzero(other & np.isnan(dry))[:1]:
-        raise InputError(f"{sheet.name}, line {entries.lines[k]}: {contents.no_dry_matter(basis)}")
-    values = np.where(other, contents.to_basis(entries.values, dry, basis), entries.values)
-    table = entries.table.marking(entries.lines[other], USED, f"converted to {basis}")
-    return replace(entries, values=values, table=table)
+        constraint = table.constraint.codes
+        if np.isin(constraint[is_dry], constraint[~is_dry & is_content]).any():
+            basis = AS_FED
+        else:
+            as_required = table.constraint.isin(*context.of_model.dry_limits)[is_dry].all()
+            is_doubtful = not as_required or not np.isnan(_dry_matter(table, context)).all()
+            if context.problem is not None and is_doubtful:
+                warn(f"{table.sheet(np.argmax(is_dry)).name}: {contents.UNSTATED_BASIS}")
+    is_other = is_content & table.basis.isin(DRY if basis == AS_FED else AS_FED)
+    if not basis or not is_other.any():
+        return table
+    dry = _dry_matter(table, context)
+    table.refuse(is_other & np.isnan(dry), contents.no_dry_matter(basis))
+    number, sd = (
+        np.where(is_other, contents.to_basis(own, dry, basis), own)
+        for own in (table.number, table.sd)
+    )
+    return replace(table, number=number, sd=sd).noting(is_other, contents.CONVERTED_TO[basis])
 
 
-def _dry_matter(entries: Entries, problem: Problem | None, options: Options) -> Array:
+def _dry_matter(table: LongTable, context: Context) -> Array:
     """For each value: that of its own line, or else its variable's in the model; or NaN."""
-    found, sheet = np.full(len(entries.values), np.nan), entries.sheet
-    if problem and problem.reading and problem.reading.dry_matter is not None:
-        stated = dict(zip(problem.labels[1], problem.reading.dry_matter, strict=True))
-        found = np.array([stated.get(name, np.nan) for name in entries.labels[1]])[entries.index[1]]
-    for column in entries.table.columns:
-        # The model may have a limit on dry matter too, and the column is then one of values.
-        role = moisture_role(column.heading) if column.role == "value" else column.role
-        if role in ("dry_matter", "moisture") and not column.statistic:
-            lines, at = np.unique(entries.lines, return_inverse=True)
-            body = np.searchsorted(sheet.lines, lines).tolist()
-            numbers = read_numbers(sheet, body, [column.index], options.decimal, options.missing)
-            own = contents.dry_fractions(replace(column, role=role), numbers.values[:, 0])[at]
-            return np.where(np.isnan(own), found, own)
-    return found
+    dry = np.full(len(table), np.nan)
+    if context.problem and (by_variable := context.of_model.dry_matter) is not None:
+        stated = dict(zip(context.problem.labels[1], by_variable, strict=True))
+        dry = table.variable.each(lambda name: stated.get(name, np.nan), float)
+    for source, own in table.by_source():
+        rows, at = np.unique(table.row[own], return_inverse=True)
+        by_row = contents.dry_fractions(source.sheet, source.table, rows.tolist(), context.options)
+        if by_row is not None:
+            dry[own] = np.where(np.isnan(by_row[at]), dry[own], by_row[at])
+    return dry
+
+
+def with_units_checked(table: LongTable, context: Context) -> LongTable:
+    """Refuse two units for one coefficient. Two variables may be counted differently, so warn."""
+    stated = table[~table.unit.isin("") & ~table.statistic.isin(COUNT)]
+    seen: dict[str, dict[str, dict[str, int]]] = {}  # constraint → variable → unit → first entry
+    for k in np.unique(groups(stated.coefficient, stated.unit.codes), return_index=True)[1]:
+        units = seen.setdefault(stated.constraint.at(k), {}).setdefault(stated.variable.at(k), {})
+        units.setdefault(plain_unit(stated.unit.at(k)), k)
+
+    def shown(k: int) -> str:
+        return f"{stated.unit.at(k)} ({stated.place(np.arange(len(stated)) == k)})"
+
+    used = {}
+    for constraint, variables in seen.items():
+        for variable, units in ((name, own) for name, own in variables.items() if len(own) > 1):
+            raise InputError(
+                f"{constraint!r} of {variable!r} is in two units: "
+                f"{' and '.join(map(shown, units.values()))}. Convert them to the model's."
+            )
+        entries = {unit: k for units in variables.values() for unit, k in units.items()}
+        used[constraint] = " and ".join(sorted(entries))
+        in_model = context.model.units.get(constraint) if context.model else None
+        if len({*entries, *([plain_unit(in_model)] if in_model else [])}) > 1:
+            places = [
+                *map(shown, entries.values()),
+                *([f"{in_model} (the model)"] if in_model else []),
+            ]
+            warn(
+                f"{constraint!r} is in several units: {' and '.join(places)}. lqs converts none, "
+                "so convert them to the model's, unless they are meant to differ."
+            )
+        elif context.model and not in_model:
+            _warn_of_qualified_unit(stated, min(entries.values()), context)
+    return replace(table, inferred=table.inferred | {saved.UNITS: used})
+
+
+def _warn_of_qualified_unit(table: LongTable, entry: int, context: Context) -> None:
+    """Such as "% adb", for air-dried, or "% of protein".
+
+    A saved reading has confirmed its units.
+    """
+    column = table.sources[table.source[entry]].table.columns[table.column[entry]]
+    is_confirmed = context.options.is_dismissed(column.heading) or context.options.reading
+    if (rest := rest_of_unit(table.unit.at(entry))) and not is_confirmed:
+        warn(
+            f"{table.sheet(entry).name}: {column.title} is in {table.unit.at(entry)}, and lqs does "
+            f"not know what {rest!r} means, so it converts nothing. Convert the values to the "
+            f"model's basis, or confirm them with --role '{column.heading}=value'."
+        )

@@ -9,184 +9,93 @@ from dataclasses import replace
 from lqs.data.errors import InputError, warn
 from lqs.data.names import listing
 from lqs.data.reading import Column
+from lqs.data.reasons import Why
 from lqs.files import vocabulary
 from lqs.files.grids.numerals import WITH_SPREAD, guessed
 from lqs.files.grids.sheets import heading
 from lqs.files.header import Header
+from lqs.files.measurements.context import Context
 from lqs.files.measurements.layout import Layout
-from lqs.files.model_names import Meaning, ModelNames
-from lqs.files.options import Options
+from lqs.files.model_names import Meaning
 from lqs.files.vocabulary import COUNT, MEAN, OF_MEASUREMENTS, OTHER, SD, SE, STATISTICS, VALUE
 
 
-def of_wide_table(
-    header: Header, layout: Layout, rest: list[Column], model: ModelNames | None, options: Options
+def value_columns(
+    header: Header, layout: Layout, columns: list[Column], context: Context
 ) -> list[Column]:
-    """Those headed by one of the model's names; or, without a model, all that hold numbers."""
-    across, found, bare = layout.at.index(None), list[Column](), []
-    for column in rest:
-        given, below = options.role_of(column.heading, OF_MEASUREMENTS), header.below[column.index]
-        if not column.heading and found and found[-1].index == column.index - 1 and _kind(below):
-            column = replace(column, heading=found[-1].heading)  # a name above its mean, SD and n
-        if given not in (None, VALUE, *STATISTICS):
-            continue
-        if meaning := _meaning(header, column, across, model, given):
-            found.append(_named(column, meaning, _kind(below)))
-        elif header.is_numeric(column.index) and (given or _kind(column.heading)) in (
-            SD,
-            SE,
-            COUNT,
-        ):
-            bare.append(replace(column, role=VALUE, statistic=given or _kind(column.heading)))
-        elif not column.heading and found and header.is_numeric(column.index):
-            raise header.sheet.error(
-                header.top, column.index, "a label is missing. Give this column a heading."
-            )
-    found = [column for column in found if column.statistic != OTHER]
-    found += _bare_statistics(header, layout, found, bare, options)
-    _warn_of_doubles(header, found)
-    # Beside its SD, a value is a mean.
-    spread = {column.name for column in found if column.statistic in (SD, SE)}
-    spread -= {column.name for column in found if column.statistic == MEAN}
-    return [
-        replace(c, statistic=MEAN) if c.name in spread and not c.statistic else c for c in found
-    ]
-
-
-def _kind(text: str) -> str:
-    return vocabulary.statistic(text) or ""
-
-
-def _meaning(
-    header: Header, column: Column, across: int, model: ModelNames | None, given: str | None
-) -> Meaning | None:
-    if model is not None:
-        return model.header(across, column.heading)
-    is_label = is_bookkeeping(column) or _kind(column.heading) == COUNT
-    is_value = given == VALUE or (
-        column.heading and header.is_numeric(column.index) and not is_label
-    )
-    return Meaning(column.heading) if is_value else None
-
-
-def _named(column: Column, meaning: Meaning, below: str) -> Column:
-    return replace(
-        column,
-        role=VALUE,
-        why="its heading is this name",
-        name=meaning.name,
-        statistic=below or meaning.statistic,
-    )
-
-
-def is_bookkeeping(column: Column) -> bool:
-    name = heading(vocabulary.parse(column.heading).name)
-    is_label = vocabulary.measurement_role(column.heading) in vocabulary.LABELS
-    return bool(
-        is_label
-        or vocabulary.BOOKKEEPING.fullmatch(name)
-        or vocabulary.OF_DETECTION.fullmatch(name)
-    )
-
-
-def _bare_statistics(
-    header: Header, layout: Layout, values: list[Column], bare: list[Column], options: Options
-) -> list[Column]:
-    """An SD belongs to the values just before it. A lone count is that of its whole line."""
-    counts = [c for c in bare if c.statistic == COUNT and _are_counts(header, c)]
-    owners = {column.index: column for column in values}
-    for column in bare:
-        if column.index - 1 in owners:
-            owners[column.index] = owners[column.index - 1]
-    spreads = [
-        c
-        for c in bare
-        if c.index in owners and (c.statistic == SD or (c.statistic == SE and counts))
-    ]
-    is_pattern = len({owners[c.index].name for c in spreads}) > 1
-    is_given = all(options.role_of(column.heading) for column in spreads)
-    if spreads and not (is_pattern or is_given):
-        spreads = spreads if _are_statistics(header, layout, spreads, bool(counts)) else []
-    stated = any(column.statistic in (SD, SE) for column in values)
-    if not (spreads or stated or _has_spreads(header, values)):
-        return []
-    if len(counts) == 1:
-        counts = [replace(counts[0], why="the count of its whole line")]
+    candidates = []
+    for column in columns:
+        given = context.options.role_of(column.heading, OF_MEASUREMENTS)
+        stated = vocabulary.statistic(header.below[column.index]) or vocabulary.statistic(
+            _name(column)
+        )
+        if given in (VALUE, *STATISTICS):
+            kind = "" if given == VALUE else given
+            candidates.append(replace(column, role=VALUE, why=Why.AS_SAID, statistic=kind))
+        elif given is None:
+            candidates.append(replace(column, role=VALUE, why=Why.HEADING, statistic=stated or ""))
+    if layout.is_wide:
+        values = _headed_by_names(header, layout, candidates, context)
     else:
-        spreads, counts = spreads + [c for c in counts if c.index in owners], []
-    why = "it follows those values"
-    return [replace(c, name=owners[c.index].name, why=why) for c in spreads] + counts
+        values = _of_results(header, candidates)
+    taken = {column.index for column in values}
+    bare = [c for c in candidates if c.index not in taken and _is_spread_or_count(header, c)]
+    values = [column for column in values if column.statistic != OTHER]
+    values += _statistics_beside(header, layout, values, bare)
+    _warn_of_doubles(header, values)
+    # Beside its SD, a value is a mean.
+    spread = {column.name for column in values if column.statistic in (SD, SE)}
+    spread -= {column.name for column in values if column.statistic == MEAN}
+    return [replace(c, statistic=c.statistic or MEAN) if c.name in spread else c for c in values]
 
 
-def _are_counts(header: Header, column: Column) -> bool:
-    return not any(n < 1 or n % 1 > 0 for n in map(guessed, header.sample(column.index)))
+def _name(column: Column) -> str:
+    return vocabulary.parse(column.heading).name
 
 
-def _has_spreads(header: Header, values: list[Column]) -> bool:
-    return any(WITH_SPREAD.fullmatch(str(cell)) for c in values for cell in header.sample(c.index))
-
-
-def _are_statistics(header: Header, layout: Layout, spreads: list[Column], counted: bool) -> bool:
-    """Whether values that are not called means are such. That would be a guess, so it is said."""
-    names = zip(*(header.sheet.column(j, header.body) for j in layout.named), strict=True)
-    if not (counted or len(set(names)) == len(header.body)):
-        return False
-    title, kind = spreads[0].heading, spreads[0].statistic
-    warn(
-        f"{header.sheet.name}: {title!r} is taken as the {kind.upper()} of the values beside it, "
-        f"and those as means. Confirm that with --role '{title}={kind}', or give it the role "
-        "unused."
-    )
-    return True
-
-
-def _warn_of_doubles(header: Header, found: list[Column]) -> None:
-    seen = set()
-    for column in found:
-        key = heading(column.heading), header.below[column.index], column.name
-        if key in seen and column.heading:
-            warn(
-                f"{header.sheet.name}: {column.title} heads several columns, which are taken as "
-                "replicates."
-            )
-        seen.add(key)
-
-
-def of_long_table(
-    header: Header, layout: Layout, rest: list[Column], options: Options
+def _headed_by_names(
+    header: Header, layout: Layout, candidates: list[Column], context: Context
 ) -> list[Column]:
-    """The one with the values, those of replicates side by side, or those of statistics."""
-    given = {c.index: options.role_of(c.heading, OF_MEASUREMENTS) for c in rest}
-    numeric = [
-        _with_statistic(header, column, given[column.index])
-        for column in rest
-        if given[column.index] in (VALUE, *STATISTICS)
-        or (given[column.index] is None and _may_hold_values(header, column))
-    ]
+    """In a wide table: those headed by one of the model's names; or, without a model, by any."""
+    values: list[Column] = []
+    for column in candidates:
+        below, text = vocabulary.statistic(header.below[column.index]), column.heading
+        if not text and below and values and values[-1].index == column.index - 1:
+            text = values[-1].heading  # a name above its mean, SD and n
+        is_numeric, is_said = header.is_numeric(column.index), column.why is Why.AS_SAID
+        if context.model:
+            meaning = context.model.header(layout.at.index(None), text)
+        else:
+            is_label = vocabulary.is_bookkeeping(text) or column.statistic == COUNT
+            is_value = (is_said and not column.statistic) or (text and is_numeric and not is_label)
+            meaning = Meaning(text) if is_value else None
+        if meaning:
+            named = replace(column, heading=text, name=meaning.name, why=Why.HEADED_BY_NAME)
+            values.append(replace(named, statistic=below or meaning.statistic))
+        elif not text and values and is_numeric:
+            fault = "a label is missing. Give this column a heading."
+            raise header.sheet.error(header.top, column.index, fault)
+    return values
+
+
+def _of_results(header: Header, candidates: list[Column]) -> list[Column]:
+    """In a long table: the column of results, replicates side by side, or that of means."""
+    numeric = [c for c in candidates if c.why is Why.AS_SAID or _may_hold_values(header, c)]
     plain = [column for column in numeric if not column.statistic]
-    statistics = [
-        c
-        for c in numeric
-        if c.statistic in STATISTICS and (c.statistic != COUNT or _are_counts(header, c))
-    ]
-    kinds = {column.statistic for column in statistics}
-    chosen = [c for c in plain if given[c.index]] or _by_heading(plain)
-    if not chosen and MEAN in kinds:
-        chosen = statistics
-    elif not chosen and len(plain) != 1:
+    if said := [column for column in plain if column.why is Why.AS_SAID]:
+        return said
+    chosen = _by_heading(plain) or [column for column in numeric if column.statistic == MEAN]
+    if not chosen and len(plain) != 1:
         listed = listing(column.title for column in plain)
         which = f"any of {listed} could hold the values" if plain else "no column holds numbers"
         raise InputError(
             f"{header.sheet.name}: {which}. Name one with --value, or head replicates like rep1 "
             "and rep2."
         )
-    else:
-        chosen = _with_spreads(header, layout, chosen or plain, statistics, options)
-    _warn_of_doubles(header, chosen)
-    used = {column.index for column in chosen}
-    is_sure = any(given[j] == VALUE or _name(header.columns[j]) == VALUE for j in used)
-    others = [c for c in plain if c.index not in used and (not is_sure or _is_value_word(c))]
-    if others and not any(given[j] for j in used):
+    chosen = chosen or [replace(plain[0], why=Why.HOLDS_NUMBERS)]
+    is_sure = heading(_name(chosen[0])) == VALUE or chosen[0].why is Why.AS_SAID
+    others = [c for c in plain if c.index not in {column.index for column in chosen}]
+    if others := [column for column in others if not is_sure or _is_value_word(column)]:
         warn(
             f"{header.sheet.name}: the values are taken from {chosen[0].title}, and not from "
             f"{listing(column.title for column in others)}. Confirm or change that with --value."
@@ -194,59 +103,84 @@ def of_long_table(
     return chosen
 
 
-def _name(column: Column) -> str:
-    return heading(vocabulary.parse(column.heading).name)
-
-
 def _is_value_word(column: Column) -> bool:
     return vocabulary.measurement_role(column.heading) == VALUE
 
 
 def _may_hold_values(header: Header, column: Column) -> bool:
-    if vocabulary.moisture_role(column.heading) or is_bookkeeping(column):
+    if vocabulary.moisture_role(column.heading) or vocabulary.is_bookkeeping(column.heading):
         return False
-    return _name(column) == VALUE or header.is_numeric(column.index)
-
-
-def _with_statistic(header: Header, column: Column, given: str | None) -> Column:
-    kind = _kind(header.below[column.index]) or _kind(vocabulary.parse(column.heading).name)
-    why = (
-        "as you said"
-        if given
-        else "by its heading"
-        if kind or _is_value_word(column)
-        else "it holds the numbers"
-    )
-    return replace(
-        column, role=VALUE, why=why, statistic={None: kind, VALUE: ""}.get(given, given or "")
-    )
+    has_digits = any(re.search(r"\d", str(cell)) for cell in header.sample(column.index))
+    return heading(_name(column)) == VALUE or (has_digits and header.is_numeric(column.index))
 
 
 def _by_heading(plain: list[Column]) -> list[Column]:
     """`value`; or else one like `result`; or else those that differ only as rep1 and rep2 do."""
-    named = [c for c in plain if _name(c) == VALUE] or [c for c in plain if _is_value_word(c)]
-    if len({*map(_name, named)}) == 1:
+    named = [c for c in plain if heading(_name(c)) == VALUE] or [*filter(_is_value_word, plain)]
+    if len({heading(_name(column)) for column in named}) == 1:
         return named
     stems: dict[str, list[Column]] = {}
     for column in plain:
-        stem = re.sub(r"\d+|(?<![a-z])[a-z]$", "", _name(column)).strip(" _.#-")
-        stems.setdefault(stem, []).append(replace(column, why="one of several replicates"))
+        stem = re.sub(r"\d+|(?<![a-z])[a-z]$", "", heading(_name(column))).strip(" _.#-")
+        stems.setdefault(stem, []).append(replace(column, why=Why.REPLICATE))
     several = [group for group in stems.values() if len(group) > 1]
     return several[0] if len(several) == 1 else []
 
 
-def _with_spreads(
-    header: Header, layout: Layout, values: list[Column], statistics: list[Column], options: Options
+def _is_spread_or_count(header: Header, column: Column) -> bool:
+    if column.statistic not in (SD, SE, COUNT) or not header.is_numeric(column.index):
+        return False
+    numbers = map(guessed, header.sample(column.index))
+    return column.statistic != COUNT or not any(n < 1 or n % 1 > 0 for n in numbers)
+
+
+def _statistics_beside(
+    header: Header, layout: Layout, values: list[Column], bare: list[Column]
 ) -> list[Column]:
-    """A value beside an SD is a mean, unless the table has one: then it is an estimate of ours."""
-    counts = [column for column in statistics if column.statistic == COUNT]
-    spreads = [c for c in statistics if c.statistic == SD or (c.statistic == SE and counts)]
-    if len(values) > 1 or any(column.statistic == MEAN for column in statistics):
-        return values
-    if not spreads:
-        return values + counts * _has_spreads(header, values)
-    if options.role_of(spreads[0].heading) or _are_statistics(
-        header, layout, spreads, bool(counts)
-    ):
-        return [replace(values[0], statistic=MEAN), *spreads, *counts]
-    return values
+    """An SD belongs to the values just before it, or to the only ones. A lone n is its line's."""
+    owners = {column.index: column for column in values}
+    for column in bare:
+        if not layout.is_wide and len(values) == 1:
+            owners[column.index] = values[0]
+        elif layout.is_wide and column.index - 1 in owners:
+            owners[column.index] = owners[column.index - 1]
+    counts = [column for column in bare if column.statistic == COUNT]
+    are_means = any(column.statistic == MEAN for column in values)
+    wanted = (SD, SE) if counts or are_means else (SD,)
+    spreads = [column for column in bare if column.index in owners and column.statistic in wanted]
+    is_pattern = len({owners[column.index].name for column in spreads}) > 1
+    is_sure = are_means or is_pattern or all(column.why is Why.AS_SAID for column in spreads)
+    if not is_sure and not _guess_spread(header, layout, spreads[0], bool(counts)):
+        spreads = []
+    cells = (str(cell) for column in values for cell in header.sample(column.index))
+    if not (spreads or any(c.statistic for c in values) or any(map(WITH_SPREAD.fullmatch, cells))):
+        return []
+    lone = [replace(counts[0], why=Why.COUNT_OF_LINE)] if len(counts) == 1 else []
+    return lone + [
+        replace(column, name=owner.name, basis=owner.basis, why=Why.FOLLOWS_VALUES)
+        for column in (spreads if lone else spreads + counts)
+        if (owner := owners.get(column.index))
+    ]
+
+
+def _guess_spread(header: Header, layout: Layout, spread: Column, is_counted: bool) -> bool:
+    """Whether values that are not called means are such. That would be a guess, so it is said."""
+    names = zip(*(header.sheet.column(j, header.body) for j in layout.named), strict=True)
+    is_beside_means = MEAN in (vocabulary.statistic(column.heading) for column in header.columns)
+    if is_beside_means or not (is_counted or len(set(names)) == len(header.body)):
+        return False
+    warn(
+        f"{header.sheet.name}: {spread.title} is taken as the {spread.statistic.upper()} of the "
+        f"values beside it, and those as means. Confirm that with --role "
+        f"'{spread.heading}={spread.statistic}', or give it the role unused."
+    )
+    return True
+
+
+def _warn_of_doubles(header: Header, columns: list[Column]) -> None:
+    seen = set()
+    for column in columns:
+        key = heading(column.heading), header.below[column.index], column.name
+        if key in seen and column.heading:
+            warn(f"{header.sheet.name}: {column.title} heads several columns, taken as replicates.")
+        seen.add(key)

@@ -2,17 +2,20 @@
 
 from dataclasses import replace
 
+import numpy as np
+
 from lqs.data.errors import InputError, warn
 from lqs.data.names import listing, resembles
 from lqs.data.problem import Problem
-from lqs.data.reading import SKIPPED, UNUSED, Column, Table, where
-from lqs.files import vocabulary
+from lqs.data.reading import INGREDIENTS, REQUIREMENTS, SKIPPED, UNUSED, Column, Table, where
+from lqs.data.reasons import Why
+from lqs.files import contents, vocabulary
 from lqs.files.grids.numerals import is_value
 from lqs.files.grids.sheets import Sheet, heading, label
 from lqs.files.header import Header
 from lqs.files.model_names import ModelNames
 from lqs.files.models import limits
-from lqs.files.models.shares import is_concentration
+from lqs.files.models.limit_kinds import is_concentration
 from lqs.files.options import Options
 from lqs.files.vocabulary import (
     CONFIDENCE,
@@ -27,7 +30,6 @@ from lqs.files.vocabulary import (
     YES,
 )
 
-NOT_UNDERSTOOD = "no requirement, limit or price has this name"
 MOST_NAMED = 6  # unused columns in the warning
 
 
@@ -67,7 +69,7 @@ def describe_requirements(sheet: Sheet, options: Options) -> Table:
             if is_known
             else _unused(header, column, options)
         )
-    return _finished(header, "requirements", columns, options)
+    return _finished(header, REQUIREMENTS, columns, options)
 
 
 def describe_ingredients(sheet: Sheet, needs: Problem, options: Options) -> Table:
@@ -85,7 +87,7 @@ def describe_ingredients(sheet: Sheet, needs: Problem, options: Options) -> Tabl
     ]
     rest = _one_content_each(header, _one_price(header, rest, options), options)
     _warn_of_near_misses(sheet, rest, needs)
-    table = _finished(header, "ingredients", [names, *rest], options)
+    table = _finished(header, INGREDIENTS, [names, *rest], options)
     # A line of totals or averages would be a cheap ingredient that does not exist.
     for i in sheet.rows_of(table):
         if vocabulary.TOTALS.fullmatch(heading(name := sheet.cell(i, names.index))):
@@ -93,7 +95,7 @@ def describe_ingredients(sheet: Sheet, needs: Problem, options: Options) -> Tabl
                 f"{sheet.name}, line {sheet.lines[i]}: {name!r} is left out, as a summary of other "
                 "lines. If it is an ingredient, rename it."
             )
-            table = table.marking([sheet.lines[i]], SKIPPED, "a summary of other lines")
+            table = table.marking([sheet.lines[i]], SKIPPED, Why.SUMMARY)
     if not len(table.lines()):
         raise InputError(f"{sheet.name} has no ingredients. Give each a line under the header.")
     return table
@@ -102,9 +104,7 @@ def describe_ingredients(sheet: Sheet, needs: Problem, options: Options) -> Tabl
 def _header(sheet: Sheet, top: int, role: str, options: Options) -> tuple[Header, Column]:
     """With its column of names: the user's, one with a usual heading, or else the first."""
     cells = sheet.rows[top]
-    given = [
-        j for j, cell in enumerate(cells) if cell in options.roles and options.role_of(cell) == role
-    ]
+    given = [j for j, cell in enumerate(cells) if options.role_of(cell) == role]
     free = [j for j, cell in enumerate(cells) if options.role_of(cell) != UNUSED]
     below = range(top + 1, min(top + 3, len(sheet.rows)))
     filled = [
@@ -112,9 +112,8 @@ def _header(sheet: Sheet, top: int, role: str, options: Options) -> tuple[Header
     ]
     usual = [j for j in free if heading(cells[j]) in vocabulary.NAME_WORDS]
     at = (given or usual or filled)[0]
-    if not given and len(
-        rivals := [j for j in usual if j != at] + [*filled[:1]] * (at != filled[0])
-    ):
+    if not given:
+        rivals = [j for j in (*usual, filled[0]) if j != at]
         words = [j for j in rivals if not any(map(is_value, sheet.column(j, below)))]
         if words and not vocabulary.BOOKKEEPING.fullmatch(heading(cells[words[0]])):
             warn(
@@ -122,7 +121,7 @@ def _header(sheet: Sheet, top: int, role: str, options: Options) -> tuple[Header
                 f"{label(cells[words[0]])!r}. Confirm or change that with --role 'HEADING={role}'."
             )
     header = Header.of(sheet, top, [at])
-    why = "as you said" if given else "by its heading" if usual else "it comes first"
+    why = Why.AS_SAID if given else Why.HEADING if usual else Why.FIRST
     return header, replace(header.columns[at], role=role, why=why)
 
 
@@ -137,9 +136,9 @@ def _ingredient_column(
         and meaning.name in model.labels[0][:-1]
         and not vocabulary.TOTALS.fullmatch(heading(meaning.name))
     ):
-        return replace(column, role=VALUE, name=meaning.name, why="its heading is this requirement")
+        return replace(column, role=VALUE, name=meaning.name, why=Why.HEADED_BY_REQUIREMENT)
     role = role or vocabulary.model_role(column.heading) or vocabulary.moisture_role(column.heading)
-    if role in (None, UNUSED) or not header.sample(column.index):
+    if options.role_of(column.heading) == UNUSED or role is None or not header.sample(column.index):
         return _unused(header, column, options)
     return limits.with_role(column, role or "", options)
 
@@ -147,12 +146,12 @@ def _ingredient_column(
 def _unused(header: Header, column: Column, options: Options) -> Column:
     """Any column of numbers, or of yes and no, could be a limit under a word that we lack."""
     if options.role_of(column.heading) == UNUSED:
-        return header.unused(column, "as you said")
+        return header.unused(column, Why.AS_SAID)
     words = {heading(cell) for cell in header.sample(column.index)}
     could_bind = header.is_numeric(column.index) or words <= YES | NO
     is_label = vocabulary.BOOKKEEPING.fullmatch(heading(column.heading))
     could_bind = not is_label and (could_bind or vocabulary.might_bind(column.heading))
-    return header.unused(column, NOT_UNDERSTOOD if could_bind else "nothing that lqs needs")
+    return header.unused(column, Why.NOT_UNDERSTOOD if could_bind else Why.NOT_NEEDED)
 
 
 def _one_price(header: Header, columns: list[Column], options: Options) -> list[Column]:
@@ -165,34 +164,33 @@ def _one_price(header: Header, columns: list[Column], options: Options) -> list[
         raise header.sheet.error(
             header.top, None, fault if chosen else "the price is missing. Give it."
         )
-    why = f"{chosen[0].title} is the price"
-    return [header.unused(c, why) if c in prices and c is not chosen[0] else c for c in columns]
+    return [
+        header.unused(c, Why.ROLE_TAKEN) if c in prices and c is not chosen[0] else c
+        for c in columns
+    ]
 
 
 def _one_content_each(header: Header, columns: list[Column], options: Options) -> list[Column]:
     """Of one content on two bases, that of the amounts is used."""
     amounts = (column.basis for column in columns if column.role in vocabulary.OF_MODELS)
-    wanted = options.amounts or next(filter(None, amounts), vocabulary.AS_FED)
-    first: dict[str, Column] = {}
+    basis = options.amounts or next(filter(None, amounts), vocabulary.AS_FED)
     books = [column for column in columns if column.role == VALUE]
-    for column in sorted(books, key=lambda column: (column.basis or vocabulary.AS_FED) != wanted):
-        other = first.setdefault(column.name, column)
-        if other is not column and (other.basis or vocabulary.AS_FED) == (
-            column.basis or vocabulary.AS_FED
-        ):
-            raise header.sheet.error(
-                header.top, column.index, f"{column.name!r} heads two columns. Keep one."
-            )
-    twins = [column for column in books if first[column.name] is not column]
+    names, is_dry = [c.name for c in books], [c.basis == vocabulary.DRY for c in books]
+    is_twin = contents.on_second_basis(np.array(names), np.array(is_dry, bool), basis)
+    twins = [column for column, twin in zip(books, is_twin, strict=True) if twin]
+    first: dict[str, Column] = {}
+    for column in (column for column in books if column not in twins):
+        if first.setdefault(column.name, column) is not column:
+            fault = f"{column.name!r} heads two columns. Keep one."
+            raise header.sheet.error(header.top, column.index, fault)
     return [
-        replace(c, role=UNUSED, name="", why="the same on another basis") if c in twins else c
-        for c in columns
+        replace(c, role=UNUSED, name="", why=Why.OTHER_BASIS) if c in twins else c for c in columns
     ]
 
 
 def _warn_of_near_misses(sheet: Sheet, columns: list[Column], needs: Problem) -> None:
     lacking = {*needs.labels[0]} - {column.name for column in columns} - {"total"}
-    for column in (column for column in columns if column.why == NOT_UNDERSTOOD):
+    for column in (column for column in columns if column.why is Why.NOT_UNDERSTOOD):
         bare = vocabulary.parse(column.heading).name
         for name in sorted(
             name for name in lacking if resembles(bare, vocabulary.parse(name).name)
@@ -204,12 +202,12 @@ def _warn_of_near_misses(sheet: Sheet, columns: list[Column], needs: Problem) ->
             lacking.remove(name)
 
 
-def _finished(header: Header, holds: str, columns: list[Column], options: Options) -> Table:
+def _finished(header: Header, kind: str, columns: list[Column], options: Options) -> Table:
     """With its rows, once the columns that could bind but are not understood have been named."""
     sheet, names = header.sheet, columns[0]
     limits.check_limits(sheet, header.top, columns)
     doubtful = sorted(
-        (column for column in columns if column.why == NOT_UNDERSTOOD),
+        (column for column in columns if column.why is Why.NOT_UNDERSTOOD),
         key=lambda column: (
             not vocabulary.might_bind(column.heading),
             is_concentration(column.unit),
@@ -223,7 +221,7 @@ def _finished(header: Header, holds: str, columns: list[Column], options: Option
         )
     for i in header.body:
         sheet.check_width(i, len(header.columns))
-    table = header.table(holds, columns)
+    table = header.table(kind, kind, columns)
     blank = [i for i in header.body if sheet.cell(i, names.index) == ""]
     at = [column.index for column in columns if column.role != UNUSED]
     if filled := [i for i in blank if any(is_value(sheet.cell(i, j)) for j in at)]:
@@ -231,4 +229,4 @@ def _finished(header: Header, holds: str, columns: list[Column], options: Option
             f"{sheet.name}, {where(sheet.lines_of(filled))}: a line without a name is not used. "
             "If it should be, name it."
         )
-    return table.marking(sheet.lines_of(blank), SKIPPED, "no name")
+    return table.marking(sheet.lines_of(blank), SKIPPED, Why.NO_NAME)

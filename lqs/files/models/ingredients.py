@@ -8,13 +8,15 @@ from scipy import sparse
 from lqs.data.checks import Array
 from lqs.data.errors import InputError, warn
 from lqs.data.problem import Problem
-from lqs.data.reading import USED, Column, Reading, Table
+from lqs.data.reading import INGREDIENTS, REQUIREMENTS, USED, Column, Reading, Table
 from lqs.files import contents, vocabulary
 from lqs.files.grids.sheets import Sheet, heading, label
 from lqs.files.models import limits
 from lqs.files.models.ingredient_tables import describe_ingredients, describe_requirements
+from lqs.files.models.limit_kinds import is_concentration
 from lqs.files.models.limits import Limits
-from lqs.files.models.shares import is_concentration, with_shares
+from lqs.files.models.shares import Blend
+from lqs.files.models.written import WrittenModel
 from lqs.files.options import Options
 from lqs.files.vocabulary import (
     AS_FED,
@@ -32,39 +34,43 @@ from lqs.files.vocabulary import (
 TOTAL = "total"
 
 
-def read_ingredients(sheet: Sheet, requirements: Sheet, options: Options) -> Problem:
-    needs_table = describe_requirements(requirements, options)
-    needs, stated = _requirements(requirements, needs_table, options)
+def read_ingredients(sheet: Sheet, requirements: Sheet, options: Options) -> WrittenModel:
+    of_needs, options = options.for_tables_of(REQUIREMENTS), options.for_tables_of(INGREDIENTS)
+    needs_table = describe_requirements(requirements, of_needs)
+    needs, headings = _requirements(requirements, needs_table, of_needs)
     table = describe_ingredients(sheet, needs, options)
     body, (price,), books = sheet.rows_of(table), table.having(PRICE, PROFIT), table.having(VALUE)
     sheet.warn_of_doubts()
-    at = [column.index for column in (price, *books)]
-    numbers = limits.model_numbers(sheet, body, at, options)
-    limits.refuse_marked(sheet, body, at, numbers, np.ones(numbers.values.shape, bool))
-    lines = sheet.lines_of(body)[:, None]
-    values = contents.without_codes(sheet, numbers.values, np.arange(len(at)), lines, options)
-    for k in np.flatnonzero(np.isnan(values[:, 0]))[:1]:
-        raise sheet.error(body[k], price.index, f"the {price.role} is missing. Give a number.")
-    basis, dry = _basis(sheet, table, options), _dry_matter(sheet, table, options)
+    prices, book_values = _prices_and_book_values(sheet, table, options)
+
+    dry_limits = tuple(own.name for own in headings.values() if own.basis == DRY)
+    basis = _basis(sheet, table, dry_limits, options)
+    dry = contents.dry_fractions(sheet, table, body, options)
     A = np.full((needs.shape[0], len(body)), np.nan)
     A[[heading(vocabulary.parse(name).name) == TOTAL for name in needs.labels[0]]] = 1
-    for column, own in zip(books, values[:, 1:].T, strict=True):
+    for column, own in zip(books, book_values.T, strict=True):
         A[needs.labels[0].index(column.name)] = _on_basis(sheet, table, column, own, basis, dry)
-    bounds, whole = (
-        Limits.of(sheet, body, table.having(*LIMITS, STOCK), options),
-        table.place_of(INTEGER),
-    )
-    lower, upper = limits.filled(bounds.amounts, least=0)
-    given = np.nonzero(~np.isnan(A))  # zeros are stored too: they are not blanks
-    counts = {"ingredients": len(body), "book values": int(np.isfinite(values[:, 1:]).sum())}
-    units = _units(sheet, stated, books)
+    if any(column.basis not in ("", basis) for column in books):
+        table = table.marking(table.lines(), USED, contents.CONVERTED_TO[basis])
+
+    counts = {"ingredients": len(body), "book values": int(np.isfinite(book_values).sum())}
     needed = requirements.rows_of(needs_table)
-    confidences = limits.confidences(requirements, needs_table, needed, options)
-    names = _names(sheet, table, vocabulary.VARIABLE)
-    integer = whole is not None and [limits.is_whole(sheet, i, whole) for i in body]
+    reading = Reading(
+        (replace(table, counts=counts), replace(needs_table, counts={"requirements": len(needed)})),
+        units=_units(sheet, headings, books),
+        basis=basis,
+        dry_matter=dry,
+        confidences=limits.confidences(requirements, needs_table, needed, of_needs),
+        dry_limits=dry_limits,
+    )
+    bounds = Limits.of(sheet, body, table.having(*LIMITS, STOCK), options)
+    lower, upper = limits.filled(bounds.amounts, least=0)
+    names, integer_at = _names(sheet, table, vocabulary.VARIABLE), table.place_of(INTEGER)
+    integer = integer_at is not None and [limits.is_integer(sheet, i, integer_at) for i in body]
+    given = np.nonzero(~np.isnan(A))  # zeros are stored too: they are not blanks
     try:
         problem = needs.replace(
-            c=values[:, 0],
+            c=prices,
             A=sparse.csr_array((A[given], given), shape=A.shape),
             maximize=price.role == PROFIT,
             lower=lower,
@@ -72,21 +78,26 @@ def read_ingredients(sheet: Sheet, requirements: Sheet, options: Options) -> Pro
             integer=integer,
             variable_names=names,
             objective_name=heading(vocabulary.parse(price.heading).name),
-            reading=Reading((), units, basis, dry, confidences=confidences),
+            reading=reading,
         )
-        problem = with_shares(problem, stated, bounds.percents, options)
     except InputError as error:
         raise InputError(f"{sheet.name}: {error}") from None
-    assert problem.reading is not None
-    shares = [name in problem.reading.shares for name in needs.labels[0]]
-    needs_table = needs_table.marking(needs_table.lines()[shares], USED, "a share of the blend")
-    if any(column.basis not in ("", basis) for column in books):
-        table = table.marking(table.lines(), USED, f"contents converted to {basis}")
-    tables = (
-        replace(table, counts=counts),
-        replace(needs_table, counts={"requirements": len(shares)}),
+    return WrittenModel(
+        sheet.name, problem, Blend(problem, headings, bounds.percents), needs_table.lines()
     )
-    return problem.replace(reading=replace(problem.reading, tables=tables))
+
+
+def _prices_and_book_values(sheet: Sheet, table: Table, options: Options) -> tuple[Array, Array]:
+    body, (price,) = sheet.rows_of(table), table.having(PRICE, PROFIT)
+    at = [column.index for column in (price, *table.having(VALUE))]
+    numbers = limits.model_numbers(sheet, body, at, options)
+    limits.refuse_marked(sheet, body, at, numbers, np.ones(numbers.values.shape, bool))
+    values = numbers.values
+    if "codes" not in options.keep:
+        values = contents.without_codes(sheet, body, values, by_column=True)
+    for k in np.flatnonzero(np.isnan(values[:, 0]))[:1]:
+        raise sheet.error(body[k], price.index, f"the {price.role} is missing. Give a number.")
+    return values[:, 0], values[:, 1:]
 
 
 def _requirements(
@@ -96,14 +107,16 @@ def _requirements(
     body, names = sheet.rows_of(table), _names(sheet, table, vocabulary.CONSTRAINT)
     sheet.warn_of_doubts()
     columns, unit_at = table.having(*LIMITS), table.place_of(vocabulary.UNIT)
-    found = Limits.of(sheet, body, columns, options)
+    # In a heading here, a unit such as g/kg is that of the contents, and scales nothing.
+    plain = [column if "%" in column.unit else replace(column, unit="") for column in columns]
+    found = Limits.of(sheet, body, plain, options)
     in_percent, stated = np.isfinite(found.percents).sum(axis=0), {}
     for k, name in enumerate(names):
         said = [
             vocabulary.parse(name),
             None if unit_at is None else vocabulary.as_unit(sheet.cell(body[k], unit_at)),
         ]
-        said += [Heading("", "%" * bool(in_percent[k]), "")]
+        said += [Heading("", "%" if in_percent[k] else "", "")]
         said += [
             Heading("", column.unit, column.basis)
             for column in columns
@@ -151,7 +164,7 @@ def _units(sheet: Sheet, stated: dict[int, Heading], books: list[Column]) -> dic
     return units
 
 
-def _basis(sheet: Sheet, table: Table, options: Options) -> str:
+def _basis(sheet: Sheet, table: Table, dry_limits: tuple[str, ...], options: Options) -> str:
     """Of the amounts: as the user or their headings say, or else as the contents are."""
     amounts = {column.basis for column in table.having(PRICE, PROFIT, STOCK, *LIMITS)} - {""}
     if len(amounts) > 1:
@@ -159,22 +172,12 @@ def _basis(sheet: Sheet, table: Table, options: Options) -> str:
     if stated := options.amounts or "".join(amounts):
         return stated
     bases = {column.basis for column in table.having(VALUE)}
-    if (
-        DRY in bases
-        and AS_FED not in bases
-        and table.having(vocabulary.DRY_MATTER, vocabulary.MOISTURE)
-    ):
+    if AS_FED in bases or DRY not in bases:
+        return AS_FED if AS_FED in bases else ""
+    as_required = all(c.name in dry_limits for c in table.having(VALUE) if c.basis == DRY)
+    if table.having(vocabulary.DRY_MATTER, vocabulary.MOISTURE) or not as_required:
         warn(f"{sheet.name}: {contents.UNSTATED_BASIS}")
-    return AS_FED if AS_FED in bases else DRY * (DRY in bases)
-
-
-def _dry_matter(sheet: Sheet, table: Table, options: Options) -> Array | None:
-    for column in table.columns:
-        role = vocabulary.moisture_role(column.heading) if column.role == VALUE else column.role
-        if role in (vocabulary.DRY_MATTER, vocabulary.MOISTURE):
-            numbers = limits.model_numbers(sheet, sheet.rows_of(table), [column.index], options)
-            return contents.dry_fractions(replace(column, role=role), numbers.values[:, 0])
-    return None
+    return DRY
 
 
 def _on_basis(

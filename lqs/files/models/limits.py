@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from lqs.data.checks import Array
 from lqs.data.errors import InputError, warn
 from lqs.data.names import listing
 from lqs.data.reading import Column, Table, where
+from lqs.data.reasons import Why
 from lqs.files import vocabulary
 from lqs.files.grids.numerals import MISSING, Numbers, read_numbers
 from lqs.files.grids.sheets import HEADER_WITHIN, Sheet, heading, label
@@ -41,18 +43,17 @@ def header_with(sheet: Sheet, roles: Sequence[str], options: Options) -> int | N
 
 
 def with_role(column: Column, role: str, options: Options) -> Column:
-    return replace(
-        column,
-        role=role,
-        why="as you said" if options.role_of(column.heading) else "by its heading",
-    )
+    why = Why.AS_SAID if options.role_of(column.heading) else Why.HEADING
+    return replace(column, role=role, why=why)
 
 
 def check_limits(sheet: Sheet, top: int, columns: Sequence[Column]) -> None:
     """A share and an amount may both bound a variable. Two of a kind are a doubt."""
     first: dict[tuple[str, bool], Column] = {}
     for column in (column for column in columns if column.role in LIMITS):
-        if (other := first.setdefault((column.role, "%" in column.unit), column)) is not column:
+        if (
+            other := first.setdefault((column.role, bool(_whole_of(column.unit))), column)
+        ) is not column:
             raise sheet.error(
                 top,
                 column.index,
@@ -66,7 +67,7 @@ def model_numbers(
 ) -> Numbers:
     """As `read_numbers`, with a word on each cell that does not hold what it seems to."""
     found = read_numbers(sheet, rows, columns, options.decimal, options.missing, endless=True)
-    for (i, j), _ in list(found.below.items())[:1]:
+    for (i, j), _ in list(found.marks.items())[:1]:
         cell = sheet.cell(rows[i], columns[j])
         if options.below_limit != "zero":
             raise sheet.error(
@@ -74,7 +75,7 @@ def model_numbers(
                 columns[j],
                 f"{cell!r} is not a number. Write a plain one, or give --below-limit zero.",
             )
-    for place in found.below:
+    for place in found.marks:
         found.values[place] = 0
     if found.spreads:
         lines = where(sheet.lines[rows[i]] for i, _ in found.spreads)
@@ -138,21 +139,30 @@ class Limits:
         numbers = model_numbers(sheet, body, at, options)
         for k, column in enumerate(numeric):
             shown = np.array([(sheet.lines[i], column.index) in sheet.percents for i in body], bool)
-            is_percent = shown | (vocabulary.plain_unit(column.unit).startswith("%"))
-            is_percent[[i for i, j in numbers.percents if j == k]] = True
-            values = numbers.values[:, k] * np.where(shown, 100, 1)
-            found.tighten(column.role, values, is_percent)
+            values = numbers.values[:, k]
+            is_written = np.isin(range(len(body)), [i for i, j in numbers.percents if j == k])
+            found.tighten(column.role, np.where(is_written, values, np.nan), "%")
+            found.tighten(column.role, np.where(is_written, np.nan, values), column.unit, shown)
         for column in (column for column in columns if column not in numeric):
             absent = [heading(cell) in NO for cell in sheet.column(column.index, body)]
-            found.tighten(MAX, np.where(absent, 0, np.nan), np.zeros(len(body), bool))
+            found.tighten(MAX, np.where(absent, 0, np.nan), "")
         return found
 
-    def tighten(self, role: str, values: Array, is_percent: Array) -> None:
-        for limits, own in ((self.amounts, ~is_percent), (self.percents, is_percent)):
+    def tighten(self, role: str, values: Array, unit: str, shown: Any = False) -> None:
+        """A unit such as % or kg/t makes the values shares. So do a workbook's `shown` percents."""
+        whole = _whole_of(unit)
+        is_share = shown | bool(whole)
+        values = values * np.where(shown, 100, 100 / whole if whole else 1)
+        for limits, own in ((self.amounts, np.logical_not(is_share)), (self.percents, is_share)):
             if role in (MIN, EQUAL):
                 limits[0] = np.fmax(limits[0], np.where(own, values, np.nan))
             if role != MIN:
                 limits[1] = np.fmin(limits[1], np.where(own, values, np.nan))
+
+
+def _whole_of(unit: str) -> float | None:
+    """What all of a blend is, if this is a unit of shares."""
+    return 100 if "%" in unit else vocabulary.WHOLES.get(vocabulary.plain_unit(unit))
 
 
 def is_confidence(cell: object, options: Options) -> bool:
@@ -191,7 +201,7 @@ def filled(limits: Array, least: float = -np.inf) -> tuple[Array, Array]:
     )
 
 
-def is_whole(sheet: Sheet, row: int, column: int) -> bool:
+def is_integer(sheet: Sheet, row: int, column: int) -> bool:
     text = heading(sheet.cell(row, column))
     if text not in YES | NO | MISSING:
         raise sheet.error(row, column, f"write 1 for an integer variable, or 0; got {text!r}.")

@@ -9,13 +9,15 @@ from scipy import sparse
 from lqs.data.checks import Array
 from lqs.data.errors import InputError, warn
 from lqs.data.problem import SENSES, Problem
-from lqs.data.reading import SKIPPED, UNUSED, USED, Column, Reading, Table
+from lqs.data.reading import MODEL, SKIPPED, UNUSED, Column, Reading, Table
+from lqs.data.reasons import Why
 from lqs.files import vocabulary
 from lqs.files.grids.numerals import MISSING, is_word
 from lqs.files.grids.sheets import Sheet, heading, label
 from lqs.files.models import limits
 from lqs.files.models.limits import Limits
-from lqs.files.models.shares import with_shares
+from lqs.files.models.shares import Blend
+from lqs.files.models.written import WrittenModel
 from lqs.files.options import Options
 from lqs.files.vocabulary import (
     CONSTRAINT,
@@ -25,12 +27,14 @@ from lqs.files.vocabulary import (
     MAX,
     MIN,
     NO,
+    RHS,
+    SENSE,
     STOCK,
     VARIABLE,
     YES,
 )
 
-OBJECTIVE, SENSE, RHS = "objective", "sense", "rhs"
+OBJECTIVE = "objective"
 SPELT_OUT = GOALS.keys() - {"min", "max"}
 
 
@@ -43,15 +47,13 @@ def is_model(sheet: Sheet, options: Options) -> bool:
     return any(heading(cell) in SPELT_OUT for row in below for cell in row[:2])
 
 
-def read_table(sheet: Sheet, options: Options) -> Problem:
+def read_table(sheet: Sheet, options: Options) -> WrittenModel:
     table, special = _describe(sheet, options)
     rows = [i for i in sheet.rows_of(table) if i not in special.values()]
     name_at, columns = table.having(CONSTRAINT)[0].index, [c.index for c in table.having(VARIABLE)]
     bounds = {role: i for role, i in special.items() if role in (*LIMITS, STOCK)}
     lines, rhs = [special[OBJECTIVE], *bounds.values(), *rows], [c.index for c in table.having(RHS)]
     sheet.warn_of_doubts()
-    for j in (j for j in columns if heading(sheet.cell(lines[0], j)) in MISSING - {""}):
-        warn(f"{sheet.name}: no objective value for {table.columns[j].heading!r}; 0 is used.")
     limits.warn_of_absent_limits(sheet, [(i, j) for i in bounds.values() for j in columns], options)
     numbers = limits.model_numbers(sheet, lines, columns + rhs, options)
     is_bound = np.isin(lines, [*bounds.values()])[:, None] | np.zeros(numbers.values.shape, bool)
@@ -66,20 +68,32 @@ def read_table(sheet: Sheet, options: Options) -> Problem:
         names, coefficients, low, high = _constraints(sheet, rows, signs, body, name_at, rhs[0])
     else:
         names, coefficients = [label(cell) for cell in sheet.column(name_at, rows)], body
-        found = Limits.of(sheet, rows, table.having(*LIMITS), options)
+        plain = [replace(column, unit="") for column in table.having(*LIMITS)]
+        found = Limits.of(sheet, rows, plain, options)
         low, high = limits.filled(np.where(np.isnan(found.amounts), found.percents, found.amounts))
     variables = Limits(*np.full((2, 2, len(columns)), np.nan))
     for k, (role, i) in enumerate(bounds.items(), 1):
         shown = np.array([(sheet.lines[i], j) in sheet.percents for j in columns])
-        in_percent = shown | ("%" in vocabulary.parse(label(sheet.cell(i, name_at))).unit)
-        variables.tighten(
-            role, numbers.values[k, : len(columns)] * np.where(shown, 100, 1), in_percent
-        )
+        unit = vocabulary.parse(label(sheet.cell(i, name_at))).unit
+        variables.tighten(role, numbers.values[k, : len(columns)], unit, shown)
     lower, upper = limits.filled(variables.amounts, least=0)
-    whole = INTEGER in special and [limits.is_whole(sheet, special[INTEGER], j) for j in columns]
+    integer = INTEGER in special and [
+        limits.is_integer(sheet, special[INTEGER], j) for j in columns
+    ]
     stated = np.nonzero(~np.isnan(coefficients))  # zeros are stored too: they are not blanks
     variable_names = _variables(sheet, table)
-    confidences = limits.confidences(sheet, table, rows, options)
+    row_names = [label(cell) for cell in sheet.column(name_at, range(len(sheet.rows)))]
+    counts = {"constraints": len(names), "variables": len(columns), "coefficients": len(stated[0])}
+    in_unit = next((column.unit for column in table.having(*LIMITS) if "%" in column.unit), "")
+    headings = [replace(own, unit=own.unit or in_unit) for own in map(vocabulary.parse, names)]
+    reading = Reading(
+        (replace(table, counts=counts),),
+        row_names=tuple(row_names),
+        confidences=limits.confidences(sheet, table, rows, options),
+        dry_limits=tuple(
+            name for name, own in zip(names, headings, strict=True) if own.basis == vocabulary.DRY
+        ),
+    )
     try:
         problem = Problem(
             np.nan_to_num(numbers.values[0, : len(columns)]),
@@ -89,26 +103,19 @@ def read_table(sheet: Sheet, options: Options) -> Problem:
             maximize=GOALS[heading(sheet.cell(special[OBJECTIVE], name_at))],
             lower=lower,
             upper=upper,
-            integer=whole,
+            integer=integer,
             constraint_names=names,
             variable_names=variable_names,
-            reading=Reading(confidences=confidences),
+            reading=reading,
         )
-        in_unit = "%" * any("%" in column.unit for column in table.having(*LIMITS))
-        dressed = {
-            k: replace(own, unit=own.unit or in_unit)
-            for k, own in enumerate(map(vocabulary.parse, names))
-        }
-        problem = with_shares(problem, dressed, variables.percents, options)
     except InputError as error:
         raise InputError(f"{sheet.name}: {error}") from None
-    reading = problem.reading or Reading()
-    shares = [i for i in rows if label(sheet.cell(i, name_at)) in reading.shares]
-    table = table.marking(sheet.lines_of(shares), USED, "a share of the blend")
-    counts = {"constraints": len(names), "variables": len(columns), "coefficients": len(stated[0])}
-    named = tuple(map(label, sheet.column(name_at, range(len(sheet.rows)))))
-    reading = replace(reading, tables=(replace(table, counts=counts),), row_names=named)
-    return problem.replace(reading=reading)
+    blend = Blend(problem, dict(enumerate(headings)), variables.percents, is_equations=True)
+    first_row = {row_names[i]: i for i in reversed(rows)}
+    unpriced = tuple(np.flatnonzero(np.isnan(numbers.values[0, : len(columns)])).tolist())
+    return WrittenModel(
+        sheet.name, problem, blend, sheet.lines_of([first_row[name] for name in names]), unpriced
+    )
 
 
 def _describe(sheet: Sheet, options: Options) -> tuple[Table, dict[str, int]]:
@@ -123,7 +130,7 @@ def _describe(sheet: Sheet, options: Options) -> tuple[Table, dict[str, int]]:
         )
     columns = _columns(sheet, top, bool(signed), options)
     limits.check_limits(sheet, top, columns)
-    return _rows(sheet, sheet.table("a model", columns, top), options)
+    return _rows(sheet, sheet.table(MODEL, "a model", columns, top), options)
 
 
 def _columns(sheet: Sheet, top: int, signed: bool, options: Options) -> list[Column]:
@@ -134,7 +141,7 @@ def _columns(sheet: Sheet, top: int, signed: bool, options: Options) -> list[Col
     goal = next((i for i in body if heading(sheet.cell(i, name_at)) in SPELT_OUT), None)
     columns, beyond = [], False
     for j, title in enumerate(titles):
-        column = Column(j, title, VARIABLE, "by its place", unit=vocabulary.parse(title).unit)
+        column = Column(j, title, VARIABLE, Why.PLACE, unit=vocabulary.parse(title).unit)
         # A variable has a cost, and a limit has none.
         is_free = goal is None or heading(sheet.cell(goal, j)) in (*MISSING, "0")
         role = heading(title) if signed else limits.role_of(title, options)
@@ -142,7 +149,7 @@ def _columns(sheet: Sheet, top: int, signed: bool, options: Options) -> list[Col
             column = (
                 replace(column, role=CONSTRAINT)
                 if j in used
-                else replace(column, role=UNUSED, why="empty")
+                else replace(column, role=UNUSED, why=Why.EMPTY)
             )
         elif options.role_of(title) == UNUSED:
             column = limits.with_role(column, UNUSED, options)
@@ -153,7 +160,7 @@ def _columns(sheet: Sheet, top: int, signed: bool, options: Options) -> list[Col
         elif is_free and limits.is_confidence(title, options):
             column = limits.with_role(column, vocabulary.CONFIDENCE, options)
         elif beyond and _is_note(cells[j]):
-            column = replace(column, role=UNUSED, why="notes")
+            column = replace(column, role=UNUSED, why=Why.NOTES)
             warn(f"{sheet.name}: column {column.title} is taken as notes.")
         elif is_free and (beyond or vocabulary.might_bind(title)) and not options.role_of(title):
             warn(
@@ -193,7 +200,7 @@ def _rows(sheet: Sheet, table: Table, options: Options) -> tuple[Table, dict[str
                     f"{sheet.name}, line {sheet.lines[i]}: a row without a name or a limit is not "
                     "used."
                 )
-            table = table.marking([sheet.lines[i]], SKIPPED, "a remark" if name else "no name")
+            table = table.marking([sheet.lines[i]], SKIPPED, Why.REMARK if name else Why.NO_NAME)
         elif (
             is_unlimited
             and not table.having(SENSE)

@@ -7,18 +7,21 @@ from typing import Any
 from lqs.data.errors import InputError, warn
 from lqs.data.names import listing
 from lqs.data.problem import Problem
-from lqs.data.reading import Reading, Table
+from lqs.data.reading import INGREDIENTS, MODEL, REQUIREMENTS, Reading, Table
+from lqs.data.reasons import Why
 from lqs.files.grids import arrays, sheets, workbooks
+from lqs.files.grids.formats import Format, format_of
 from lqs.files.grids.sheets import Sheet
-from lqs.files.grids.text import existing, kind, read_text
+from lqs.files.grids.text import existing, read_text
 from lqs.files.models import lp, model_table, mps
 from lqs.files.models.ingredient_tables import is_requirements
 from lqs.files.models.ingredients import read_ingredients
 from lqs.files.models.limits import header_with
+from lqs.files.models.written import WrittenModel
 from lqs.files.options import Options
 from lqs.files.vocabulary import LIMITS, PRICE, PROFIT
 
-SOLVER_FORMATS = {".mps": mps.read, ".lp": lp.read}
+SOLVER_READERS = {Format.MPS: mps.read, Format.LP: lp.read}
 NPZ_OPTIONS = ("A", "sense", "maximize", "lower", "upper", "integer")
 
 
@@ -32,6 +35,7 @@ def read_problem(
     names: Mapping[str, str] | None = None,
     missing: Any = None,
     keep: Iterable[str] | None = None,
+    reading: Any = None,
 ) -> Problem:
     """Read a model. Its `reading` says how.
 
@@ -42,7 +46,7 @@ def read_problem(
         frame; or ``.npz`` with `b` and `c`.
     requirements : path or pandas.DataFrame, optional
         A table of nutrient, min and max. `source` then has an ingredient a row.
-    decimal, basis, roles, names, missing, keep : as in `read_observations`
+    decimal, basis, roles, names, missing, keep, reading : as in `read_observations`
 
     Examples
     --------
@@ -53,65 +57,69 @@ def read_problem(
     Problem(minimize, 1 constraints, 2 variables)
     """
     options = Options.of(locals())
-    problem = read_model(source, requirements, options)
-    options.check_roles(problem.reading or Reading(), problem.labels[0])
+    problem = read_model(source, requirements, options).resolved(None, options)
+    options.check_against(problem.reading or Reading(), problem.labels[0])
     return problem
 
 
-def read_model(source: Any, requirements: Any, options: Options) -> Problem:
+def read_model(source: Any, requirements: Any, options: Options) -> WrittenModel:
     if requirements is None and not hasattr(source, "columns"):
-        path = existing(source)
-        if kind(path) in SOLVER_FORMATS:
-            return _whole(path, SOLVER_FORMATS[kind(path)](path, read_text(path)).problem())
-        if path.suffix.lower() == ".npz":
-            return _whole(path, _from_npz(path))
+        format_ = format_of(path := existing(source))
+        if format_ in SOLVER_READERS:
+            return _without_tables(path, SOLVER_READERS[format_](path, read_text(path)).problem())
+        if format_ is Format.NPZ:
+            return _without_tables(path, _from_npz(path))
     own = _sheets(source, "The model frame")
     given = [] if requirements is None else _sheets(requirements, "The requirements frame")
     shown, needs = ([sheet for sheet in part if not sheet.hidden] for part in (own, given))
-    problem = _from_tables(shown, needs, options)
-    others = Reading(tuple(sheet.unused("no part of the model") for sheet in (*own, *given)))
-    assert problem.reading is not None
-    return problem.replace(reading=problem.reading.plus(others))
+    written = _from_tables(shown, needs, options)
+    return written.with_reading(Reading(tuple(s.unused(Why.NOT_THE_MODEL) for s in (*own, *given))))
 
 
-def _whole(path: Path, problem: Problem) -> Problem:
+def _without_tables(path: Path, problem: Problem) -> WrittenModel:
     counts = dict(zip(("constraints", "variables"), problem.shape, strict=True))
-    return problem.replace(reading=Reading((Table(str(path), "a model", counts=counts),)))
+    reading = Reading((Table(str(path), "a model", counts=counts),))
+    return WrittenModel(str(path), problem.replace(reading=reading))
 
 
-def _from_tables(found: list[Sheet], given: list[Sheet], options: Options) -> Problem:
+def _from_tables(own: list[Sheet], given: list[Sheet], options: Options) -> WrittenModel:
     if given:
-        needs = [sheet for sheet in given if is_requirements(sheet, options)] or given
+        needs = _of_requirements(given, options) or given
         for sheet in needs[1:]:
             warn(f"{sheet.name} is not used: the requirements are taken from {needs[0].title!r}.")
-        return read_ingredients((_priced(found, options) or found)[0], needs[0], options)
-    models = model_sheets(found, options)
-    if len(models) == 2 and not model_table.is_model(models[0], options):
+        return read_ingredients((_priced(own, options) or own)[0], needs[0], options)
+    models, of_model = model_sheets(own, options), options.for_tables_of(MODEL)
+    if len(models) == 2 and not model_table.is_model(models[0], of_model):
         return read_ingredients(models[0], models[1], options)
     if len(models) > 1:
         raise InputError(f"{listing(sheet.name for sheet in models)} each hold a model. Keep one.")
-    if not models and (priced := _priced(found, options)):
+    if not models and (priced := _priced(own, options)):
         raise InputError(
             f"{priced[0].name} lists ingredients. Give their requirements (nutrient, min, max) "
             "with --requirements FILE, or on a second sheet."
         )
-    return model_table.read_table((models or found)[0], options)
+    return model_table.read_table((models or own)[0], of_model)
 
 
-def model_sheets(found: list[Sheet], options: Options) -> list[Sheet]:
+def model_sheets(among: list[Sheet], options: Options) -> list[Sheet]:
     """Those with a whole model; or else that of the ingredients, and that of the requirements."""
-    if whole := [sheet for sheet in found if model_table.is_model(sheet, options)]:
-        return whole
-    priced = _priced(found, options) if len(found) > 1 else []
-    needs = [sheet for sheet in found if priced and is_requirements(sheet, options)]
+    if models := [s for s in among if model_table.is_model(s, options.for_tables_of(MODEL))]:
+        return models
+    priced = _priced(among, options) if len(among) > 1 else []
+    needs = _of_requirements(among, options) if priced else []
     for sheet in needs[1:]:
         raise InputError(f"{needs[0].name} and {sheet.title!r} both hold requirements. Keep one.")
     return [priced[0], *needs] if needs else []
 
 
-def _priced(found: list[Sheet], options: Options) -> list[Sheet]:
+def _of_requirements(among: list[Sheet], options: Options) -> list[Sheet]:
+    return [s for s in among if is_requirements(s, options.for_tables_of(REQUIREMENTS))]
+
+
+def _priced(among: list[Sheet], options: Options) -> list[Sheet]:
     """The sheets with prices. One with limits too comes first: a lab's sheet may have prices."""
-    priced = [s for s in found if header_with(s, (PRICE, PROFIT), options) is not None]
+    options = options.for_tables_of(INGREDIENTS)
+    priced = [s for s in among if header_with(s, (PRICE, PROFIT), options) is not None]
     return sorted(priced, key=lambda s: (header_with(s, LIMITS, options) is None, len(s.rows)))
 
 

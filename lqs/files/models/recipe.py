@@ -13,7 +13,8 @@ from lqs.data.checks import Array
 from lqs.data.errors import InputError
 from lqs.data.names import finder, listing, of_index
 from lqs.data.problem import Problem
-from lqs.data.reading import SKIPPED, USED, Column, Table
+from lqs.data.reading import RECIPE, SKIPPED, USED, Column, Table
+from lqs.data.reasons import Why
 from lqs.files import vocabulary
 from lqs.files.grids import sheets, workbooks
 from lqs.files.grids.numerals import are_numbers, is_value
@@ -61,7 +62,7 @@ def _from_sheet(sheet: Sheet, problem: Problem, options: Options) -> tuple[Array
         name = options.name_for(sheet.cell(i, names.index))
         is_total = find(name) < 0 and vocabulary.TOTALS.fullmatch(heading(name))
         if is_total or sheet.cell(i, amounts.index) == "":
-            why = "a summary of other lines" if is_total else "no amount"
+            why = Why.SUMMARY if is_total else Why.NO_AMOUNT
             table = table.marking([sheet.lines[i]], SKIPPED, why)
         elif not np.isfinite(value):
             raise sheet.error(i, amounts.index, f"{name!r} has no amount. Give a number, or 0.")
@@ -75,7 +76,7 @@ def _from_sheet(sheet: Sheet, problem: Problem, options: Options) -> tuple[Array
                 f"{sheet.name} has shares, and the model no fixed total. Give amounts."
             )
         x *= total / (1 if as_fractions else 100)
-        table = table.marking(table.lines(), USED, "shares of the model's total")
+        table = table.marking(table.lines(), USED, Why.SHARES_OF_TOTAL)
     return x, replace(table, counts={"amounts": len(named)})
 
 
@@ -108,8 +109,8 @@ def _describe(sheet: Sheet, problem: Problem, options: Options) -> Table:
             "give --role 'HEADING=amount'."
         )
     roles = {names.index: VARIABLE, amounts[0].index: AMOUNT}
-    columns = [replace(c, role=roles.get(c.index, UNUSED), why="by its cells") for c in columns]
-    return sheet.table("the given recipe", columns, first - 1)
+    columns = [replace(c, role=roles.get(c.index, UNUSED), why=Why.CELLS) for c in columns]
+    return sheet.table(RECIPE, "the given recipe", columns, first - 1)
 
 
 def _chosen(columns: list[Column], role: str, usual: set[str], options: Options) -> list[Column]:

@@ -28,6 +28,6 @@ def staged(folder: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
         ) from None
 
 
-def write_text(path: Path, text: str) -> None:
-    with staged(path.parent) as scratch:
+def write_text(path: Path, text: str, inputs: Iterable[Path] = ()) -> None:
+    with staged(path.parent, inputs) as scratch:
         (scratch / path.name).write_text(text, encoding="utf-8")

@@ -1,7 +1,7 @@
-"""One matrix on a sheet, with or without labels."""
+"""One matrix on a sheet, with or without labels: a prior, a covariance, or one replicate."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +11,12 @@ from lqs.data import names
 from lqs.data.checks import Array
 from lqs.data.errors import InputError, warn
 from lqs.data.problem import Problem
-from lqs.data.reading import Column
 from lqs.files import contents
 from lqs.files.grids import arrays, sheets, workbooks
-from lqs.files.grids.numerals import MISSING, is_word
+from lqs.files.grids.formats import Format, format_of
+from lqs.files.grids.numerals import MISSING, is_word, read_numbers
 from lqs.files.grids.sheets import Sheet, heading, label
 from lqs.files.grids.text import existing
-from lqs.files.measurements.entries import Entries
-from lqs.files.measurements.values import read_values
-from lqs.files.options import Options
-from lqs.files.vocabulary import CONSTRAINT, VALUE
 
 CORNERS = ("", "constraint", "constraints")
 LONG_HINT = "If these are measurements, one a line, name their --row, --column and --value."
@@ -31,86 +27,68 @@ class Labelled:
     values: Array
     constraint_names: names.Names = None
     variable_names: names.Names = None
-    lines: Sequence[int] = ()
-    columns: Sequence[int] = ()
+
+
+@dataclass(frozen=True, eq=False)
+class Frame:
+    """The rows and the columns of a sheet that hold a matrix's numbers, and their labels."""
+
+    rows: range
+    columns: range
+    constraint_names: names.Names
+    variable_names: names.Names
 
 
 def read_matrix(source: str | Path, *, complete: bool) -> Labelled:
     """One matrix, such as a prior or a covariance. Unless `complete`, it may have blanks."""
-    path = existing(source)
-    if path.suffix.lower() == ".npy":
-        found = Labelled(arrays.read_npy(path))
-    elif path.suffix.lower() == ".npz":
+    format_ = format_of(path := existing(source))
+    if format_ is Format.NPY:
+        return Labelled(arrays.read_npy(path))
+    if format_ is Format.NPZ:
         keys = "prior", "covariance", "estimate", "matrix", "arr_0"
         stored = arrays.read_npz(path, (), (*keys, "constraints", "variables"))
         held = [stored[key] for key in keys if key in stored]
         if len(held) != 1:
             raise InputError(f"{path} must hold one array named prior, covariance or matrix.")
         rows, columns = (tuple(stored.get(key, ())) or None for key in ("constraints", "variables"))
-        found = Labelled(held[0], rows, columns)
-    else:
-        sheet, *more = (sheet for sheet in workbooks.read_sheets(path) if not sheet.hidden)
-        if more:
-            raise InputError(f"{path} has several sheets, but one matrix is wanted. Keep one.")
-        sheet.warn_of_doubts()
-        found = from_sheet(sheet, None, Options(), complete=complete)
-    return found
+        return Labelled(held[0], rows, columns)
+    sheet, *more = (sheet for sheet in workbooks.read_sheets(path) if not sheet.hidden)
+    if more:
+        raise InputError(f"{path} has several sheets, but one matrix is wanted. Keep one.")
+    sheet.warn_of_doubts()
+    return _from_sheet(sheet, complete)
 
 
-def read_entries(sheet: Sheet, problem: Problem | None, options: Options) -> Entries:
-    """A matrix as one replicate."""
-    found = from_sheet(sheet, problem, options)
-    rows, columns = np.nonzero(~np.isnan(found.values))
-    if not len(rows):
-        raise InputError(f"{sheet.name} holds no value. Give at least one measurement.")
-    given, (m, p) = (found.constraint_names, found.variable_names), found.values.shape
-    labels = names.labels(*given, (m, p))
-    values, lines, zeros = found.values[rows, columns], np.array(found.lines)[rows], 0 * rows
-    described = [
-        Column(
-            j, (found.variable_names or [""] * p)[k], VALUE, "a column of the matrix", labels[1][k]
-        )
-        for k, j in enumerate(found.columns)
-    ]
-    names_at = [Column(found.columns[0] - 1, "", CONSTRAINT, "it labels the rows")] * bool(given[0])
-    top = sheet.lines.index(found.lines[0]) - 1
-    table = sheet.table(
-        f"a {m}×{p} matrix, with constraints down and variables across", names_at + described, top
-    )
-    table = replace(table, counts={"values": len(rows), "blank or missing": m * p - len(rows)})
-    both = list(labels[0]), list(labels[1])
-    named = bool(given[0]), bool(given[1])
-    return Entries(sheet, table, both, (rows, columns), values, lines, zeros, zeros, named=named)
+def _from_sheet(sheet: Sheet, complete: bool) -> Labelled:
+    frame = find_frame(sheet, None)
+    numbers = read_numbers(sheet, frame.rows, frame.columns)
+    for i, j in [*numbers.marks, *numbers.spreads]:
+        raise sheet.error(frame.rows[i], frame.columns[j], "write a plain number.")
+    if sheet.percents:
+        warn(f"{sheet.name}: percent cells are read as stored: 12.5% as 0.125.")
+    values = contents.without_codes(sheet, frame.rows, numbers.values, by_column=False)
+    if complete:
+        for i, j in np.argwhere(np.isnan(values)):
+            fault = "this matrix needs every entry. Give a number."
+            raise sheet.error(frame.rows[i], frame.columns[j], fault)
+    return Labelled(values, frame.constraint_names, frame.variable_names)
 
 
-def from_sheet(
-    sheet: Sheet, problem: Problem | None, options: Options, *, complete: bool = False
-) -> Labelled:
+def find_frame(sheet: Sheet, problem: Problem | None) -> Frame:
     rows, columns, header, has_names = _extent(sheet, problem)
     constraints = variables = None
     if has_names:
-        constraints = _labels(
-            sheet, [(i, columns[0] - 1, sheet.cell(i, columns[0] - 1)) for i in rows]
-        )
+        left = columns[0] - 1
+        constraints = _labels(sheet, [(i, left, sheet.cell(i, left)) for i in rows])
     for i in rows:
         sheet.check_width(i, columns.stop)
         if sheet.delimiter and len(sheet.rows[i]) < columns.stop:
             fault = f"this line has {len(sheet.rows[i])} cells where others have {columns.stop}."
             raise sheet.error(i, len(sheet.rows[i]), f"{fault} Add the rest; write NA if missing.")
     if header:
-        variables = _labels(
-            sheet, [(rows[0] - 1, *pair) for pair in zip(columns, header, strict=True)]
-        )
-    by_row, lines = np.arange(len(rows))[:, None], sheet.lines_of(rows)
-    numbers = read_values(sheet, rows, columns, by_row, options)
-    for i, j in list(numbers.spreads)[:1]:
-        raise sheet.error(
-            rows[i], columns[j], "a mean ± SD needs the model's names. Give the model."
-        )
-    values = contents.without_codes(sheet, numbers.values, by_row, lines[:, None], options)
-    for i, j in np.argwhere(np.isnan(values))[: int(complete)]:
-        raise sheet.error(rows[i], columns[j], "this matrix needs every entry. Give a number.")
-    return Labelled(values, constraints, variables, lines.tolist(), columns)
+        cells = [(rows[0] - 1, j, cell) for j, cell in zip(columns, header, strict=True)]
+        variables = _labels(sheet, cells)
+    return Frame(rows, columns, constraints, variables)
 
 
 def _extent(sheet: Sheet, problem: Problem | None) -> tuple[range, range, list[Any], bool]:

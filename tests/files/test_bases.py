@@ -1,0 +1,73 @@
+"""Contents on dry matter and as fed, against values worked out by hand."""
+
+import pandas as pd
+import pytest
+
+import lqs
+
+MODEL = lqs.Problem([1], [1], sense=">=", constraint_names=["fat"], variable_names=["oats"])
+
+
+def read(basis, **columns):
+    lab = pd.DataFrame({"feed": "oats"} | columns)
+    return lqs.read_observations(lab, MODEL, basis=basis).entries()[2].tolist()
+
+
+@pytest.mark.parametrize(
+    ("water", "amounts", "wanted"),
+    [
+        ("DM (%)", [80, 90], [8, 18]),
+        ("DM (g/kg)", [800, 900], [8, 18]),
+        ("DM", [0.8, 0.9], [8, 18]),
+        ("Moisture (%)", [20, 10], [8, 18]),
+        ("Moisture (%)", [0.5, 0.2], [9.95, 19.96]),
+    ],
+)
+def test_dry_contents_become_as_fed(water, amounts, wanted):
+    assert read("as-fed", **{"fat (% DM)": [10, 20], water: amounts}) == pytest.approx(wanted)
+
+
+def test_contents_as_fed_become_dry():
+    columns = {"fat (% as fed)": [8, 18], "Moisture (%)": [20, 10]}
+    assert read("dry-matter", **columns) == pytest.approx([10, 20])
+
+
+def test_moisture_without_a_unit_that_could_be_percent_is_asked_about():
+    with pytest.warns(lqs.LqsWarning, match="Moisture.*fraction"):
+        assert read("as-fed", **{"fat (% DM)": [10, 20], "Moisture": [0.2, 0.1]}) == [8, 18]
+
+
+def test_a_book_value_is_converted_too():
+    feeds = pd.DataFrame({"feed": ["hay"], "price": 1, "fat (% DM)": 10, "Moisture (%)": 20})
+    needs = pd.DataFrame({"nutrient": ["fat"], "min": 80})
+    assert lqs.solve(feeds, requirements=needs, basis="as-fed").x == pytest.approx([10])
+    both = feeds.assign(**{"fat (% as fed)": 5})
+    assert lqs.solve(both, requirements=needs, basis="as-fed").x == pytest.approx([16])
+
+
+@pytest.mark.parametrize(("basis", "wanted"), [("as-fed", [8, 9]), ("dry-matter", [10, 11])])
+def test_a_sample_on_both_bases_counts_once(basis, wanted):
+    side_by_side = {"fat (% as fed)": [8, 9], "fat (% DM)": [10, 11], "DM (%)": 82}
+    assert read(basis, **side_by_side) == wanted
+    lines = {"Sample": [*"aabb"], "Basis": ["as fed", "DM"] * 2, "fat": [8, 10, 9, 11], "DM": 82}
+    assert read(basis, **lines) == wanted
+    lab = pd.DataFrame({"feed": "oats"} | lines)
+    sheets = [lab[lab.Basis == own] for own in ("as fed", "DM")]
+    assert lqs.read_observations(sheets, MODEL, basis=basis).entries()[2].tolist() == wanted
+
+
+def test_a_sample_on_the_other_basis_only_is_converted():
+    lines = {"Sample": [*"aab"], "Basis": ["as fed", "DM", "DM"], "fat": [8, 10, 20], "DM": 80}
+    assert read("as-fed", **lines) == [8, 16]
+
+
+def test_the_sd_of_a_mean_is_converted_with_it():
+    lab = pd.DataFrame({"feed": ["oats"], "fat (% DM)": "10 ± 2 (n=5)", "DM (%)": 50})
+    summary = lqs.read_observations(lab, MODEL, basis="as-fed").summarise()
+    assert (summary.mean.item(), summary.noise_variance) == pytest.approx((5, 1))
+
+
+@pytest.mark.parametrize(("heading", "words"), [("fat (% DM)", "--basis"), ("fat (% adb)", "adb")])
+def test_a_basis_that_nothing_settles_is_named(heading, words):
+    with pytest.warns(lqs.LqsWarning, match=words):
+        assert read(None, **{heading: [10, 20]}) == [10, 20]

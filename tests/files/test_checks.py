@@ -1,0 +1,331 @@
+"""Checks on the numbers, whatever the headings say; and the flags that settle them."""
+
+import datetime
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import refused, write
+from records import FAT, FEEDS, PROTEIN, long, needs, record, solve, values
+
+import lqs
+
+RECORD, STEADY = record(), record(drift=0)
+WELL = lqs.Problem([1], [6], constraint_names=["arsenic"], variable_names=["well"])
+SIX = [8.1, 9.4, 7.6, 10.2, 8.8, 9.9]
+
+
+def arsenic(results, options=None, **columns):
+    lab = pd.DataFrame({"Source": "well", "Analyte": "arsenic", "Result": results} | columns)
+    return lqs.read_observations(lab, WELL, **options or {}).entries()[2].tolist()
+
+
+def days(lab, **options):
+    problem = lqs.read_problem(FEEDS, requirements=needs())
+    return np.unique(lqs.read_observations(lab, problem, **options).tag("date")).tolist()
+
+
+def dated(form):
+    return RECORD.assign(Date=pd.to_datetime(RECORD.Date).dt.strftime(form))
+
+
+@pytest.mark.parametrize("limit", [0.5, 5, 10, 1e4])
+def test_a_loose_limit_says_nothing_of_the_others(limit):
+    lab = STEADY.assign(
+        **{"Lead (mg/kg)": np.random.default_rng(1).uniform(0.03, 0.08, len(STEADY))}
+    )
+    decision = solve(lab, limits=needs(("Lead (mg/kg)", None, limit)))
+    assert (decision.problem.row_lower[0], decision.problem.row_upper[1]) == (1750, 300)
+    assert (decision.problem.row_upper[3], decision.warnings) == (100 * limit, ())
+
+
+def test_limits_that_are_amounts_stay_so_whatever_their_unit():
+    decision = solve(STEADY, limits=needs().assign(Min=[1750, None, 100], Max=[None, 300, 100]))
+    assert (decision.objective, decision.warnings) == (pytest.approx(solve(STEADY).objective), ())
+
+
+@pytest.mark.parametrize("name", [f"{FAT}/{PROTEIN}", "Fat/Protein"])
+def test_a_ratio_is_never_a_share(name):
+    assert solve(STEADY, limits=needs((name, None, 0.12))).activity[3] == pytest.approx(0.12)
+
+
+def test_a_bare_limit_among_the_contents_is_a_share_and_is_said_to_be():
+    bare = needs().assign(Nutrient=["Protein", "Fat", "Total"])
+    decision = solve(STEADY, limits=bare)
+    assert decision.objective == pytest.approx(solve(STEADY).objective)
+    assert "--role 'Protein=share'" in decision.warnings[0]
+    assert not solve(STEADY, limits=bare, roles={"Protein": "share", "Fat": "share"}).warnings
+    with pytest.warns(lqs.LqsWarning, match="'Protein', 'Fat' were read as amounts"):
+        lqs.read_observations(STEADY, lqs.read_problem(FEEDS, requirements=bare))
+
+
+def test_in_equations_such_a_limit_is_only_warned_of():
+    text = "constraint,a,b,sense,rhs\nminimize,1,2,,\nfat,10,40,>=,18\nmass,1,1,=,100\n"
+    with pytest.warns(lqs.LqsWarning, match="taken as an amount"):
+        assert lqs.solve(write("m.csv", text)).objective == pytest.approx(100)
+
+
+def test_an_inclusion_in_kg_a_tonne_is_a_share():
+    model = FEEDS.drop(columns="Max (%)").assign(**{"Max (kg/t)": [800, 400, 200]})
+    assert solve(STEADY, model).problem.upper == pytest.approx([80, 40, 20])
+
+
+def test_a_blank_price_is_named():
+    with pytest.warns(lqs.LqsWarning, match="no objective value for 'b'"):
+        lqs.solve(write("m.csv", "constraint,a,b,sense,rhs\nminimize,1,,,\nfat,1,4,>=,18\n"))
+
+
+@pytest.mark.parametrize(
+    ("results", "word"),
+    [
+        ([0.3, 0.2], "blank"),
+        ([58.0], "spike"),
+        ([5.2, 5.9, 4.8], "void"),
+        ([11, 11, 11], "timeout"),
+    ],
+)
+def test_a_column_that_separates_the_values_is_named(results, word):
+    kinds = ["regular"] * 6 + [word] * len(results)
+    with pytest.warns(lqs.LqsWarning, match=f"line.*'Kind' is '{word}'.*--where 'Kind!={word}'"):
+        assert len(arsenic(SIX + results, Kind=kinds)) == len(kinds)
+    for where in ("kind=Regular", f"Kind!={word}", {"Kind": ["regular"]}):
+        assert arsenic(SIX + results, {"where": where}, Kind=kinds) == SIX
+    assert len(arsenic(SIX + results, {"roles": {"Kind": "unused"}}, Kind=kinds)) == len(kinds)
+
+
+def test_two_fractions_of_each_sample_are_told_apart_though_their_ranges_overlap():
+    total = np.array([5.0, 31, 12, 48, 9, 22])
+    dissolved = total * [0.61, 0.55, 0.58, 0.63, 0.52, 0.6]
+    with pytest.warns(lqs.LqsWarning, match="'Fraction' is 'D'"):
+        arsenic([*total, *dissolved], Sample=[*"abcdef"] * 2, Fraction=[*"T" * 6, *"D" * 6])
+
+
+def test_columns_that_mean_nothing_seldom_draw_a_warning():
+    rng, lab = np.random.default_rng(0), record(dates=4, drift=0)
+    labs = [lab.assign(Shift=rng.choice([*"abc"], len(lab))) for _ in range(60)]
+    assert sum(bool(solve(lab, estimator="nominal").warnings) for lab in labs) <= 1
+
+
+def test_a_slip_in_where_is_refused():
+    with pytest.raises(lqs.InputError, match="No line has 'regulr' under 'Kind', only 'regular'"):
+        arsenic(SIX, {"where": "Kind=regulr"}, Kind="regular")
+    with pytest.raises(lqs.InputError, match="No table has the heading 'Knid'"):
+        arsenic(SIX, {"where": "Knid=regular"}, Kind="regular")
+
+
+def test_a_sheet_of_something_else_is_named():
+    with pd.ExcelWriter("lab.xlsx") as book:
+        STEADY.to_excel(book, sheet_name="Results", index=False)
+        STEADY.assign(**{PROTEIN: STEADY[FAT] / 9, FAT: STEADY[FAT] / 7}).to_excel(
+            book, sheet_name="Precision", index=False
+        )
+    with pytest.warns(lqs.LqsWarning, match="Precision.*--where 'sheet!=NAME'"):
+        values("lab.xlsx")
+    assert values("lab.xlsx", where="sheet!=Precision") == values(STEADY)
+
+
+@pytest.mark.parametrize("cell", ["<4", "ND<4", "ND (<4)", "< 4 ND", "<LOD (4)"])
+def test_a_cell_is_a_number_and_a_mark(cell):
+    assert arsenic([5.5, cell], {"below_limit": "half"}) == [5.5, 2]
+
+
+def test_unknown_marks_are_asked_about_together_and_never_called_missing():
+    results = [5.5, 6.5, "4 U", "3.5J", ">600"]
+    with pytest.raises(lqs.InputError, match=r"line 4.*--mark 'U=below'.*'J', '>'") as refusal:
+        arsenic(results)
+    assert "missing" not in str(refusal.value)
+    options = {"marks": {"U": "below", "J": "value", ">": "missing"}, "below_limit": "half"}
+    assert arsenic(results, options) == [5.5, 6.5, 2, 3.5]
+
+
+def test_a_qualifier_and_a_limit_may_have_columns_of_their_own():
+    assert arsenic([5.5, 4], {"below_limit": "half"}, Letter=["", "<"]) == [5.5, 2]
+    columns = {"Flag": ["", "", "U"], "Reporting Limit": 3}
+    with pytest.warns(lqs.LqsWarning, match="line 4: 'Flag' says 'U' where there is no value"):
+        arsenic([5.5, 6, None], **columns)
+    options = {"roles": {"Flag": "qualifier"}, "marks": {"U": "below"}, "below_limit": "half"}
+    assert arsenic([5.5, 6, None], options, **columns) == [5.5, 6, 1.5]
+
+
+@pytest.mark.parametrize("flags_lead", [True, False])
+def test_in_a_wide_table_a_qualifier_speaks_of_its_neighbour(flags_lead):
+    columns = ["a", PROTEIN, "b", FAT] if flags_lead else [PROTEIN, "a", FAT, "b"]
+    lab = pd.DataFrame({"feed": FEEDS.Ingredient, PROTEIN: [8, 46, 22], FAT: [4, 2, 1]})
+    lab = lab.assign(a=["<", "", ""], b=["", "<", ""])[["feed", *columns]]
+    assert values(lab, below_limit="zero") == [0, 0, 1, 4, 22, 46]
+
+
+def test_a_minus_that_may_mean_less_than():
+    results = [14, -10, 17, -10, 12]
+    with pytest.warns(lqs.LqsWarning, match="lines 3, 5.*--mark minus=below"):
+        assert arsenic(results) == results
+    assert arsenic(results, {"marks": {"minus": "below"}, "below_limit": "half"}) == [
+        14,
+        5,
+        17,
+        5,
+        12,
+    ]
+    assert arsenic([14, -10, 3, -10, 12]) == [14, -10, 3, -10, 12]
+
+
+@pytest.mark.parametrize("form", ["%y-%m-%d", "%d/%m/%y", "%m/%d/%Y", "%Y-%m-%d 08:00 CET"])
+def test_dates_are_found_by_their_cells(form):
+    assert days(dated(form).rename(columns={"Date": "Wann"})) == days(RECORD)
+
+
+def test_of_two_readings_the_compact_one_in_the_lines_order_is_taken():
+    true = [f"2026-{month:02}-{day:02}" for month in (1, 2, 3) for day in (2, 5, 8, 11)]
+    lab = RECORD.assign(Date=np.repeat(true, 6))
+    for form in ("%d/%m/%Y", "%m/%d/%Y"):
+        written = lab.assign(Date=pd.to_datetime(lab.Date).dt.strftime(form))
+        assert days(written) == days(lab)
+    with pytest.raises(lqs.InputError, match="--date-order"):
+        solve(written.sample(frac=1, random_state=0))
+
+
+def test_dates_without_a_year_turn_it_with_the_lines():
+    lab = RECORD.assign(
+        Date=(pd.to_datetime(RECORD.Date) - pd.Timedelta(days=140)).dt.strftime("%d-%b")
+    )
+    with pytest.warns(lqs.LqsWarning, match="no year"):
+        assert np.diff(days(lab)).tolist() == [14] * 11
+
+
+def test_dates_that_a_spreadsheet_half_converted_are_mended():
+    def converted(text):
+        year, month, day = map(int, text.split("-"))
+        return datetime.datetime(year, day, month) if day <= 12 else f"{day}/{month}/{year}"
+
+    with pytest.warns(lqs.LqsWarning, match="swapped day and month"):
+        assert days(RECORD.assign(Date=RECORD.Date.map(converted))) == days(RECORD)
+
+
+def test_of_two_columns_of_dates_the_earlier_is_that_of_sampling():
+    later = (pd.to_datetime(RECORD.Date) + pd.Timedelta(days=3)).dt.strftime("%Y-%m-%d")
+    lab = pd.concat([later.rename("Date out"), RECORD.rename(columns={"Date": "Date in"})], axis=1)
+    assert days(lab) == days(RECORD)
+    with pytest.warns(lqs.LqsWarning, match="is taken as the date of sampling.*--date"):
+        days(lab.assign(**{"Date out": later.to_numpy()[::-1]}))
+
+
+@pytest.mark.parametrize("year", ["2062", "2016"])
+def test_an_isolated_date_is_named(year):
+    lab = RECORD.copy()
+    lab.loc[20, "Date"] = year + lab.Date[20][4:]
+    with pytest.warns(lqs.LqsWarning, match=f"line 22: the date {year}"):
+        days(lab)
+    assert len(days(lab, keep="dates")) == 13
+
+
+@pytest.mark.parametrize("label", ["Date", "Sample"])
+def test_files_that_differ_in_their_labels_are_named(label):
+    with pytest.warns(lqs.LqsWarning, match=f"Frame 2 has no {label.lower()}s"):
+        values([STEADY[:36], STEADY[36:].drop(columns=label)])
+
+
+@pytest.mark.parametrize(("label", "period"), [("Sample", 3), ("Sample", 18), ("Lot", 18)])
+def test_a_number_that_comes_back_on_a_distant_date_is_another(label, period):
+    lab = record(dates=24).rename(columns={"Sample": label})
+    again = lab.assign(**{label: lab.index // 2 % period})
+    first, second = (solve(own, method="chance", scope="batch") for own in (lab, again))
+    assert (second.objective, second.warnings) == (pytest.approx(first.objective, rel=1e-4), ())
+
+
+def test_a_summary_of_one_material_leaves_the_others_their_history():
+    model = pd.concat([FEEDS, pd.DataFrame([["fishmeal", 9.0, 5]], columns=FEEDS.columns)])
+    summary = pd.DataFrame(
+        {"Feed": "fishmeal", "What": [PROTEIN, FAT], "mean": [65, 9], "sd": [2, 0.3], "n": 4}
+    )
+    alone, joined = solve(RECORD, method="chance"), solve([RECORD, summary], model, method="chance")
+    np.testing.assert_allclose(joined.x, [*alone.x, 0], atol=1e-4)
+    assert joined.estimate.matrix[0, 3] == 65
+    assert joined.estimate.standard_errors[0, 3] == pytest.approx(2 / np.sqrt(4), rel=0.01)
+    later = solve([RECORD, summary], model, method="chance", on="2026-09-01")
+    assert later.objective > joined.objective
+
+
+def test_measurements_that_are_a_multiple_of_the_models_own_contradict_it():
+    rng = np.random.default_rng(0)
+    contents = rng.uniform(8, 45, 8)
+    measured = contents * (1 + 0.01 * rng.normal(size=(3, 1, 8)))
+    with pytest.warns(lqs.LqsWarning, match="one multiple"):
+        lqs.read_observations(measured, lqs.Problem(np.ones(8), [9], [0.85 * contents]))
+    rough = contents * (1 + 0.15 * rng.normal(size=8))
+    assert lqs.read_observations(measured, lqs.Problem(np.ones(8), [9], [rough])).size == 24
+
+
+def test_a_line_is_a_copy_only_if_all_of_it_repeats():
+    twice = pd.concat([STEADY, STEADY[:10]], ignore_index=True)
+    with pytest.warns(lqs.LqsWarning, match="lines 74–83: 10 line"):
+        assert values(twice) == values(STEADY)
+    with pytest.warns(lqs.LqsWarning, match="Frame 2, lines 2–11: 10 line"):
+        assert values([STEADY[:40], STEADY[30:]]) == values(STEADY)
+    assert len(values(twice.assign(Ash=twice.index / 7))) == 2 * len(twice)
+    with pytest.warns(lqs.LqsWarning, match="Frame 2 is a copy of Frame 1"):
+        assert values([STEADY, long(STEADY)]) == values(STEADY)
+
+
+def test_a_header_may_change_where_exports_were_joined():
+    later = STEADY[36:].assign(Ash=1.5)[["Ash", FAT, "Material", PROTEIN, "Sample", "Date"]]
+    path = write("lab.csv", STEADY[:36].to_csv(index=False) + later.to_csv(index=False))
+    assert values(path) == values(STEADY)
+
+
+def test_a_format_comes_from_the_content():
+    model = "Minimize\n a\nSubject To\n fat: 4 a >= 2\nEnd\n"
+    assert lqs.solve(write("model.txt", model)).objective == 0.5
+    arff = "@relation r\n@attribute feed string\n@attribute 'fat' numeric\n@data\na,1\na,?\na,3\n"
+    assert lqs.solve("model.txt", write("lab.dat", arff), estimator="nominal").objective == 1
+    with open("lab.csv", "wb") as file:
+        np.save(file, [[[8.0]]])
+    assert lqs.solve("model.txt", "lab.csv", estimator="nominal").objective == 0.25
+    with pytest.raises(lqs.InputError, match="web page"):
+        lqs.solve("model.txt", write("lab.xls", "<html><table></table></html>"))
+
+
+def test_a_flag_that_is_given_twice_is_refused(cli):
+    refused(cli("solve a.csv --requirements b.csv --requirements c.csv"), "b.csv", "c.csv")
+
+
+@pytest.fixture
+def routine(cli):
+    """A saved reading, and the command that passes it back."""
+    FEEDS.to_csv("feeds.csv", index=False)
+    needs().assign(Nutrient=["Protein", "Fat", "Total"]).to_csv("needs.csv", index=False)
+    lab = long(dated("%d/%m/%Y")).replace({PROTEIN: "CP", FAT: "Fat"}).assign(Unit="%", NO="ok")
+    lab.to_csv("lab.csv", index=False)
+    files = "feeds.csv lab.csv --requirements needs.csv"
+    assert cli(f"read {files} --name CP=Protein --save reading.yaml").code == 0
+    return lab, f"solve {files} --reading reading.yaml tracking=off"
+
+
+def test_a_saved_reading_guesses_nothing_again(cli, routine):
+    result = cli(routine[1])
+    assert (result.code, result.err) == (0, "")
+    decision = lqs.solve("feeds.csv", "lab.csv", requirements="needs.csv", reading="reading.yaml")
+    assert (decision.objective, f"{decision}\n") == (
+        pytest.approx(solve(RECORD).objective),
+        result.out,
+    )
+    path = Path("reading.yaml")
+    path.write_text(path.read_text().replace("Date: date", "Date: unused"))
+    assert "drift" in result.out
+    assert "drift" not in cli(routine[1]).out
+    path.write_text(path.read_text().replace("Date: unused", "Date: day"))
+    refused(cli(routine[1]), "reading.yaml", "'Date' must be one of")
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda lab: lab.assign(Basis="DM"), "has no column 'Basis'"),
+        (lambda lab: lab.drop(columns="Sample"), "'Sample' is gone"),
+        (lambda lab: lab.assign(Unit="g/kg"), "are in g/kg"),
+        (lambda lab: lab.assign(Date=long(dated("%m/%d/%Y")).Date), "saved reading's order"),
+    ],
+)
+def test_a_later_file_that_does_not_fit_is_an_error(cli, routine, change, words):
+    change(routine[0]).to_csv("lab.csv", index=False)
+    refused(cli(routine[1]), words)

@@ -74,8 +74,8 @@ def under_one_header(sheet: Sheet) -> Sheet:
     words = {cell for cell in first if is_word(cell)}
     starts = [
         i
-        for i, row in enumerate(sheet.rows[top + 1 :], top + 1)
-        if not words.isdisjoint(row) and _is_header_like(row, words)
+        for i, is_apart in enumerate(map(words.isdisjoint, sheet.rows))
+        if not is_apart and i > top and _is_header_like(sheet.rows[i], words)
     ]
     if all(sheet.rows[i] == first for i in starts):
         return sheet

@@ -75,24 +75,20 @@ class _Search:
         top: int | None,
     ) -> None:
         self.sheet, self.model, self.fixed, self.top = sheet, model, fixed, top
-        first = sheet.rows[:HEADER_WITHIN]
-        self.rows = first + sheet.rows[HEADER_WITHIN :: 1 + len(sheet.rows) // LOOKED_AT]
+        every = range(len(sheet.rows))
+        looked_at = [*every[:HEADER_WITHIN], *every[HEADER_WITHIN :: 1 + len(every) // LOOKED_AT]]
+        cells = [(i, j, cell) for i in looked_at for j, cell in enumerate(sheet.rows[i])]
         barred = {
-            j
-            for row in (first if options.roles else ())
-            for j, cell in enumerate(row)
-            if options.role_of(cell) == UNUSED
+            j for i, j, cell in cells if i < HEADER_WITHIN and options.role_of(cell) == UNUSED
         }
-        self.found: list[dict[int, set[str]]] = [{}, {}]  # by axis and column: the names in it
-        for axis, row in product((0, 1), self.rows):
-            for j, cell in enumerate(row):
-                if (
-                    fixed[axis] in (None, j)
-                    and j not in barred
-                    and (meaning := model.name(axis, cell))
-                    and not model.is_sum(axis, meaning.name)
-                ):
-                    self.found[axis].setdefault(j, set()).add(meaning.name)
+        # By axis and column: the model's names in it, each with the last row that has it.
+        self.names: list[dict[int, dict[str, int]]] = [{}, {}]
+        for axis, (i, j, cell) in product((0, 1), cells):
+            meaning = (
+                model.name(axis, cell) if fixed[axis] in (None, j) and j not in barred else None
+            )
+            if meaning and not model.is_sum(axis, meaning.name):
+                self.names[axis].setdefault(j, {})[meaning.name] = i
 
     def wide(self) -> Iterator[tuple[Layout, int]]:
         """Of equals, the first wins: constraints down the side, as in a matrix."""
@@ -101,7 +97,7 @@ class _Search:
             headers = {
                 i: self._in_header(i, across) for i in (every if self.top is None else [self.top])
             }
-            for j in self.found[1 - across]:
+            for j in self.names[1 - across]:
                 fits = {i: self._fit(i, j, 1 - across, header) for i, header in headers.items()}
                 if any(fits.values()):
                     top = max(fits, key=fits.__getitem__)
@@ -109,10 +105,10 @@ class _Search:
 
     def long(self) -> Iterator[tuple[Layout, int]]:
         sheet, name = self.sheet, self.model.name
-        for (j, constraints), (k, variables) in product(*(found.items() for found in self.found)):
+        for (j, constraints), (k, variables) in product(*(own.items() for own in self.names)):
             if j == k or not any(map(is_word, constraints | variables)):
                 continue
-            rows = range(len(sheet.rows))
+            rows = range(min(max(constraints.values()), max(variables.values())) + 1)
             first = next(
                 (i for i in rows if name(0, sheet.cell(i, j)) and name(1, sheet.cell(i, k))), None
             )
@@ -129,8 +125,7 @@ class _Search:
         beside = {name for k, name in header.items() if k != j}
         if not beside or self.model.name(down, self.sheet.cell(top, j)):
             return 0
-        meanings = (self.model.name(down, row[j]) for row in self.rows[top + 1 :] if j < len(row))
-        below = {meaning.name for meaning in meanings if meaning}
+        below = {name for name, last in self.names[down][j].items() if last > top}
         return len(below) * len(beside) if any(map(is_word, below | beside)) else 0
 
 

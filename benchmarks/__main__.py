@@ -5,7 +5,18 @@ import sys
 import warnings
 
 import lqs
-from benchmarks import cliffs, learning, margins, quality, records, scale, speed, studies, whole
+from benchmarks import (
+    cliffs,
+    contents,
+    learning,
+    margins,
+    quality,
+    records,
+    scale,
+    speed,
+    studies,
+    whole,
+)
 from benchmarks.common import DATA, MISSED
 
 TIMED = speed.dro, speed.lp, speed.overhead, speed.fit, margins.cones, margins.extras
@@ -18,8 +29,15 @@ SIZED = (
     records.history,
     scale.confidences,
     scale.workers,
+    contents.products,
 )
-RIGHT = quality.calibration, quality.chance, quality.robustness, quality.held_out
+RIGHT = (
+    quality.calibration,
+    quality.chance,
+    quality.robustness,
+    quality.held_out,
+    contents.linked_risk,
+)
 WHOLE = whole.promises, whole.advice, whole.validation, studies.worlds
 BENCHMARKS = {table.__name__: table for table in (*TIMED, *SIZED, *RIGHT, *WHOLE)}
 

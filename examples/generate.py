@@ -32,6 +32,19 @@ INGREDIENTS = {
     "distillers grains": (0.27, 12, 27.0, 9.5, 7.3, 0.8),
 }
 NEEDS = {"Protein": (17.5, ""), "Fat": (2.8, ""), "Fibre": ("", 5.5), "Lysine": (0.8, "")}
+# product: kilograms to make, and the least protein, least fat, most fibre and least lysine
+FEEDS = {
+    "Starter": (2000, 19.5, 2.8, 4.8, 1.0),
+    "Grower": (5000, 17.5, 2.8, 5.5, 0.8),
+    "Finisher": (3000, 15.5, 2.6, 6.0, 0.65),
+}
+STOCKS = {
+    "maize": 4000,
+    "barley": 2000,
+    "wheat bran": 900,
+    "soybean meal": 1800,
+    "rapeseed meal": 600,
+}
 DELIVERIES, DAYS_APART = 24, 14
 WALK, LOT, SAMPLING, ASSAY = 0.012, 0.03, 0.016, 0.011  # relative standard deviations
 
@@ -50,10 +63,18 @@ def mill(rng: np.random.Generator) -> dict[str, list[list[object]]]:
             for assay in rng.normal(sample, ASSAY * book[j], (2, len(NEEDS))):
                 labels = [day, name, f"L{number:03}", f"L{number:03}{letter}"]
                 record.append([*labels, *(f"{value:.4g}" for value in assay)])
-    offers = [[name, price, most] for name, (price, most, *_) in INGREDIENTS.items()]
+    offers = [
+        [name, price, most, STOCKS.get(name, "")] for name, (price, most, *_) in INGREDIENTS.items()
+    ]
     needs = [[heading, *limits] for heading, limits in zip(headings, NEEDS.values(), strict=True)]
+    feeds: list[list[object]] = [["Product", "Nutrient", "Min", "Max"]]
+    for product, (total, *limits) in FEEDS.items():
+        for heading, (least, _), limit in zip(headings, NEEDS.values(), limits, strict=True):
+            feeds.append([product, heading, limit, ""] if least else [product, heading, "", limit])
+        feeds.append([product, "Total", total, total])
     return {
-        "mill/ingredients.csv": [["Ingredient", "Price", "Max (%)"], *offers],
+        "mill/feeds.csv": feeds,
+        "mill/ingredients.csv": [["Ingredient", "Price", "Max (%)", "Stock (kg)"], *offers],
         "mill/needs.csv": [["Nutrient", "Min", "Max"], *needs, ["Total", 100, 100]],
         "mill/record.csv": record,
     }

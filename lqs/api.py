@@ -25,9 +25,10 @@ def solve(model: Any, measurements: Any = None, *, given: Any = None, **settings
         A decision that you have. Nothing is solved, and the result has its cost and its risk.
     **settings
         The command's settings and flags, such as ``method="chance"``, ``scope="batch"``,
-        ``requirements="needs.csv"`` or ``below_limit="half"``. An argument of a chosen component
-        needs no prefix, as in ``confidence=0.9``, but may have one: ``method__confidence=0.9``. A
-        group may be given a component itself, as in ``estimator=lqs.Nominal()``.
+        ``requirements="needs.csv"``, ``links="links.csv"`` or ``book_error=0.08``. An argument of
+        a chosen component needs no prefix, as in ``confidence=0.9``, but may have one:
+        ``method__confidence=0.9``. A group may be given a component itself, as in
+        ``estimator=lqs.Nominal()``.
 
     Examples
     --------
@@ -96,13 +97,18 @@ def cvxpy_constraints(x: Any, model: Any, measurements: Any = None, **settings: 
 
 
 def read(
-    model: Any, measurements: Any = None, *, requirements: Any = None, **options: Any
+    model: Any,
+    measurements: Any = None,
+    *,
+    requirements: Any = None,
+    links: Any = None,
+    **options: Any,
 ) -> Reading:
     """How `solve` would read these tables, as `lqs read` shows it. Nothing is solved.
 
     Parameters
     ----------
-    model, measurements, requirements : as in `solve`
+    model, measurements, requirements, links : as in `solve`
     **options : those of `read_observations`, such as `roles`, `names` and `missing`
 
     Examples
@@ -115,5 +121,5 @@ def read(
     """
     for key in options.keys() - {*NAMES}:
         raise InputError(f"read has no option {key!r}. See help(lqs.read_observations).")
-    source = Source(model, measurements, requirements, Options.of(options))
+    source = Source(model, measurements, requirements, Options.of(options), links=links)
     return reading_of(*read_inputs(source, complete=False))

@@ -8,8 +8,6 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from lqs.analysis.comparison import Comparison, Entrant, compare
 from lqs.analysis.inputs import Source, read_given, read_inputs
 from lqs.data.checks import Array
@@ -76,8 +74,7 @@ class Case:
     def backend(self, method: Method) -> str:
         """The name of the solver that the method will use; empty if that is not known."""
         with collected_warnings():  # the solve gives them
-            measured = self.fit(method).expansion().measurements
-        rows = measured.cells.uncertain_rows if measured else np.zeros(self.problem.shape[0], bool)
+            rows = self.fit(method).expansion().uncertain_rows
         with suppress(InputError):  # it may turn out to need no margin
             if self.given is None and (backend := backend_of(method, self.problem, rows)):
                 return backend.name

@@ -83,7 +83,7 @@ def _margins(cp: Any, margins: Margins, x: Any) -> Any:
         factors, heights, which = margins.restrict(used).factors()
         sizes = [cp.norm(factors[a:b] @ x) for a, b in pairwise(np.r_[0, np.cumsum(heights)])]
     elif isinstance(margins, Budget):
-        sizes = [_largest(cp, margins.deviations[[i]], x, margins.gamma) for i in used]
+        sizes = [_largest(cp, margins, i, x) for i in used.tolist()]
         which = np.arange(len(used))
     else:
         raise InputError(f"CVXPY cannot be given margins of type {type(margins).__name__}.")
@@ -91,9 +91,10 @@ def _margins(cp: Any, margins: Margins, x: Any) -> Any:
     return sparse.csr_array((margins.scale[used], (used, which)), shape) @ cp.hstack(sizes)
 
 
-def _largest(cp: Any, deviations: sparse.csr_array, x: Any, gamma: float) -> Any:
-    """The sum of the `gamma` largest moves, the last perhaps by a fraction."""
-    moves = cp.multiply(deviations.data, cp.abs(x[deviations.indices]))
+def _largest(cp: Any, budget: Budget, row: int, x: Any) -> Any:
+    """The sum of the Γ largest moves, the last perhaps by a fraction."""
+    deviations, gamma = budget.deviations[[row]], budget.gamma
+    moves = cp.multiply(deviations.data, cp.abs(budget.exposures[deviations.indices] @ x))
     count, fraction = divmod(min(gamma, deviations.nnz), 1)
     parts = (1 - fraction, int(count)), (fraction, int(count) + 1)
     return sum(weight * cp.sum_largest(moves, k) for weight, k in parts if weight and k)

@@ -8,7 +8,7 @@ from lqs.data import binding
 from lqs.data.checks import Array
 from lqs.data.errors import warn
 from lqs.data.observations import Observations
-from lqs.data.problem import Problem
+from lqs.data.problem import Problem, blends_of
 from lqs.data.reading import Reading
 from lqs.files.measurements.read import read_measurements
 from lqs.files.measurements.sources import has_measurements
@@ -33,11 +33,12 @@ class Source:
     requirements: Any = None
     options: Options = field(default_factory=Options)
     given: Any = None
+    links: Any = None
 
     @property
     def paths(self) -> list[Path]:
         """For a command, whose inputs are all files: those of the model and its measurements."""
-        files = self.model, *(self.measurements or ()), self.requirements
+        files = self.model, *(self.measurements or ()), self.requirements, self.links
         return [Path(file).expanduser() for file in files if file]
 
 
@@ -47,38 +48,42 @@ def read_inputs(source: Source, complete: bool = True) -> tuple[Problem, Observa
     A model that need not be `complete` may lack coefficients.
     """
     model, measurements, options = source.model, source.measurements, source.options
-    written = (
-        None if isinstance(model, Problem) else read_model(model, source.requirements, options)
-    )
-    problem, observations = written.problem if written else model, None
-    if measurements is None and has_measurements(model, problem, options):
+    written, observations = read_model(model, source.requirements, source.links, options), None
+    if measurements is None and has_measurements(model, written.problem, options):
         measurements = model
     if measurements is not None:
-        observations = read_measurements(measurements, problem, options)
-    elif complete and written and not written.is_from_solver:
-        binding.check_coverage(problem, None)
-    if written:
-        problem = written.resolved(observations, options)
-        observations = observations and binding.match(problem, observations)
-    elif observations:
-        warn_of_misjudged_limits(problem, observations)
+        observations = read_measurements(measurements, written.problem, options)
+    elif complete and not written.is_from_solver:
+        binding.check_coverage(written.problem, None)
+    problem = written.resolved(observations, options)
+    if observations is not None:
+        observations = binding.match(problem.contents, observations)
+        if written.is_finished:
+            warn_of_misjudged_limits(problem, observations)
     of_recipe = [text for text, role in options.roles.items() if role == AMOUNT]
     if source.given is None:
         of_recipe = []
-    options.check_against(reading_of(problem, observations), [*problem.labels[0], *of_recipe])
+    options.check_against(
+        reading_of(problem, observations),
+        [*problem.labels[0], *problem.contents.labels[0], *of_recipe],
+    )
     return problem, observations
 
 
 def read_given(given: Any, problem: Problem, options: Options) -> tuple[Array, Problem]:
     """The amounts of a recipe, and the problem with its table's reading."""
     x, table = read_recipe(given, problem, options)
-    totals = {total for total in reading_of(problem, None).shares.values() if total > 0}
-    for total in (total for total in totals if abs(x.sum() / total - 1) > ROUNDED):
-        warn(
-            f"The given amounts add up to {x.sum():g}, and the limits that are shares are judged "
-            f"against the model's total of {total:g}, so their values and risks are not this "
-            "blend's. Scale the recipe to that total."
-        )
+    shares = reading_of(problem, None).shares
+    for product, rows, columns in blends_of(problem):
+        totals = {shares.get(problem.labels[0][i], 0) for i in rows}
+        for total in (total for total in totals if total > 0):
+            if abs(x[columns].sum() / total - 1) > ROUNDED:
+                warn(
+                    f"The given amounts{f' of {product!r}' if product else ''} add up to "
+                    f"{x[columns].sum():g}, and the limits that are shares are judged against the "
+                    f"model's total of {total:g}, so their values and risks are not this blend's. "
+                    "Scale the recipe to that total."
+                )
     if table is not None:
         problem = problem.replace(reading=(problem.reading or Reading()).plus(Reading((table,))))
     return x, problem

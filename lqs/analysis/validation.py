@@ -11,8 +11,10 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from scipy import special
 
+from lqs.data.binding import ratio_rows
 from lqs.data.cells import ratio
 from lqs.data.checks import Array, Matrix
+from lqs.data.content_map import ContentMap
 from lqs.data.errors import InputError, collected_warnings, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
@@ -26,6 +28,8 @@ from lqs.methods.base import Method
 from lqs.methods.fit import Fit
 from lqs.methods.ours.chance import ChanceConstrained
 from lqs.methods.reductions.expansion import expand
+from lqs.methods.reductions.linked import mapped_posterior
+from lqs.methods.reductions.row_map import with_correlations
 
 LEVEL = 0.95  # of every interval
 ADAPTIVE = Adaptive()
@@ -147,7 +151,7 @@ def validate(
 ) -> Design:
     """Fill in the trials. Each split is made, fitted once by each estimator, and let go."""
     expansion = expand(problem, observations, ADAPTIVE)
-    if expansion.problem is not problem:
+    if expansion.model is not problem or ratio_rows(problem, expansion.measurements):
         warn(
             "Only the measured rows are checked. Measured costs and bounds count as their "
             "estimates."
@@ -155,10 +159,10 @@ def validate(
     problem, bound = expansion.model, _measured(expansion.measurements)
     noise = ADAPTIVE.estimate_for(problem, bound).diagnostics
     splitter, count = Splitter(bound, scope), 0
-    meter = _ErrorMeter(splitter)
+    meter, contents = _ErrorMeter(splitter), problem.contents
     with collected_warnings():  # those that matter came from all the data, above
         for split in splitter.splits(has_runs=bool(noise["run_share"])):
-            kept = replace(split.kept, known=problem.A, bound_to=problem).named(*problem.labels)
+            kept = replace(split.kept, known=contents.A, bound_to=contents).named(*contents.labels)
             risk_fit, count = AdaptiveFit(kept), count + 1
             for trial in trials:
                 fit = Fit(problem, kept, trial.estimator, risk_fit)
@@ -249,40 +253,41 @@ def _tally(method: Method, fit: Fit, split: Split) -> list[Array]:
         (decision,) = method.tradeoff_from(fit, [method.confidence])
     else:
         decision = fit.decide(method)
-    checks = (_checked(decision, fit.problem, held) for held in split.held)
+    rows = fit.expansion().rows
+    links = with_correlations(rows.links, split.kept) if rows and fit.problem.links else None
+    checks = (_checked(decision, fit.problem, links, held) for held in split.held)
     return [figures for figures in checks if figures is not None]
 
 
-def _checked(decision: Decision, problem: Problem, check: HeldOut) -> Array | None:
+def _checked(
+    decision: Decision, problem: Problem, links: ContentMap | None, check: HeldOut
+) -> Array | None:
     """The objective; the stated, predicted and seen shares; the rows; and the estimate's part."""
-    cells = check.cells
-    posterior = None if decision.estimate is None else decision.estimate.posterior
-    if (
-        decision.x is None
-        or decision.risk is None
-        or posterior is None
-        or posterior.scatter is None
-    ):
+    cells, x = check.cells, decision.x
+    estimate = decision.estimate and (decision.estimate.contents if links else decision.estimate)
+    posterior = estimate.posterior if estimate else None
+    if x is None or decision.risk is None or posterior is None or posterior.scatter is None:
         return None
-    x = decision.x
-    rows = cells.uncertain_rows & (problem.row_lower < problem.row_upper)
+    rows = (links.cells(cells) if links else cells).uncertain_rows & (
+        problem.row_lower < problem.row_upper
+    )
     if not rows.any():
         return None
     # A cell with nothing held out keeps its estimate, and so adds no error.
     unknown = posterior.errors.within(cells)
-    lab = posterior.history.mean_over_batch(len(rows)) if posterior.history else 1.0
+    lab = posterior.history.mean_over_batch(cells.shape[0]) if posterior.history else 1.0
     noise = posterior.scatter.within(cells).times(
         np.sqrt(lab * ratio(cells.total(1 / check.counts), cells.total(1)))
     )
-    predicted = Risk.of(problem, replace(posterior, errors=unknown.plus(noise)), x).probability
-    seen = Risk.of(
-        problem,
-        replace(
-            posterior, mean=cells.matrix(check.means, posterior.mean), errors=unknown.times(0.0)
-        ),
-        x,
-    ).probability
-    shares = (risk[rows].mean() for risk in (decision.risk.probability, predicted, seen))
+    forecast = replace(posterior, errors=unknown.plus(noise))
+    outcome = replace(
+        posterior, mean=cells.matrix(check.means, posterior.mean), errors=unknown.times(0.0)
+    )
+    if links is not None:
+        forecast, outcome = mapped_posterior(links, forecast), mapped_posterior(links, outcome)
+        unknown, noise = links.errors(unknown), links.errors(noise)
+    risks = decision.risk, Risk.of(problem, forecast, x), Risk.of(problem, outcome, x)
+    shares = (risk.probability[rows].mean() for risk in risks)
     lasting = ratio(unknown(x) ** 2, unknown(x) ** 2 + noise(x) ** 2)[rows].mean()
     return np.array([decision.objective, *shares, rows.sum(), lasting])
 

@@ -28,6 +28,14 @@ def parser_for(command: str, usage: str, epilog: str) -> Parser:
         parser.add_argument(
             "--requirements", metavar="FILE", help="nutrient, min, max; for a table of ingredients"
         )
+        parser.add_argument(
+            "--links", metavar="FILE", help="which measured contents make up which coefficients"
+        )
+        parser.add_argument(
+            "--book-error",
+            metavar="SD",
+            help="that of unmeasured values in measured rows, as in 8%%",
+        )
     if command in ("solve", "validate"):
         parser.add_argument(
             "-m", "--multirun", action="store_true", help="sweep comma-separated values"
@@ -98,6 +106,7 @@ def source_of(files: list[str], arguments: Any) -> Source:
         model=files[0],
         measurements=files[1:] or None,
         requirements=arguments.requirements,
+        links=arguments.links,
         options=reading_options(arguments),
         given=getattr(arguments, "given", None),
     )

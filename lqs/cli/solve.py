@@ -25,6 +25,7 @@ from lqs.data.errors import InputError, collected_warnings, warn
 from lqs.data.reading import Reading
 from lqs.decisions import presentation, summary
 from lqs.decisions.decision import Decision
+from lqs.decisions.findings import Finding, Topic, of_estimate
 from lqs.files.measurements.read import read_measurements
 from lqs.files.output import atomic, results
 from lqs.methods.fit import Fit
@@ -86,7 +87,7 @@ def solve(arguments: list[str]) -> int:
     record = result.printed
     record["warnings"] = warnings
     if options.out:
-        title = f"{'The given recipe' if options.given else 'Decision'} for {Path(files[0]).name}"
+        title = f"{'The given decision' if options.given else 'Decision'} for {Path(files[0]).name}"
         given = [Path(options.given).expanduser()] if options.given else []
         inputs = [*source.paths, *chosen.input_files, *given]
         _write(options.out, inputs, title, case, decision, record, price)
@@ -168,7 +169,7 @@ def _advice_lines(advice: dict[str, Any] | None) -> list[str]:
             "More samples would buy nothing: no binding constraint has an error that they reduce.",
         ]
     rows = [
-        ["variable", "samples"],
+        ["sample of", "count"],
         *([name, str(count)] for name, count in advice["samples"].items()),
     ]
     gain = f"They should improve the objective by {advice['expected_gain']:.4g} at the same risk."
@@ -197,7 +198,8 @@ def estimate(arguments: list[str]) -> int:
         observations = read_measurements(files, None, how := reading_options(options))
         how.check_against(observations.reading or Reading(), ())
         found = chosen.component.estimate_for(None, observations)
-        lines = [*(("Read", note) for note in observations.notes), *summary.estimate_lines(found)]
+        read = [Finding(Topic.READING, note) for note in observations.notes]
+        lines = [*summary.lines([*read, *of_estimate(found)])]
         inputs = [*(Path(file).expanduser() for file in files), *chosen.input_files]
         with atomic.staged(options.out.parent, inputs) as scratch:
             results.write_estimate(scratch / options.out.name, found, observations)

@@ -25,7 +25,7 @@ FIRST_OPTIONS = {"row", "column", "value", "replicate", "decimal", "below_limit"
 def parse(source: Source, settings: dict[str, Any]) -> tuple[Selection, Source]:
     """The method that the keywords choose, and the source with what they say about its files."""
     settings, composer = dict(settings), Composer("solve")
-    requirements = settings.pop("requirements", None)
+    requirements, links = settings.pop("requirements", None), settings.pop("links", None)
     objects: dict[str, Component] = {
         key: checks.instance(key, settings.pop(key), role)
         for key, role in ROLES.items()
@@ -34,7 +34,7 @@ def parse(source: Source, settings: dict[str, Any]) -> tuple[Selection, Source]:
     options = _reading_options(composer, settings)
     by_row = _row_confidence(settings)
     chosen = select("method", _as_overrides(composer, settings, objects), composer, objects, by_row)
-    return chosen, replace(source, requirements=requirements, options=options)
+    return chosen, replace(source, requirements=requirements, links=links, options=options)
 
 
 def _row_confidence(settings: dict[str, Any]) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Fitting observations to the problem that they measure."""
 
 import re
+from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,6 +12,7 @@ from scipy import sparse
 from lqs.data import names
 from lqs.data.checks import Array
 from lqs.data.errors import InputError, warn
+from lqs.data.links import SEPARATOR
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 
@@ -22,6 +24,8 @@ GOALS = ("minimize", "minimise", "maximize", "maximise")
 UNIT = re.compile(
     r"\s*[(\[][^()\[\]]*[%/][^()\[\]]*[)\]]$"
 )  # a ratio may name its parts without it
+INDEXED = re.compile(r"(?P<prefix>\w+?)([(\[](?P<bracketed>[^()\[\]]+)[)\]]|_(?P<suffix>\w+))")
+WORD = r"[^\W\d_]{3}"  # three letters; a shorter index could be any label in a table
 MOST_LOOKUPS = 100_000  # comparisons of names, in the search for what a slip meant
 
 
@@ -32,8 +36,10 @@ def bind(problem: Problem, data: Any) -> Observations | None:
     ----------
     problem : Problem
     data : (n, m, p) array, Observations or None
-        Matched by name where both sides have names, and otherwise by position.
+        Matched by name where both sides have names, and otherwise by position. With links, they
+        are of the table of contents.
     """
+    problem = problem.contents
     if isinstance(data, Observations) and data.bound_to is problem:
         return data
     observations = None if data is None else split(problem, data)[0]
@@ -122,8 +128,24 @@ def lookup(problem: Problem, axis: int) -> Callable[[str], int]:
     extra = [EXTRA[axis]] + ([*GOALS, *filter(None, [problem.objective_name])] if axis == 0 else [])
     others = dict.fromkeys(extra, len(own))
     others |= {alias: find(meant) for alias, meant in problem.aliases.items() if find(meant) >= 0}
+    others = _by_index({name: at for at, name in enumerate(own)} | others, len(own)) | others
     find_other, other_places = names.finder(list(others)), [*others.values(), -1]
     return lambda name: at if (at := find(name)) >= 0 else other_places[find_other(name)]
+
+
+def _by_index(named: dict[str, int], count: int) -> dict[str, int]:
+    """Modelling tools write x(maize), x[maize] or x_maize. Each index that names just one place.
+
+    An underscore counts only after a prefix that most of the `count` names have.
+    """
+    indexed = [(parts, at) for name, at in named.items() if (parts := INDEXED.fullmatch(name))]
+    prefixes = Counter(parts["prefix"] for parts, _ in indexed)
+    places: dict[str, int] = {}
+    for parts, at in indexed:
+        is_family = prefixes[parts["prefix"]] > max(1, count / 2)
+        if index := parts["bracketed"] or (parts["suffix"] if is_family else ""):
+            places[index] = at if places.get(index, at) == at else -1
+    return {index: at for index, at in places.items() if at >= 0 and re.search(WORD, index)}
 
 
 def places(problem: Problem, axis: int, given: Sequence[str]) -> Array:
@@ -152,7 +174,7 @@ def report_unknown(problem: Problem, axis: int, counts: dict[str, int], nothing_
         raise InputError(
             f"No measured {kind} is in the model. Measured: {names.listing(shown, 3)}. In the "
             f"model: {names.listing(map(repr, wanted), 3)}. Are rows and columns swapped? To match "
-            "names, give --name 'THEIRS=OURS'."
+            "names, give --name 'THEIRS=OURS'; if one material serves several variables, --links."
         )
     if unknown:
         warn(
@@ -163,7 +185,7 @@ def report_unknown(problem: Problem, axis: int, counts: dict[str, int], nothing_
 
 def ratio_rows(problem: Problem, observations: Observations | None) -> dict[int, tuple[int, int]]:
     """The rows named like calcium/phosphorus that have no coefficient, with those two rows."""
-    labels, found = problem.constraint_names or (), {}
+    labels, ratios = problem.constraint_names or (), {}
     candidates = [i for i, name in enumerate(labels) if "/" in name]
     if not candidates:
         return {}
@@ -175,15 +197,19 @@ def ratio_rows(problem: Problem, observations: Observations | None) -> dict[int,
 
     if problem.A is not None:
         filled[candidates] = abs(problem.A[candidates]).sum(axis=1) > 0
-    if observations is not None:
+    if problem.links is not None:
+        filled |= np.isin(np.arange(len(labels)), problem.links.terms.row)
+    elif observations is not None:
         filled |= observations.cells.uncertain_rows
     for i in (i for i in candidates if not filled[i]):
         name = labels[i]
         for cut in (k for k, letter in enumerate(name) if letter == "/"):
-            numerator, denominator = find(name[:cut]), find(name[cut + 1 :])
+            product = "".join(name[:cut].rpartition(SEPARATOR)[:2])  # it holds for both parts
+            numerator = find(name[:cut])
+            denominator = max(find(product + name[cut + 1 :]), find(name[cut + 1 :]))
             if min(numerator, denominator) >= 0:
-                found[i] = numerator, denominator
-    return found
+                ratios[i] = numerator, denominator
+    return ratios
 
 
 def check_coverage(problem: Problem, observations: Observations | None) -> None:

@@ -13,6 +13,7 @@ from scipy import sparse
 from lqs.data import checks, names
 from lqs.data.checks import Array, Matrix
 from lqs.data.errors import InputError
+from lqs.data.links import BookErrors, Links, Products
 from lqs.data.reading import Reading
 
 SENSES = {"<=": "<=", "≤": "<=", "=<": "<=", ">=": ">=", "≥": ">=", "=>": ">=", "=": "=", "==": "="}
@@ -46,6 +47,9 @@ class Problem:
         Rows with the same number are the sides of one constraint, and share its confidence.
     reading : Reading, optional
         How its file was read; `read_problem` fills it in.
+    links, book_errors : optional
+        Which measured contents make up the coefficients, and the errors of unmeasured ones.
+        `read_problem` and `solve` fill them in.
 
     Examples
     --------
@@ -70,6 +74,8 @@ class Problem:
     aliases: Mapping[str, str]
     groups: Array | None
     reading: Reading | None
+    links: Links | None
+    book_errors: BookErrors | None
 
     def __init__(
         self,
@@ -92,14 +98,16 @@ class Problem:
         aliases: Mapping[str, str] | None = None,
         groups: ArrayLike | None = None,
         reading: Reading | None = None,
+        links: Links | None = None,
+        book_errors: BookErrors | None = None,
     ) -> None:
         by_row, by_column = (b, sense, row_lower, row_upper, A, exact), (c, lower, upper, integer)
         constraint_names = _agreed("constraint", constraint_names, [_axis(v, 0) for v in by_row])
         labelled = [*(_axis(v, 0) for v in by_column), _axis(A, 1), _axis(exact, 1)]
         variable_names = _agreed("variable", variable_names, labelled)
         costs = _vector("c", c)
-        whole = _vector("integer", integer, len(costs))
-        if not np.isin(whole, (0, 1)).all():
+        is_integer = _vector("integer", integer, len(costs))
+        if not np.isin(is_integer, (0, 1)).all():
             raise InputError("integer must be true or false for each variable, not positions.")
         if not costs.size or not np.isfinite(costs).all():
             raise InputError("c must hold a finite number for each of one or more variables.")
@@ -114,13 +122,15 @@ class Problem:
             maximize=checks.flag("maximize", maximize),
             lower=_vector("lower", lower, p),
             upper=_vector("upper", upper, p),
-            integer=whole.astype(bool),
+            integer=is_integer.astype(bool),
             offset=checks.number("offset", offset),
             constraint_names=names.checked("constraint_names", constraint_names, m),
             variable_names=names.checked("variable_names", variable_names, p),
             objective_name=objective_name,
             aliases=dict(aliases or {}),
             reading=reading,
+            links=None if links is None else checks.instance("links", links, Links),
+            book_errors=book_errors,
             groups=None if groups is None else _vector("groups", groups, m),
         )
         for axis, (low, high) in enumerate([(row_lower, row_upper), (self.lower, self.upper)]):
@@ -138,6 +148,15 @@ class Problem:
     def b(self) -> Array:
         """Each row's upper bound, or its lower bound where it has no upper one."""
         return np.where(np.isfinite(self.row_upper), self.row_upper, self.row_lower)
+
+    @property
+    def contents(self) -> "Problem":
+        """What measurements are of: the table of contents, or without links the problem itself."""
+        return self if self.links is None else self.links.contents
+
+    @property
+    def products(self) -> Products | None:
+        return None if self.links is None else self.links.products
 
     @cached_property
     def labels(self) -> tuple[tuple[str, ...], tuple[str, ...]]:
@@ -179,6 +198,18 @@ class Problem:
     def __repr__(self) -> str:
         goal = "maximize" if self.maximize else "minimize"
         return f"Problem({goal}, {self.shape[0]} constraints, {self.shape[1]} variables)"
+
+
+def blends_of(problem: Problem) -> list[tuple[str, Array, Array]]:
+    """Each product with its rows and its variables; or else the whole problem, without a name."""
+    (m, p), products = problem.shape, problem.products
+    if products is None:
+        return [("", np.arange(m), np.arange(p))]
+    columns = np.arange(p).reshape(len(products.names), -1)
+    return [
+        (name, np.flatnonzero(products.of_row == k), columns[k])
+        for k, name in enumerate(products.names)
+    ]
 
 
 def limited_rows(problem: Problem) -> Array:

@@ -1,26 +1,31 @@
 """Where more samples buy the most objective at the same risk (ours).
 
 Row i gives up  shadow price × z × standard error  of the objective for its margin. One more sample
-of variable j lowers the variance of each aᵢⱼ, and so the row's by xⱼ² times that fall. Samples are
-placed one at a time where the margins then cost least.
+of a material lowers the variance of each of its contents, and so the row's by that fall times the
+square of the content's exposure, which without links is xⱼ. Samples are placed one at a time where
+the margins then cost least.
 """
+
+from dataclasses import dataclass
 
 import numpy as np
 from scipy import special
 
 from lqs.data.cells import ratio
-from lqs.data.checks import Array, dense
+from lqs.data.checks import Array
 from lqs.data.errors import InputError
+from lqs.data.links import Terms
 from lqs.data.norms import Norms
-from lqs.decisions.outcome import Outcome
+from lqs.decisions.outcome import Outcome, Solved
+from lqs.estimators.estimate import links_of
 
 USUAL_Z = float(special.ndtri(0.95))  # the margin that is priced, for a decision that has none
 MOST_STEPS = 2000  # beyond this, samples are placed several at a time
 
 
 def advise(decision: Outcome, samples: int) -> tuple[Array, float]:
-    """A count for each variable, and the expected gain in the objective."""
-    solved, scope = decision._solved, decision.scope
+    """A count for each material, and the expected gain in the objective."""
+    solved = decision._solved
     posterior = None if solved is None else solved.estimate.posterior
     if solved is None or posterior is None or posterior.scatter is None:
         raise InputError("Advice needs a decision, and repeated measurements behind it.")
@@ -29,33 +34,74 @@ def advise(decision: Outcome, samples: int) -> tuple[Array, float]:
             "Advice needs shadow prices, which integer programs and SCIP do not give. Ask for it "
             "on the model without integer variables."
         )
-    x, errors = solved.x, posterior.in_scope(scope).errors(solved.x)
-    z = USUAL_Z if solved.margins is None else ratio(solved.margins(x), errors)
+    errors = posterior.in_scope(decision.scope).errors(solved.x)
+    z = USUAL_Z if solved.margins is None else ratio(solved.margins(solved.x), errors)
     prices = np.abs(solved.duals) * z
-    real = (decision.problem or solved.problem).shape[1]  # without the bounds' own variable
-    rows, columns = np.flatnonzero(prices * errors), np.flatnonzero(x[:real])
-    prices, left = prices[rows], errors[rows] ** 2
-    variance = _own_variance(posterior.errors.restrict(rows, columns))
-    noise = dense(posterior.scatter.restrict(rows, columns).entrywise()) ** 2
-    if posterior.history:
-        noise = noise * posterior.history.value_over_batch  # a new value has the lab's error too
-    counts, step = np.zeros(real, dtype=int), 1 + samples // MOST_STEPS
+    materials = (decision.problem or solved.problem).contents.shape[1]
+    rows = np.flatnonzero(prices * errors)
+    contents = _Contents.behind(solved, rows, materials)
+    prices, row_variance, variance = prices[rows], errors[rows] ** 2, contents.variance.copy()
+    counts, step = np.zeros(materials, dtype=int), 1 + samples // MOST_STEPS
     while (batch := min(step, samples - counts.sum())) > 0:
-        fall = ratio(variance**2, variance + noise / batch)
-        gains = prices @ (
-            np.sqrt(left)[:, None] - np.sqrt((left[:, None] - fall * x[columns] ** 2).clip(0))
-        )
+        fall = ratio(variance**2, variance + contents.noise / batch)
+        at = contents.row * materials + contents.material
+        by_material = np.bincount(at, fall * contents.exposure**2, len(rows) * materials)
+        after = (row_variance[:, None] - by_material.reshape(len(rows), materials)).clip(0)
+        gains = prices @ (np.sqrt(row_variance)[:, None] - np.sqrt(after))
         if not gains.any():
             break  # no uncertain row binds, or no sample would narrow one
         best = gains.argmax()
-        counts[columns[best]] += batch
-        left = (left - fall[:, best] * x[columns[best]] ** 2).clip(0)
-        variance[:, best] -= fall[:, best]
-    return counts, float(prices @ (errors[rows] - np.sqrt(left)))
+        counts[best] += batch
+        row_variance = after[:, best]
+        variance -= np.where(contents.material == best, fall, 0)
+    return counts, float(prices @ (errors[rows] - np.sqrt(row_variance)))
 
 
-def _own_variance(errors: Norms) -> Array:
-    """What samples of one variable can take away: not the errors that a row's cells share."""
-    rows = errors.by_row()
-    own = rows.scale[:, None] ** 2 * dense(rows.variance)
-    return own if own.any() else dense(errors.entrywise()) ** 2
+@dataclass(frozen=True, eq=False)
+class _Contents:
+    """An entry for each content in each row that pays for its margin.
+
+    Attributes
+    ----------
+    variance : what samples of the material can take away: not the errors that a row's cells share
+    noise : the variance of one new sample
+    """
+
+    row: Array
+    material: Array
+    exposure: Array
+    variance: Array
+    noise: Array
+
+    @classmethod
+    def behind(cls, solved: Solved, rows: Array, materials: int) -> "_Contents":
+        x, estimate = solved.x, solved.estimate
+        if links := links_of(estimate):
+            exposure = np.bincount(links.exposure, links.terms.factor * x[links.terms.column])
+            terms = links.terms[np.unique(links.exposure, return_index=True)[1]]
+            is_priced = np.isin(terms.row, rows) & (exposure != 0)
+            terms, exposure, estimate = terms[is_priced], exposure[is_priced], estimate.contents
+        else:
+            row, column = (own.ravel() for own in np.meshgrid(rows, np.flatnonzero(x[:materials])))
+            terms, exposure = Terms(row, column, row, column, np.ones(len(row))), x[column]
+        posterior = estimate.posterior
+        assert posterior is not None
+        assert posterior.scatter is not None
+        noise = terms.values_in(posterior.scatter.entrywise()) ** 2
+        if posterior.history:
+            noise = (
+                noise * posterior.history.value_over_batch
+            )  # a new value has the lab's error too
+        return cls(
+            row=np.searchsorted(rows, terms.row),
+            material=terms.material,
+            exposure=exposure,
+            variance=_own_variance(posterior.errors, terms),
+            noise=noise,
+        )
+
+
+def _own_variance(errors: Norms, terms: Terms) -> Array:
+    by_row = errors.by_row()
+    own = by_row.scale[terms.property] ** 2 * terms.values_in(by_row.variance)
+    return own if own.any() else terms.values_in(errors.entrywise()) ** 2

@@ -1,42 +1,48 @@
 """A decision for a reader who has never seen lqs: the words and tables of the page and workbook."""
 
 from dataclasses import dataclass
+from datetime import date
 from typing import Any
 
 import numpy as np
 
 from lqs.data import support
 from lqs.data.checks import Array
-from lqs.data.problem import Problem, limited_rows
+from lqs.data.problem import Problem, blends_of, limited_rows
 from lqs.data.reading import INGREDIENTS
-from lqs.decisions import prices, summary
+from lqs.decisions import limits, prices
+from lqs.decisions.findings import Topic, findings
 from lqs.decisions.outcome import GIVEN, Outcome
+from lqs.solvers.words import solver_in_words
 
 TEXT, NUMBER, SHARE, CHANCE = "text", "number", "share", "chance"
 SMALLEST_CHANCE = 0.001  # that is shown as a figure
 MOST_AT_RISK = 5
-STATUS_WORDS = {
-    GIVEN: "This recipe was given; nothing was optimised.",
-    "infeasible": "No recipe meets all the limits.",
-    "unbounded": "There is no best recipe: the limits leave the objective unbounded.",
-    "failed": "The solver found no recipe.",
-    "time_limit": "The search ran out of time, so a better recipe may exist.",
-    "gap_limit": "The search stopped near the best, so a slightly better recipe may exist.",
-    "interrupted": "The search was interrupted, so a better recipe may exist.",
+DIGITS, MOST_EXTRA_DECIMALS = 4, 3
+STATUS_WORDS = {  # {} is "recipe" or "plan"
+    GIVEN: "This {} was given; nothing was optimised.",
+    "infeasible": "No {} meets all the limits.",
+    "unbounded": "There is no best {}: the limits leave the objective unbounded.",
+    "failed": "The solver found no {}.",
+    "time_limit": "The search ran out of time, so a better {} may exist.",
+    "gap_limit": "The search stopped near the best, so a slightly better {} may exist.",
+    "interrupted": "The search was interrupted, so a better {} may exist.",
     "inaccurate": "The solver's answer could not be confirmed. Check it before you use it.",
 }
-SCOPE_HEADINGS = {"mean": "Chance broken on average", "batch": "Chance broken in the next batch"}
-LABELS = {  # of the summary's lines
-    "Breaks": "Exact limits broken",
-    "Margin": "Safety margin",
-    "Why": "Why",
-    "Read": "How the files were read",
-    "Estimate": "How contents were estimated",
-    "Risk from": "Model behind the risk",
-    "Found": "What the data show",
-    "Assumed": "What is assumed",
+SCOPE_WORDS = {"mean": "on average", "batch": "in the next batch"}
+ABOUT_OUTCOME = {
+    Topic.BROKEN: "Exact limits broken",
+    Topic.BOOK_VALUES: "Unmeasured values",
+    Topic.MARGIN: "Safety margin",
+    Topic.CAUSE: "Why",
 }
-ABOUT_DATA = tuple(LABELS[key] for key in ("Read", "Estimate", "Risk from", "Found", "Assumed"))
+ABOUT_DATA = {
+    Topic.READING: "How the files were read",
+    Topic.ESTIMATE: "How contents were estimated",
+    Topic.POSTERIOR: "Model behind the risk",
+    Topic.EVIDENCE: "What the data show",
+    Topic.ASSUMPTIONS: "What is assumed",
+}
 
 
 @dataclass(frozen=True)
@@ -59,127 +65,202 @@ class Sheet:
         rows = list(zip(*(values.tolist() for *_, values in kept), strict=True))
         return cls([column[0] for column in kept], [column[1] for column in kept], rows)
 
+    @property
+    def decimals(self) -> list[int]:
+        """By column, so that its figures line up."""
+        columns = zip(*self.rows, strict=True) if self.rows else [()] * len(self.styles)
+        return [
+            column_decimals(own) if style == NUMBER else 0
+            for own, style in zip(columns, self.styles, strict=False)
+        ]
+
     def as_text(self, most: int) -> list[list[str]]:
-        rows = [list(map(shown, row, self.styles)) for row in self.rows[:most]]
+        decimals = self.decimals
+        rows = [list(map(shown, row, self.styles, decimals)) for row in self.rows[:most]]
         return [self.headings, *rows] if rows else []
 
 
-def shown(value: Any, style: str = NUMBER) -> str:
+def shown(value: Any, style: str = NUMBER, places: int | None = None) -> str:
     if style == TEXT:
         return str(value)
     if not np.isfinite(value):
         return "–"
     if style == CHANCE and not SMALLEST_CHANCE <= value <= 1 - SMALLEST_CHANCE:
         return f"< {SMALLEST_CHANCE:.1%}" if value < 0.5 else f"> {1 - SMALLEST_CHANCE:.1%}"
-    return f"{value:.1%}" if style != NUMBER else f"{value + 0.0:,.{decimals(value)}f}"
+    if style != NUMBER:
+        return f"{value:.1%}"
+    places = decimals(value) if places is None else places
+    return f"{value:.1e}" if value and not round(value, places) else f"{value + 0.0:,.{places}f}"
 
 
-def decimals(value: float) -> int:
-    """Enough for four significant digits, or five above ten, with no zeros at the end."""
+def decimals(value: float, digits: int = DIGITS) -> int:
+    """Enough for that many significant digits, and one more above ten, with no zeros at the end."""
     size = abs(value)
-    most = int(np.clip(3 + (size >= 10) - np.floor(np.log10(size or 1)), 0, 12))
+    digits += 1 if size >= 10 else 0
+    most = int(np.clip(digits - 1 - np.floor(np.log10(size or 1)), 0, 12))
     return len(f"{size:.{most}f}".partition(".")[2].rstrip("0"))
 
 
-def headline(decision: Outcome, problem: Problem) -> list[tuple[str, str]]:
-    """The cost, how sure the solver is of it, and the dates of the data."""
+def column_decimals(values: Any) -> int:
+    """Those that the largest figure needs, or that show two digits of the smallest if more."""
+    sizes = [abs(value) for value in values if value is not None and np.isfinite(value) and value]
+    if not sizes:
+        return 0
+    for_largest = DIGITS - np.floor(np.log10(max(sizes))) - (1 if max(sizes) < 10 else 0)
+    for_smallest = min(1 - np.floor(np.log10(min(sizes))), for_largest + MOST_EXTRA_DECIMALS)
+    return int(min(max(for_largest, for_smallest, 0), max(map(decimals, sizes))))
+
+
+def noun(problem: Problem) -> str:
+    """Only a blend has a recipe."""
+    tables = problem.reading.tables if problem.reading else ()
+    return "recipe" if any(table.kind == INGREDIENTS for table in tables) else "plan"
+
+
+def headline(decision: Outcome, problem: Problem) -> list[tuple[str, Any]]:
+    """The cost as a number, how sure the solver is of it, today's date, and those of the data."""
     best = "highest value" if problem.maximize else "lowest cost"
-    within = "limits and margins" if dict(summary.lines(decision)).get("Margin") else "limits"
-    words = STATUS_WORDS.get(decision.status, f"The {best} that the {within} allow.")
-    found = [("Result", words)]
+    has_margin = any(finding.topic is Topic.MARGIN for finding in findings(decision))
+    words = f"The {best} that the {'limits and margins' if has_margin else 'limits'} allow."
+    lines: list[tuple[str, Any]] = []
     if decision.objective is not None:
-        found.insert(0, (f"Total {_worth(problem).lower()}", shown(decision.objective)))
+        lines.append((f"Total {_measure(problem).lower()}", decision.objective))
+    lines.append(("Result", STATUS_WORDS.get(decision.status, words).format(noun(problem))))
     if decision.expected_objective is not None:
         expected = f"{shown(decision.expected_objective)} ± {decision.objective_error:.2g}"
-        found.append(("To expect", f"{expected}, as the prices are measured too."))
+        lines.append(("To expect", f"{expected}, as the prices are measured too."))
+    solver = f", with {solver_in_words(decision.solver)}" if decision.solver else ""
+    lines.append(("Worked out", f"On {date.today().isoformat()}{solver}."))
     origin = decision.estimate.origin if decision.estimate else None
     if origin and origin.observations and origin.measurements:
         dates = support.dates(origin.observations)
         when = f"from {' to '.join(dict.fromkeys(dates))}" if dates else "without dates"
-        found.append(("Data", f"{origin.measurements:,} measurements, {when}."))
-    return found
+        lines.append(("Data", f"{origin.measurements:,} measurements, {when}."))
+    return lines
 
 
-def facts(decision: Outcome) -> list[tuple[str, str]]:
-    """The summary's other lines, under labels that say what they are."""
-    found, label = [], ""
-    for own, words in summary.lines(decision):
-        label = own or label
-        if label == "Margin":
-            words = words.replace("each row", "Each limit").replace("all rows", "All limits")
-        if label == "Breaks":
-            words = words.replace("no exact limit", "none")
-        if label in LABELS:
-            found.append((LABELS[label], words))
-    for scope, what in (("mean", "on average over many batches"), ("batch", "in the next batch")):
-        if summary.risk_words(decision, scope) and (risk := decision.risk_in(scope)):
-            chance = shown(risk.any_violation, CHANCE).replace("> 99.9%", "100%").lstrip("< ")
-            found.append(("Risk", f"The chance that any limit is broken {what}: at most {chance}."))
-    return found
+def about_outcome(decision: Outcome) -> list[tuple[str, str]]:
+    lines = _labelled(decision, ABOUT_OUTCOME)
+    for scope, when in SCOPE_WORDS.items():
+        if limits.risk_words(decision, scope) and (risk := decision.risk_in(scope)):
+            chance = max(risk.any_violation, SMALLEST_CHANCE)
+            lines.append(
+                ("Risk", f"The chance that any limit is broken {when}: at most {chance:.1%}.")
+            )
+    return lines
 
 
-def variables(decision: Outcome, problem: Problem, which: str = "all") -> Sheet:
-    """The "used", the largest first; the "unused", the nearest to entering first; or "all"."""
+def about_data(decision: Outcome) -> list[tuple[str, str]]:
+    return _labelled(decision, ABOUT_DATA)
+
+
+def _labelled(decision: Outcome, labels: dict[Topic, str]) -> list[tuple[str, str]]:
+    return [(labels[own.topic], own.words) for own in findings(decision) if own.topic in labels]
+
+
+def variables(decision: Outcome, problem: Problem, which: str = "all", product: str = "") -> Sheet:
+    """The "used", the largest first; the "unused", the nearest to entering first; or "all".
+
+    They are those of one `product`, if it is named.
+    """
     x, figures = np.asarray(decision.x, dtype=float), prices.of_variables(decision, problem)
-    used, unused = np.flatnonzero(x), np.flatnonzero(x == 0)
-    used = used[np.argsort(-np.abs(x[used]), kind="stable")]
-    unused = unused[np.argsort(np.abs(figures["reduced_cost"][unused]), kind="stable")]
-    amounts = [("Amount", NUMBER, x), ("Share", SHARE, figures["share"])]
-    columns = [
-        ("Ingredient" if _is_recipe(problem) else "Variable", TEXT, problem.labels[1]),
-        *amounts * (which != "unused"),
-        ("Price", NUMBER, figures["price"]),
-        *[(_worth(problem), NUMBER, figures["cost"])] * (which != "unused"),
+    order = []
+    for _, _, own in (blend for blend in blends_of(problem) if product in ("", blend[0])):
+        used, unused = own[x[own] != 0], own[x[own] == 0]
+        used = used[np.argsort(-np.abs(x[used]), kind="stable")]
+        unused = unused[np.argsort(np.abs(figures["reduced_cost"][unused]), kind="stable")]
+        order.append({"used": used, "unused": unused, "all": np.r_[used, unused]}[which])
+    columns: list[tuple[str, str, Any]] = [
+        ("Ingredient" if noun(problem) == "recipe" else "Variable", TEXT, problem.labels[1])
+    ]
+    if problem.products:
+        names = prices.products_and_materials(problem)
+        columns = [("Product", TEXT, names["product"]), ("Ingredient", TEXT, names["material"])]
+        columns = columns[1:] if product else columns
+    if which == "unused":
+        columns.append(("Price", NUMBER, figures["price"]))
+    else:
+        columns += [("Amount", NUMBER, x), ("Share", SHARE, figures["share"])]
+        columns += [
+            ("Price", NUMBER, figures["price"]),
+            (_measure(problem), NUMBER, figures["cost"]),
+        ]
+    columns += [
         ("One more unit changes the total by", NUMBER, figures["reduced_cost"]),
         ("Would be used at a price of", NUMBER, figures["entry_price"]),
     ]
-    return Sheet.of(columns, {"used": used, "unused": unused}.get(which, np.r_[used, unused]))
+    return Sheet.of(columns, np.concatenate(order))
 
 
-def limits(decision: Outcome, problem: Problem, only_at_risk: bool = False) -> Sheet:
+def stocks(decision: Outcome, problem: Problem) -> Sheet:
+    """Those that several products share, the most valuable first."""
+    by_material = prices.of_stocks(decision, problem)
+    used, stock, worth = (
+        np.array([own[key] for own in by_material.values()]) for key in ("used", "stock", "worth")
+    )
+    columns = [
+        ("Ingredient", TEXT, [*by_material]),
+        ("Used", NUMBER, used),
+        ("In stock", NUMBER, stock),
+        ("One more unit is worth, above its price", NUMBER, worth),
+    ]
+    return Sheet.of(columns, np.argsort(-worth, kind="stable"))
+
+
+def constraints(decision: Outcome, problem: Problem, only_at_risk: bool = False) -> Sheet:
     """The likeliest to break first, in the units that the limits were written in."""
     units, unknown = prices.RowUnits.of(problem), np.full(problem.shape[0], np.nan)
 
-    def scaled(values: Array | None, power: int = -1) -> Array:
-        return unknown if values is None else values * units.per**power
+    def as_written(values: Array | None) -> Array:
+        return unknown if values is None else values / units.per
 
-    measured, chances = summary.measured_rows(decision), {}
-    for scope in SCOPE_HEADINGS:
-        found = summary.probabilities(decision, decision.risk_in(scope))
-        chances[scope] = unknown if found is None else np.where(measured, found, np.nan)
-    errors, duals = scaled(decision.row_errors("mean")), scaled(decision.duals, 1).copy()
+    measured, chances = limits.measured_rows(decision), {}
+    for scope in SCOPE_WORDS:
+        own = limits.probabilities(decision, decision.risk_in(scope))
+        chances[scope] = unknown if own is None else np.where(measured, own, np.nan)
     columns = [
         ("Limit", TEXT, problem.labels[0]),
         ("Unit", TEXT, units.names),
-        ("At least", NUMBER, scaled(problem.row_lower)),
-        ("Expected", NUMBER, scaled(decision.activity)),
-        ("At most", NUMBER, scaled(problem.row_upper)),
-        *((title, CHANCE, chances[scope]) for scope, title in SCOPE_HEADINGS.items()),
+        ("At least", NUMBER, as_written(problem.row_lower)),
+        ("Expected", NUMBER, as_written(decision.activity)),
+        ("At most", NUMBER, as_written(problem.row_upper)),
+        *((f"Chance broken {when}", CHANCE, chances[scope]) for scope, when in SCOPE_WORDS.items()),
     ]
-    risk = np.nan_to_num(chances[decision.scope], nan=-1)
-    order = np.argsort(-risk, kind="stable")
+    order = np.argsort(-np.nan_to_num(chances[decision.scope], nan=-1), kind="stable")
     order = order[limited_rows(problem)[order]]
     if only_at_risk:
         notable = np.fmax(*chances.values())[order] >= SMALLEST_CHANCE
         return Sheet.of(columns, order[notable][:MOST_AT_RISK])
+    errors = as_written(decision.row_errors("mean"))
+    duals = (
+        unknown
+        if decision.duals is None
+        else np.where(limits.binding(decision), decision.duals * units.per, 0)
+    )
     # A larger total would raise the limits that are shares of it, which its dual does not count.
     is_total = (problem.row_lower == problem.row_upper) & (units.per == 1)
-    duals[is_total & np.isin(problem.row_upper, units.per[units.per != 1])] = np.nan
+    duals = np.where(
+        is_total & np.isin(problem.row_upper, units.per[units.per != 1]), np.nan, duals
+    )
     columns += [
         ("Standard error", NUMBER, np.where(errors > 0, errors, np.nan)),
-        (
-            "One more unit of the limit changes the total by",
-            NUMBER,
-            duals * summary.binding(decision),
-        ),
+        ("One more unit of the limit changes the total by", NUMBER, duals),
     ]
     return Sheet.of(columns, order)
 
 
-def _worth(problem: Problem) -> str:
+def at_risk_in_words(decision: Outcome, problem: Problem) -> list[str]:
+    sheet = constraints(decision, problem, only_at_risk=True)
+    places = [k for k, style in enumerate(sheet.styles) if style == CHANCE]
+    return [
+        f"{row[0]}: "
+        + ", ".join(
+            f"{shown(row[k], CHANCE)} {when}"
+            for k, when in zip(places, SCOPE_WORDS.values(), strict=True)
+        )
+        for row in sheet.rows
+    ]
+
+
+def _measure(problem: Problem) -> str:
     return "Value" if problem.maximize else "Cost"
-
-
-def _is_recipe(problem: Problem) -> bool:
-    tables = problem.reading.tables if problem.reading else ()
-    return any(table.kind == INGREDIENTS for table in tables)

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from lqs.data import checks
-from lqs.decisions import advice, presentation, summary
+from lqs.decisions import advice, limits, presentation
 from lqs.decisions.outcome import Outcome
 
 
@@ -52,7 +52,8 @@ class Decision(Outcome):
 
         `total_cost` is `price` times `value`, and `share` its part of all values. `reduced_cost` is
         the objective's change for one more unit, margins included. An unused variable would enter
-        at its `entry_price`. `cost` is another name for `price`.
+        at its `entry_price`. `cost` is another name for `price`. With products or links, there are
+        also the columns `product` and `material`, and `share` is that within the product.
         """
         return presentation.variables(self)
 
@@ -64,10 +65,10 @@ class Decision(Outcome):
     @property
     def broken(self) -> list[str]:
         """The exact limits that a given decision breaks: those of variables, then constraints."""
-        return [name for name, _ in summary.broken_limits(self)]
+        return [name for name, _ in limits.broken_limits(self)]
 
     def advise(self, samples: int) -> Any:
-        """How many of `samples` more to take of each variable, as a pandas series.
+        """How many of `samples` more to take of each material, as a pandas series.
 
         They go where they buy the most objective at the same risk. Its ``attrs["expected_gain"]``
         is the objective that the narrower margins are expected to bring, and its

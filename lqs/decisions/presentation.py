@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from lqs.data.checks import Array
-from lqs.decisions import prices, summary
+from lqs.decisions import limits, prices, summary
+from lqs.decisions.findings import findings
 from lqs.decisions.outcome import Outcome
 
 
@@ -18,6 +19,7 @@ def variables(decision: Outcome) -> Any:
         columns |= {"lower": problem.lower, "upper": problem.upper, "cost": problem.c}
         figures = prices.of_variables(decision, problem)
         columns |= {"total_cost" if key == "cost" else key: v for key, v in figures.items()}
+        columns |= prices.products_and_materials(problem)
     return _frame(decision, 1, columns)
 
 
@@ -28,14 +30,18 @@ def constraints(decision: Outcome) -> Any:
     )
     columns |= {"activity": decision.activity, "standard_error": decision.row_errors()}
     columns |= {"slack": decision.slack, "dual": decision.duals}
-    columns["violation_probability"] = summary.probabilities(decision, risk)
+    columns["violation_probability"] = limits.probabilities(decision, risk)
     columns["expected_excess"] = None if risk is None else risk.expected_excess
     columns |= {"unit": prices.RowUnits.of(problem).as_solved} if problem else {}
     return _frame(decision, 0, columns)
 
 
 def advice(decision: Outcome, counts: Array, gain: float) -> Any:
-    series = _frame(decision, 1, {"samples": counts})["samples"]
+    problem = decision.problem
+    if problem is not None and problem.links is not None:
+        series = frame({"samples": counts}, problem.contents.labels[1], "material")["samples"]
+    else:
+        series = _frame(decision, 1, {"samples": counts})["samples"]
     series.attrs["expected_gain"] = gain
     posterior = decision.estimate and decision.estimate.posterior
     series.attrs["note"] = posterior.history.advice if posterior and posterior.history else ""
@@ -56,7 +62,7 @@ def frame(columns: dict[str, Any], labels: Iterable[Any], name: str) -> Any:
 
 
 def text(decision: Outcome) -> str:
-    lines = labelled(summary.lines(decision))
+    lines = labelled(summary.lines(findings(decision)))
     for title, rows in summary.tables(decision):
         lines += ["", title, *aligned(rows[: summary.MOST_ROWS + 1])]
         if (more := len(rows) - 1 - summary.MOST_ROWS) > 0:
@@ -65,7 +71,7 @@ def text(decision: Outcome) -> str:
 
 
 def labelled(lines: Iterable[tuple[str, str]]) -> list[str]:
-    return [f"{label + ':' * bool(label):<11}{words}" for label, words in lines]
+    return [f"{f'{label}:' if label else '':<11}{words}" for label, words in lines]
 
 
 def aligned(rows: list[list[str]]) -> list[str]:
@@ -88,7 +94,10 @@ def html(decision: Outcome) -> str:
         )
         return f"<table><tr>{'</tr><tr>'.join(cells)}</tr></table>"
 
-    lines = [*summary.lines(decision), *(("Warning", words) for words in decision.warnings)]
+    lines = [
+        *summary.lines(findings(decision)),
+        *(("Warning", words) for words in decision.warnings),
+    ]
     parts = [table([list(line) for line in lines], False, ' style="text-align:left"')]
     for title, rows in summary.tables(decision):
         parts.append(f"<h4>{escape(title)}</h4>{table(rows[: summary.MOST_ROWS + 1], True)}")

@@ -1,12 +1,15 @@
 """What each variable and each limit costs, in the units that the model's author used."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from lqs.data.checks import Array
-from lqs.data.problem import Problem, limited_rows
+from lqs.data.problem import Problem, blends_of, limited_rows
 from lqs.decisions.outcome import Outcome
+
+USED_UP = 1e-6  # of a stock; less than this is what a solver leaves over
 
 
 def of_variables(decision: Outcome, problem: Problem) -> dict[str, Array]:
@@ -15,12 +18,41 @@ def of_variables(decision: Outcome, problem: Problem) -> dict[str, Array]:
     x = unknown if decision.x is None else np.asarray(decision.x, dtype=float)
     solved = decision._solved
     reduced = solved.reduced_costs()[: len(x)] if solved and solved.reduced_costs else unknown
+    share = unknown.copy()
+    for _, _, columns in blends_of(problem):
+        if x[columns].any() and (x[columns] >= 0).all():
+            share[columns] = x[columns] / x[columns].sum()
     return {
         "price": problem.c,
         "cost": problem.c * x + 0.0,
-        "share": x / x.sum() if x.any() and (x >= 0).all() else unknown,
+        "share": share,
         "reduced_cost": reduced,
         "entry_price": np.where((x == 0) & (problem.upper > 0), problem.c - reduced, np.nan),
+    }
+
+
+def products_and_materials(problem: Problem) -> dict[str, Any]:
+    """Each variable's, for a model with links; None where it has none."""
+    if problem.links is None:
+        return {}
+    names, places = problem.contents.labels[1], problem.links.materials(len(problem.c))
+    return {
+        "product": [name or None for name, _, columns in blends_of(problem) for _ in columns],
+        "material": [names[j] if j >= 0 else None for j in places],
+    }
+
+
+def of_stocks(decision: Outcome, problem: Problem) -> dict[str, dict[str, float]]:
+    """By material, for stocks that products share. `worth` is what one more unit would gain."""
+    products = problem.products
+    if products is None or decision.activity is None:
+        return {}
+    worth = np.full(problem.shape[0], np.nan) if decision.duals is None else np.abs(decision.duals)
+    is_used_up = decision.activity >= problem.row_upper * (1 - USED_UP)
+    worth = np.where(is_used_up | np.isnan(worth), worth, 0.0)
+    return {
+        material: {"used": decision.activity[i], "stock": problem.row_upper[i], "worth": worth[i]}
+        for i, material in products.stocks.items()
     }
 
 

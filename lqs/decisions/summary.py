@@ -1,243 +1,117 @@
-"""What there is to say of a decision, in lines and small tables."""
+"""A decision for the terminal: labelled lines and small tables."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from lqs.data.cells import ratio
 from lqs.data.checks import Array
-from lqs.data.names import listing
+from lqs.data.problem import Problem, blends_of, limited_rows
+from lqs.decisions import limits, prices
+from lqs.decisions.findings import Finding, Topic
 from lqs.decisions.outcome import GIVEN, Outcome
-from lqs.decisions.prices import RowUnits
-from lqs.decisions.risk import FEASIBILITY, Risk
-from lqs.estimators.estimate import Estimate
 
 MOST_ROWS = 40
 NOTABLE_RISK = 0.01
-BINDING = 1e-6  # of a row's value
-SCOPE_WORDS = {"mean": "the true means", "batch": "the next batch"}
+TIGHTEST = 10  # constraints that are shown for an integer plan
+LABELS = {
+    Topic.STATUS: "Status",
+    Topic.OBJECTIVE: "Objective",
+    Topic.BROKEN: "Breaks",
+    Topic.READING: "Read",
+    Topic.ESTIMATE: "Estimate",
+    Topic.POSTERIOR: "Risk from",
+    Topic.EVIDENCE: "Found",
+    Topic.ASSUMPTIONS: "Assumed",
+    Topic.BOOK_VALUES: "Book",
+    Topic.MARGIN: "Margin",
+    Topic.RISK: "Risk",
+    Topic.CAUSE: "Why",
+}
+Table = tuple[str, list[list[str]]]  # a title, and rows of which the first is the header
 
 
-def lines(decision: Outcome) -> Iterator[tuple[str, str]]:
+def lines(findings: Iterable[Finding]) -> Iterator[tuple[str, str]]:
     """Each line has a label, or none if it goes on from the one before."""
-    early = decision.gap and decision.status != "optimal"
-    gap = f", within a gap of {decision.gap:.2%}" if early else ""
-    yield "Status", f"{decision.status}{gap}{f' ({decision.solver})' * bool(decision.solver)}"
-    if decision.status == "interrupted" and decision.x is not None:
-        yield "", "This is the best point so far; it is not proven optimal."
-    if decision.objective is not None:
-        goal = (
-            ""
-            if decision.problem is None or decision.status == GIVEN
-            else (" (minimum)", " (maximum)")[decision.problem.maximize]
-        )
-        yield "Objective", f"{decision.objective:.10g}{goal}"
-    if decision.expected_objective is not None:
-        expected = f"{decision.expected_objective:.6g} ± {decision.objective_error:.2g}"
-        yield "", f"the costs are measured: expect {expected} (one standard error)"
-    if decision.status == GIVEN:
-        breaches = [words for _, words in broken_limits(decision)] or ["no exact limit"]
-        yield from (("" if k else "Breaks", words) for k, words in enumerate(breaches[:MOST_ROWS]))
-    yield from (("" if k else "Read", note) for k, note in enumerate(decision.notes))
-    if decision.estimate is not None:
-        yield from estimate_lines(decision.estimate)
-    yield from _margin(decision)
-    yield from _why_not(decision) if decision.x is None else _risk(decision)
+    before = None
+    for finding in findings:
+        yield "" if finding.topic is before else LABELS[finding.topic], finding.words
+        before = finding.topic
 
 
-def estimate_lines(estimate: Estimate) -> Iterator[tuple[str, str]]:
-    if (origin := estimate.origin) is None:
-        return
-    shrunk = np.isfinite(estimate.alpha) and origin.measurements
-    weight = f"; shrunk {1 - estimate.alpha:.1%} of the way from the means" if shrunk else ""
-    source = f", from {origin.measurements:,} measurements" if origin.measurements else ""
-    yield "Estimate", f"{origin.estimator}{source} of {origin.cells.size:,} coefficients{weight}"
-    if estimate.posterior is not None:
-        if estimate.posterior.source:
-            yield "Risk from", f"{estimate.posterior.source}: {estimate.posterior.reason}"
-        for label, said in (
-            ("Found", estimate.posterior.findings),
-            ("Assumed", estimate.posterior.assumptions),
-        ):
-            if said:
-                yield label, "; ".join(said)
-
-
-def _margin(decision: Outcome) -> Iterator[tuple[str, str]]:
-    notes = decision.diagnostics
-    if {"radius", "multiplier"} <= notes.keys():
-        yield "Margin", f"radius {notes['radius']:.4g}, {notes['multiplier']:.3g} times the noise"
-    elif {"gamma", "width"} <= notes.keys():
-        yield (
-            "Margin",
-            f"{notes['gamma']:g} coefficients of a row may move by {notes['width']:g} standard "
-            "errors",
-        )
-    elif decision.x is not None and "joint" in notes:
-        yield (
-            "Margin",
-            f"all rows hold together with a probability of at least {_at_least(notes['joint'])}",
-        )
-    elif decision.x is not None and "confidence" in notes:
-        yield (
-            "Margin",
-            f"each row holds with a probability of at least {_at_least(notes['confidence'])}",
-        )
-        if higher := notes.get("higher_confidences"):
-            yield "", listing((f"{row} {_at_least(level)}" for row, level in higher.items()), 12)
-
-
-def broken_limits(decision: Outcome) -> Iterator[tuple[str, str]]:
-    """Each exact limit that the decision breaks: its name, and a sentence."""
-    problem, x = decision.problem, decision.x
-    if problem is None or x is None or decision.activity is None:
-        return
-    per, chances = RowUnits.of(problem).per, probabilities(decision, decision.risk)
-    # A row whose noise is unknown has no risk to show that it is broken.
-    exact = ~measured_rows(decision) | (True if chances is None else np.isnan(chances))
-    rows = np.where(exact, decision.activity, np.nan), problem.row_lower, problem.row_upper
-    for names, (values, low, high) in (
-        (problem.labels[1], (x, problem.lower, problem.upper)),
-        (problem.labels[0], (part / per for part in rows)),
-    ):
-        room = FEASIBILITY * np.maximum(np.abs(values), min(1, np.abs(x).max()))
-        for i in np.flatnonzero((values < low - room) | (values > high + room)):
-            side, limit = ("above", high[i]) if values[i] > high[i] else ("below", low[i])
-            yield names[i], f"{names[i]} is {values[i]:.7g}, {side} its limit of {limit:.7g}"
-    for j in np.flatnonzero(problem.integer & (np.abs(x - np.round(x)) > FEASIBILITY)):
-        yield problem.labels[1][j], f"{problem.labels[1][j]} is {x[j]:.7g}, not a whole number"
-
-
-def _at_least(probability: float) -> str:
-    """A promise is rounded down."""
-    return f"{np.floor(1000 * probability + 1e-6) / 1000:.1%}"
-
-
-def _risk(decision: Outcome) -> Iterator[tuple[str, str]]:
-    if not _is_uncertain(decision):
-        return
-    if (risk := decision.risk) is None:
-        yield "Risk", "there is no risk to state, as no coefficient was measured twice"
-        return
-    count = len(risk.probability)
-    yield (
-        "Risk",
-        (
-            f"for {SCOPE_WORDS[decision.scope]}, {risk.probability.sum():.2f} of {count} "
-            f"constraints ({risk.expected_ratio:.1%}) are expected to be violated"
-        ),
-    )
-    yield "", f"the chance that any is violated is at most {risk.any_violation:.1%} (a bound)"
-    (other,) = SCOPE_WORDS.keys() - {decision.scope}
-    if (risk := decision.risk_in(other)) is not None:
-        yield (
-            "",
-            (
-                f"for {SCOPE_WORDS[other]} (scope={other}) it is {risk.probability.sum():.2f} of "
-                f"{count}, and up to {risk.probability.max(initial=0):.1%} for one constraint"
-            ),
-        )
-
-
-def _why_not(decision: Outcome) -> Iterator[tuple[str, str]]:
-    names = listing(decision.culprits, MOST_ROWS)
-    if decision.status == "unbounded":
-        yield "Why", f"These variables can grow without limit: {names}."
-        yield "", "Bound them, or add a constraint."
-    elif decision.status == "infeasible" and names:
-        yield "Why", f"These constraints cannot all hold within the variables' bounds: {names}."
-        yield "", "Relax one of them."
-    elif decision.status == "infeasible" and decision.problem and decision.problem.integer.any():
-        yield "Why", "An integer variable has no whole number within its bounds. Widen them."
-    if "highest_confidence" in decision.diagnostics:
-        highest = np.floor(1e4 * decision.diagnostics["highest_confidence"]) / 1e4
-        yield "", f"The highest confidence that can be had is {highest:g}."
-
-
-def _is_uncertain(decision: Outcome) -> bool:
-    return bool(measured_rows(decision).any())
-
-
-def measured_rows(decision: Outcome) -> Array:
-    """The rows with a measured coefficient or bound, and the ratios of such rows."""
-    solved = decision._solved
-    if solved is None or decision.problem is None:
-        return np.zeros(0, dtype=bool)
-    if solved.estimate.origin is None:
-        return np.zeros(decision.problem.shape[0], dtype=bool)
-    return solved.by_model_row(solved.estimate.origin.cells.uncertain_rows) > 0
-
-
-def probabilities(decision: Outcome, risk: Risk | None) -> Array | None:
-    """The risk's, but NaN where a measured row's replicates all agree and nothing shows a noise."""
-    if (
-        risk is None
-        or decision.estimate is None
-        or (posterior := decision.estimate.posterior) is None
-    ):
-        return None if risk is None else risk.probability
-    return np.where(
-        np.isin(np.arange(len(risk.probability)), posterior.unknown_rows), np.nan, risk.probability
-    )
-
-
-def binding(decision: Outcome) -> Array:
-    assert decision.slack is not None
-    assert decision.activity is not None
-    return decision.slack <= BINDING * (np.abs(decision.activity) + 1e-3)
-
-
-def tables(decision: Outcome) -> Iterator[tuple[str, list[list[str]]]]:
-    """Titles and tables, whose first row is the header."""
-    problem, activity, slack = decision.problem, decision.activity, decision.slack
+def tables(decision: Outcome) -> Iterator[Table]:
     if decision.x is None:
         return
-    x = np.asarray(decision.x)
-    names = problem.labels[1] if problem else [f"x{j + 1}" for j in range(len(x))]
-    rows = [[names[j], f"{x[j]:.6g}"] for j in np.flatnonzero(x)]
-    yield f"Nonzero variables ({len(rows)} of {len(x)})", [["variable", "value"], *rows]
-    if problem is None or activity is None or slack is None:
-        return
-    is_binding, chances = binding(decision), risk_words(decision)
-    header = ["constraint", "value", "bound", "shadow price", *["P(violated)"] * bool(chances)]
+    problem, x = decision.problem, np.asarray(decision.x)
+    if problem is not None and problem.products:
+        yield from _recipes(decision, problem)
+    else:
+        names = problem.labels[1] if problem else [f"x{j + 1}" for j in range(len(x))]
+        rows = [[names[j], f"{x[j]:.6g}"] for j in np.flatnonzero(x)]
+        yield f"Nonzero variables ({len(rows)} of {len(x)})", [["variable", "value"], *rows]
+    if problem is not None and decision.activity is not None and decision.slack is not None:
+        yield from _constraints(decision, problem, decision.activity, decision.slack)
 
-    units = RowUnits.of(problem)
 
-    def row(i: int) -> list[str]:
-        low, high, per = problem.row_lower[i], problem.row_upper[i], units.per[i]
-        sign, bound = ("<=", high) if high - activity[i] < activity[i] - low else (">=", low)
-        duals = decision.duals
-        return [
-            units.titled(problem.labels[0][i], i),
-            f"{activity[i] / per:.6g}",
-            f"{'=' if low == high else sign} {bound / per:.6g}",
-            "–" if duals is None else f"{duals[i] * per * is_binding[i] + 0.0:.4g}",
-            *chances[i : i + 1],
+def _recipes(decision: Outcome, problem: Problem) -> Iterator[Table]:
+    x, figures = np.asarray(decision.x), prices.of_variables(decision, problem)
+    for product, _, columns in blends_of(problem):
+        pairs = zip(problem.contents.labels[1], columns, strict=True)
+        rows = [[name, f"{x[j]:.6g}", f"{figures['share'][j]:.1%}"] for name, j in pairs if x[j]]
+        total = f"{'value' if problem.maximize else 'cost'} {figures['cost'][columns].sum():.6g}"
+        yield f"Recipe for {product} ({total})", [["material", "amount", "share"], *rows]
+    if stocks := prices.of_stocks(decision, problem):
+        rows = [
+            [
+                name,
+                f"{own['used']:.6g}",
+                f"{own['stock']:.6g}",
+                "–" if np.isnan(own["worth"]) else f"{own['worth']:.4g}",
+            ]
+            for name, own in stocks.items()
         ]
+        yield "Stocks", [["material", "used", "stock", "one more unit is worth"], *rows]
+
+
+def _constraints(
+    decision: Outcome, problem: Problem, activity: Array, slack: Array
+) -> Iterator[Table]:
+    units, is_binding = prices.RowUnits.of(problem), limits.binding(decision)
+    low, high, value = (own / units.per for own in (problem.row_lower, problem.row_upper, activity))
+    is_upper = high - value < value - low
+    signs = np.where(low == high, "=", np.where(is_upper, "<=", ">="))
+    chances = limits.risk_words(decision)
+
+    def table(rows: Array, with_prices: bool) -> list[list[str]]:
+        columns = {
+            "constraint": [units.titled(problem.labels[0][i], i) for i in rows],
+            "value": [f"{value[i]:.6g}" for i in rows],
+            "bound": [f"{signs[i]} {(high if is_upper[i] else low)[i]:.6g}" for i in rows],
+        }
+        if with_prices and decision.duals is not None:
+            duals = np.where(is_binding, decision.duals * units.per, 0) + 0.0
+            columns["shadow price"] = [f"{duals[i]:.4g}" for i in rows]
+        if chances:
+            columns["P(violated)"] = [chances[i] for i in rows]
+        return [[*columns], *map(list, zip(*columns.values(), strict=True))]
 
     if decision.status == GIVEN:  # nothing binds a decision that was not solved for
-        listed = np.flatnonzero(measured_rows(decision) & np.isfinite(slack)).tolist()
-        rows = [header, *map(row, listed)]
-        if listed:
-            yield "Measured constraints", [cells[:3] + cells[4:] for cells in rows]
+        if len(rows := np.flatnonzero(limits.measured_rows(decision) & np.isfinite(slack))):
+            yield "Measured constraints", table(rows, with_prices=False)
         return
-    title = f"Binding constraints ({is_binding.sum()} of {len(is_binding)})"
-    yield title, [header, *map(row, np.flatnonzero(is_binding).tolist())]
-    if (
-        chances
-        and decision.risk
-        and (risky := ~is_binding & (decision.risk.probability >= NOTABLE_RISK)).any()
-    ):
-        yield "Not binding, but at risk", [header, *map(row, np.flatnonzero(risky).tolist())]
-
-
-def risk_words(decision: Outcome, scope: str | None = None) -> list[str]:
-    """Each row's risk as text; none if nothing is uncertain."""
-    if not _is_uncertain(decision):
-        return []
-    chances = probabilities(decision, decision.risk if scope is None else decision.risk_in(scope))
-    if chances is None:
-        return []
-    return [
-        "unknown" if np.isnan(chance) else f"{chance:.1%}" if measured or chance else "not measured"
-        for chance, measured in zip(chances, measured_rows(decision), strict=True)
-    ]
+    products = problem.products
+    is_listed = ~np.isin(range(len(slack)), [*products.stocks] if products else [])
+    if problem.integer.any():
+        rows = np.flatnonzero(limited_rows(problem) & is_listed)
+        rows = rows[np.argsort(ratio(slack, np.abs(activity) + slack)[rows], kind="stable")][
+            :TIGHTEST
+        ]
+        title = "Constraints nearest their bounds (whole numbers seldom meet one exactly)"
+    else:
+        rows = np.flatnonzero(is_binding & is_listed)
+        title = f"Binding constraints ({len(rows)} of {is_listed.sum()})"
+    yield title, table(rows, with_prices=True)
+    if chances and decision.risk:
+        at_risk = np.setdiff1d(np.flatnonzero(decision.risk.probability >= NOTABLE_RISK), rows)
+        if len(at_risk):
+            yield "Not binding, but at risk", table(at_risk, with_prices=True)

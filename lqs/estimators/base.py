@@ -52,10 +52,12 @@ class Estimator(Component):
 
         The observations are matched to the problem, and its exact coefficients are put in place.
         An estimate that states no uncertainty borrows `Adaptive`'s posterior. If nothing is
-        measured, the estimate is the problem's own matrix, and has no errors.
+        measured, the estimate is the problem's own matrix, and has no errors. With links, it is
+        an estimate of the table of contents.
         """
         if isinstance(problem, StandIn):
             return problem.estimate_by(self)
+        problem = problem and problem.contents
         bound = (
             Observations.of(observations).canonical()
             if problem is None

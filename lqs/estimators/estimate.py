@@ -10,6 +10,7 @@ import numpy as np
 from lqs.data import checks
 from lqs.data.cells import Cells
 from lqs.data.checks import Array, Matrix
+from lqs.data.content_map import ContentMap
 from lqs.data.observations import Observations
 from lqs.estimators.adaptive_fit import AdaptiveFit
 from lqs.estimators.lazy import RISK_FROM, LazyPosterior
@@ -21,12 +22,15 @@ class Origin:
     """What made an estimate, which of its entries are uncertain, and what was measured.
 
     It `stands_in` if a method gave no estimate, and this one serves only to work out the risk.
+    If it was mapped from an estimate of the `contents`, the `observations` are of those.
     """
 
     estimator: str
     cells: Cells
     observations: Observations | None
     stands_in: bool = False
+    contents: "Estimate | None" = None
+    content_map: ContentMap | None = None
 
     @property
     def measurements(self) -> int:
@@ -101,6 +105,15 @@ class Estimate:
         """Whether standard errors or a posterior were given. Asking works neither out."""
         return self._lazy is not None
 
+    @cached_property
+    def contents(self) -> "Estimate":
+        """The estimate of the table of contents, if links lead from one; or else this estimate."""
+        if self.origin is None or (contents := self.origin.contents) is None:
+            return self
+        if self._lazy is None or contents._lazy is None:
+            return contents
+        return replace(contents, _lazy=replace(contents._lazy, rule=self._lazy.rule))
+
     def with_risk_from(self, risk_from: str) -> "Estimate":
         """With the posterior that this setting chooses: "auto", "estimator" or "adaptive"."""
         lazy = self._lazy
@@ -162,3 +175,9 @@ class Estimate:
             if lazy is None or lazy.standard_errors is None
             else lazy.standard_errors(lazy.rule)
         )
+
+
+def links_of(estimate: Estimate) -> ContentMap | None:
+    """The map from the contents, if the model has links and not just ratios."""
+    content_map = estimate.origin.content_map if estimate.origin else None
+    return None if content_map is None or content_map.is_identity else content_map

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from lqs.data import binding
+from lqs.data.checks import Array
 from lqs.data.names import folded
 from lqs.data.problem import Problem
 from lqs.files.grids.sheets import label
@@ -92,8 +93,9 @@ class ModelNames:
         return None if name is None else Meaning(name, parsed.unit, parsed.basis)
 
 
-def sum_rows(problem: Problem) -> list[int]:
-    """The rows that add the variables up."""
+def sum_rows(problem: Problem, columns: Array | None = None) -> list[int]:
+    """The rows that add the variables up, or these ones."""
     if problem.A is None:
         return []
-    return list(np.flatnonzero((problem.A == 1).sum(axis=1) == problem.shape[1]))
+    A = problem.A if columns is None else problem.A[:, columns]
+    return list(np.flatnonzero((A == 1).sum(axis=1) == A.shape[1]))

@@ -8,11 +8,12 @@ from typing import Any
 
 from lqs.data import checks
 from lqs.data.errors import InputError
+from lqs.data.links import within_product
 from lqs.data.names import suggestion
 from lqs.data.reading import Reading
 from lqs.files import saved, vocabulary
 from lqs.files.grids.dates import ORDERS
-from lqs.files.grids.numerals import BELOW, split
+from lqs.files.grids.numerals import BELOW, guessed, split
 from lqs.files.grids.sheets import heading, label
 
 OF_LIMIT = {"zero": 0.0, "half": 0.5, "limit": 1.0}
@@ -55,6 +56,7 @@ class Options:
     where: tuple[str, ...] = ()
     marks: Mapping[str, str] = field(default_factory=dict)
     reading: Mapping[str, Any] = field(default_factory=dict)  # what a saved one expects of tables
+    book_error: Any = None
     kind: str = field(default="", repr=False)  # of the table in hand, whose saved roles then hold
 
     @classmethod
@@ -66,6 +68,8 @@ class Options:
             chosen["where"] = [f"{key}={word}" for key, words in pairs for word in _several(words)]
         for name in chosen.keys() & {"missing", "keep", "where"}:
             chosen[name] = _several(chosen[name])
+        if "book_error" in chosen:
+            chosen["book_error"] = _fraction(chosen["book_error"])
         if "reading" in chosen and not isinstance(chosen["reading"], Mapping):
             settings, chosen["reading"] = saved.load(chosen["reading"], NAMES)
             return cls._merged(cls.of(settings), chosen)
@@ -127,10 +131,12 @@ class Options:
         """Whether the user, and not just a saved reading, said that a column does not matter."""
         return any(heading(text) == heading(cell) for text in self.roles)
 
-    def limit_kind(self, name: str) -> str | None:
+    def limit_kind(self, name: str, product: str) -> str | None:
         """Whether the user said that a requirement's limits are a share or an amount."""
         kinds = (vocabulary.AMOUNT, vocabulary.SHARE)
-        return self.role_of(name, kinds) or self.reading.get(saved.LIMITS, {}).get(name)
+        row = within_product(product, name) if product else name
+        said = self.role_of(row, kinds) or self.role_of(name, kinds)
+        return said or self.reading.get(saved.LIMITS, {}).get(row)
 
     def meaning_of(self, mark: str) -> str | None:
         given = {split(str(text))[1].casefold(): meaning for text, meaning in self.marks.items()}
@@ -172,3 +178,14 @@ NAMES = tuple(own.name for own in fields(Options) if own.name != "kind")  # the 
 def _several(given: Any) -> tuple[str, ...]:
     is_list = isinstance(given, Iterable) and not isinstance(given, str)
     return tuple(map(label, given if is_list else [given]))
+
+
+def _fraction(given: Any) -> float:
+    """8% or 0.08. A bare 8 is more likely a slip than an error of 800%."""
+    text = str(given).strip()
+    value = guessed(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    if not 0 <= value < 1:
+        raise InputError(
+            f"book_error must be below 100%, and written like 8% or 0.08; got {given}."
+        )
+    return value

@@ -50,11 +50,13 @@ def expanded(
 ) -> Decision:
     """A plugin's `own` solve, between the first and the last step of the path."""
     expansion = expand(problem, data, estimator_of(method))
-    if expansion.problem is not expansion.model:
+    if expansion.problem is not expansion.model or expansion.book:
         stand_in = StandIn.__new__(StandIn)
-        vars(stand_in).update(vars(expansion.problem), estimate_by=expansion.estimate)
+        vars(stand_in).update(
+            vars(expansion.problem), book_errors=None, estimate_by=expansion.estimate
+        )
         expansion = replace(expansion, problem=stand_in)
-    given: Any = expansion.observations
+    given: Any = expansion.observations_for(method)
     if given is not None and not method.takes_observations:
         if not given.raw:
             raise InputError(

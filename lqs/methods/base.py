@@ -34,6 +34,9 @@ class Method(Component):
         before any work.
     takes_observations : bool
         Set it beside a `solve` of your own, to be given `Observations` in place of the array.
+    takes_contents : bool
+        Set it to be given the measurements of a linked model's contents. By default each linked
+        coefficient gets a copy of them, and such copies are not independent.
 
     Examples
     --------
@@ -49,13 +52,14 @@ class Method(Component):
     has_margins: bool = False
     takes_confidences: bool = False  # those of a column in the model
     takes_observations: ClassVar[bool] = False
+    takes_contents: ClassVar[bool] = False
 
     def solve(self, problem: Problem, observations: Any = None) -> Decision:
         """Decide. `observations` is an n×m×p array (NaN where unmeasured) or `Observations`."""
         expansion = expand(problem, observations, estimator_of(self))
         estimate = expansion.estimate(estimator_of(self))
         estimate = estimate.with_risk_from(self.risk_from)
-        decision = self.decide_from(expansion.problem, estimate, expansion.observations)
+        decision = self.decide_from(expansion.problem, estimate, expansion.observations_for(self))
         return expansion.invert(decision)
 
     @abstractmethod
@@ -64,8 +68,8 @@ class Method(Component):
     ) -> Decision:
         """The decision on an ordinary problem, usually from `Formulation.decide`.
 
-        Ratios have become plain rows, and the errors of measured bounds those of a last variable
-        that is fixed at one. `observations` are in the problem's order.
+        Links and ratios have become plain rows, and the errors of measured bounds those of a last
+        variable that is fixed at one. `observations` are in the problem's order.
         """
 
     def __init_subclass__(cls, **options: Any) -> None:

@@ -33,7 +33,7 @@ class Fit:
         return self._expansion.use()
 
     def estimate(self) -> Estimate:
-        """Of the model's matrix. It is the caller's own copy, which a method may change."""
+        """Of the contents. It is the caller's own copy, which a method may change."""
         shared = replace(self._estimate.use())  # each user hears the posterior's warnings too
         if self.risk_fit is not None:
             shared = shared.sharing(self.risk_fit)
@@ -48,7 +48,9 @@ class Fit:
         warn_of_idle_confidences(method, self.problem)
         expansion = self.expansion()
         estimate = expansion.mapped(self.estimate()).with_risk_from(method.risk_from)
-        decision = method.decide_from(expansion.problem, estimate, expansion.observations)
+        decision = method.decide_from(
+            expansion.problem, estimate, expansion.observations_for(method)
+        )
         return expansion.invert(decision)
 
     @cached_property
@@ -59,7 +61,7 @@ class Fit:
     def _estimate(self) -> WithWarnings[Estimate]:
         bound = self._expansion.value
         return WithWarnings.of(
-            partial(self.estimator.estimate_for, bound.model, bound.measurements)
+            partial(self.estimator.estimate_for, bound.model.contents, bound.measurements)
         )
 
 

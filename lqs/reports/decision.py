@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from lqs.data.problem import blends_of
 from lqs.decisions import briefing
 from lqs.decisions.decision import Decision
 from lqs.files.output.tables_writer import write_csv
@@ -28,16 +29,17 @@ def write_page(
     """`curve` is the objective at each confidence, and `unprotected` that without any margin."""
     problem, is_solved = decision.problem, decision.x is not None
     assert problem is not None
-    said: dict[str, list[str]] = {}
-    for label, words in briefing.facts(decision):
-        said.setdefault(label, []).append(words)
-    tables = {}
+    tables, recipes = {}, {}
     if is_solved:
-        tables = {
-            which: briefing.variables(decision, problem, which) for which in ("used", "unused")
-        }
-        tables["at_risk"] = briefing.limits(decision, problem, only_at_risk=True)
-        tables["limits"] = briefing.limits(decision, problem)
+        tables["unused"] = briefing.variables(decision, problem, "unused")
+        tables["stocks"] = briefing.stocks(decision, problem)
+        tables["at_risk"] = briefing.constraints(decision, problem, only_at_risk=True)
+        tables["limits"] = briefing.constraints(decision, problem)
+        for product, _, _ in blends_of(problem):
+            heading = f"Recipe for {product}" if product else f"The {briefing.noun(problem)}"
+            recipes[heading] = briefing.variables(decision, problem, "used", product).as_text(
+                MOST_ROWS
+            )
     with tempfile.TemporaryDirectory() as scratch:
         folder = Path(scratch)
         drawn = is_solved and decision_figures.constraints(folder / "constraints.png", decision)
@@ -47,9 +49,10 @@ def write_page(
             Path(__file__).with_name("decision.html"),
             folder,
             title=title,
-            headline={label: [words] for label, words in briefing.headline(decision, problem)},
-            outcome={key: words for key, words in said.items() if key not in briefing.ABOUT_DATA},
-            data={key: words for key, words in said.items() if key in briefing.ABOUT_DATA},
+            headline=_by_label(briefing.headline(decision, problem)),
+            outcome=_by_label(briefing.about_outcome(decision)),
+            data=_by_label(briefing.about_data(decision)),
+            recipes=recipes,
             warnings=record["warnings"],
             **{name: table.as_text(MOST_ROWS) for name, table in tables.items()},
             cut=max(len(record["x"]), len(record["constraints"])) > MOST_ROWS and MOST_ROWS,
@@ -61,6 +64,15 @@ def write_page(
             advice=record.get("advice"),
         )
     path.write_text(page, encoding="utf-8")
+
+
+def _by_label(lines: list[tuple[str, Any]]) -> dict[str, list[str]]:
+    grouped: dict[str, list[str]] = {}
+    for label, said in lines:
+        grouped.setdefault(label, []).append(
+            said if isinstance(said, str) else briefing.shown(said)
+        )
+    return grouped
 
 
 def draw_tradeoff(folder: Path, curve: list[dict[str, Any]], record: dict[str, Any]) -> None:
@@ -79,7 +91,7 @@ def _price(decision: Decision, unprotected: float | None, curve: list[dict[str, 
 
     if not np.isclose(decision.objective, unprotected, rtol=1e-9, atol=0):
         return (
-            f"Without any margin the total would be {briefing.shown(unprotected)}. This recipe "
+            f"Without any margin the total would be {briefing.shown(unprotected)}. This decision "
             f"gives up {worse(decision.objective)} for its safety."
         )
     safest = max(
@@ -88,8 +100,8 @@ def _price(decision: Decision, unprotected: float | None, curve: list[dict[str, 
         default=None,
     )
     if safest is None or safest["confidence"] == 0.5:
-        return "This recipe gives up nothing for a margin."
+        return "This decision gives up nothing for a margin."
     return (
-        f"This recipe has no margin. Keeping each limit with {safest['confidence']:.0%} "
+        f"This decision has no margin. Keeping each limit with {safest['confidence']:.0%} "
         f"confidence would cost {worse(safest['objective'])}."
     )

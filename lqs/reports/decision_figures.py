@@ -11,7 +11,7 @@ from scipy import special
 
 from lqs.analysis.validation import Validation
 from lqs.data.problem import limited_rows
-from lqs.decisions import summary
+from lqs.decisions import limits
 from lqs.decisions.decision import Decision
 from lqs.decisions.prices import RowUnits
 from lqs.reports.figures import drawing
@@ -34,12 +34,12 @@ def constraints(path: Path, decision: Decision) -> bool:
     units = RowUnits.of(problem)
     value, mean, batch = (part / units.per for part in (value, mean, batch))
     is_limited = limited_rows(problem)
-    rows = np.flatnonzero(summary.measured_rows(decision) & np.isfinite(value) & is_limited)
+    rows = np.flatnonzero(limits.measured_rows(decision) & np.isfinite(value) & is_limited)
     rows = np.sort(rows[np.argsort(-decision.risk.probability[rows], kind="stable")[:MOST_DRAWN]])
     if not len(rows):
         return False
     words, z = (
-        {scope: summary.risk_words(decision, scope) for scope in COLOURS},
+        {scope: limits.risk_words(decision, scope) for scope in COLOURS},
         special.ndtri((1 + BAND) / 2),
     )
     with drawing(path, 9, 1.1 + 0.62 * len(rows)) as figure:
@@ -116,7 +116,7 @@ def tradeoff(
                 f"{100 * point.confidence:g}%", spot, xytext=(6, 4), textcoords="offset points"
             )
         if chosen:
-            axes.plot(*chosen, "*", color="tab:red", markersize=14, label="this recipe")
+            axes.plot(*chosen, "*", color="tab:red", markersize=14, label="this decision")
         axes.set(
             xlabel="Expected share of limits broken", ylabel="Total", title="What safety costs"
         )

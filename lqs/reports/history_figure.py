@@ -5,15 +5,19 @@ from typing import Any
 
 import numpy as np
 from matplotlib import dates as calendar_axis
-from scipy import special
+from scipy import sparse, special
 
+from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.data.labels import DATE
+from lqs.data.links import Terms
+from lqs.data.reading import Reading
 from lqs.decisions.decision import Decision
 from lqs.reports.figures import drawing
 
 MOST_DRAWN, ACROSS, POINTS = 6, 3, 200
 BAND = 0.9
+SMALLEST_RISK = 1e-9  # so that a decision with none still shows its largest errors
 
 
 def draw_history(path: Path, decision: Decision) -> bool:
@@ -22,6 +26,7 @@ def draw_history(path: Path, decision: Decision) -> bool:
     record = estimate.origin.observations if estimate and estimate.origin else None
     if not (estimate and estimate.posterior and problem and record and DATE in record.tags):
         return False
+    (properties, materials), contents = problem.contents.labels, estimate.contents
     (rows, columns, values), dates = record.entries(), record.tag(DATE)
     first, last = np.nanmin(dates), np.nanmax(dates)
     if first == last or not (cells := _that_matter(decision, *record.cells.positions())):
@@ -38,10 +43,10 @@ def draw_history(path: Path, decision: Decision) -> bool:
             band = level - z * error, level + z * error
             axes.fill_between(grid, *band, alpha=0.2, linewidth=0, label=f"{BAND:.0%} band")
             axes.plot(
-                on, estimate.matrix[i, j], "D", color="tab:red", label="used for the decision"
+                on, contents.matrix[i, j], "D", color="tab:red", label="used for the decision"
             )
-            unit = decision.reading.units.get(problem.labels[0][i]) if decision.reading else ""
-            axes.set(title=f"{problem.labels[1][j]}: {problem.labels[0][i]}"[:48], ylabel=unit)
+            unit = (problem.contents.reading or Reading()).units.get(properties[i])
+            axes.set(title=f"{materials[j]}: {properties[i]}"[:48], ylabel=unit)
             _label_time(axes, record.calendar.unit)
         figure.legend(
             *axes.get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False
@@ -49,15 +54,23 @@ def draw_history(path: Path, decision: Decision) -> bool:
     return True
 
 
-def _that_matter(decision: Decision, rows: Array, columns: Array) -> list[tuple[int, int]]:
-    """By each one's share of its row's variance, times that row's risk."""
-    risk, errors = decision.risk, decision.estimate.standard_errors if decision.estimate else None
-    if risk is None or errors is None or decision.x is None:
+def _that_matter(decision: Decision, properties: Array, materials: Array) -> list[tuple[int, int]]:
+    """The contents with the largest shares of the rows' variances, weighted by the rows' risks."""
+    risk, problem, estimate = decision.risk, decision.problem, decision.estimate
+    errors = estimate.contents.standard_errors if estimate else None
+    if risk is None or errors is None or problem is None or decision.x is None:
         return []
-    variance = (np.asarray(errors[rows, columns]).ravel() * decision.x[columns]) ** 2
-    weight = variance / np.maximum(np.bincount(rows, variance)[rows], 1e-300)
-    weight *= risk.probability[rows] + 1e-9
-    return sorted((rows[k], columns[k]) for k in np.argsort(-weight)[:MOST_DRAWN] if weight[k] > 0)
+    terms = Terms(properties, materials, properties, materials, np.ones(len(properties)))
+    if problem.links is not None:
+        terms = problem.links.terms[problem.links.terms.row >= 0]
+    variance = (terms.values_in(errors) * terms.factor * decision.x[terms.column]) ** 2
+    weight = ratio(variance, np.bincount(terms.row, variance)[terms.row])
+    weight *= risk.probability[terms.row] + SMALLEST_RISK
+    by_content = sparse.csr_array((weight, (terms.property, terms.material)), errors.shape)
+    weight = np.asarray(by_content[properties, materials]).ravel()
+    return sorted(
+        (properties[k], materials[k]) for k in np.argsort(-weight)[:MOST_DRAWN] if weight[k] > 0
+    )
 
 
 def _steady(values: Array) -> tuple[Array, Array]:

@@ -122,7 +122,8 @@ def data_params(source: Source, problem: Problem) -> dict[str, str]:
 def data_identity(source: Source) -> str:
     """Equal for the same contents, read in the same way."""
     files = [(path.suffix.lower(), file_hash(path)) for path in source.paths]
-    return identity.digest([files, bool(source.requirements), _options(source)])
+    has_links = ["links"] if source.links else []  # so that runs without any keep their identity
+    return identity.digest([files, bool(source.requirements), _options(source), *has_links])
 
 
 def solver_params(case: Case, method: Method) -> dict[str, str]:

@@ -3,6 +3,7 @@
 import bz2
 import codecs
 import gzip
+import os
 import re
 import zipfile
 import zlib
@@ -13,6 +14,7 @@ from lqs.data.errors import InputError, warn
 
 MAX_BYTES = 512 * 2**20  # of a text file, or of a workbook once unpacked
 PACKED: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY": bz2.open}  # by their first bytes
+LONGEST_NAME = 255  # of a file or a folder
 GLANCE = 2**17  # bytes, from which a file's format is told
 MARKS = (  # UTF-32 first, since its mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -23,7 +25,11 @@ MARKS = (  # UTF-32 first, since its mark begins with that of UTF-16
 
 
 def existing(source: str | Path) -> Path:
-    path = Path(str(source)).expanduser()
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A path or a data frame is wanted here; got {type(source).__name__}.")
+    path = Path(source).expanduser()
+    if "\n" in str(path) or max(map(len, path.parts), default=0) > LONGEST_NAME:
+        raise InputError("This text is no file's name. Save it to a file, and give the path.")
     if path.is_dir():
         raise InputError(f"{path} is a folder. Name the files in it, as in {path / '*.csv'}.")
     if not path.is_file():

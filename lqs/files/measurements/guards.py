@@ -110,7 +110,9 @@ def _is_chance(table: LongTable, line: Array, is_repeat: Array) -> bool:
     """A rounded normal value falls on about 2√π·SD/step points, and a line on their product."""
     coefficient, repeats = table.coefficient, is_repeat.sum()
     sd = moments(table.number, coefficient, ~is_repeat[line])[2]
-    log_points = np.log(np.maximum(1, 2 * np.sqrt(np.pi) * sd / _steps(table.number, coefficient)))
+    log_points = np.log(
+        np.maximum(1, 2 * np.sqrt(np.pi) * sd / rounding_steps(table.number, coefficient))
+    )
     points = np.exp(np.bincount(line, log_points[coefficient]).clip(max=np.log(MOST_POINTS)))
     alike = groups(coefficient[np.searchsorted(line, np.arange(len(points)))], np.bincount(line))
     sizes = np.bincount(alike)[alike]
@@ -120,7 +122,7 @@ def _is_chance(table: LongTable, line: Array, is_repeat: Array) -> bool:
     return bool(expected >= RARE and repeats <= BY_CHANCE * (expected + 1))
 
 
-def _steps(values: Array, group: Array) -> Array:
+def rounding_steps(values: Array, group: Array) -> Array:
     """By group: the power of ten that its values are rounded to."""
     decimals = np.full(len(values), DECIMALS[-1])
     for count in reversed(DECIMALS):

@@ -15,6 +15,7 @@ from lqs.files.grids.dates import given_date
 from lqs.files.measurements import cells, guards, selection, sources, statistics, units
 from lqs.files.measurements.context import Context
 from lqs.files.measurements.contradictions import warn_of_contradictions
+from lqs.files.measurements.copied_cells import warn_of_copied_cells
 from lqs.files.measurements.gathering import accounts, gathered
 from lqs.files.measurements.history import check_labels
 from lqs.files.measurements.long_table import LongTable
@@ -109,6 +110,7 @@ def read_observations(
 
 
 def read_measurements(given: Any, problem: Problem | None, options: Options) -> Observations:
+    problem = problem and problem.contents
     given, context = sources.listed(given), Context(problem, options.for_tables_of(MEASUREMENTS))
     if len(given) == 1 and (array := sources.as_array(given[0], 1)):  # a mapped one stays on disk
         table, observations = array
@@ -120,6 +122,8 @@ def read_measurements(given: Any, problem: Problem | None, options: Options) -> 
         binding.check_coverage(problem, observations)
         if "contradictions" not in options.keep:
             warn_of_contradictions(problem, observations)
+        if "copies" not in options.keep:
+            warn_of_copied_cells(observations)
     if options.on is not None:
         observations = observations.on(given_date(options.on, options.date_order))
     notes = tuple(table.note for table in reading.tables if len(table.lines()))

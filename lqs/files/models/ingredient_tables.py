@@ -23,7 +23,9 @@ from lqs.files.vocabulary import (
     LIMITS,
     NO,
     PRICE,
+    PRODUCT,
     PROFIT,
+    SD,
     UNIT,
     VALUE,
     VARIABLE,
@@ -44,6 +46,7 @@ def is_requirements(sheet: Sheet, options: Options) -> bool:
         c
         for c in numeric
         if not (vocabulary.might_bind(c.heading) or vocabulary.is_confidence(c.heading))
+        and not limits.is_product(c.heading, options)
         and not options.role_of(c.heading)
     ]
     return not others
@@ -63,7 +66,8 @@ def describe_requirements(sheet: Sheet, options: Options) -> Table:
         )
         role = role or vocabulary.measurement_role(column.heading)
         role = CONFIDENCE if limits.is_confidence(column.heading, options) else role
-        is_known = role in (*LIMITS, UNIT, CONFIDENCE)
+        role = PRODUCT if limits.is_product(column.heading, options) else role
+        is_known = role in (*LIMITS, UNIT, CONFIDENCE, PRODUCT)
         columns.append(
             limits.with_role(column, role or "", options)
             if is_known
@@ -85,6 +89,7 @@ def describe_ingredients(sheet: Sheet, needs: Problem, options: Options) -> Tabl
         for c in header.columns
         if c.index != names.index
     ]
+    rest = _with_book_errors(header, rest, model, options)
     rest = _one_content_each(header, _one_price(header, rest, options), options)
     _warn_of_near_misses(sheet, rest, needs)
     table = _finished(header, INGREDIENTS, [names, *rest], options)
@@ -106,6 +111,8 @@ def _header(sheet: Sheet, top: int, role: str, options: Options) -> tuple[Header
     cells = sheet.rows[top]
     given = [j for j, cell in enumerate(cells) if options.role_of(cell) == role]
     free = [j for j, cell in enumerate(cells) if options.role_of(cell) != UNUSED]
+    if role == CONSTRAINT:
+        free = [j for j in free if not limits.is_product(cells[j], options)]
     below = range(top + 1, min(top + 3, len(sheet.rows)))
     filled = [
         j for j in free if cells[j] != "" or any(cell != "" for cell in sheet.column(j, below))
@@ -133,6 +140,7 @@ def _ingredient_column(
     meaning = None if role else model.name(0, column.heading)
     if (
         meaning
+        and not vocabulary.statistic(vocabulary.rest_of_unit(meaning.unit))
         and meaning.name in model.labels[0][:-1]
         and not vocabulary.TOTALS.fullmatch(heading(meaning.name))
     ):
@@ -141,6 +149,30 @@ def _ingredient_column(
     if options.role_of(column.heading) == UNUSED or role is None or not header.sample(column.index):
         return _unused(header, column, options)
     return limits.with_role(column, role or "", options)
+
+
+def _with_book_errors(
+    header: Header, columns: list[Column], model: ModelNames, options: Options
+) -> list[Column]:
+    """An SD is that of the book values which its heading names, or else of those just before it."""
+    books = {column.name: column for column in columns if column.role == VALUE}
+    by_place, described = {column.index: column for column in books.values()}, []
+    for column in columns:
+        meaning, given = model.header(0, column.heading), options.role_of(column.heading)
+        owner = books.get(meaning.name) if meaning and meaning.statistic == SD else None
+        if SD in (given, vocabulary.statistic(vocabulary.parse(column.heading).name)):
+            owner = owner or by_place.get(column.index - 1)
+        if owner and column.role == UNUSED and given != UNUSED and header.is_numeric(column.index):
+            column = replace(
+                column,
+                role=VALUE,
+                name=owner.name,
+                basis=owner.basis,
+                statistic=SD,
+                why=Why.FOLLOWS_VALUES,
+            )
+        described.append(column)
+    return described
 
 
 def _unused(header: Header, column: Column, options: Options) -> Column:
@@ -175,12 +207,12 @@ def _one_content_each(header: Header, columns: list[Column], options: Options) -
     amounts = (column.basis for column in columns if column.role in vocabulary.OF_MODELS)
     basis = options.amounts or next(filter(None, amounts), vocabulary.AS_FED)
     books = [column for column in columns if column.role == VALUE]
-    names, is_dry = [c.name for c in books], [c.basis == vocabulary.DRY for c in books]
+    names, is_dry = [c.meaning for c in books], [c.basis == vocabulary.DRY for c in books]
     is_twin = contents.on_second_basis(np.array(names), np.array(is_dry, bool), basis)
     twins = [column for column, twin in zip(books, is_twin, strict=True) if twin]
     first: dict[str, Column] = {}
     for column in (column for column in books if column not in twins):
-        if first.setdefault(column.name, column) is not column:
+        if first.setdefault(column.meaning, column) is not column:
             fault = f"{column.name!r} heads two columns. Keep one."
             raise header.sheet.error(header.top, column.index, fault)
     return [

@@ -7,14 +7,16 @@ from scipy import sparse
 
 from lqs.data.checks import Array
 from lqs.data.errors import InputError, warn
+from lqs.data.links import BookErrors
 from lqs.data.problem import Problem
 from lqs.data.reading import INGREDIENTS, REQUIREMENTS, USED, Column, Reading, Table
 from lqs.files import contents, vocabulary
 from lqs.files.grids.sheets import Sheet, heading, label
 from lqs.files.models import limits
-from lqs.files.models.ingredient_tables import describe_ingredients, describe_requirements
+from lqs.files.models.ingredient_tables import describe_ingredients
 from lqs.files.models.limit_kinds import is_concentration
 from lqs.files.models.limits import Limits
+from lqs.files.models.requirements import Requirements, is_total
 from lqs.files.models.shares import Blend
 from lqs.files.models.written import WrittenModel
 from lqs.files.options import Options
@@ -25,65 +27,86 @@ from lqs.files.vocabulary import (
     LIMITS,
     PRICE,
     PROFIT,
+    SD,
     STOCK,
     VALUE,
     Heading,
     plain_unit,
 )
 
-TOTAL = "total"
 
-
-def read_ingredients(sheet: Sheet, requirements: Sheet, options: Options) -> WrittenModel:
-    of_needs, options = options.for_tables_of(REQUIREMENTS), options.for_tables_of(INGREDIENTS)
-    needs_table = describe_requirements(requirements, of_needs)
-    needs, headings = _requirements(requirements, needs_table, of_needs)
-    table = describe_ingredients(sheet, needs, options)
-    body, (price,), books = sheet.rows_of(table), table.having(PRICE, PROFIT), table.having(VALUE)
+def read_ingredients(sheet: Sheet, of_requirements: Sheet, options: Options) -> WrittenModel:
+    requirements = Requirements.read(of_requirements, options.for_tables_of(REQUIREMENTS))
+    options, rows = options.for_tables_of(INGREDIENTS), requirements.as_problem(None)
+    table = describe_ingredients(sheet, rows, options)
     sheet.warn_of_doubts()
-    prices, book_values = _prices_and_book_values(sheet, table, options)
+    unlimited = _contents(sheet, table, requirements, options)
+    body, has_products = sheet.rows_of(table), any(requirements.products)
+    shared = [c for c in table.having(STOCK) if has_products and limits.is_amount(sheet, body, c)]
+    bounds = Limits.of(
+        sheet, body, [c for c in table.having(*LIMITS, STOCK) if c not in shared], options
+    )
+    lower, upper = limits.filled(bounds.amounts, least=0)
+    blends = []
+    for product, needs in requirements.products.items():
+        limited = requirements.as_problem(product)
+        try:
+            problem = unlimited.replace(
+                row_lower=limited.row_lower,
+                row_upper=limited.row_upper,
+                lower=lower,
+                upper=upper,
+                reading=replace(unlimited.reading or Reading(), confidences=needs.confidences),
+            )
+        except InputError as error:
+            raise InputError(f"{sheet.name}: {error}") from None
+        blends.append(Blend(problem, needs.headings, bounds.percents, product))
+    if not has_products:
+        return WrittenModel(sheet.name, blends[0].problem, tuple(blends), requirements.lines)
+    stocks = limits.filled(Limits.of(sheet, body, shared, options).amounts)[1]
+    return WrittenModel(sheet.name, unlimited, tuple(blends), requirements.lines, stocks=stocks)
 
-    dry_limits = tuple(own.name for own in headings.values() if own.basis == DRY)
+
+def _contents(sheet: Sheet, table: Table, requirements: Requirements, options: Options) -> Problem:
+    """The prices and the book values, on the basis of the amounts, without any limit."""
+    body, (price,), books = sheet.rows_of(table), table.having(PRICE, PROFIT), table.having(VALUE)
+    prices, book_values = _prices_and_book_values(sheet, table, options)
+    dry_limits = tuple(own.name for own in requirements.headings if own.basis == DRY)
     basis = _basis(sheet, table, dry_limits, options)
     dry = contents.dry_fractions(sheet, table, body, options)
-    A = np.full((needs.shape[0], len(body)), np.nan)
-    A[[heading(vocabulary.parse(name).name) == TOTAL for name in needs.labels[0]]] = 1
+    A, sd = np.full((2, len(requirements.names), len(body)), np.nan)
+    A[[is_total(name) for name in requirements.names]] = 1
     for column, own in zip(books, book_values.T, strict=True):
-        A[needs.labels[0].index(column.name)] = _on_basis(sheet, table, column, own, basis, dry)
+        converted = _on_basis(sheet, table, column, own, basis, dry)
+        (sd if column.statistic == SD else A)[requirements.names.index(column.name)] = converted
+    for _, j in np.argwhere(sd < 0):
+        raise sheet.error(body[j], None, "an SD cannot be negative. Correct it.")
+    stated = {(i, j): sd[i, j] for i, j in np.argwhere((sd >= 0) & ~np.isnan(A)).tolist()}
     if any(column.basis not in ("", basis) for column in books):
         table = table.marking(table.lines(), USED, contents.CONVERTED_TO[basis])
-
-    counts = {"ingredients": len(body), "book values": int(np.isfinite(book_values).sum())}
-    needed = requirements.rows_of(needs_table)
+    counts = {
+        "ingredients": len(body),
+        "book values": int(np.isfinite(book_values[:, [not c.statistic for c in books]]).sum()),
+    }
     reading = Reading(
-        (replace(table, counts=counts), replace(needs_table, counts={"requirements": len(needed)})),
-        units=_units(sheet, headings, books),
+        (replace(table, counts=counts), requirements.table),
+        units=_units(sheet, requirements.headings, [c for c in books if not c.statistic]),
         basis=basis,
         dry_matter=dry,
-        confidences=limits.confidences(requirements, needs_table, needed, of_needs),
         dry_limits=dry_limits,
     )
-    bounds = Limits.of(sheet, body, table.having(*LIMITS, STOCK), options)
-    lower, upper = limits.filled(bounds.amounts, least=0)
-    names, integer_at = _names(sheet, table, vocabulary.VARIABLE), table.place_of(INTEGER)
-    integer = integer_at is not None and [limits.is_integer(sheet, i, integer_at) for i in body]
-    given = np.nonzero(~np.isnan(A))  # zeros are stored too: they are not blanks
-    try:
-        problem = needs.replace(
-            c=prices,
-            A=sparse.csr_array((A[given], given), shape=A.shape),
-            maximize=price.role == PROFIT,
-            lower=lower,
-            upper=upper,
-            integer=integer,
-            variable_names=names,
-            objective_name=heading(vocabulary.parse(price.heading).name),
-            reading=reading,
-        )
-    except InputError as error:
-        raise InputError(f"{sheet.name}: {error}") from None
-    return WrittenModel(
-        sheet.name, problem, Blend(problem, headings, bounds.percents), needs_table.lines()
+    integer_at, given = table.place_of(INTEGER), np.nonzero(~np.isnan(A))
+    return requirements.as_problem(None).replace(
+        c=prices,
+        A=sparse.csr_array((A[given], given), shape=A.shape),  # with its zeros, which are no blanks
+        maximize=price.role == PROFIT,
+        lower=0,
+        upper=np.inf,
+        integer=integer_at is not None and [limits.is_integer(sheet, i, integer_at) for i in body],
+        variable_names=_names(sheet, table, vocabulary.VARIABLE),
+        objective_name=heading(vocabulary.parse(price.heading).name),
+        reading=reading,
+        book_errors=BookErrors(stated=stated) if stated else None,
     )
 
 
@@ -93,51 +116,14 @@ def _prices_and_book_values(sheet: Sheet, table: Table, options: Options) -> tup
     numbers = limits.model_numbers(sheet, body, at, options)
     limits.refuse_marked(sheet, body, at, numbers, np.ones(numbers.values.shape, bool))
     values = numbers.values
+    for k, column in enumerate(table.having(VALUE), 1):
+        if column.statistic and any(j == k for _, j in numbers.percents):
+            raise InputError(f"{sheet.name}: write {column.title} in the unit of the book values.")
     if "codes" not in options.keep:
         values = contents.without_codes(sheet, body, values, by_column=True)
     for k in np.flatnonzero(np.isnan(values[:, 0]))[:1]:
         raise sheet.error(body[k], price.index, f"the {price.role} is missing. Give a number.")
     return values[:, 0], values[:, 1:]
-
-
-def _requirements(
-    sheet: Sheet, table: Table, options: Options
-) -> tuple[Problem, dict[int, Heading]]:
-    """The rows' names and limits, as a problem with no coefficients; and the limits' units."""
-    body, names = sheet.rows_of(table), _names(sheet, table, vocabulary.CONSTRAINT)
-    sheet.warn_of_doubts()
-    columns, unit_at = table.having(*LIMITS), table.place_of(vocabulary.UNIT)
-    # In a heading here, a unit such as g/kg is that of the contents, and scales nothing.
-    plain = [column if "%" in column.unit else replace(column, unit="") for column in columns]
-    found = Limits.of(sheet, body, plain, options)
-    in_percent, stated = np.isfinite(found.percents).sum(axis=0), {}
-    for k, name in enumerate(names):
-        said = [
-            vocabulary.parse(name),
-            None if unit_at is None else vocabulary.as_unit(sheet.cell(body[k], unit_at)),
-        ]
-        said += [Heading("", "%" if in_percent[k] else "", "")]
-        said += [
-            Heading("", column.unit, column.basis)
-            for column in columns
-            if "%" not in column.unit or column.basis
-        ]
-        unit, basis = (
-            next(filter(None, (getattr(s, key) for s in said if s)), "")
-            for key in ("unit", "basis")
-        )
-        stated[k] = Heading(name, unit, basis)
-    shown = [(sheet.lines[i], c.index) in sheet.percents for i in body for c in columns]
-    if any(shown):
-        warn(
-            f"{sheet.name}: percent cells are read as shown: 12.5% as 12.5. Check that the "
-            "contents agree."
-        )
-    low, high = limits.filled(np.where(np.isnan(found.amounts), found.percents, found.amounts))
-    try:
-        return Problem([0.0], row_lower=low, row_upper=high, constraint_names=names), stated
-    except InputError as error:
-        raise InputError(f"{sheet.name}: {error}") from None
 
 
 def _names(sheet: Sheet, table: Table, role: str) -> list[str]:
@@ -150,9 +136,9 @@ def _names(sheet: Sheet, table: Table, role: str) -> list[str]:
     return list(found)
 
 
-def _units(sheet: Sheet, stated: dict[int, Heading], books: list[Column]) -> dict[str, str]:
+def _units(sheet: Sheet, stated: list[Heading], books: list[Column]) -> dict[str, str]:
     """Of each row's coefficients. A limit in kg or g says nothing of them."""
-    units = {own.name: own.unit for own in stated.values() if is_concentration(own.unit)}
+    units = {own.name: own.unit for own in stated if is_concentration(own.unit)}
     for column in (column for column in books if column.unit):
         required = units.get(column.name, column.unit)
         if plain_unit(required) != plain_unit(column.unit):

@@ -24,6 +24,7 @@ from lqs.files.vocabulary import (
     MIN,
     NO,
     OF_MODELS,
+    PRODUCT,
     STOCK,
     YES,
 )
@@ -170,6 +171,11 @@ def is_confidence(cell: object, options: Options) -> bool:
     return given == CONFIDENCE if given else vocabulary.is_confidence(label(cell))
 
 
+def is_product(cell: object, options: Options) -> bool:
+    given, words = options.role_of(cell), {*vocabulary.words_of(label(cell))}
+    return given == PRODUCT if given else words - vocabulary.LABEL_FILLERS == {PRODUCT}
+
+
 def confidences(
     sheet: Sheet, table: Table, body: Sequence[int], options: Options
 ) -> dict[str, float]:
@@ -193,6 +199,11 @@ def is_switch(sheet: Sheet, body: list[int], column: Column) -> bool:
     """Whether a column of stocks says yes or no, in words or as 1 and 0."""
     words = {heading(cell) for cell in sheet.column(column.index, body)} - {""}
     return column.role == STOCK and bool(words) and words <= YES | NO and not column.unit
+
+
+def is_amount(sheet: Sheet, body: list[int], column: Column) -> bool:
+    """For a column of stocks: neither yes and no, nor shares."""
+    return not (is_switch(sheet, body, column) or _whole_of(column.unit))
 
 
 def filled(limits: Array, least: float = -np.inf) -> tuple[Array, Array]:

@@ -111,11 +111,9 @@ def read_table(sheet: Sheet, options: Options) -> WrittenModel:
     except InputError as error:
         raise InputError(f"{sheet.name}: {error}") from None
     blend = Blend(problem, dict(enumerate(headings)), variables.percents, is_equations=True)
-    first_row = {row_names[i]: i for i in reversed(rows)}
+    limit_lines = {row_names[i]: sheet.lines[i] for i in reversed(rows)}
     unpriced = tuple(np.flatnonzero(np.isnan(numbers.values[0, : len(columns)])).tolist())
-    return WrittenModel(
-        sheet.name, problem, blend, sheet.lines_of([first_row[name] for name in names]), unpriced
-    )
+    return WrittenModel(sheet.name, problem, (blend,), limit_lines, unpriced)
 
 
 def _describe(sheet: Sheet, options: Options) -> tuple[Table, dict[str, int]]:

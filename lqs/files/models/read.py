@@ -1,6 +1,7 @@
 """Reading a model, whatever its format."""
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -22,6 +23,15 @@ from lqs.files.options import Options
 from lqs.files.vocabulary import LIMITS, PRICE, PROFIT
 
 SOLVER_READERS = {Format.MPS: mps.read, Format.LP: lp.read}
+THEN = "Then give lqs that file, with links= if one material serves several variables."
+OTHER_TOOLS = {
+    "pyomo": f"Call model.write('model.lp', io_options={{'symbolic_solver_labels': True}}). {THEN}",
+    "pulp": f"Call model.writeLP('model.lp'). {THEN}",
+    "linopy": f"Call model.to_file('model.lp', explicit_coordinate_names=True). {THEN}",
+    "gurobipy": f"Call model.write('model.lp'). {THEN}",
+    "cvxpy": "State the uncertain rows as an lqs.Problem, and add those of "
+    "lqs.cvxpy_constraints(x, problem, measurements) to your model.",
+}
 NPZ_OPTIONS = ("A", "sense", "maximize", "lower", "upper", "integer")
 
 
@@ -36,6 +46,8 @@ def read_problem(
     missing: Any = None,
     keep: Iterable[str] | None = None,
     reading: Any = None,
+    links: Any = None,
+    book_error: float | str | None = None,
 ) -> Problem:
     """Read a model. Its `reading` says how.
 
@@ -45,7 +57,13 @@ def read_problem(
         An MPS or LP file, perhaps packed as ``.gz`` or ``.bz2``; a table as CSV, a workbook or a
         frame; or ``.npz`` with `b` and `c`.
     requirements : path or pandas.DataFrame, optional
-        A table of nutrient, min and max. `source` then has an ingredient a row.
+        A table of nutrient, min and max. `source` then has an ingredient a row. A column of
+        products makes a blend for each.
+    links : path or pandas.DataFrame, optional
+        A table of constraint, variable, property, material, and perhaps factor and offset. Each
+        coefficient in it is offset + Σ factor × content, and measurements are of the contents.
+    book_error : float or str, optional
+        The standard deviation of unmeasured values in measured rows, such as ``0.08`` or ``"8%"``.
     decimal, basis, roles, names, missing, keep, reading : as in `read_observations`
 
     Examples
@@ -57,12 +75,29 @@ def read_problem(
     Problem(minimize, 1 constraints, 2 variables)
     """
     options = Options.of(locals())
-    problem = read_model(source, requirements, options).resolved(None, options)
-    options.check_against(problem.reading or Reading(), problem.labels[0])
+    problem = read_model(source, requirements, links, options).resolved(None, options)
+    options.check_against(
+        problem.reading or Reading(), [*problem.labels[0], *problem.contents.labels[0]]
+    )
     return problem
 
 
-def read_model(source: Any, requirements: Any, options: Options) -> WrittenModel:
+def read_model(source: Any, requirements: Any, links: Any, options: Options) -> WrittenModel:
+    """`source` may be a `Problem` too."""
+    if isinstance(source, Problem):
+        written = WrittenModel("The model", source, is_finished=True)
+    else:
+        written = _read(source, requirements, options)
+    if links is not None:
+        sheet, *more = (sheet for sheet in _sheets(links, "The links frame") if not sheet.hidden)
+        if more:
+            raise InputError(f"{links} has several sheets. Save that of the links as a file.")
+        written = written.linked(sheet, options)
+    return replace(written, book_error=options.book_error)
+
+
+def _read(source: Any, requirements: Any, options: Options) -> WrittenModel:
+    _refuse_models_of_other_tools(source)
     if requirements is None and not hasattr(source, "columns"):
         format_ = format_of(path := existing(source))
         if format_ in SOLVER_READERS:
@@ -74,6 +109,14 @@ def read_model(source: Any, requirements: Any, options: Options) -> WrittenModel
     shown, needs = ([sheet for sheet in part if not sheet.hidden] for part in (own, given))
     written = _from_tables(shown, needs, options)
     return written.with_reading(Reading(tuple(s.unused(Why.NOT_THE_MODEL) for s in (*own, *given))))
+
+
+def _refuse_models_of_other_tools(source: Any) -> None:
+    for package in (kind.__module__.partition(".")[0] for kind in type(source).__mro__):
+        if package in OTHER_TOOLS:
+            raise InputError(
+                f"lqs does not take a model of {package} itself. {OTHER_TOOLS[package]}"
+            )
 
 
 def _without_tables(path: Path, problem: Problem) -> WrittenModel:

@@ -1,7 +1,7 @@
 """A recipe that the user already has: an amount for each variable that it uses."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -11,8 +11,9 @@ import numpy as np
 from lqs.data import checks
 from lqs.data.checks import Array
 from lqs.data.errors import InputError
+from lqs.data.links import within_product
 from lqs.data.names import finder, listing, of_index
-from lqs.data.problem import Problem
+from lqs.data.problem import Problem, blends_of
 from lqs.data.reading import RECIPE, SKIPPED, USED, Column, Table
 from lqs.data.reasons import Why
 from lqs.files import vocabulary
@@ -20,10 +21,10 @@ from lqs.files.grids import sheets, workbooks
 from lqs.files.grids.numerals import are_numbers, is_value
 from lqs.files.grids.sheets import HEADER_WITHIN, Sheet, heading, label
 from lqs.files.grids.text import existing
-from lqs.files.models.limits import model_numbers
+from lqs.files.models.limits import is_product, model_numbers
 from lqs.files.models.shares import fixed_total
 from lqs.files.options import Options
-from lqs.files.vocabulary import AMOUNT, UNUSED, VARIABLE
+from lqs.files.vocabulary import AMOUNT, PRODUCT, UNUSED, VARIABLE
 
 OF_RESULTS = "Decision"  # the sheet in results.xlsx
 
@@ -40,8 +41,7 @@ def read_recipe(given: Any, problem: Problem, options: Options) -> tuple[Array, 
         return _from_sheet(sheets.from_frame(given, "The given frame"), problem, options)
     is_numbered = hasattr(given, "axes") and not of_index(given.axes[0])
     if hasattr(given, "items") and not is_numbered:
-        named = [(str(name), checks.number(f"given[{name!r}]", v)) for name, v in given.items()]
-        return _placed(named, problem, "given"), None
+        return _placed(_flattened(given), problem, "given"), None
     x = checks.numbers("given", given).astype(float)
     if x.shape != problem.c.shape or not np.isfinite(x).all():
         raise InputError(
@@ -49,6 +49,18 @@ def read_recipe(given: Any, problem: Problem, options: Options) -> tuple[Array, 
             f"shape {x.shape}. Or give a mapping by name."
         )
     return x, None
+
+
+def _flattened(given: Any) -> Iterator[tuple[str, float]]:
+    """A product may have a mapping of its own, or stand beside its material in a pair."""
+    for key, value in given.items():
+        name = (
+            within_product(*map(str, key)) if isinstance(key, tuple) and len(key) == 2 else str(key)
+        )
+        if hasattr(value, "items"):
+            yield from ((within_product(name, own), amount) for own, amount in _flattened(value))
+        else:
+            yield name, checks.number(f"given[{key!r}]", value)
 
 
 def _from_sheet(sheet: Sheet, problem: Problem, options: Options) -> tuple[Array, Table]:
@@ -61,6 +73,8 @@ def _from_sheet(sheet: Sheet, problem: Problem, options: Options) -> tuple[Array
         sheet.check_width(i, len(table.columns))
         name = options.name_for(sheet.cell(i, names.index))
         is_total = find(name) < 0 and vocabulary.TOTALS.fullmatch(heading(name))
+        if find(name) < 0 and (product_at := table.place_of(PRODUCT)) is not None:
+            name = within_product(label(sheet.cell(i, product_at)), name)
         if is_total or sheet.cell(i, amounts.index) == "":
             why = Why.SUMMARY if is_total else Why.NO_AMOUNT
             table = table.marking([sheet.lines[i]], SKIPPED, why)
@@ -71,11 +85,12 @@ def _from_sheet(sheet: Sheet, problem: Problem, options: Options) -> tuple[Array
     x = _placed(named, problem, sheet.name)
     as_fractions = any((sheet.lines[i], amounts.index) in sheet.percents for i in body)
     if as_fractions or numbers.percents or "%" in amounts.unit:
-        if (total := fixed_total(problem)) is None:
-            raise InputError(
-                f"{sheet.name} has shares, and the model no fixed total. Give amounts."
-            )
-        x *= total / (1 if as_fractions else 100)
+        for _, _, columns in blends_of(problem):
+            if (total := fixed_total(problem, columns)) is None:
+                raise InputError(
+                    f"{sheet.name} has shares, and the model no fixed total. Give amounts."
+                )
+            x[columns] *= total / (1 if as_fractions else 100)
         table = table.marking(table.lines(), USED, Why.SHARES_OF_TOTAL)
     return x, replace(table, counts={"amounts": len(named)})
 
@@ -96,7 +111,9 @@ def _describe(sheet: Sheet, problem: Problem, options: Options) -> Table:
     width = len(titles) or len(rows[0])
     texts = [label(titles[j]) if titles else "" for j in range(width)]
     columns = [Column(j, t, unit=vocabulary.parse(t).unit) for j, t in enumerate(texts)]
-    free = [column for column in columns if options.role_of(column.heading) != UNUSED]
+    has_products = problem.products is not None
+    products = [c for c in columns if has_products and is_product(c.heading, options)]
+    free = [c for c in columns if options.role_of(c.heading) != UNUSED and c not in products]
     numeric = [c for c in free if are_numbers(sheet.column(c.index, body))]
     words = [c for c in free if c not in numeric and any(sheet.column(c.index, body))]
     names = _chosen(words or free, VARIABLE, vocabulary.NAME_WORDS, options)[0]
@@ -108,7 +125,7 @@ def _describe(sheet: Sheet, problem: Problem, options: Options) -> Table:
             f"{sheet.name}: it is not clear which column has the amounts. Head it `amount`, or "
             "give --role 'HEADING=amount'."
         )
-    roles = {names.index: VARIABLE, amounts[0].index: AMOUNT}
+    roles = {names.index: VARIABLE, amounts[0].index: AMOUNT} | {c.index: PRODUCT for c in products}
     columns = [replace(c, role=roles.get(c.index, UNUSED), why=Why.CELLS) for c in columns]
     return sheet.table(RECIPE, "the given recipe", columns, first - 1)
 

@@ -31,12 +31,14 @@ class Blend:
     ----------
     headings : by row, the unit and the basis of its limits
     inclusions : the variables' least and greatest shares, in percent; NaN for none
+    product : its name, if it is one of several
     is_equations : whether the rows are written as equations, whose limits are meant as they stand
     """
 
     problem: Problem
     headings: Mapping[int, Heading]
     inclusions: Array | None = None
+    product: str = ""
     is_equations: bool = False
 
     def with_shares(self, observations: Observations | None, options: Options) -> Problem:
@@ -65,7 +67,9 @@ class Blend:
         matrix = None if observations is None else binding.split(problem, observations)[0]
         others = {*sums, *binding.ratio_rows(problem, matrix)}  # a ratio is never a share
         units = {i: own.unit for i, own in self.headings.items() if i not in others}
-        said = {names[i]: kind for i in units if (kind := options.limit_kind(names[i]))}
+        said = {
+            names[i]: kind for i in units if (kind := options.limit_kind(names[i], self.product))
+        }
         if not sums:
             in_percent = [names[i] for i in units if "%" in units[i] and names[i] not in said]
             for name in [*in_percent, *(name for name in said if said[name] == SHARE)][:1]:
@@ -121,9 +125,9 @@ class Blend:
         return problem.replace(reading=reading)
 
 
-def fixed_total(problem: Problem) -> float | None:
-    """What the variables must add up to, if the model says."""
-    fixed = [i for i in sum_rows(problem) if problem.row_lower[i] == problem.row_upper[i]]
+def fixed_total(problem: Problem, columns: Array | None = None) -> float | None:
+    """What the variables, or some of them, must add up to, if the model says."""
+    fixed = [i for i in sum_rows(problem, columns) if problem.row_lower[i] == problem.row_upper[i]]
     return float(problem.row_upper[fixed[0]]) if fixed else None
 
 
@@ -158,7 +162,7 @@ def _limits(problem: Problem, units: dict[int, str], matrix: Observations | None
 
 def warn_of_misjudged_limits(problem: Problem, observations: Observations) -> None:
     """For a model that was read before its contents were known, and so cannot be changed now."""
-    if (reading := problem.reading) is None or not (total := fixed_total(problem)):
+    if (reading := problem.reading) is None or problem.links or not (total := fixed_total(problem)):
         return
     matrix = binding.split(problem, observations)[0]
     others = {*sum_rows(problem), *binding.ratio_rows(problem, matrix)}

@@ -3,6 +3,7 @@
 import json
 import math
 from collections.abc import Sequence
+from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
@@ -14,10 +15,11 @@ from lqs.data.checks import Array, Matrix, dense
 from lqs.data.norms import scaled
 from lqs.data.observations import Observations, check_size
 from lqs.data.problem import Problem
-from lqs.decisions import prices, summary
+from lqs.decisions import limits, prices
 from lqs.decisions.briefing import Sheet
 from lqs.decisions.decision import Decision
 from lqs.decisions.outcome import GIVEN
+from lqs.decisions.unmeasured import Unmeasured
 from lqs.estimators.estimate import Estimate
 from lqs.estimators.paper.nominal import Nominal
 from lqs.estimators.uncertainty.posterior import SCOPES
@@ -41,17 +43,18 @@ def as_record(problem: Problem, decision: Decision, warnings: Sequence[str]) -> 
         decision.activity,
         decision.slack,
         decision.duals,
-        summary.probabilities(decision, risk),
+        limits.probabilities(decision, risk),
     ]
     columns += [None if risk is None else risk.expected_excess, decision.row_errors()]
-    columns += [summary.measured_rows(decision) if solved else None]
-    columns += [summary.probabilities(decision, decision.risk_in(scope)) for scope in SCOPES]
+    columns += [limits.measured_rows(decision) if solved else None]
+    columns += [limits.probabilities(decision, decision.risk_in(scope)) for scope in SCOPES]
     rows = zip(*([None] * len(constraints) if c is None else c for c in columns), strict=True)
     by_row = [dict(zip(CONSTRAINT_FIELDS, row, strict=True)) for row in rows]
     problem = decision.problem or problem
     for row, unit in zip(by_row, prices.RowUnits.of(problem).as_solved, strict=True):
         row["unit"] = unit
     figures = {"value": decision.x, **prices.of_variables(decision, problem)} if solved else {}
+    figures |= prices.products_and_materials(problem) if solved else {}
     by_variable = [
         dict(zip(figures, own, strict=True)) for own in zip(*figures.values(), strict=True)
     ]
@@ -65,6 +68,8 @@ def as_record(problem: Problem, decision: Decision, warnings: Sequence[str]) -> 
         "x": dict(zip(variables, plain(decision.x), strict=True)) if solved else {},
         "constraints": dict(zip(constraints, by_row, strict=True)) if solved else {},
         "variables": dict(zip(variables, by_variable, strict=False)),
+        "stocks": prices.of_stocks(decision, problem),
+        "unmeasured": asdict(unmeasured) if (unmeasured := Unmeasured.of(decision)) else None,
         "broken": decision.broken if decision.status == GIVEN else [],
         "scope": decision.scope,
         "predicted_violation_ratio": None if risk is None else risk.expected_ratio,
@@ -131,7 +136,12 @@ def write_decision(
     if decision.estimate is not None:
         origin = decision.estimate.origin
         bound = origin.observations if origin else None
-        tables["estimate"] = _long(decision.estimate, bound, problem.labels, decision.worst_case)
+        if problem.links is None:
+            tables["estimate"] = _long(
+                decision.estimate, bound, problem.labels, decision.worst_case
+            )
+        else:
+            tables["estimate"] = _long(decision.estimate.contents, bound, problem.contents.labels)
         mps_writer.write_model(
             folder / "model.mps", *_as_linear(problem, decision.estimate.matrix, bound)
         )
@@ -148,7 +158,11 @@ def _as_linear(
     if not (ratios := ratio_rows(problem, bound)):
         return problem, matrix
     others = ~np.isin(np.arange(problem.shape[0]), list(ratios))
-    linear = expand(problem.replace(A=scaled(1.0 * others, matrix)), None, Nominal()).problem
+    linear = expand(
+        problem.replace(A=scaled(1.0 * others, matrix), links=None, book_errors=None),
+        None,
+        Nominal(),
+    ).problem
     assert linear.A is not None
     return linear, linear.A
 

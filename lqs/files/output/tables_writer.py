@@ -39,9 +39,10 @@ def write_workbook(path: Path, tables: dict[str, Sheet], version: int) -> None:
         if len(table.rows) >= SHEET_ROWS or len(table.headings) > SHEET_COLUMNS:
             raise InputError("The estimate is too large for a worksheet. Write it as .csv or .npz.")
         sheet, styles = book.create_sheet(title), dict(enumerate(table.styles, 1))
+        places = dict(enumerate(table.decimals, 1))
         for i, row in enumerate([table.headings, *table.rows], 1):
             for j, value in enumerate(row, 1):
-                _fill(sheet.cell(i, j), value, styles.get(j))
+                _fill(sheet.cell(i, j), value, styles.get(j), places.get(j))
         sheet.freeze_panes = "B2"
         for heading, *below in sheet.iter_cols(max_row=min(len(table.rows) + 1, MEASURED_ROWS)):
             is_figure = styles.get(heading.column, TEXT) != TEXT
@@ -59,16 +60,20 @@ def write_workbook(path: Path, tables: dict[str, Sheet], version: int) -> None:
     book.save(path)
 
 
-def _fill(cell: Any, value: Any, style: str | None) -> None:
+def _fill(cell: Any, value: Any, style: str | None, places: int | None) -> None:
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
 
     if isinstance(value, str):
-        cell.value, cell.data_type = (
-            ILLEGAL_CHARACTERS_RE.sub("\ufffd", value),
-            "s",
-        )  # never a formula
+        cell.value = ILLEGAL_CHARACTERS_RE.sub("\ufffd", value)
+        cell.data_type = "s"  # never a formula
     elif style is None or value is None:
         cell.value = value
+        if cell.row == 1:  # the total, at the head of the summary
+            cell.number_format = _number_format(decimals(value))
     elif np.isfinite(value):
         cell.value = round(value, CHANCE_DECIMALS) if style == CHANCE else value
-        cell.number_format = FORMATS.get(style) or ("#,##0." + "0" * decimals(value)).rstrip(".")
+        cell.number_format = FORMATS.get(style) or _number_format(places or 0)
+
+
+def _number_format(places: int) -> str:
+    return f"#,##0.{'0' * places}" if places else "#,##0"

@@ -57,7 +57,7 @@ class ChanceConstrained(Method):
     array([0.1])
     """
 
-    takes_observations = True
+    takes_observations = takes_contents = True
     has_margins = True
 
     def __init__(

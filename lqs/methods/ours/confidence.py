@@ -9,6 +9,7 @@ import numpy as np
 from lqs.data import checks
 from lqs.data.checks import Array
 from lqs.data.errors import InputError
+from lqs.data.links import SEPARATOR
 from lqs.data.names import finder, folded, listing, of_index, suggestion
 from lqs.data.problem import Problem, limited_rows
 from lqs.methods.reductions.row_map import UPPER_SIDE
@@ -40,9 +41,9 @@ def by_row(confidence: Any, problem: Problem) -> Array:
             )
         return np.array(confidence)[[*range(len(own)), *sides]]
     named = confidence if isinstance(confidence, Mapping) else {}
-    levels, find = np.full(len(own), USUAL if named is confidence else confidence), finder(own)
+    levels = np.full(len(names), USUAL if named is confidence else confidence)
     for name, level in [*stated(problem).items(), *named.items()]:
-        levels[_rows_called(name, find(name), problem)] = level
+        levels[_rows_called(name, problem)] = level
     return levels[[*range(len(own)), *sides]]
 
 
@@ -67,20 +68,29 @@ def _second_sides(problem: Problem) -> list[int]:
     return [first for i, first in added if groups[i] == groups[first] and first < i]
 
 
-def _rows_called(name: str, at: int, problem: Problem) -> list[int]:
-    """A name may lack its unit. A share of a total that is not fixed has become a ratio."""
+def _rows_called(name: str, problem: Problem) -> list[int]:
+    """A name may lack its unit, or its product. A share of a free total has become a ratio."""
     names = problem.labels[0]
-    if at < 0:
-        bare = [
-            i for i, row in enumerate(names) if folded(IN_BRACKETS.sub("", row)) == folded(name)
+    rows = [at] if (at := finder(names)(name)) >= 0 else []
+    bare = [folded(IN_BRACKETS.sub("", row)) for row in names]
+    if not rows and bare.count(folded(name)) == 1:
+        rows = [bare.index(folded(name))]
+    if not rows:
+        ending = SEPARATOR + folded(name)
+        rows = [
+            i
+            for i, row in enumerate(names)
+            if folded(row).endswith(ending) or bare[i].endswith(ending)
         ]
-        at = bare[0] if len(bare) == 1 else -1
-    if at < 0:
+    if not rows:
         raise InputError(
             f"confidence names {name!r}, which is no constraint{suggestion(name, names)}. Choose "
             f"from: {listing(names, 12)}."
         )
-    if limited_rows(problem)[at]:
-        return [at]
-    shares = problem.reading.limit_units if problem.reading else {}
-    return [i for i, row in enumerate(names) if row.startswith(f"{names[at]}/") and row in shares]
+    shares, is_limited = (
+        problem.reading.limit_units if problem.reading else {},
+        limited_rows(problem),
+    )
+    numerators = tuple(f"{names[i]}/" for i in rows if not is_limited[i])
+    ratios = [i for i, row in enumerate(names) if row.startswith(numerators) and row in shares]
+    return [i for i in rows if is_limited[i]] + ratios

@@ -15,6 +15,7 @@ from lqs.methods.reductions.expansion import estimator_of
 class Given(Method):
     """Solves nothing. The estimator, the scope and the posterior are those of the method `like`."""
 
+    takes_contents = True
     takes_confidences = True  # it makes no promise for them to change
 
     def __init__(self, x: Array, like: Method) -> None:

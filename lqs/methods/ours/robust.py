@@ -3,6 +3,8 @@
 Each coefficient may move by its deviation dᵢⱼ, and in each row at most Γ of them do. The margin is
 the sum of the Γ largest dᵢⱼ·|xⱼ|. By duality that is the least  Γ·z + Σⱼ pⱼ  with
 z + pⱼ ≥ dᵢⱼ·|xⱼ|  and  z, p ≥ 0,  so the program stays linear.
+
+With links it is the contents that move, and a content's exposure uⱼ(x) stands in place of xⱼ.
 """
 
 from dataclasses import dataclass, replace
@@ -14,13 +16,14 @@ from scipy import sparse
 from lqs.data import checks
 from lqs.data.cells import ratio
 from lqs.data.checks import Array, Matrix
+from lqs.data.content_map import ContentMap
 from lqs.data.errors import InputError, warn
 from lqs.data.norms import Margins, scaled
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.decisions.decision import Decision
 from lqs.estimators.base import Estimator
-from lqs.estimators.estimate import Estimate
+from lqs.estimators.estimate import Estimate, links_of
 from lqs.estimators.lazy import RISK_FROM
 from lqs.estimators.paper.nominal import Nominal
 from lqs.estimators.uncertainty.posterior import SCOPES
@@ -61,7 +64,7 @@ class BudgetRobust(Method):
     array([2.5])
     """
 
-    takes_observations = True
+    takes_observations = takes_contents = True
 
     def __init__(
         self,
@@ -82,31 +85,53 @@ class BudgetRobust(Method):
     def decide_from(
         self, problem: Problem, estimate: Estimate, observations: Observations | None
     ) -> Decision:
-        errors = estimate.standard_errors_in(self.scope)
+        links = links_of(estimate)
+        errors = (estimate.contents if links else estimate).standard_errors_in(self.scope)
         if errors is None or estimate.posterior is None:
             raise InputError(
                 "A robust margin needs two or more observations of some coefficient. Add "
                 "measurements, or use method=lp."
             )
-        deviations = sparse.csr_array(errors)
+        if links is None:
+            deviations, exposures = (
+                sparse.csr_array(errors),
+                sparse.eye_array(len(problem.c), format="csr"),
+            )
+        else:
+            deviations, exposures = _of_contents(links, errors)
         deviations.eliminate_zeros()
         if not deviations.nnz:
             warn(
                 "No coefficient is uncertain, so there is no margin. Give observations to get one."
             )
-        gamma = problem.shape[1] if self.gamma is None else min(self.gamma, problem.shape[1])
-        model = Formulation(
-            problem, estimate.matrix, Budget(np.ones(problem.shape[0]), deviations, gamma)
-        )
+        most = max(problem.shape[1], np.diff(deviations.indptr).max(initial=0))
+        gamma = most if self.gamma is None else min(self.gamma, most)
+        budget = Budget(np.ones(problem.shape[0]), deviations, exposures, gamma)
+        model = Formulation(problem, estimate.matrix, budget)
         notes = {"gamma": gamma, "width": self.width}
         return model.decide(_Linear(self.solver), estimate, self.width, notes, scope=self.scope)
 
 
+def _of_contents(links: ContentMap, errors: Matrix) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """A `Budget`'s deviations and exposures, with one exposure for each content in each row."""
+    terms, exposure = links.terms, links.exposure
+    first = terms[np.unique(exposure, return_index=True)[1]]
+    (m, p), count = links.shape, len(first)
+    deviations = sparse.csr_array(
+        (first.values_in(errors), (first.row, np.arange(count))), (m, count)
+    )
+    return deviations, sparse.csr_array((terms.factor, (exposure, terms.column)), (count, p))
+
+
 @dataclass(frozen=True, eq=False)
 class Budget(Margins):
-    """Row i has the margin scale[i] times the sum of the `gamma` largest deviations[i, j]·|xⱼ|."""
+    """Row i has the margin scale[i] times the sum of the `gamma` largest deviations[i, j]·|uⱼ|.
+
+    u is exposures·x, which without links is x itself.
+    """
 
     deviations: sparse.csr_array
+    exposures: sparse.csr_array
     gamma: float
 
     @property
@@ -118,22 +143,26 @@ class Budget(Margins):
 
     def slopes(self, x: Array) -> Matrix:
         """The Γ coefficients that matter most move all the way, the last perhaps by a fraction."""
-        moves = self.deviations.copy()
+        moves, u = self.deviations.copy(), self.exposures @ x
         rows = np.repeat(np.arange(moves.shape[0]), np.diff(moves.indptr))
         rank = np.empty(moves.nnz)
-        order = np.lexsort((-moves.data * np.abs(x)[moves.indices], rows))
+        order = np.lexsort((-moves.data * np.abs(u)[moves.indices], rows))
         rank[order] = np.arange(moves.nnz) - moves.indptr[rows]
-        moves.data *= np.clip(self.gamma - rank, 0, 1) * np.sign(x)[moves.indices]
-        return scaled(self.scale, moves)
+        moves.data *= np.clip(self.gamma - rank, 0, 1) * np.sign(u)[moves.indices]
+        return scaled(self.scale, moves @ self.exposures)
 
     def kinks(self, x: Array, weights: Array) -> Array:
         """A variable that enters counts only in the rows that have some of their budget left."""
-        left = np.clip(self.gamma - (self.deviations != 0) @ (1.0 * (x != 0)), 0, 1)
-        return (x == 0) * ((weights * self.scale * left) @ self.deviations)
+        is_idle = self.exposures @ x == 0
+        left = np.clip(self.gamma - (self.deviations != 0) @ np.where(is_idle, 0.0, 1.0), 0, 1)
+        by_exposure = np.where(is_idle, (weights * self.scale * left) @ self.deviations, 0)
+        return np.where(x == 0, by_exposure @ abs(self.exposures), 0)
 
     def restrict(self, rows: Array, columns: Array | None = None) -> Self:
-        deviations = self.deviations[rows] if columns is None else self.deviations[rows][:, columns]
-        return replace(self, scale=self.scale[rows], deviations=deviations)
+        exposures = self.exposures if columns is None else self.exposures[:, columns]
+        return replace(
+            self, scale=self.scale[rows], deviations=self.deviations[rows], exposures=exposures
+        )
 
 
 class _Linear(Solver):
@@ -148,7 +177,7 @@ class _Linear(Solver):
         budget: Any = program.margin
         if budget is None:
             return verdict.solve(self.inner, program)
-        (m, p), plain = program.A.shape, replace(program, margin=None)
+        (m, p), plain = budget.deviations.shape, replace(program, margin=None)
         rows, columns = np.arange(m), np.arange(p)
         if budget.deviations.nnz <= ALL_AT_ONCE or program.integer.any():
             return self._protected(program, rows, columns)
@@ -159,7 +188,7 @@ class _Linear(Solver):
             activity = program.A @ found.x
             excess = row_excess(program, activity) + budget(found.x)
             broken = np.flatnonzero(excess > KEPT * (abs(program.A) @ np.abs(found.x)))
-            used = np.flatnonzero(found.x)
+            used = np.flatnonzero(budget.exposures @ found.x)
             if not len(broken) or (np.isin(broken, rows).all() and np.isin(used, columns).all()):
                 return found
             if found.duals is not None:
@@ -171,7 +200,7 @@ class _Linear(Solver):
         return self._protected(program, np.arange(m), np.arange(p))
 
     def _protected(self, program: Program, rows: Array, columns: Array) -> Solution:
-        """On some rows, with some columns' coefficients protected. The variables are x, z, p."""
+        """On some rows, with some exposures protected. The variables are x, z, p."""
         part, width = program.restrict(rows), len(program.c)
         budget: Any = program.margin
         cells = sparse.coo_array(budget.deviations[rows][:, columns])
@@ -181,10 +210,10 @@ class _Linear(Solver):
         np.maximum.at(unit, of_row, cells.data)
         against = np.where(np.isfinite(part.row_upper), 1, -1) * budget.scale[rows] * unit
         owner = sparse.csr_array((np.ones(count), (np.arange(count), of_row)), (count, len(rows)))
-        moves = sparse.csr_array(
-            (ratio(cells.data, unit[of_row]), (np.arange(count), column)), (count, width)
-        )
-        signed = np.flatnonzero(program.lower[column] < 0)  # |x| takes two rows
+        exposures = budget.exposures[column]
+        moves = scaled(ratio(cells.data, unit[of_row]), exposures)
+        may_fall = abs(exposures) @ (program.lower < 0) + (exposures < 0).sum(axis=1)
+        signed = np.flatnonzero(may_fall)  # |u| then takes two rows
         each = sparse.eye_array(count, format="csr")
         blocks = [
             [
@@ -213,7 +242,9 @@ class _Linear(Solver):
             duals = np.bincount(rows, of_rows, len(program.row_lower))
             # Of variables that are tied on their bounds, the one that rises takes the tie's budget.
             on_bound = ((x <= program.lower) | (x >= program.upper)) & (x > 0)
-            tied = on_bound[column] & np.isclose(moves @ x, found.x[width + of_row], KEPT, 0)
+            tied = (abs(exposures) @ on_bound > 0) & np.isclose(
+                moves @ x, found.x[width + of_row], KEPT, 0
+            )
             pooled = np.minimum(np.abs(of_rows * against), (tied * of_cells) @ owner)
             reduced = (linear.c - found.duals @ linear.A)[:width]
             reduced += (tied * (pooled[of_row] - of_cells)) @ moves

@@ -8,12 +8,14 @@ import numpy as np
 
 from lqs.data import checks
 from lqs.data.cells import ratio
+from lqs.data.checks import Array, Matrix
+from lqs.data.content_map import ContentMap
 from lqs.data.errors import InputError, warn
 from lqs.data.norms import Norms
 from lqs.data.observations import Observations, require_replicates
 from lqs.data.problem import Problem
 from lqs.decisions.decision import Decision
-from lqs.estimators.estimate import Estimate
+from lqs.estimators.estimate import Estimate, links_of
 from lqs.estimators.lazy import RISK_FROM
 from lqs.estimators.uncertainty import homogeneity
 from lqs.estimators.uncertainty.posterior import SCOPES, independent_errors
@@ -64,7 +66,7 @@ class WassersteinDRO(Method):
     array([4.])
     """
 
-    takes_observations = True
+    takes_observations = takes_contents = True
 
     def __init__(
         self,
@@ -105,10 +107,13 @@ class WassersteinDRO(Method):
             return Formulation(problem, estimate.matrix).decide(
                 self.solver, estimate, scope=self.scope
             )
-        if estimate.origin and estimate.origin.cells.size > observations.cells.size:
+        links = links_of(estimate)
+        covered = links.cells(observations.cells) if links else observations.cells
+        if estimate.origin and estimate.origin.cells.size > covered.size:
             warn(
-                "DRO's radius covers measured coefficients only, so ratios and measured bounds get "
-                "no margin, though their risk is counted. Use method=chance to protect them."
+                "DRO's radius covers measured coefficients only, so ratios, measured bounds and "
+                "book errors get no margin, though their risk is counted. Use method=chance to "
+                "protect them."
             )
         if self.radius is None and not observations.raw:
             raise InputError(
@@ -116,7 +121,7 @@ class WassersteinDRO(Method):
                 "standard deviations. Give the single values, fix method.radius, or use "
                 "method=chance."
             )
-        backend_of(self, problem, observations.cells.uncertain_rows)
+        backend_of(self, problem, covered.uncertain_rows)
         try:
             norms, diagnostics, start = self._calibrate(problem, estimate, observations)
         except FoldError as error:
@@ -149,13 +154,33 @@ class WassersteinDRO(Method):
             norms = norms.times(ratio(levels, sigma))
         else:
             homogeneity.warn_if_mixed(summary, "One radius", "Use method.row_scaled=true.")
+        if links := links_of(estimate):  # the ball is about the contents, not about their copies
+            norms = links.errors(norms)
         if self.radius is not None:
             given = self.radius / sigma if sigma > 0 else np.nan
             return norms, {"radius": self.radius, "multiplier": given}, None
 
-        if np.array_equal(means := observations.cells.take(estimate.matrix), summary.mean):
+        if np.array_equal(
+            means := observations.cells.take(
+                estimate.matrix if links is None else estimate.contents.matrix
+            ),
+            summary.mean,
+        ):
             summary = replace(summary, mean=means)  # to hold one array, not two
-        folds = LeaveOneOut(problem, observations, summary, norms, self.solver, self.tolerance)
+        pairs = (
+            (_matrix(rest, observations, links), _matrix(held, observations, links))
+            for rest, held in observations.folds(summary.mean)
+        )
+        rows = (links.cells(observations.cells) if links else observations.cells).uncertain_rows
+        folds = LeaveOneOut(
+            problem,
+            pairs,
+            norms,
+            sigma=sigma,
+            rows=rows,
+            solver=self.solver,
+            tolerance=self.tolerance,
+        )
         multiplier, eligible = folds.select(self.grid, self.extension, self.tau, self.full_curve)
         if multiplier is None:
             multiplier = self.grid[0]  # for the whole data's own verdict
@@ -171,6 +196,12 @@ class WassersteinDRO(Method):
             "curve": folds.curve,
         }
         return norms, diagnostics, folds.latest
+
+
+def _matrix(values: Array, observations: Observations, links: ContentMap | None) -> Matrix:
+    """The problem's, with these values on the measured cells."""
+    matrix = observations.cells.matrix(values, observations.known)
+    return links.matrix(matrix) if links else matrix
 
 
 def _multipliers(name: str, values: Any) -> list[float]:

@@ -1,14 +1,13 @@
 """The leave-one-out choice of the radius, from the paper's appendix."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from lqs.data.checks import Array, Matrix
 from lqs.data.errors import warn
 from lqs.data.norms import Norms
-from lqs.data.observations import Observations
 from lqs.data.problem import Problem
-from lqs.data.summary import Summary
 from lqs.methods.reductions.formulation import Formulation
 from lqs.solvers import verdict
 from lqs.solvers.base import Solver
@@ -33,23 +32,18 @@ class LeaveOneOut:
     def __init__(
         self,
         problem: Problem,
-        observations: Observations,
-        summary: Summary,
+        folds: Iterable[tuple[Matrix, Matrix]],
         norms: Norms,
+        *,
+        sigma: float,
+        rows: Array,
         solver: Solver,
         tolerance: float,
     ) -> None:
-        cells = observations.cells
-        self._folds = [
-            (
-                Formulation(problem, cells.matrix(rest, problem.A), norms),
-                cells.matrix(held, problem.A),
-            )
-            for rest, held in observations.folds(summary.mean)
-        ]
+        """Each fold has the mean of the rest, and the matrix held out. `rows` are the measured."""
+        self._folds = [(Formulation(problem, rest, norms), held) for rest, held in folds]
         self._problem, self._solver, self._tolerance = problem, solver, tolerance
-        self._sigma = np.sqrt(summary.noise_variance)
-        self._uncertain = cells.uncertain_rows
+        self._sigma, self._uncertain = sigma, rows
         self._checks = int(self._uncertain.sum()) * len(self._folds)
         self._starts: list[Solution | None] = [None] * len(self._folds)
         self._points: dict[float, tuple[float, float, float]] = {}

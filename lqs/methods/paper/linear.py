@@ -34,7 +34,7 @@ class LinearProgram(Method):
     array([6., 0.])
     """
 
-    takes_observations = True
+    takes_observations = takes_contents = True
 
     def __init__(
         self,

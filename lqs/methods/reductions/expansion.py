@@ -1,19 +1,22 @@
-"""Measured costs, measured bounds and ratio rows, as an ordinary problem (ours).
+"""Links, ratios, book errors and measured costs and bounds, as an ordinary problem (ours).
 
-Costs and bounds are replaced by their estimates, and ratios by plain rows. The bounds' errors go on
-one more variable, fixed at one, whose coefficients are zero. `estimate` gives an estimate for
-that problem, and `invert` brings its decision back.
+The table of contents is estimated once, and mapped linearly to the ordinary problem's rows. Costs
+and bounds are replaced by their estimates. The bounds' errors go on one more variable, fixed at
+one, whose coefficients are zero. `invert` brings that problem's decision back.
 """
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from lqs.data import checks
+from lqs.data import book_values, checks
 from lqs.data.binding import bind, match, ratio_rows, split
-from lqs.data.cells import ratio
-from lqs.data.errors import InputError, collected_warnings
+from lqs.data.cells import Cells, ratio
+from lqs.data.checks import Array, dense
+from lqs.data.content_map import ContentMap
+from lqs.data.errors import InputError, collected_warnings, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.data.reading import Reading
@@ -23,9 +26,11 @@ from lqs.estimators.base import Estimator, completed
 from lqs.estimators.estimate import Estimate
 from lqs.estimators.paper.nominal import Nominal
 from lqs.estimators.uncertainty.posterior import Posterior
+from lqs.methods.reductions import linked
+from lqs.methods.reductions.book_errors import with_book_errors
 from lqs.methods.reductions.measured_sides import measured_bounds, measured_costs
 from lqs.methods.reductions.ratios import Ratios
-from lqs.methods.reductions.row_map import RowMap, cut
+from lqs.methods.reductions.row_map import RowMap, cut, with_correlations
 
 MEAN = Nominal()
 
@@ -42,31 +47,68 @@ def expand(problem: Problem, data: Any, estimator: Estimator) -> "Expansion":
     reading, notes = problem.reading, problem.reading.remarks if problem.reading else ()
     if isinstance(data, Observations):
         reading, notes = (reading or Reading()).plus(data.reading), notes + data.notes
-    if isinstance(data, Observations) and data.bound_to is not problem:
-        data, of_costs, of_bounds = split(problem, data)
+    if isinstance(data, Observations) and data.bound_to is not problem.contents:
+        data, of_costs, of_bounds = split(problem.contents, data)
         if of_costs is not None:
             model, costs = measured_costs(model, of_costs, shrink)
         if of_bounds is not None:
             model, bounds = measured_bounds(model, of_bounds, shrink)
     measurements = bind(model, data)
+    linked.require_contents(model, measurements)
+    plain = Expansion(
+        model=model,
+        measurements=measurements,
+        problem=model,
+        reading=reading,
+        notes=notes,
+        costs=costs,
+        book=_book_errors(model, measurements),
+    )
+    if (to_costs := ContentMap.to_costs(model)) is not None:
+        plain = _with_linked_costs(plain, with_correlations(to_costs, measurements), estimator)
     parts = ratio_rows(model, measurements)
-    if not parts and bounds is None:
-        return Expansion(model, measurements, model, measurements, reading, notes, costs)
+    if not parts and bounds is None and model.links is None:
+        return plain
     if bounds is not None and bounds.batch[list(parts)].any():
         raise InputError("A ratio's bound cannot be measured. State it in the model.")
-    means: Any = model.A
+    means: Any = model.contents.A
+    pattern = None if means is None else abs(means)
     if measurements is not None:
-        means = measurements.cells.matrix(measurements.summarise().mean, model.A)
-    rows = RowMap(Ratios.of(model, means, measurements, parts), bounds)
-    ordinary = rows.problem(model, means)
-    moved = measurements and measurements.moved(*measurements.positions(), ordinary.shape)
-    return Expansion(
-        model, measurements, ordinary, bind(ordinary, moved), reading, notes, costs, rows
-    )
+        cells = measurements.cells
+        means = cells.matrix(measurements.summarise().mean, means)
+        pattern = cells.matrix(np.ones(cells.layout), pattern)
+    links = ContentMap.of(model)
+    ratios = Ratios.of(model, links.matrix(means), parts)
+    assert pattern is not None
+    rows = RowMap(links, ratios, bounds, pattern, measurements)
+    return replace(plain, problem=rows.problem(plain.model, means), rows=rows)
+
+
+def _book_errors(model: Problem, measurements: Observations | None) -> tuple[Cells, Array] | None:
+    if model.book_errors is None:
+        return None
+    cells, sd = book_values.standard_deviations(model, measurements)
+    if model.book_errors.relative and not cells.size:
+        warn(
+            "--book-error has no effect, as no measured row has a value that was never measured. "
+            "To give other book values an error, add a column such as 'Calcium SD' beside them."
+        )
+    return (cells, sd) if cells.size else None
+
+
+def _with_linked_costs(
+    plain: "Expansion", to_costs: ContentMap, estimator: Estimator
+) -> "Expansion":
+    contents = plain.estimate(estimator)
+    model = plain.model.replace(c=dense(to_costs.matrix(contents.matrix))[0])
+    costs = contents.posterior and linked.mapped_posterior(to_costs, contents.posterior)
+    return replace(plain, model=model, problem=model, costs=costs)
 
 
 def needs_expansion(problem: Problem, data: Any) -> bool:
-    """Whether there are ratio rows, or measurements of costs or bounds."""
+    """Whether there are links, book errors, ratio rows, or measurements of costs or bounds."""
+    if problem.links or problem.book_errors:
+        return True
     has_slash = any("/" in name for name in problem.constraint_names or ())
     if not has_slash and not isinstance(data, Observations):
         return False
@@ -78,77 +120,115 @@ def needs_expansion(problem: Problem, data: Any) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Expansion:
-    """The user's `model` and `measurements`, and the ordinary `problem` and its `observations`.
+    """The user's `model` and the `measurements` of its contents, and the ordinary `problem`.
 
-    The model has the estimated costs and bounds. Mostly the two pairs are the same objects.
+    Attributes
+    ----------
+    model : with the estimated costs and bounds; mostly it is the ordinary problem too
+    costs : the posterior of the objective as one row, if that is measured or linked
+    book : the contents that have a book error, and its SD
+    rows : the map to the ordinary problem, unless that is the identity
     """
 
     model: Problem
     measurements: Observations | None
     problem: Problem
-    observations: Observations | None
     reading: Reading | None
     notes: tuple[str, ...]
     costs: Posterior | None = None
+    book: tuple[Cells, Array] | None = None
     rows: RowMap | None = None
 
-    def estimate(self, estimator: Estimator) -> Estimate:
-        """The model's matrix is estimated, and mapped to that of the ordinary problem."""
-        return self.mapped(estimator.estimate_for(self.model, self.measurements))
+    def observations_for(self, method: Any) -> Observations | None:
+        """In the ordinary problem's order; or those of linked contents, if the method takes
+        them.
+        """
+        return (
+            self.measurements if self.model.links and method.takes_contents else self._observations
+        )
 
-    def mapped(self, estimate: Estimate) -> Estimate:
-        """An estimate of the model's matrix as one of the ordinary problem's."""
-        return estimate if self.rows is None else self.rows.estimate(estimate)
+    @cached_property
+    def _observations(self) -> Observations | None:
+        measurements, problem = self.measurements, self.problem
+        if self.rows is None or measurements is None:
+            return measurements
+        if self.model.links is not None:
+            return bind(problem, linked.observations(self.rows.content_map, measurements))
+        return bind(problem, measurements.moved(*measurements.positions(), problem.shape))
+
+    @property
+    def uncertain_rows(self) -> Array:
+        """Those of the model that have a measured coefficient."""
+        if self.measurements is None:
+            return np.zeros(self.model.shape[0], bool)
+        cells = self.measurements.cells
+        return (self.rows.links.cells(cells) if self.rows else cells).uncertain_rows
+
+    def estimate(self, estimator: Estimator) -> Estimate:
+        """The contents are estimated, and mapped to the ordinary problem's matrix."""
+        return self.mapped(estimator.estimate_for(self.model.contents, self.measurements))
+
+    def mapped(self, contents: Estimate) -> Estimate:
+        """An estimate of the contents as one of the ordinary problem's matrix."""
+        if self.book is not None:
+            contents = with_book_errors(contents, *self.book)
+        return contents if self.rows is None else self.rows.estimate(contents)
 
     def invert(self, decision: Decision) -> Decision:
         """The complete decision, in the model's own rows and variables."""
         checks.instance("A method's result", decision, Decision)
-        changes: dict[str, Any] = {
-            "problem": self.model,
-            "reading": self.reading,
-            "notes": self.notes or decision.notes,
-        }
+        notes = self.notes or decision.notes
+        decision = replace(decision, problem=self.model, reading=self.reading, notes=notes)
         if decision.x is not None:
-            changes |= self._figures(decision)
+            decision = self._completed(decision)
         if self.rows is not None:
-            changes |= self._folded(self.rows, replace(decision, **changes))
-        if self.costs is not None and (x := changes.get("x")) is not None:
-            costs = self.costs.in_scope(decision.scope)
-            changes["expected_objective"] = float((costs.mean @ x)[0] + self.model.offset)
-            changes["objective_error"] = float(costs.errors(x)[0])
-        return replace(decision, **changes)
+            decision = self._folded(self.rows, decision)
+        if self.costs is None or decision.x is None:
+            return decision
+        costs = self.costs.in_scope(decision.scope)
+        return replace(
+            decision,
+            expected_objective=float((costs.mean @ decision.x)[0] + self.model.offset),
+            objective_error=float(costs.errors(decision.x)[0]),
+        )
 
-    def _figures(self, decision: Decision) -> dict[str, Any]:
-        """What follows from x. A plugin may have given nothing else, or changed x since solving."""
-        problem, solved, estimate = self.problem, decision._solved, decision.estimate
+    def _completed(self, decision: Decision) -> Decision:
+        """With what follows from x. A plugin may have given nothing else, or changed x since."""
+        problem, solved = self.problem, decision._solved
         x = checks.matrix("A method's x, as a row,", [decision.x], (1, len(problem.c)))[0]
-        figures = {"x": x, "objective": problem.objective(x)}
-        unchanged = solved and solved.problem is problem and np.array_equal(solved.x, x)
-        if solved and unchanged and solved.estimate.states_uncertainty:
-            return figures
-        if estimate is None or self.measurements is None or self.rows is not None:
-            estimate = self.estimate(MEAN)
-            if estimate.origin is not None:
-                estimate = replace(estimate, origin=replace(estimate.origin, stands_in=True))
-        else:
-            name = estimate.origin.estimator if estimate.origin else "the method"
-            estimate = completed(estimate, self.measurements, name)
+        decision = replace(decision, x=x, objective=problem.objective(x))
+        is_unchanged = solved and solved.problem is problem and np.array_equal(solved.x, x)
+        if solved and is_unchanged and solved.estimate.states_uncertainty:
+            return decision
+        estimate = self._estimate_for_risk(decision.estimate)
         activity = estimate.matrix @ x
-        as_solved = decision.activity is not None and np.array_equal(activity, decision.activity)
-        duals = decision.duals if as_solved or decision.activity is None else None
-        return figures | {
-            "estimate": estimate,
-            "activity": activity,
-            "slack": decision.slack if as_solved else -problem.excess(activity),
-            "duals": duals,
-            "_solved": Solved(problem, estimate, x.copy(), estimate.matrix, duals=duals),
-        }
+        is_as_solved = decision.activity is not None and np.array_equal(activity, decision.activity)
+        duals = decision.duals if is_as_solved or decision.activity is None else None
+        return replace(
+            decision,
+            estimate=estimate,
+            activity=activity,
+            slack=decision.slack if is_as_solved else -problem.excess(activity),
+            duals=duals,
+            _solved=Solved(problem, estimate, x.copy(), estimate.matrix, duals=duals),
+        )
 
-    def _folded(self, rows: RowMap, decision: Decision) -> dict[str, Any]:
+    def _estimate_for_risk(self, own: Estimate | None) -> Estimate:
+        """A plugin's own estimate if it is of the contents; or else the mean stands in."""
+        if own is not None and self.measurements is not None and self.rows is None:
+            name = own.origin.estimator if own.origin else "the method"
+            return self.mapped(completed(own, self.measurements, name))
+        estimate = self.estimate(MEAN)
+        return replace(
+            estimate, origin=estimate.origin and replace(estimate.origin, stands_in=True)
+        )
+
+    def _folded(self, rows: RowMap, decision: Decision) -> Decision:
+        """A ratio's rows become the ratio again, and the bounds' variable goes."""
         (m, p), ratios, solved = self.model.shape, rows.ratios, decision._solved
-        estimate = decision.estimate and cut(decision.estimate, m, p, self.measurements)
+        estimate = decision.estimate and cut(decision.estimate, rows.links)
         if solved is None or decision.activity is None or decision.slack is None:
-            return {"estimate": estimate}
+            return replace(decision, estimate=estimate)
         numerators, denominators = decision.activity[[ratios.numerators, ratios.denominators]]
         activity, per_unit = decision.activity.copy(), np.ones(len(ratios.origin))
         activity[ratios.places] = numerators / np.where(denominators == 0, np.nan, denominators)
@@ -158,8 +238,14 @@ class Expansion:
         if duals is not None:
             # A higher limit moves the row by its denominator, and changes the row's margin too.
             against = np.where(np.isfinite(ratios.lower), 1, -1)
-            per_unit += against * rows.margin_slopes(solved, decision.scope, estimate)
+            per_unit += against * rows.margin_slopes(solved, decision.scope)
             duals = np.bincount(ratios.origin, duals * per_unit)
-        folded = replace(solved, origin=ratios.origin, ratio_rows=ratios.origin[ratios.places])
-        figures = {"activity": activity[:m], "slack": slack, "duals": duals}
-        return figures | {"x": solved.x[:p].copy(), "estimate": estimate, "_solved": folded}
+        return replace(
+            decision,
+            x=solved.x[:p].copy(),
+            estimate=estimate,
+            activity=activity[:m],
+            slack=slack,
+            duals=duals,
+            _solved=replace(solved, origin=ratios.origin, ratio_rows=ratios.origin[ratios.places]),
+        )

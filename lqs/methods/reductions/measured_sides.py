@@ -7,7 +7,9 @@ from scipy import special
 
 from lqs.data.cells import ratio
 from lqs.data.checks import Array, dense
+from lqs.data.content_map import ContentMap
 from lqs.data.errors import InputError, warn
+from lqs.data.links import Terms
 from lqs.data.names import listing
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
@@ -15,6 +17,7 @@ from lqs.data.summary import Summary
 from lqs.estimators.estimate import Estimate
 from lqs.estimators.paper.nominal import Nominal
 from lqs.estimators.uncertainty.posterior import Posterior
+from lqs.methods.reductions.linked import mapped_posterior
 
 FEWEST_POOLED = 8  # bounds
 ALIKE = 0.01  # Bartlett's test: below this chance, the bounds' noise levels differ
@@ -33,11 +36,24 @@ def measured_costs(
     problem: Problem, observations: Observations, shrink: bool
 ) -> tuple[Problem, Posterior | None]:
     """The problem with the estimated costs, and their posterior: `Adaptive`'s, as for one row."""
-    estimate = _as_row(observations, problem.c)
+    if problem.links is not None and problem.links.products is None:
+        raise InputError(
+            "With links, a measured price needs a link too. Name it as a property, and give it "
+            "lines whose constraint is `objective`."
+        )
+    estimate = _as_row(observations, problem.contents.c)
     if estimate.posterior is None:
         warn("No cost was measured twice, so the objective's error is unknown. Add measurements.")
     chosen = estimate.posterior.mean if shrink and estimate.posterior else estimate.matrix
-    return problem.replace(c=dense(chosen)[0]), estimate.posterior
+    if problem.links is None:
+        return problem.replace(c=dense(chosen)[0]), estimate.posterior
+    p = len(problem.c)  # each product pays the same for a material
+    first, materials = np.zeros(p, np.intp), problem.links.materials(p)
+    to_costs = ContentMap(
+        (1, p), Terms(first, np.arange(p), first, materials, np.ones(p)), np.zeros((1, p))
+    )
+    posterior = estimate.posterior and mapped_posterior(to_costs, estimate.posterior)
+    return problem.replace(c=to_costs.matrix(chosen)[0]), posterior
 
 
 def measured_bounds(
@@ -47,6 +63,11 @@ def measured_bounds(
 
     Each bound has its own units, and so its own noise, unless there are many whose noise is alike.
     """
+    if problem.links is not None:
+        raise InputError(
+            "With links or products, a bound cannot be measured. Move it to the left of its row, "
+            "as the content of a variable that is fixed at one, or state it in the model."
+        )
     summary, cells = observations.summarise(cell_squares=True), observations.cells
     rows, m = cells.positions()[1], problem.shape[0]
     low, high = problem.row_lower[rows], problem.row_upper[rows]

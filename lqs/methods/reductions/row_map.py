@@ -1,86 +1,132 @@
-"""The linear map from a model's rows to those of the ordinary problem that stands for it (ours)."""
+"""From the contents to the rows of the ordinary problem that stands for a model (ours)."""
 
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cached_property
 from operator import methodcaller
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from lqs.data.cells import Cells, ratio
 from lqs.data.checks import Array, Matrix
-from lqs.data.norms import Norms, RowNorms, padded
+from lqs.data.content_map import ContentMap
+from lqs.data.norms import Norms, RowNorms
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.decisions.outcome import Solved
 from lqs.estimators.estimate import Estimate, Origin
 from lqs.estimators.uncertainty.posterior import Posterior
+from lqs.methods.reductions.linked import mapped_posterior
 from lqs.methods.reductions.measured_sides import BoundErrors
-from lqs.methods.reductions.ratios import Ratios
+from lqs.methods.reductions.ratios import Ratios, noise_correlations
 
 UPPER_SIDE = " (max)"  # ends the name of a ranged ratio's second row
+BOUNDS_VARIABLE = "(measured bounds)"
 NUDGE = 1e-6  # relative change of a ratio's limit, for the slope of its margin
 
 
 @dataclass(frozen=True, eq=False)
 class RowMap:
-    """Ratios become plain rows. With measured `bounds`, a last variable carries their errors."""
+    """The model's links, and then its ratios, are one linear map of the contents.
 
+    With measured `bounds`, a last variable carries their errors.
+
+    Attributes
+    ----------
+    links : to the model's own rows
+    pattern : a table of contents that is zero only where they all are
+    measurements : those of the contents, which show how two properties err together
+    """
+
+    links: ContentMap
     ratios: Ratios
     bounds: BoundErrors | None
+    pattern: Matrix
+    measurements: Observations | None
+
+    @cached_property
+    def content_map(self) -> ContentMap:
+        (m, p), rows = self.links.shape, len(self.ratios.origin)
+        shape = rows, p if self.bounds is None else p + 1
+        grown = self.links.with_combinations(self.ratios.weights(m), shape, self.pattern)
+        return with_correlations(grown, self.measurements)
 
     def problem(self, model: Problem, means: Matrix) -> Problem:
-        origin, (names, variables), extra = self.ratios.origin, model.labels, self._extra
+        """On these means of the contents."""
+        origin, (names, variables) = self.ratios.origin, model.labels
+        added = [] if self.bounds is None else [BOUNDS_VARIABLE]
+        zeros, ones = np.zeros(len(added)), np.ones(len(added))
         return Problem(
-            np.r_[model.c, [0] * extra],
-            A=self._matrix(means),
+            np.r_[model.c, zeros],
+            A=self.content_map.matrix(means),
             row_lower=self.ratios.lower,
             row_upper=self.ratios.upper,
             maximize=model.maximize,
-            lower=np.r_[model.lower, [1] * extra],
-            upper=np.r_[model.upper, [1] * extra],
-            integer=np.r_[model.integer, [0] * extra],
+            lower=np.r_[model.lower, ones],
+            upper=np.r_[model.upper, ones],
+            integer=np.r_[model.integer, zeros],
             offset=model.offset,
             constraint_names=[*names, *(names[i] + UPPER_SIDE for i in origin[len(names) :])],
-            variable_names=[*variables, *["(measured bounds)"] * extra],
+            variable_names=[*variables, *added],
             reading=model.reading,
             groups=origin if model.groups is None else model.groups[origin],
         )
 
-    def estimate(self, estimate: Estimate) -> Estimate:
-        cells = self._cells(estimate.origin, estimate.matrix.shape)
-        origin = replace(estimate.origin or Origin("the model", cells, None), cells=cells)
-        return estimate.mapped(self._matrix, self._standard_errors, self._posterior, origin)
+    def estimate(self, contents: Estimate) -> Estimate:
+        none = np.zeros(0, np.intp)
+        origin = contents.origin or Origin(
+            "the model", Cells(contents.matrix.shape, (none, none)), None
+        )
+        origin = replace(
+            origin, cells=self.cells(origin.cells), contents=contents, content_map=self.content_map
+        )
+        return contents.mapped(
+            self.content_map.matrix, self._standard_errors, self._posterior, origin
+        )
 
-    def margin_slopes(self, solved: Solved, scope: str, estimate: Estimate | None) -> Array:
-        """How fast each row's margin grows with its ratio's limit. `estimate` is the model's."""
+    def cells(self, uncertain: Cells) -> Cells:
+        """The entries that have an error, if these contents do."""
+        cells = self.content_map.cells(uncertain)
+        if self.bounds is None:
+            return cells
+        (m, p), rows = cells.shape, np.flatnonzero(self.bounds.batch)
+        flat = np.union1d(np.ravel_multi_index(cells.positions(), (m, p)), rows * p + p - 1)
+        return Cells.at(cells.shape, *np.divmod(flat, p))
+
+    def margin_slopes(self, solved: Solved, scope: str) -> Array:
+        """How fast each row's margin grows with its ratio's limit."""
         ratios, x, slopes = self.ratios, solved.x, np.zeros(len(self.ratios.origin))
-        if solved.margins is None or estimate is None or not solved.margins(x)[ratios.places].any():
+        if solved.margins is None or not solved.margins(x)[ratios.places].any():
             return slopes
         steps = NUDGE * np.where(ratios.limits == 0, 1, np.abs(ratios.limits))
-        nudged = RowMap(replace(ratios, limits=ratios.limits + steps), None).estimate(estimate)
-        plain, x = RowMap(ratios, None).estimate(estimate), x[: estimate.matrix.shape[1]]
+        nudged = replace(self, ratios=replace(ratios, limits=ratios.limits + steps))
+        before, after = (own.estimate(solved.estimate.contents) for own in (self, nudged))
         if isinstance(solved.margins, Norms):  # a multiple of the row's error
-            before, after = (_errors_in(scope, part)(x) for part in (plain, nudged))
-            growth = solved.margins(solved.x) * ratio(after - before, before)
+            low, high = (_errors_in(scope, own)(x) for own in (before, after))
+            growth = solved.margins(x) * ratio(high - low, low)
         else:  # each coefficient moves by a multiple of its own error
-            moves = sparse.coo_array(solved.margins.slopes(solved.x)[:, : len(x)])
+            moves = sparse.coo_array(solved.margins.slopes(x))
             cells = Cells(moves.shape, (moves.row, moves.col))
-            before, after = (cells.take(part.standard_errors_in(scope)) for part in (plain, nudged))
-            growth = cells.total(moves.data * x[moves.col] * ratio(after - before, before))
+            low, high = (cells.take(own.standard_errors_in(scope)) for own in (before, after))
+            growth = cells.total(moves.data * x[moves.col] * ratio(high - low, low))
         slopes[ratios.places] = growth[ratios.places] / steps
         return slopes
 
-    @property
-    def _extra(self) -> int:
-        return int(self.bounds is not None)
+    def _posterior(self, of_contents: Posterior) -> Posterior:
+        posterior = mapped_posterior(self.content_map, of_contents)
+        if self.bounds is None:
+            return posterior
+        errors = self._of_bounds(self.bounds.errors, posterior.mean)
+        batch = self._of_bounds(self.bounds.batch, posterior.mean)
+        freedom = self.bounds.freedom[self.ratios.origin]
+        return posterior.plus(Posterior(posterior.mean, errors, freedom, batch))
 
-    def _matrix(self, matrix: Matrix) -> Matrix:
-        return padded(self.ratios.apply(matrix), self._extra)
-
-    def _errors(self, norms: Norms, noise: Norms | None) -> RowNorms:
-        return self.ratios.errors(norms, noise).padded(self._extra)
+    def _standard_errors(self, of_contents: Matrix) -> Matrix:
+        independent = RowNorms(np.ones(of_contents.shape[0]), of_contents**2)
+        errors = self.content_map.errors(independent).entrywise()
+        if self.bounds is None:
+            return errors
+        return errors + self._of_bounds(self.bounds.errors, errors).entrywise()
 
     def _of_bounds(self, errors: Array, like: Matrix) -> RowNorms:
         rows = np.flatnonzero(errors)
@@ -89,52 +135,19 @@ class RowMap:
         scale = np.pad(errors, (0, like.shape[0] - len(errors)))
         return RowNorms(scale, variance.toarray() if isinstance(like, np.ndarray) else variance)
 
-    def _posterior(self, plain: Posterior) -> Posterior:
-        noise = plain.scatter if self.ratios.correlations.any() else None
-        freedom = np.where(plain.errors.uncertain_rows, plain.freedom, np.inf)
-        found = replace(
-            plain,
-            mean=self._matrix(plain.mean),
-            errors=self._errors(plain.errors, noise),
-            freedom=self.ratios.fewest(freedom),
-            batch=partial(self._scatter, plain),
-        )
-        if self.bounds is None:
-            return found
-        errors, batch = (
-            self._of_bounds(sizes, found.mean) for sizes in (self.bounds.errors, self.bounds.batch)
-        )
-        freedom = self.bounds.freedom[self.ratios.origin]
-        return found.plus(Posterior(found.mean, errors, freedom, batch))
 
-    def _scatter(self, plain: Posterior) -> Norms:
-        scatter = plain.scatter or plain.errors.times(0.0)
-        return self._errors(scatter, scatter)
-
-    def _standard_errors(self, errors: Matrix) -> Matrix:
-        found = self._errors(RowNorms(np.ones(errors.shape[0]), errors**2), None).entrywise()
-        if self.bounds is None:
-            return found
-        return found + self._of_bounds(self.bounds.errors, found).entrywise()
-
-    def _cells(self, origin: Origin | None, shape: tuple[int, int]) -> Cells:
-        """The entries that have an error."""
-        marks: Any = sparse.csr_array(shape)
-        if origin is not None:
-            cells = origin.cells
-            marks = sparse.csr_array((np.ones(cells.size), cells.positions()), shape)
-        marks = self._errors(RowNorms(np.ones(shape[0]), marks), None).variance
-        if self.bounds is not None:
-            marks = marks + self._of_bounds(self.bounds.batch, marks).variance
-        marks.sort_indices()
-        return Cells.at(marks.shape, *marks.nonzero())
+def with_correlations(content_map: ContentMap, measurements: Observations | None) -> ContentMap:
+    first, second = (content_map.terms.property[own].tolist() for own in content_map.pairs)
+    pairs = sorted({*zip(first, second, strict=True)})
+    correlations = noise_correlations(measurements, pairs)
+    return replace(content_map, correlations=dict(zip(pairs, correlations, strict=True)))
 
 
-def cut(estimate: Estimate, m: int, p: int, measurements: Observations | None) -> Estimate:
-    """An estimate of the ordinary problem, on the model's m rows and p variables."""
-    origin = estimate.origin
+def cut(estimate: Estimate, links: ContentMap) -> Estimate:
+    """An estimate of the ordinary problem, on the model's own rows and variables."""
+    (m, p), origin, of_contents = links.shape, estimate.origin, estimate.contents.origin
     if origin is not None:
-        origin = replace(origin, cells=measurements.cells) if measurements else None
+        origin = of_contents and replace(origin, cells=links.cells(of_contents.cells))
     corner = methodcaller("__getitem__", np.s_[:m, :p])
     restrict = methodcaller("restrict", np.arange(m), np.arange(p))
     return estimate.mapped(corner, corner, restrict, origin)

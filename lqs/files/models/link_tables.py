@@ -1,0 +1,188 @@
+"""A table of links: which measured contents make up which of a model's coefficients."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from lqs.data import binding, names
+from lqs.data.cells import ratio
+from lqs.data.checks import Array
+from lqs.data.errors import InputError, warn
+from lqs.data.labels import groups
+from lqs.data.links import OBJECTIVE, Links, Terms, only_material
+from lqs.data.problem import Problem
+from lqs.data.reading import LINKS, UNUSED, Column, Reading, Table, where
+from lqs.data.reasons import Why
+from lqs.files.grids.numerals import read_numbers
+from lqs.files.grids.sheets import Sheet, heading, label
+from lqs.files.grids.words import Words
+from lqs.files.header import Header
+from lqs.files.options import Options
+from lqs.files.vocabulary import FACTOR, OF_LINKS, OFFSET
+
+NAMES, DEFAULTS = OF_LINKS[:4], {FACTOR: 1.0, OFFSET: 0.0}
+SAME = 1e-6  # relative; the model's coefficients that imply one content agree to this
+
+
+def with_links(problem: Problem, sheet: Sheet, options: Options) -> Problem:
+    if problem.links is not None:
+        raise InputError(
+            f"{sheet.name}: this model has links already, from its products. Leave out --links, or "
+            "write the products as a model of your own."
+        )
+    table = _describe(sheet, options)
+    rows = np.array(sheet.rows_of(table))
+    constraint, variable, property_, material = (_names(sheet, table, rows, role) for role in NAMES)
+    row, column = (
+        _places(sheet, rows, own, problem, axis) for axis, own in enumerate((constraint, variable))
+    )
+    row[row == problem.shape[0]] = OBJECTIVE
+    factor, offsets = (_numbers(sheet, table, rows, role, options) for role in DEFAULTS)
+    terms = Terms(row, column, property_.codes, material.codes, factor)
+    _check_repeats(sheet, rows, terms, offsets)
+    book = _book_values(problem, terms, offsets, (len(property_.levels), len(material.levels)))
+    contents = table_of_contents(
+        problem, terms, np.nan_to_num(book), property_.levels, material.levels
+    )
+    linked = {*zip(terms.property.tolist(), terms.material.tolist(), strict=True)}
+    unknown = tuple(sorted(place for place in linked if np.isnan(book[place])))
+    reading = Reading((replace(table, counts={"links": len(terms)}),))
+    return problem.replace(
+        links=Links(contents, terms, offsets, unknown=unknown),
+        reading=(problem.reading or Reading()).plus(reading),
+    )
+
+
+def table_of_contents(
+    problem: Problem, terms: Terms, book: Array, properties: list[str], materials: list[str]
+) -> Problem:
+    """With each material's price, which `Adaptive` uses as a target, and the sides that matter."""
+    of_variable = only_material(terms, len(problem.c))
+    own = of_variable >= 0
+    counts = np.bincount(of_variable[own], minlength=len(materials))
+    prices = ratio(np.bincount(of_variable[own], problem.c[own], len(materials)), counts)
+    prices[counts == 0] = prices[counts > 0].mean() if counts.any() else 0
+    lower, upper = limited_sides(problem, terms, len(properties))
+    return Problem(
+        prices,
+        A=book,
+        row_lower=lower,
+        row_upper=upper,
+        maximize=problem.maximize,
+        constraint_names=properties,
+        variable_names=materials,
+        reading=problem.reading and Reading(basis=problem.reading.basis),
+    )
+
+
+def limited_sides(problem: Problem, terms: Terms, properties: int) -> tuple[Array, Array]:
+    """Bounds of zero, on each side on which a property's error could break some row."""
+    terms = terms[terms.row != OBJECTIVE]
+    below, above = (
+        np.isfinite(problem.row_lower[terms.row]),
+        np.isfinite(problem.row_upper[terms.row]),
+    )
+    is_negative = terms.factor < 0
+    has_lower = np.bincount(terms.property, np.where(is_negative, above, below), properties) > 0
+    has_upper = np.bincount(terms.property, np.where(is_negative, below, above), properties) > 0
+    return np.where(has_lower, 0, -np.inf), np.where(has_upper, 0, np.inf)
+
+
+def _describe(sheet: Sheet, options: Options) -> Table:
+    def role(cell: object) -> str:
+        return options.role_of(cell, OF_LINKS) or heading(cell)
+
+    top = next((i for i, row in enumerate(sheet.rows) if {*NAMES} <= {*map(role, row)}), None)
+    if top is None:
+        raise InputError(
+            f"{sheet.name} needs the columns {', '.join(NAMES)}, and may have {FACTOR} and "
+            f"{OFFSET}."
+        )
+    sheet.warn_of_doubts()
+    header, columns = Header.of(sheet, top, range(len(sheet.rows[top]))), list[Column]()
+    for column in header.columns:
+        if (own := role(column.heading)) in OF_LINKS:
+            if own in (other.role for other in columns):
+                raise sheet.error(top, column.index, f"{own!r} heads two columns. Keep one.")
+            columns.append(replace(column, role=own, why=Why.HEADING))
+            continue
+        columns.append(header.unused(column, Why.NOT_NEEDED))
+        if own != UNUSED and header.is_numeric(column.index):
+            warn(
+                f"{sheet.name}: {column.title} is not used. If it is the factor or the offset, say "
+                f"so, as in --role '{column.heading}=factor'; if not, give it the role unused."
+            )
+    if not header.body:
+        raise InputError(f"{sheet.name} has no links. Give each a line under the header.")
+    for i in header.body:
+        sheet.check_width(i, len(columns))
+    return header.table(LINKS, "links", columns)
+
+
+def _names(sheet: Sheet, table: Table, rows: Array, role: str) -> Words:
+    at = table.having(role)[0].index
+    words = sheet.words(at)[rows].compacted().mapped(label)
+    for i in rows[words.isin("")][:1]:
+        raise sheet.error(i, at, f"this link has no {role}. Fill it in.")
+    if role in binding.KINDS:
+        return words
+    first = {names.folded(name): name for name in reversed(words.levels)}
+    return words.mapped(lambda name: first[names.folded(name)])
+
+
+def _places(sheet: Sheet, rows: Array, words: Words, problem: Problem, axis: int) -> Array:
+    places = words.each(binding.lookup(problem, axis), np.intp)
+    for k in np.flatnonzero((places < 0) | ((places == problem.shape[1]) & (axis == 1)))[:1]:
+        name, known = words.at(k), problem.labels[axis]
+        raise sheet.error(
+            rows[k],
+            None,
+            f"the model has no {binding.KINDS[axis]} {name!r}{names.suggestion(name, known)}. Use "
+            f"its own names, such as {names.listing(map(repr, known), 3)}.",
+        )
+    return places
+
+
+def _numbers(sheet: Sheet, table: Table, rows: Array, role: str, options: Options) -> Array:
+    if (at := table.place_of(role)) is None:
+        return np.full(len(rows), DEFAULTS[role])
+    numbers = read_numbers(sheet, rows.tolist(), [at], options.decimal)
+    is_blank, values = sheet.words(at)[rows].isin(""), numbers.values[:, 0]
+    faulty = [k for k, _ in (*numbers.marks, *numbers.spreads)]
+    for k in [*faulty, *np.flatnonzero(np.isnan(values) & ~is_blank)]:
+        raise sheet.error(rows[k], at, f"write the {role} as a plain number, or leave it blank.")
+    values[[k for k, _ in numbers.percents]] /= 100
+    return np.where(is_blank, DEFAULTS[role], values)
+
+
+def _check_repeats(sheet: Sheet, rows: Array, terms: Terms, offsets: Array) -> None:
+    """The lines of one coefficient add up, which a line that was written twice would not mean."""
+    place = groups(terms.row, terms.column)
+    line = groups(place, terms.property, terms.material, terms.factor, offsets)
+    if (is_repeat := np.bincount(line)[line] > 1).any():
+        place_of_lines = where(sheet.lines_of(rows[line == line[is_repeat][0]]))
+        raise InputError(f"{sheet.name}, {place_of_lines}: this link comes twice. Keep one.")
+    offset = groups(place, offsets)
+    if (is_repeat := (np.bincount(offset)[offset] > 1) & (offsets != 0)).any():
+        warn(
+            f"{sheet.name}, {where(sheet.lines_of(rows[is_repeat]))}: one coefficient has the same "
+            "offset on several lines, and they add up. To count it once, give it on one line."
+        )
+
+
+def _book_values(problem: Problem, terms: Terms, offsets: Array, shape: tuple[int, int]) -> Array:
+    """The contents that the model's own coefficients imply; NaN where they give no one value."""
+    own = sparse.csr_array(problem.shape if problem.A is None else problem.A)
+    own = sparse.vstack([own, sparse.csr_array(problem.c[None])], format="csr")  # OBJECTIVE is last
+    place = groups(terms.row, terms.column)
+    stated = np.asarray(own[terms.row, terms.column]).ravel()
+    tells = (np.bincount(place)[place] == 1) & (terms.factor != 0) & (stated != 0)
+    implied, at = (
+        ratio(stated - offsets, terms.factor)[tells],
+        (terms.property[tells], terms.material[tells]),
+    )
+    least, most = np.full(shape, np.nan), np.full(shape, np.nan)
+    np.fmin.at(least, at, implied)
+    np.fmax.at(most, at, implied)
+    return np.where(np.isclose(least, most, rtol=SAME, atol=0), least, np.nan)

@@ -53,7 +53,7 @@ def _mill(
     feeds["Stock"] = 4 * 100 * products / materials
     lines = []
     for product in _names("product", products):
-        least = truth.mean(axis=1) * rng.uniform(0.75, 0.9, limits)
+        least = truth.mean(axis=1) * rng.uniform(0.85, 0.97, limits)
         nutrients = (f"{name} (%)" for name in _names("nutrient", limits))
         lines += [[product, *pair, None] for pair in zip(nutrients, least, strict=True)]
         lines.append([product, "Total", 100, 100])

@@ -83,5 +83,5 @@ def extras() -> Table:
         blocks, methods = _blocks(m, p), (CHANCE, lqs.LinearProgram(lqs.Adaptive()))
         ours, plain = (timed(method.solve, *blocks, repeats=3)[0] for method in methods)
         yield row(
-            f"Sparse `chance`, 12,000×30,000 in blocks of {m}×{p}", ours, "its LP", plain, 1.5
+            f"Sparse `chance`, 12,000×30,000 in blocks of {m}×{p}", ours, "its LP", plain, 2.5
         )

@@ -7,6 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 from hypothesis import HealthCheck, configuration, settings
+from mosek_double import Double
 
 from lqs.cli.main import main
 from lqs.tracking.location import Location, prepare_environment
@@ -22,6 +23,10 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--mosek-double", action="store_true", help="as if MOSEK had a licence")
+
+
 def pytest_collection_finish():
     for module in ("lqs.reports.report", "mlflow.store.tracking.sqlalchemy_store"):
         importlib.import_module(module)
@@ -31,6 +36,19 @@ def pytest_collection_finish():
 @pytest.fixture(autouse=True)
 def _in_a_temporary_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture
+def double(monkeypatch):
+    """MOSEK with a licence, and an open solver for its optimiser."""
+    pytest.importorskip("mosek")
+    return Double().install(monkeypatch)
+
+
+@pytest.fixture(autouse=True)
+def _perhaps_with_the_double(request):
+    if request.config.getoption("--mosek-double"):
+        request.getfixturevalue("double")
 
 
 @pytest.fixture

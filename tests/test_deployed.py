@@ -51,7 +51,7 @@ def install(python, requirement):
     return Path("env/bin/lqs").absolute()
 
 
-@pytest.mark.parametrize("python", ["python3.11", "python3.13"])
+@pytest.mark.parametrize("python", ["python3.11", "python3.13", "python3.14"])
 def test_installed_from_a_wheel_and_from_git(python, wheel):
     if not shutil.which(python):
         pytest.skip(f"{python} is not on PATH")
@@ -60,7 +60,7 @@ def test_installed_from_a_wheel_and_from_git(python, wheel):
         if source:
             shell("env/bin/pip", "install", "--force-reinstall", "--no-deps", source)
         folder = Path(tempfile.mkdtemp(dir="."))
-        assert "12 jobs. " in shell(lqs, "run", "experiment=quickstart", cwd=folder)
+        assert "12 jobs." in shell(lqs, "run", "experiment=quickstart", cwd=folder)
         files = (ROOT / "examples" / name for name in ("feed.csv", "assays.csv"))
         assert json.loads(shell(lqs, "solve", *files, "--json", cwd=folder))["status"] == "optimal"
         shell(lqs, "report", "--out", "again", cwd=folder)

@@ -5,20 +5,20 @@
 
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 from lqs.analysis.comparison import Comparison, Entrant, compare
 from lqs.analysis.inputs import Source, read_given, read_inputs
 from lqs.data.checks import Array
-from lqs.data.errors import InputError, collected_warnings, deferred_warnings, warn
+from lqs.data.errors import deferred_warnings, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.decisions.decision import Decision
-from lqs.methods.base import Method, backend_of
+from lqs.methods.base import Method
 from lqs.methods.fit import Fit
 from lqs.methods.ours.given import Given
 from lqs.methods.reductions.expansion import estimator_of
+from lqs.solvers.backends.licence import holding_tokens
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class Case:
         return Fit(self.problem, self.observations, estimator_of(method))
 
     def solve(self, method: Method, fit: Fit | None = None) -> Answer:
-        with deferred_warnings() as warnings:
+        with deferred_warnings() as warnings, holding_tokens():
             self._warn_again()
             fit = fit or self.fit(method)
             started = time.perf_counter()
@@ -66,19 +66,10 @@ class Case:
         return Answer(replace(decision, warnings=tuple(warnings)), seconds)
 
     def validate(self, entrants: Sequence[Entrant]) -> list[Comparison]:
-        with deferred_warnings() as warnings:
+        with deferred_warnings() as warnings, holding_tokens():
             self._warn_again()
             comparisons = compare(self.problem, self.observations, entrants)
         return [replace(comparison, warnings=tuple(warnings)) for comparison in comparisons]
-
-    def backend(self, method: Method) -> str:
-        """The name of the solver that the method will use; empty if that is not known."""
-        with collected_warnings():  # the solve gives them
-            rows = self.fit(method).expansion().uncertain_rows
-        with suppress(InputError):  # it may turn out to need no margin
-            if self.given is None and (backend := backend_of(method, self.problem, rows)):
-                return backend.name
-        return ""
 
     def _warn_again(self) -> None:
         for message in self.warnings:

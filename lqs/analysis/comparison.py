@@ -27,6 +27,7 @@ from lqs.methods.base import Method
 from lqs.methods.fit import Fit
 from lqs.methods.paper.linear import LinearProgram
 from lqs.methods.reductions.expansion import MEAN, estimator_of
+from lqs.solvers.words import counts_by_solver
 
 RIVALS = {"nominal": "the mean", "shrinkage": "the paper's estimator", "adaptive": "Adaptive"}
 ESTIMATORS = dict(zip(RIVALS.values(), (MEAN, QuasiShrinkage(), ADAPTIVE), strict=True))
@@ -53,6 +54,7 @@ class Evidence:
     errors: dict[str, ErrorTotals]
     tallies: dict[str, list[list[Array]]]
     turns: int  # the splits that hold out different values
+    solvers: list[str]  # of the decision that was asked for, in each split
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -129,6 +131,7 @@ class Comparison:
             "violation_ratio_high": risk.high,
             "count/solved": risk.solved,
             "count/unsolved": found.splits - risk.solved,
+            **counts_by_solver(self.evidence.solvers),
         }
 
     def __repr__(self) -> str:
@@ -157,7 +160,7 @@ def compare(
         comparisons.append(
             Comparison(
                 summed=design.summed(errors, methods),
-                evidence=Evidence(errors, tallies, design.turns),
+                evidence=Evidence(errors, tallies, design.turns, methods[checked].solvers),
                 estimator=entrant.estimator_name,
                 checked=checked,
                 scope=field.scope,

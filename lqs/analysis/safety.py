@@ -9,10 +9,12 @@ from lqs.methods.base import Method
 from lqs.methods.fit import Fit
 from lqs.methods.ours.chance import ChanceConstrained
 from lqs.methods.paper.linear import LinearProgram
+from lqs.solvers.backends.licence import holding_tokens
 
 CONFIDENCES = (0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 0.999)
 
 
+@holding_tokens()
 def tradeoff(method: Method, fit: Fit) -> list[dict[str, Any]]:
     """The objective and the predicted risk at each confidence that can be had."""
     if not hasattr(method, "estimator"):

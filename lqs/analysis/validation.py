@@ -109,10 +109,11 @@ class ErrorTotals:
 
 @dataclass(eq=False)
 class MethodTrial:
-    """A method under test. `tallies` gets its checks in each split."""
+    """A method under test. For each split, `tallies` gets its checks, and `solvers` its solver."""
 
     method: Method
     tallies: list[list[Array]] = field(default_factory=list)
+    solvers: list[str] = field(default_factory=list)
 
 
 @dataclass(eq=False)
@@ -168,7 +169,9 @@ def validate(
                 fit = Fit(problem, kept, trial.estimator, risk_fit)
                 trial.errors = meter.errors(fit.estimate().matrix, split).plus(trial.errors)
                 for own in trial.methods:
-                    own.tallies.append(_tally(own.method, fit, split))
+                    decision = _decided(own.method, fit)
+                    own.tallies.append(_tally(decision, fit, split))
+                    own.solvers.append(decision.solver)
     return Design(
         splits=count,
         turns=count if splitter.is_forward else splitter.n // splitter.size,
@@ -246,13 +249,15 @@ def _half_width(residuals: Array, sizes: Array) -> float:
     return float(special.stdtrit(groups - 1, (1 + LEVEL) / 2) * error)
 
 
-def _tally(method: Method, fit: Fit, split: Split) -> list[Array]:
-    """One decision's `_checked` figures, for each check that has some."""
+def _decided(method: Method, fit: Fit) -> Decision:
     if type(method) is ChanceConstrained and method.confidence is not None:
         # As `solve`, without its search for the most that an infeasible split allows.
-        (decision,) = method.tradeoff_from(fit, [method.confidence])
-    else:
-        decision = fit.decide(method)
+        return method.tradeoff_from(fit, [method.confidence])[0]
+    return fit.decide(method)
+
+
+def _tally(decision: Decision, fit: Fit, split: Split) -> list[Array]:
+    """One decision's `_checked` figures, for each check that has some."""
     rows = fit.expansion().rows
     links = with_correlations(rows.links, split.kept) if rows and fit.problem.links else None
     checks = (_checked(decision, fit.problem, links, held) for held in split.held)

@@ -61,7 +61,11 @@ def ui(arguments: list[str]) -> int:
 def _free_port(ports: range | list[int]) -> int:
     for port in ports:
         with socket.socket() as probe, suppress(OSError, OverflowError):
-            probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+            if port and _answers(port):
+                continue
+            # On Windows, SO_REUSEADDR would let this bind to a port that is in use.
+            option = getattr(socket, "SO_EXCLUSIVEADDRUSE", socket.SO_REUSEADDR)
+            probe.setsockopt(socket.SOL_SOCKET, option, 1)
             probe.bind((HOST, port))
             return int(probe.getsockname()[1])
     raise InputError(f"Port {ports[0]} cannot be used. Choose another with --port.")

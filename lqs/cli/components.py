@@ -11,8 +11,13 @@ from lqs.config.settings import build, resolve
 from lqs.data.errors import InputError, warn
 from lqs.data.names import suggestion
 from lqs.simulation.conformance import check_component
-from lqs.solvers.backends.mosek import Mosek, licensed
+from lqs.simulation.mosek_check import compare_with_open_solvers
+from lqs.solvers.backends import licence
+from lqs.solvers.backends.mosek import Mosek
 
+EXAMPLES = """examples:
+  lqs check target=blocks target.count=3
+  lqs check solver=mosek    # the licence, and three programs against the open solvers"""
 LISTED = (*GROUPS, METRIC)
 
 
@@ -34,7 +39,7 @@ def list_options(arguments: list[str]) -> int:
 
 
 def check(arguments: list[str]) -> int:
-    parser = Parser("check", epilog="example: lqs check target=blocks target.count=3")
+    parser = Parser("check", epilog=EXAMPLES)
     parser.add_argument(
         "choices",
         nargs="*",
@@ -67,6 +72,10 @@ def check(arguments: list[str]) -> int:
         verdict, reason = _verdict(composer, config, group)
         failed += verdict == "FAILED"
         print(f"{verdict:<8} {group}={name}{reason and ': '}{reason}")
+        if (group, name) == ("solver", "mosek") and not licence.fault():
+            for own in compare_with_open_solvers(Mosek()):
+                failed += not own.agrees
+                print(f"{'ok' if own.agrees else 'FAILED':<8} MOSEK on {own.program}: {own.words}")
     return NO_RESULT if failed else DONE
 
 
@@ -89,8 +98,8 @@ def _verdict(composer: Composer, config: DictConfig, group: str) -> tuple[str, s
         return "skipped", str(error)
     try:
         component = build(settings[group])
-        if isinstance(component, Mosek) and not licensed():
-            return "skipped", "MOSEK has no licence here."
+        if isinstance(component, Mosek) and (fault := licence.fault()):
+            return "skipped" if licence.is_absent() else "FAILED", fault
         # A component that holds a matrix fits one size only: m=... p=... gives it.
         sized = {"shape": (settings["m"], settings["p"])} if settings["m"] else {}
         check_component(component, **sized)

@@ -16,6 +16,8 @@ from lqs.cli.commands import DONE, NO_RESULT
 from lqs.cli.printing import own_command, print_table
 from lqs.data.errors import wants_tracebacks, warn
 from lqs.reports.catalogue import Catalogue
+from lqs.solvers.backends import licence
+from lqs.solvers.words import who_solved
 from lqs.sweeps.goal import Goal
 from lqs.sweeps.plan import Plan
 from lqs.sweeps.resuming import NOTE, REUSED
@@ -57,13 +59,9 @@ def carry_out(plan: Plan, out: Path | None = None) -> int:
 def _opening(sweep: Sweep) -> str:
     done = len(sweep.stored)
     total = None if sweep.size is None else sweep.size + done
-    solvers = sorted({job.params["solver"] for job in sweep.plan.jobs if "solver" in job.params})
-    chosen = any("AutoSolver" in str(job.settings) for job in sweep.plan.jobs)
-    why = " (MOSEK has no licence here)" if chosen and "mosek" not in solvers else ""
+    jobs = "1 job" if total == 1 else f"{total or 'Some'} jobs"
     return (
-        f"{total or 'Some'} job{'s' * (total != 1)}"
-        + (f", {done} already finished (rerun=true computes them again)" if done else "")
-        + (f". Solver: {', '.join(solvers)}{why}." if solvers else ".")
+        f"{jobs}, {done} already finished (rerun=true computes them again)." if done else f"{jobs}."
     )
 
 
@@ -106,12 +104,19 @@ def _print_results(outcomes: list[Record], plan: Plan) -> None:
     rows = [[*keys, *(metric.heading for metric in columns), "run" if plan.tracked else "", ""]]
     for record, (_, settings) in zip(outcomes, params[keys].iterrows(), strict=True):
         notes = ["FAILED"] if record.status == "FAILED" else []
-        notes += [tables.mishaps(record.metrics, kind), *tables.other_posteriors(record.tags, kind)]
+        notes.append(tables.mishaps(record.metrics, kind))
         notes.append("stored" if REUSED in record.tags else record.tags.get(NOTE, ""))
         figures, run = tables.cells(record.metrics, columns), (record.run_id or "")[:SHORT_ID]
         rows.append([*settings, *figures, run, "; ".join(filter(None, notes))])
     print_table(rows, left=(0, len(rows[0]) - 2, len(rows[0]) - 1))
     print(f"\n{tables.NOTES[kind]}")
+    if solvers := who_solved(record.metrics for record in outcomes):
+        is_auto = any(record.params.get("solver") == "auto" for record in outcomes)
+        print(
+            f"{solvers} MOSEK has no licence here." if is_auto and licence.is_absent() else solvers
+        )
+    if note := tables.borrowed_risk((record.name, record.tags) for record in outcomes):
+        print(note)
 
 
 def _best(goal: Goal, finished: list[Record]) -> str:
@@ -119,7 +124,7 @@ def _best(goal: Goal, finished: list[Record]) -> str:
         return f"No run is the best: none had {goal.metric} and mostly a decision. Ask for less."
     word, metric = "highest" if goal.maximize else "lowest", goal.metric
     passed = sum(metric in record.metrics and not goal.may_win(record) for record in finished)
-    rest = f" {passed} that mostly had no decision did not count." * bool(passed)
+    rest = f" {passed} that mostly had no decision did not count." if passed else ""
     return f"Best: {best.name}, with the {word} {metric}, {best.metrics[metric]:.4g}.{rest}"
 
 

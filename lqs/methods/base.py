@@ -15,6 +15,7 @@ from lqs.methods import adapter
 from lqs.methods.reductions.expansion import estimator_of, expand
 from lqs.methods.reductions.formulation import refuse_equalities
 from lqs.solvers.accelerators.screening import Screening
+from lqs.solvers.backends.licence import holding_tokens
 from lqs.solvers.base import Solver
 
 
@@ -59,7 +60,10 @@ class Method(Component):
         expansion = expand(problem, observations, estimator_of(self))
         estimate = expansion.estimate(estimator_of(self))
         estimate = estimate.with_risk_from(self.risk_from)
-        decision = self.decide_from(expansion.problem, estimate, expansion.observations_for(self))
+        with holding_tokens():
+            decision = self.decide_from(
+                expansion.problem, estimate, expansion.observations_for(self)
+            )
         return expansion.invert(decision)
 
     @abstractmethod
@@ -102,6 +106,13 @@ def backend_of(method: Method, problem: Problem, uncertain: Array) -> Solver | N
     protected = uncertain & method.has_margins
     refuse_equalities(problem, protected)
     return solver.choose(cones=bool(protected.any()), integers=bool(problem.integer.any()))
+
+
+def solver_name(method: Method) -> str:
+    """The solver that was asked for, such as "auto"; empty for a method that has none."""
+    solver = getattr(method, "solver", None)
+    solver = solver.inner if isinstance(solver, Screening) else solver
+    return solver.name if isinstance(solver, Solver) else ""
 
 
 def solver_or_default(solver: Solver | None) -> Solver:

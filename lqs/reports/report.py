@@ -111,7 +111,8 @@ def _means(results: Results) -> list[list[str]]:
         cells = tables.cells(metrics, columns, all_errors=bool(results.style.metrics))
         if is_simulated:
             cells.append(f"{metrics['count/solved']:.0f} of {params['repetitions']}")
-        notes = tables.other_posteriors(results.runs[run].data.tags, kind)
+        refuted = results.runs[run].data.tags.get(records.REFUTED)
+        notes = [f"{refuted} with the risk of adaptive"] if refuted else []
         notes = [*filter(None, [tables.mishaps(metrics, kind)]), *notes]
         rows.append([*settings, *cells, ", ".join(notes)])
     return rows

@@ -20,6 +20,7 @@ from lqs.reports import catalogue
 from lqs.reports.catalogue import Catalogue
 from lqs.reports.layout import ABSENT, Layout, frame_of, natural, settings_of, varying
 from lqs.reports.style import Style
+from lqs.solvers.words import who_solved
 from lqs.tracking import records
 from lqs.tracking.reaching import StoreError
 from lqs.tracking.store import Store
@@ -94,6 +95,9 @@ class Results:
                 "again."
             )
         return results
+
+    def solvers(self) -> str:
+        return who_solved(run.data.metrics for run in self.runs.values())
 
     def mixed_code(self) -> list[str]:
         """The code, and the metrics, of which these runs used more than one version."""

@@ -2,11 +2,13 @@
 
 import math
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 
+from lqs.data.names import listing
 from lqs.reports.catalogue import RELATIVE_OBJECTIVE, STANDARD, VIOLATED
 from lqs.simulation.metric import Description
-from lqs.tracking.records import RISK_FROM, SIMULATION, SOLVE, VALIDATE
+from lqs.solvers.words import SOLVED_BY
+from lqs.tracking.records import REFUTED, SIMULATION, SOLVE, VALIDATE
 
 NOTES = {
     SIMULATION: "Means ± standard errors. The objective is relative to the true optimum.",
@@ -63,22 +65,30 @@ def difference(mean: float, half_width: float, metric: Description) -> str:
 
 def mishaps(metrics: Mapping[str, float], kind: str) -> str:
     """The repetitions, splits or solve that were not plainly optimal, such as '3 infeasible'."""
-    counts = {k.removeprefix("count/"): n for k, n in metrics.items() if k.startswith("count/")}
+    counts = {
+        key.removeprefix("count/"): count
+        for key, count in metrics.items()
+        if key.startswith("count/") and not key.startswith(SOLVED_BY)
+    }
     if kind == VALIDATE:
         counts = {"splits had no decision": counts.get("unsolved", 0)}
+    words = {what: what.replace("_", " ") for what, count in counts.items() if count > 0}
     return ", ".join(
-        f"{count:.0f} " * (kind != SOLVE) + what.replace("_", " ")
-        for what, count in counts.items()
-        if what not in ("solved", "unsolved") and count > 0
+        own if kind == SOLVE else f"{counts[what]:.0f} {own}"
+        for what, own in words.items()
+        if what not in ("solved", "unsolved")
     )
 
 
-def other_posteriors(tags: Mapping[str, str], kind: str) -> list[str]:
-    """Where the risk is not the estimator's own, as "risk from adaptive in 40 of 40"."""
-    signs = ("data refute",) if kind == SIMULATION else ("data refute", "none of its own")
-    lines = tags.get(RISK_FROM, "").splitlines()
-    others = (line for line in lines if any(sign in line for sign in signs))
-    return [f"risk from {line.partition(':')[0]}" for line in others]
+def borrowed_risk(runs: Iterable[tuple[str, Mapping[str, str]]]) -> str:
+    """A sentence on the runs, given by name and tags, whose estimator's error model did not fit."""
+    counts = {name: int(tags[REFUTED]) for name, tags in runs if REFUTED in tags}
+    if not counts:
+        return ""
+    return (
+        f"For {sum(counts.values())} decision(s), the data did not fit the estimator's own error "
+        f"model, so the predicted risk is that of `adaptive` ({listing(counts, 2)})."
+    )
 
 
 def latex(rows: Sequence[Sequence[str]], note: str, labels: Collection[str] = ()) -> str:

@@ -13,6 +13,7 @@ from lqs.data import checks
 from lqs.data.checks import Array
 from lqs.data.errors import InputError, warn
 from lqs.decisions.decision import Decision
+from lqs.estimators.uncertainty.posterior import Grounds
 from lqs.methods.base import Method
 from lqs.simulation.criteria import STANDARD, own_estimate
 from lqs.simulation.metric import Metric
@@ -33,6 +34,7 @@ class Scored:
     fingerprint : of the observations; see `Draw.fingerprint`
     figures : each metric and each numeric diagnostic; what does not apply is left out
     risk_from : whose posterior gave the risk, and why
+    is_refuted : whether that is because the data refute the estimator's own
     curve : DRO's cross-validation, as (multiplier, violation ratio, objective)
     """
 
@@ -48,6 +50,7 @@ class Scored:
     figures: dict[str, float]
     risk_from: list[str] = field(default_factory=list)
     curve: list[Any] = field(default_factory=list)
+    is_refuted: bool = False
 
     @classmethod
     def of(cls, draw: Draw, repetition: Repetition) -> "Scored":
@@ -70,6 +73,7 @@ class Scored:
             fingerprint=draw.fingerprint,
             figures=figures,
             risk_from=[posterior.source, posterior.reason] if posterior else [],
+            is_refuted=posterior is not None and posterior.grounds == Grounds.REFUTED,
             curve=list(decision.diagnostics.get("curve", [])),
         )
 

@@ -12,6 +12,8 @@ from lqs.data.component import Component, plugin_name
 from lqs.data.errors import InputError
 from lqs.solvers.program import Program, Solution, Status
 
+# Under Slurm a back end would otherwise count all the cores of a node that it shares.
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "SLURM_CPUS_PER_TASK", "SLURM_CPUS_ON_NODE")
 CLOSED_GAP = 1e-9
 UNDEFINED_GAP = 1e19  # back ends say so with −1, 1e20 or infinity
 
@@ -88,5 +90,7 @@ class Solver(Component):
 
 def thread_limit() -> int:
     """The threads that a launcher or the user allows this process; 0 leaves it to the back end."""
-    allowed = os.environ.get("OMP_NUM_THREADS", "")
-    return int(allowed) if allowed.isdigit() else 0
+    for variable in THREAD_VARIABLES:
+        if (allowed := os.environ.get(variable, "")).isdigit():
+            return int(allowed)
+    return 0

@@ -15,8 +15,8 @@ from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.solvers import watching
 from lqs.solvers.base import Solver
-from lqs.solvers.equilibration import Equilibrated
 from lqs.solvers.program import Program, Solution, Status
+from lqs.solvers.scaling import Units
 from lqs.solvers.verification import broken_rows, is_better
 
 MOST_PARTS = 300
@@ -74,14 +74,14 @@ class Search:
 
     def _claim(self, part: Program) -> Solution:
         """A search whose continuous variables are all tiny, or all huge, may never end."""
-        units = [1] if part.integer.all() else Equilibrated.of(part).columns[~part.integer]
+        units = [1] if part.integer.all() else Units.balanced(part).x[~part.integer]
         is_near = 1 / FAR_UNIT <= np.median(units) <= FAR_UNIT
         return self._solver.solve(part) if is_near else self._in_balanced_units(part)
 
     def _in_balanced_units(self, part: Program) -> Solution:
-        balanced = Equilibrated.of(part)
-        with watching.objective_times(balanced.cost):
-            return balanced.restored(self._solver.solve(balanced.program))
+        units = Units.balanced(part)
+        with watching.objective_times(units.cost):
+            return units.restored(self._solver.solve(units.apply(part)))
 
     def _is_settled(self, part: Program, relaxed: Solution, trust_back_end: bool) -> bool:
         """Whether the relaxation alone shows that the part holds nothing better."""
@@ -154,7 +154,8 @@ def _split(part: Program, *points: Array | None) -> list[Program] | None:
             for low, high in (-np.inf, n - 1), (n + 1, np.inf), (n, n):
                 lower, upper = part.lower.copy(), part.upper.copy()
                 lower[j], upper[j] = max(low, lower[j]), min(high, upper[j])
-                parts += [replace(part, lower=lower, upper=upper)] * bool(lower[j] <= upper[j])
+                if lower[j] <= upper[j]:
+                    parts.append(replace(part, lower=lower, upper=upper))
             return parts
     return None
 

@@ -13,9 +13,10 @@ from lqs.data.norms import Norms
 from lqs.solvers import integers
 from lqs.solvers.accelerators.screening import Screening
 from lqs.solvers.backends.auto import OpenSolver
+from lqs.solvers.backends.highs import Relaxation
 from lqs.solvers.base import Solver
-from lqs.solvers.equilibration import Equilibrated
 from lqs.solvers.program import Program, Solution, Status
+from lqs.solvers.scaling import Units
 from lqs.solvers.verification import broken_rows, is_better, is_optimal, is_ray, is_too_narrow
 
 # The relative duality gap that proves a point optimal. With margins the gap overstates the loss.
@@ -27,7 +28,7 @@ BROKEN = "its point breaks a constraint"
 def solve(solver: Solver, program: Program, previous: Solution | None = None) -> Solution:
     """The solver's answer, judged. `previous` is the solution of a similar program."""
     if program.integer.any() and _has_norms(program):
-        return _whole(solver, program, None)
+        return _with_integers(solver, program, None)
     return judged(solver, program, solver.resolve(program, previous))
 
 
@@ -37,9 +38,13 @@ def judged(solver: Solver, program: Program, answer: Solution) -> Solution:
         return answer
     answer = replace(answer, status=Status(answer.status))
     if _has_norms(program) and program.integer.any():
-        return _whole(solver, program, answer)
-    if _has_norms(program) and answer.status not in STOPPED and not _is_proven(program, answer):
-        answer = _reconsidered(solver, program, answer)
+        return _with_integers(solver, program, answer)
+    if _has_norms(program) and answer.status not in STOPPED:
+        seconds = solver.choose(cones=program.margin is not None, integers=False).time_limit
+        judge = OpenSolver(seconds)
+        is_infeasible = answer.status == Status.INFEASIBLE and _is_infeasible(program, judge)
+        if not (is_infeasible or _is_optimal(program, answer)):
+            answer = _reconsidered(solver, judge, program, answer)
     return _final(program, answer)
 
 
@@ -53,7 +58,7 @@ def _has_norms(program: Program) -> bool:
     return program.margin is None or isinstance(program.margin, Norms)
 
 
-def _whole(solver: Solver, program: Program, claim: Solution | None) -> Solution:
+def _with_integers(solver: Solver, program: Program, claim: Solution | None) -> Solution:
     seconds = solver.choose(cones=program.margin is not None, integers=True).time_limit
     continuous = Screening(OpenSolver(seconds))
     search = integers.Search(solver, lambda part: solve(continuous, part), seconds)
@@ -66,10 +71,17 @@ def _final(program: Program, answer: Solution) -> Solution:
     return replace(answer, _judged=True)
 
 
-def _is_proven(program: Program, answer: Solution) -> bool:
-    """Back ends check their own "infeasible", with the simplex method."""
+def _is_infeasible(program: Program, judge: Solver) -> bool:
+    """By the simplex method; or, with margins, by Clarabel's certificate once that is checked."""
+    if program.margin is not None:
+        return judge.solve(program.without_objective()).status == Status.INFEASIBLE
+    answer = Relaxation(program.without_objective()).solve(judge.time_limit or np.inf)
+    return answer.status == Status.INFEASIBLE
+
+
+def _is_optimal(program: Program, answer: Solution) -> bool:
     if answer.status != Status.OPTIMAL:
-        return answer.status == Status.INFEASIBLE
+        return False
     if (x := _feasible(program, answer)) is None:
         return False
     tolerance = PROVEN if program.margin is None else PROVEN_WITH_MARGINS
@@ -83,32 +95,28 @@ def _feasible(program: Program, answer: Solution) -> Array | None:
     return answer.x.clip(program.lower, program.upper)
 
 
-def _reconsidered(solver: Solver, program: Program, first: Solution) -> Solution:
-    seconds = solver.choose(cones=program.margin is not None, integers=False).time_limit
-    balanced, judge = Equilibrated.of(program), OpenSolver(seconds)
+def _reconsidered(solver: Solver, judge: Solver, program: Program, first: Solution) -> Solution:
+    """After a second attempt in balanced units. The `judge` is an open solver."""
+    units = Units.balanced(program)
+    balanced = units.apply(program)
     if first.status == Status.UNBOUNDED and _is_unbounded(balanced, judge):
         return first
-    second = balanced.restored(solver.solve(balanced.program))
+    second = units.restored(solver.solve(balanced))
     if second.status == Status.INTERRUPTED:
         return replace(first, status=Status.INTERRUPTED)
     if second.status == Status.UNBOUNDED and _is_unbounded(balanced, judge):
         return second
-    if second.status == Status.OPTIMAL and _is_proven(program, second):
+    if _is_optimal(program, second):
         return second
     best: Solution | None = None
     for answer in (first, second):
         if is_better(program, _feasible(program, answer), None if best is None else best.x):
             best = answer
     if best is None:
-        if second.status == Status.INFEASIBLE or is_too_narrow(balanced.program, judge.solve):
-            return Solution(Status.INFEASIBLE, solver=first.solver)
-        if first.status == Status.UNBOUNDED:
-            reason = "it calls the model unbounded, but there is no ray to show for it"
-            return replace(first, status=Status.INACCURATE, reason=reason)
-        return first
+        return _without_a_point(balanced, judge, first, second)
     # The duals prove nothing, as at a margin's kink. An open solver's optimum must then agree.
     name = judge.choose(cones=program.margin is not None, integers=False).name
-    rival = second if second.solver == name else balanced.restored(judge.solve(balanced.program))
+    rival = second if second.solver == name else units.restored(judge.solve(balanced))
     if rival.status != Status.OPTIMAL or (x := _feasible(program, rival)) is None:
         return replace(best, status=Status.INACCURATE, reason="nothing proves its point optimal")
     if is_better(program, x, best.x):
@@ -116,9 +124,24 @@ def _reconsidered(solver: Solver, program: Program, first: Solution) -> Solution
     return replace(best, status=Status.OPTIMAL)
 
 
-def _is_unbounded(balanced: Equilibrated, judge: Solver) -> bool:
+def _without_a_point(
+    balanced: Program, judge: Solver, first: Solution, second: Solution
+) -> Solution:
+    is_claimed = second.status == Status.INFEASIBLE
+    is_proven = is_claimed and (second._judged or _is_infeasible(balanced, judge))
+    if is_proven or is_too_narrow(balanced, judge.solve):
+        return Solution(Status.INFEASIBLE, solver=first.solver)
+    reasons = {
+        Status.UNBOUNDED: "it calls the model unbounded, but there is no ray to show for it",
+        Status.INFEASIBLE: "it calls the model infeasible, but an open solver does not",
+    }
+    if first.status in reasons:
+        return replace(first, status=Status.INACCURATE, reason=reasons[first.status])
+    return first
+
+
+def _is_unbounded(program: Program, judge: Solver) -> bool:
     """A feasible point, and a ray from it."""
-    program = balanced.program
     ray = judge.solve(program.recession()).x
     if ray is None or not is_ray(program, ray):
         return False

@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 THREAD = "lqs-solver"
 TICK = 0.1  # seconds between looks at a solve
-GRACE = 1.0  # seconds that a back end gets to stop by itself, before it is left behind
+GRACE = 1.0  # seconds that a back end with nothing to give gets to stop, before it is left behind
 
 
 @dataclass
@@ -117,6 +117,8 @@ def run(work: Callable[[], T], search: Search, interrupt: Callable[[], Any] = la
     except KeyboardInterrupt:
         search.stop = True
         interrupt()
+        while watch and search.best is not None and not done.wait(TICK):
+            pass  # a point is worth waiting for; a second Ctrl-C ends the wait
         if not done.wait(GRACE) or watch is None:
             raise
         watch.interrupted = True

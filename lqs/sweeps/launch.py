@@ -2,6 +2,7 @@
 
 import multiprocessing
 import shutil
+import textwrap
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -109,7 +110,7 @@ class Grid:
             else:
                 start()
         except Exception as error:
-            detail = f" ({describe(error)[:300]})"
+            detail = f" ({textwrap.shorten(describe(error), 300)})"
         left = [job for job in jobs if not worker.outcome_file(job).exists()]
         begun = [job for job in left if worker.progress_file(job).exists()]
         in_company = [job for job in begun if self._companions.pop(job.key, None)]

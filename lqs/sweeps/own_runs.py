@@ -15,10 +15,12 @@ from lqs.config.sources import file_hash
 from lqs.data.errors import InputError, warn
 from lqs.data.problem import Problem
 from lqs.decisions.outcome import GIVEN
+from lqs.estimators.uncertainty.posterior import Grounds
 from lqs.files.options import Options
 from lqs.files.output import results
 from lqs.files.output.results import plain
-from lqs.methods.base import Method
+from lqs.methods.base import Method, solver_name
+from lqs.solvers.words import counts_by_solver
 from lqs.sweeps.provenance import Provenance
 from lqs.sweeps.summary import as_csv
 from lqs.tracking import records
@@ -43,8 +45,15 @@ class Result:
         status, solved = str(printed["status"]), bool(printed["x"])
         numbers = {**printed["diagnostics"], **(printed["estimate"] or {}), **printed}
         numbers |= {"solve_time": seconds, "count/solved": solved, "count/unsolved": not solved}
+        numbers |= counts_by_solver([decision.solver])
         numbers |= {f"count/{status}": 1} if status not in ("optimal", GIVEN) else {}
-        return cls(printed, numbers, {"lqs.status": status}, {})
+        tags, posterior = (
+            {"lqs.status": status},
+            decision.estimate.posterior if decision.estimate else None,
+        )
+        if posterior is not None and posterior.grounds == Grounds.REFUTED:
+            tags[records.REFUTED] = "1"
+        return cls(printed, numbers, tags, {})
 
     @classmethod
     def of_validation(cls, found: Comparison) -> "Result":
@@ -127,7 +136,7 @@ def data_identity(source: Source) -> str:
 
 
 def solver_params(case: Case, method: Method) -> dict[str, str]:
-    return {"solver": name} if (name := case.backend(method)) else {}
+    return {"solver": name} if case.given is None and (name := solver_name(method)) else {}
 
 
 def _options(source: Source) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from lqs.data.errors import InputError
 from lqs.data.observations import check_size
 from lqs.data.problem import Problem
 from lqs.files.components import FileProblem
-from lqs.methods.base import Method, backend_of
+from lqs.methods.base import Method, backend_of, solver_name
 from lqs.simulation.scenario import Scenario
 from lqs.simulation.sides import SideNoise
 from lqs.targets.base import TargetContext, TargetMatrix
@@ -35,7 +35,7 @@ class Preflight:
         try:
             scenario, method = scenario_of(settings), build(settings["method"])
             problem, cells = self._first_problem(settings, scenario, method)
-            backend = backend_of(method, problem, cells.uncertain_rows)
+            backend_of(method, problem, cells.uncertain_rows)
         except InputError:
             raise
         except (Exception, SystemExit):  # a plugin's fault: its job will fail, and the others go on
@@ -56,7 +56,7 @@ class Preflight:
                 checks.matrix(
                     f"The target {type(target).__name__}", target.build(context), cells.shape
                 )
-        return problem.shape, backend.name if backend else "", problem.maximize
+        return problem.shape, solver_name(method), problem.maximize
 
     def _first_problem(
         self, settings: Settings, scenario: Scenario, method: Method

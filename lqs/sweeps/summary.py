@@ -17,6 +17,7 @@ from lqs.data.errors import warn
 from lqs.files.output.results import plain
 from lqs.simulation.criteria import MAIN
 from lqs.simulation.scores import Scored
+from lqs.solvers.words import counts_by_solver
 from lqs.tracking import records
 from lqs.tracking.records import Record
 
@@ -58,8 +59,11 @@ def summarise(record: Record, repetitions: Repetitions) -> None:
         if name in MAIN or name in repetitions.versions:
             record.series[f"repetition/{name}"] = points
     record.metrics |= {f"count/{what}": float(count) for what, count in _counts(scored).items()}
+    record.metrics |= counts_by_solver(own.solver for own in scored)
     if sources := _risk_sources(scored):
         record.tags[records.RISK_FROM] = sources
+    if refuted := sum(own.is_refuted for own in scored):
+        record.tags[records.REFUTED] = str(refuted)
     rows = [(own.index, own.status, own.solver, *map(own.figures.get, names)) for own in scored]
     record.texts[records.TABLE] = as_csv([(*LABELS, *names), *rows])
     record.texts[records.DECISIONS] = repetitions.as_json()

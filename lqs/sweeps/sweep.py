@@ -16,7 +16,7 @@ from omegaconf import OmegaConf
 from lqs.config.overrides import quoted
 from lqs.config.plugins import describe
 from lqs.data.errors import InputError, warn
-from lqs.solvers.backends import mosek
+from lqs.solvers.backends import licence
 from lqs.sweeps import slurm
 from lqs.sweeps.failures import Failure, failures_of
 from lqs.sweeps.jobs import Job, grouped
@@ -54,7 +54,7 @@ class Sweep:
             folder=base / f"lqs-{name}",
             location=self.store.location if self.store else None,
             parent=liveness.this_process() if self._launcher.is_local else None,
-            licences=dict(mosek.LICENCES),
+            licences=dict(licence.CODES),
             marks=self.store.marks if self.store else [],
             origin=records.origin(plan.command),
         )

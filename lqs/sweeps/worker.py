@@ -16,7 +16,7 @@ from pathlib import Path
 
 from lqs.config.settings import as_yaml
 from lqs.data.threads import single_threaded
-from lqs.solvers.backends import mosek
+from lqs.solvers.backends import licence
 from lqs.sweeps import resuming
 from lqs.sweeps.jobs import Job
 from lqs.sweeps.resuming import Start
@@ -42,20 +42,20 @@ class Worker:
     folder: Path
     location: Location | None
     parent: str | None  # the process to die with, if workers run beside it
-    licences: dict[str, str]  # MOSEK's, as the sweep found them when it chose the solvers
+    licences: dict[str, str]  # MOSEK's, as the sweep found them
     marks: list[str]  # of the store, which may be out of reach when a result needs them
     origin: dict[str, str]  # the tags that say how the sweep was started
 
     def run(self, job: Job, companions: Sequence[Job] = ()) -> Record:
         """The job's outcome. On its first try, its `companions` get theirs with it."""
-        mosek.LICENCES.update(self.licences)
+        licence.CODES.update(self.licences)
         if self.parent and self.parent != liveness.this_process():
             _serve(self.parent)
         if "SUBMITIT_EXECUTOR" in os.environ:  # submitit would ignore scancel's signal
             signal.signal(signal.SIGTERM, signal.SIG_DFL)
         if not self.outcome_file(job).exists():  # a search may choose the same job twice
             jobs = [job] if self.progress_file(job).exists() else [job, *companions]
-            with single_threaded():
+            with single_threaded(), licence.holding_tokens():
                 for each, record in self._outcomes(jobs):
                     record.save(self.outcome_file(each))
         return Record.load(self.outcome_file(job))

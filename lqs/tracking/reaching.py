@@ -2,12 +2,14 @@
 
 import os
 import re
+import textwrap
 import threading
 
 from lqs.data.errors import InputError
 from lqs.tracking.location import Location, without_password
 
 PATIENCE = 5.0  # seconds; MLflow itself would retry a database for almost two minutes
+LONGEST_CAUSE = 300  # letters
 DATABASES = ("postgresql", "mysql", "mssql")
 PACKAGES = {  # where the name to install is not the name to import
     "psycopg2": "psycopg2-binary",
@@ -59,12 +61,20 @@ def explained(location: Location, error: BaseException) -> StoreError:
         return StoreError(
             f"The MLflow store {location} needs the package {package}: pip install '{package}'."
         )
+    if "mlflow db upgrade" in str(error):  # MLflow has no class for this error
+        return StoreError(
+            f"The MLflow store {location} was written by another version of MLflow. If that was an "
+            "older one, copy the store and run `mlflow db upgrade "
+            f"{without_password(location.uri)}`. If it was a newer one, run `pip install --upgrade "
+            "mlflow`."
+        )
     cause = without_password((str(error).strip() or repr(error)).splitlines()[0])
     if unanswered := "Max retries exceeded" in str(error):
         cause = "the server does not answer"
     kind = SilentStoreError if unanswered or isinstance(error, TimeoutError) else StoreError
+    cause = textwrap.shorten(cause, LONGEST_CAUSE, placeholder=" …").rstrip(".")
     return kind(
-        f"Cannot use the MLflow store {location}: {cause[:300].rstrip('.')}. Check it and "
+        f"Cannot use the MLflow store {location}: {cause}. Check it and "
         "MLFLOW_TRACKING_URI, or use tracking=off."
     )
 

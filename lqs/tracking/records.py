@@ -14,11 +14,13 @@ from typing import Any
 
 from lqs import __version__
 from lqs.files.output import atomic
+from lqs.solvers.words import SOLVED_BY
 
 FORMAT_VERSION = 1  # of stored runs; raise it, and keep reading the old, when their layout changes
 LIBRARIES = ("numpy", "scipy", "highspy", "clarabel", "pyscipopt", "mosek", "hydra-core", "mlflow")
 GIT_PATIENCE = 10  # seconds
 
+REFUTED = "lqs.refuted"  # a tag: how many decisions had data that refute the estimator's errors
 SIMULATION, SOLVE, VALIDATE = "simulation", "solve", "validate"  # the kinds of run
 HELD_OUT_ERROR = "held_out_error"  # and that of an estimator on a table without a model
 
@@ -102,6 +104,12 @@ def current(finished: list[Any]) -> list[Any]:
     chosen: dict[frozenset[tuple[str, str]], list[Any]] = {}
     for run in oldest_first(finished):
         chosen.setdefault(setting_of(run), []).append(run)
+    for setting, runs in [*chosen.items()]:
+        # Earlier releases logged the back end that `auto` chose, and no count of its decisions.
+        is_earlier = not any(key.startswith(SOLVED_BY) for key in runs[-1].data.metrics)
+        as_auto = frozenset({**dict(setting), "solver": "auto"}.items())
+        if is_earlier and as_auto != setting and as_auto in chosen:
+            del chosen[setting]
     return [
         max(
             (run for run in reversed(runs) if code_of(run) == code_of(runs[-1])),

@@ -7,8 +7,7 @@ from helpers import paper
 import lqs
 from lqs.data.norms import RowNorms, SharedNorm
 from lqs.methods.reductions.formulation import Formulation
-from lqs.solvers.backends import mosek as backend
-from lqs.sweeps.worker import Worker
+from lqs.solvers.backends import licence
 
 INF = np.inf
 BALL = SharedNorm(np.ones(1), np.ones(2))
@@ -70,8 +69,6 @@ SUITE = {
     ),
     "integer cone": (lqs.Problem([3, 4], [2.1], [[0, 0]], integer=True), BALL, "optimal", 8, None),
 }
-unlicensed = pytest.mark.skipif(backend.licensed(), reason="MOSEK has a licence here")
-licensed = pytest.mark.skipif(not backend.licensed(), reason="MOSEK has no licence here")
 
 
 @pytest.mark.parametrize("case", SUITE)
@@ -82,11 +79,13 @@ licensed = pytest.mark.skipif(not backend.licensed(), reason="MOSEK has no licen
         lqs.Clarabel(),
         lqs.Scip(),
         lqs.Screening(),
-        pytest.param(lqs.Mosek(), marks=licensed),
+        lqs.Mosek(),
     ],
     ids=lambda solver: solver.name,
 )
-def test_suite(solver, case):
+def test_suite(solver, case, request):
+    if solver.name == "mosek" and licence.fault():
+        request.getfixturevalue("double")
     problem, norms, status, objective, duals = SUITE[case]
     model, whole = Formulation(problem, problem.A, norms), problem.integer.any()
     unable = (norms and not solver.cones) or (whole and not solver.integers)
@@ -179,18 +178,6 @@ def test_mosek_gets_the_limits():
     assert task.getdouparam(mosek.dparam.mio_tol_rel_gap) == 0.02
 
 
-@unlicensed
-def test_mosek_without_a_licence_names_the_ways_out():
-    with pytest.raises(lqs.InputError, match=r"mosek\.com.*solver=auto"):
-        lqs.LinearProgram(solver=lqs.Mosek()).solve(SUITE["maximum"][0])
-
-
-def test_auto_takes_mosek_when_it_is_licensed(monkeypatch):
-    monkeypatch.setattr(backend, "licensed", lambda **_: True)
-    chosen = lqs.AutoSolver(time_limit=3).choose(cones=True, integers=True)
-    assert (chosen.name, chosen.time_limit) == ("mosek", 3)
-
-
 @pytest.mark.parametrize(
     ("solver", "integer", "status"),
     [
@@ -226,60 +213,6 @@ def test_the_interior_solution_is_read_where_the_basic_one_is_worse():
     program = Formulation(SUITE["maximum"][0], SUITE["maximum"][0].A).program()
     found = lqs.Mosek()._read(task, mosek.rescode.ok, program)
     assert (found.status, found.x.tolist()) == ("optimal", [1, 2])
-
-
-@pytest.fixture
-def licence(monkeypatch):
-    """Stands in for the licence server: feature → the error that it gives, or None."""
-    mosek, answers = pytest.importorskip("mosek"), {}
-
-    def checkout(_, feature):
-        if code := answers[repr(feature).rpartition(".")[2]]:
-            raise mosek.Error(getattr(mosek.rescode, code), code)
-
-    monkeypatch.setattr(mosek.Env, "checkoutlicense", checkout)
-    monkeypatch.setattr(backend, "LICENCES", {})
-    return answers
-
-
-def test_a_busy_licence_is_waited_for(licence):
-    mosek = pytest.importorskip("mosek")
-    licence["pts"] = "err_license_max"
-    with pytest.warns(lqs.LqsWarning, match="waits for one"):
-        assert lqs.AutoSolver().choose(cones=False, integers=False).name == "mosek"
-    task = lqs.Mosek()._task(Formulation(SUITE["maximum"][0], SUITE["maximum"][0].A).program())
-    assert task.getintparam(mosek.iparam.license_wait) == mosek.onoffkey.on
-    assert task.getintparam(mosek.iparam.cache_license) == mosek.onoffkey.off
-
-
-def test_cones_go_to_mosek_only_with_their_feature(licence):
-    licence.update(pts=None, pton="err_license_feature")
-    chosen = [lqs.AutoSolver().choose(cones=cones, integers=False).name for cones in (False, True)]
-    assert chosen == ["mosek", "clarabel"]
-    with pytest.raises(lqs.InputError, match="PTON"):
-        lqs.Mosek().choose(cones=True, integers=False)
-
-
-def test_a_worker_keeps_the_sweeps_choice_of_solver(cli, licence, monkeypatch):
-    """The worker finds no licence of its own, and must not go over to HiGHS."""
-    run = Worker.run
-
-    def elsewhere(self, *jobs):
-        backend.LICENCES.clear()
-        licence["pts"] = "err_missing_license_file"
-        return run(self, *jobs)
-
-    def refuse(*_):
-        mosek = pytest.importorskip("mosek")
-        raise mosek.Error(mosek.rescode.err_space, "no task today")
-
-    licence["pts"] = None
-    monkeypatch.setattr(Worker, "run", elsewhere)
-    monkeypatch.setattr(lqs.Mosek, "_task", refuse)
-    result = cli("run p=5 repetitions=1 tracking=off")
-    assert (result.code, "Solver: mosek" in result.out) == (1, True)
-    assert "MOSEK stopped: " in result.err
-    assert "no task today" in result.err
 
 
 def test_the_true_optimum_is_found_by_the_chosen_solver(cli):

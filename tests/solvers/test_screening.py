@@ -114,5 +114,6 @@ def test_a_newton_breakdown_falls_back_to_the_library(monkeypatch):
     good = lqs.Screening().solve(program)
     monkeypatch.setattr(newton, "MAX_STEPS", 3)
     fallback = lqs.Screening().solve(program)
-    assert (good.solver, fallback.solver) == ("newton", "clarabel")
+    library = lqs.AutoSolver().choose(cones=True, integers=False).name
+    assert (good.solver, fallback.solver) == ("newton", library)
     assert program.c @ fallback.x == pytest.approx(program.c @ good.x, rel=1e-7)

@@ -6,8 +6,8 @@ from scipy import sparse
 
 import lqs
 from benchmarks.cliffs import CHANCE, blends, packing, routes
-from lqs.solvers.equilibration import Equilibrated
 from lqs.solvers.program import Solution, Status
+from lqs.solvers.scaling import Units
 
 
 def covering(size=1.0, **options):
@@ -55,8 +55,9 @@ def test_a_point_that_nothing_proves_optimal_is_inaccurate_with_the_reason():
 def test_balanced_units_keep_the_optimum_and_the_whole_numbers():
     A = sparse.csr_array([[1e-9, 3.0], [4e-9, 1.0]])
     problem = lqs.Problem([2e-9, 1], [10, 11], A, integer=[0, 1])
-    balanced = Equilibrated.of(lqs.Formulation(problem, A).program())
-    x = balanced.restored(lqs.Highs().solve(balanced.program)).x
+    program = lqs.Formulation(problem, A).program()
+    units = Units.balanced(program)
+    x = units.restored(lqs.Highs().solve(units.apply(program))).x
     np.testing.assert_allclose(x, [2.25e9, 2])
 
 

@@ -1,6 +1,7 @@
 """Writing files so that a failure leaves the old ones whole."""
 
 import os
+import shutil
 import tempfile
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -20,12 +21,35 @@ def staged(folder: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
             for target in moves.values():
                 if target.is_dir() or (target.exists() and any(map(target.samefile, inputs))):
                     raise InputError(f"{target} is an input or a folder. Choose another --out.")
-            for file, target in moves.items():
-                os.replace(file, target)
+            _move_all_or_none(moves, Path(scratch) / ".old")
     except OSError as error:
         raise InputError(
             f"Cannot write in {folder}: {error.strerror or error}. Choose another place."
         ) from None
+
+
+def _move_all_or_none(moves: dict[Path, Path], backups: Path) -> None:
+    """On Windows, a file that another program has open cannot be replaced."""
+    backups.mkdir()
+    moved: list[Path] = []
+    try:
+        for file, target in moves.items():
+            if target.exists():
+                shutil.copy2(target, backups)
+            os.replace(file, target)
+            moved.append(target)
+    except BaseException as error:
+        for earlier in moved:
+            if (backups / earlier.name).exists():
+                os.replace(backups / earlier.name, earlier)
+            else:
+                earlier.unlink()
+        if isinstance(error, PermissionError):
+            raise InputError(
+                f"Cannot replace {target}, so no file was changed. Close it in any program that "
+                "has it open, or choose another place."
+            ) from None
+        raise
 
 
 def write_text(path: Path, text: str, inputs: Iterable[Path] = ()) -> None:

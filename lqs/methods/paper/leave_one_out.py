@@ -95,7 +95,7 @@ class LeaveOneOut:
                 warn(f"A fold stopped early ({solution.status}), which may have moved the radius.")
             self._starts[j] = self.latest = solution
             # The paper's tolerance is absolute, which would hide every violation in tiny units.
-            tolerance = self._tolerance * np.minimum(1, model.units.rows * model.units.x)
+            tolerance = self._tolerance * np.minimum(1, model.units.rows)
             violated = self._problem.excess(held_out @ x) > tolerance
             violations += int(violated[self._uncertain].sum())
             objectives.append(self._problem.objective(x))

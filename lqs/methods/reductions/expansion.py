@@ -156,14 +156,6 @@ class Expansion:
             return bind(problem, linked.observations(self.rows.content_map, measurements))
         return bind(problem, measurements.moved(*measurements.positions(), problem.shape))
 
-    @property
-    def uncertain_rows(self) -> Array:
-        """Those of the model that have a measured coefficient."""
-        if self.measurements is None:
-            return np.zeros(self.model.shape[0], bool)
-        cells = self.measurements.cells
-        return (self.rows.links.cells(cells) if self.rows else cells).uncertain_rows
-
     def estimate(self, estimator: Estimator) -> Estimate:
         """The contents are estimated, and mapped to the ordinary problem's matrix."""
         return self.mapped(estimator.estimate_for(self.model.contents, self.measurements))

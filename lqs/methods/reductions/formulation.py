@@ -1,11 +1,11 @@
 """From a problem and a matrix to a solver's program, and back to a decision."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from lqs.data.checks import Array, Matrix
 from lqs.data.errors import InputError, warn
@@ -16,10 +16,10 @@ from lqs.decisions.decision import Decision
 from lqs.decisions.outcome import Rows, Solved
 from lqs.estimators.estimate import Estimate
 from lqs.methods.reductions import diagnosis
-from lqs.methods.reductions.scaling import Units
 from lqs.solvers import verdict, watching
 from lqs.solvers.base import Solver
 from lqs.solvers.program import Program, Solution, Status
+from lqs.solvers.scaling import Units
 from lqs.solvers.verification import broken_rows
 
 
@@ -53,27 +53,26 @@ class Formulation:
         norms = norms.times(uncertain) if norms is not None and uncertain.any() else None
         self.problem, self.matrix = problem, matrix
         self.norms: Margins | None = norms
-        self.units = units = Units.of(problem, matrix)
+        self._sign = -1 if problem.maximize else 1
+        linear = Program(
+            c=self._sign * problem.c,
+            A=matrix,
+            row_lower=low,
+            row_upper=high,
+            lower=problem.lower,
+            upper=problem.upper,
+            integer=problem.integer,
+            offset=self._sign * problem.offset,
+        )
+        self.units = Units.cautious(linear)
         split = np.flatnonzero(uncertain & np.isfinite(low) & np.isfinite(high))
-        self._rows = np.r_[np.arange(m), split]
+        self._rows = np.r_[np.arange(m), split]  # the problem's row behind each of the program's
         if len(split):
-            matrix = matrix[self._rows]
             low, high = np.r_[low, low[split]], np.r_[high, np.full(len(split), np.inf)]
             low[split] = -np.inf
-        self._row_scale = 1 / units.rows[self._rows]
-        if (self._row_scale != 1).any():
-            matrix = sparse.diags_array(self._row_scale) @ matrix
-        self._cost_scale = (-1 if problem.maximize else 1) / units.cost
-        self._parts = (
-            problem.c * self._cost_scale,
-            matrix,
-            low * self._row_scale / units.x,
-            high * self._row_scale / units.x,
-            problem.lower / units.x,
-            problem.upper / units.x,
-            problem.integer,
-        )
-        self._offset = problem.offset * self._cost_scale / units.x
+            linear = replace(linear, A=matrix[self._rows], row_lower=low, row_upper=high)
+        self._units = replace(self.units, rows=self.units.rows[self._rows])
+        self._linear = self._units.apply(linear)
 
     def program(self, multiple: Any = 0.0) -> Program:
         """The program with `multiple` (one number, or one a row) times the norms as margins.
@@ -82,11 +81,11 @@ class Formulation:
         """
         watching.report_as(self._objective)
         if (margins := self._margins(multiple)) is None:
-            return Program(*self._parts, offset=self._offset)
+            return self._linear
         refuse_equalities(self.problem, margins.scale > 0)
         if len(self._rows) > len(margins.scale):
             margins = margins.restrict(self._rows)
-        return Program(*self._parts, margins.times(self._row_scale), self._offset)
+        return replace(self._linear, margin=margins.times(self._units.row_factors))
 
     def _margins(self, multiple: Any) -> Any:
         """None if no row has one."""
@@ -100,7 +99,7 @@ class Formulation:
         return margins if margins and margins.scale.any() else None
 
     def _objective(self, value: float) -> float:
-        return value * self.units.x / self._cost_scale
+        return self._sign * value * self.units.cost
 
     def point(self, solution: Solution) -> Array | None:
         """A solution's x in the problem's own units, exactly within its bounds."""
@@ -147,21 +146,21 @@ class Formulation:
         reduced = None
         if duals is not None:
             reduced = partial(self._reduced_costs, program, solution, x / self.units.x)
-            duals = duals * self._row_scale / self._cost_scale
+            duals = self._sign * duals * self.units.cost / self._units.rows
             duals = np.bincount(self._rows, duals, problem.shape[0]) + 0.0
         return Decision(
             status,
             x,
-            problem.objective(x),
-            estimate,
-            activity,
-            slack,
-            duals,
-            solution.solver,
-            solution.gap,
-            notes,
-            scope,
-            problem,
+            objective=problem.objective(x),
+            estimate=estimate,
+            activity=activity,
+            slack=slack,
+            duals=duals,
+            solver=solution.solver,
+            gap=solution.gap,
+            diagnostics=notes,
+            scope=scope,
+            problem=problem,
             _solved=Solved(
                 problem, estimate, x.copy(), self.matrix, applied, duals, reduced_costs=reduced
             ),
@@ -170,9 +169,9 @@ class Formulation:
 
     def _reduced_costs(self, program: Program, solution: Solution, x: Array) -> Array:
         assert solution.duals is not None
-        found = program.reduced_costs(x, solution.duals, solution.reduced_costs)
+        reduced = program.reduced_costs(x, solution.duals, solution.reduced_costs)
         is_free = (program.lower < x) & (x < program.upper)  # at an optimum, so it has none
-        return np.where(is_free, 0, found / self._cost_scale) + 0.0
+        return np.where(is_free, 0, self._sign * reduced * self.units.cost / self.units.x) + 0.0
 
     def _warn_if_unproven(self, program: Program, solution: Solution) -> None:
         remedy = "Bring the sizes of the coefficients closer together, or try another solver."

@@ -15,8 +15,6 @@ import numpy as np
 from lqs.data.cells import ratio
 from lqs.data.checks import Array, Matrix, dense
 from lqs.data.norms import Norms, RowNorms, SharedNorm, scaled
-from lqs.solvers.accelerators.blocks import Blocks
-from lqs.solvers.accelerators.newton_blocks import InBlocks
 from lqs.solvers.accelerators.newton_sparse import Factored, SparseRows
 from lqs.solvers.accelerators.newton_systems import System, system_for
 from lqs.solvers.backends import polishing
@@ -114,30 +112,28 @@ class _Form:
         insets = (np.minimum(inset, (upper - lower) / 2) for inset in (1 / width, 1))
         start, wide_start = (np.clip(inset, lower + inset, upper - inset) for inset in insets)
         return cls(
-            program.c / c_unit,
-            b / x_unit,
-            system,
-            inequalities,
-            width,
-            height,
-            np.concatenate([below, above]),
-            np.concatenate([np.ones(len(below)), -np.ones(len(above))]),
-            np.concatenate([lower[below], upper[above]]),
-            start,
-            wide_start,
-            np.flatnonzero(fixed),
-            origin,
-            x_unit,
-            scale * c_unit,
+            c=program.c / c_unit,
+            b=b / x_unit,
+            system=system,
+            inequalities=inequalities,
+            width=width,
+            height=height,
+            at=np.concatenate([below, above]),
+            sign=np.concatenate([np.ones(len(below)), -np.ones(len(above))]),
+            bound=np.concatenate([lower[below], upper[above]]),
+            start=start,
+            wide_start=wide_start,
+            fixed=np.flatnonzero(fixed),
+            origin=origin,
+            x_unit=x_unit,
+            dual_unit=scale * c_unit,
         )
 
 
 def _system(A: Matrix, margin: Norms, all_bounded: bool) -> System:
     if isinstance(A, np.ndarray) or A.nnz > DENSE * A.shape[0] * A.shape[1]:
         return system_for(dense(A), margin, all_bounded)
-    rows = SparseRows(A, margin.by_row())
-    blocks = Blocks.of(rows.pattern, margin.scale > 0)
-    return InBlocks(rows, blocks) if blocks else Factored(rows)
+    return Factored(SparseRows(A, margin.by_row()))
 
 
 def _iterate(form: _Form, deadline: float) -> Iterator[tuple[Array, Array]]:

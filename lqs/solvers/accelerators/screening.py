@@ -97,7 +97,7 @@ class Screening(Solver):
             newton.attempt, deadline=time.monotonic() + (backend.time_limit or np.inf)
         )
         if (found := attempt(program)) is None and is_too_narrow(program, attempt):
-            return Solution(Status.INFEASIBLE, solver="newton")
+            return Solution(Status.INFEASIBLE, solver="newton", _judged=True)  # by that optimum
         return found
 
     def _screen(

@@ -7,45 +7,22 @@ import numpy as np
 from scipy import sparse
 
 from lqs.data.checks import Array
-from lqs.data.errors import InputError, warn
+from lqs.data.errors import InputError
 from lqs.solvers import watching
-from lqs.solvers.backends import polishing
+from lqs.solvers.backends import licence, polishing
 from lqs.solvers.base import Solver, thread_limit
 from lqs.solvers.program import Program, Solution, Status
 
-FREE, BUSY, ABSENT = "free", "busy", "absent"
-LINEAR, CONIC = "pts", "pton"  # MOSEK's licence features; cones need both
-# The state of each feature, found once a process. A sweep gives its workers its own findings.
-LICENCES: dict[str, str] = {}
 
+class MosekError(InputError):
+    """MOSEK gave no answer."""
 
-def licensed(*, cones: bool = False) -> bool:
-    """Whether there is a licence, even if all its tokens are in use just now."""
-    return all(_state(feature) != ABSENT for feature in (LINEAR, CONIC)[: 1 + cones])
+    def __init__(self, cause: str) -> None:
+        super().__init__(f"{cause} Or use solver=auto, which goes on with an open solver.")
+        self.cause = cause
 
-
-def _state(feature: str) -> str:
-    if feature not in LICENCES:
-        LICENCES[feature] = _probe(feature)
-        if LICENCES[feature] == BUSY:
-            warn(
-                "Every token of the MOSEK licence is in use, so each solve waits for one. To go on "
-                "without MOSEK, name another solver, as in solver=highs or solver=clarabel."
-            )
-    return LICENCES[feature]
-
-
-def _probe(feature: str) -> str:
-    try:
-        import mosek
-    except ImportError:  # there are no wheels for some platforms
-        return ABSENT
-    try:
-        with mosek.Env() as env:
-            env.checkoutlicense(getattr(mosek.feature, feature))
-    except mosek.Error as error:
-        return BUSY if error.errno == mosek.rescode.err_license_max else ABSENT
-    return FREE
+    def __reduce__(self) -> tuple[Any, ...]:
+        return MosekError, (self.cause,)
 
 
 class Mosek(Solver):
@@ -63,37 +40,38 @@ class Mosek(Solver):
     integers = True
 
     def choose(self, *, cones: bool, integers: bool) -> Solver:
-        if not licensed():
-            raise InputError(
-                "MOSEK has no licence here. Get one at mosek.com (free for academic use) and save "
-                "it as ~/mosek/mosek.lic, or use solver=auto for the open solvers."
-            )
-        if not licensed(cones=cones):
-            raise InputError(
-                "This MOSEK licence lacks the feature PTON, which margins need. Use solver=auto, "
-                "which takes an open solver for them."
-            )
+        if fault := licence.fault(cones=cones):
+            raise MosekError(fault)
         return self
 
     def solve(self, program: Program) -> Solution:
+        self._backend(program)
+        return self._polished(program, *self._optimised(program))
+
+    def _optimised(self, program: Program) -> tuple[Solution, Array | None]:
+        """MOSEK's own answer, and the cones' multipliers."""
         import mosek
 
-        self._backend(program)
-        interior = program.margin is not None and not program.integer.any()
-        near, search = program.without_far_bounds() if interior else program, watching.Search()
+        near = program.without_far_bounds() if _is_interior(program) else program
+        cones, search = program.margin is not None, watching.Search()
         try:
-            task = self._task(near)
-            task.set_InfoCallback(partial(_report, search))
-            stop = watching.run(task.optimize, search)
-            with task:  # not before: an interrupted solve may still be using it
-                answer = self._read(task, stop, near)
-                cone_duals = _cone_duals(task, program)
+            with licence.holding_tokens():
+                licence.take_tokens(cones=cones)
+                task = self._task(near)
+                task.set_InfoCallback(partial(_report, search))
+                stop = watching.run(task.optimize, search)
+                with task:  # not before: an interrupted solve may still be using it
+                    return self._read(task, stop, near), _cone_duals(task, program)
         except mosek.Error as error:
+            if licence.is_about_licence(code := licence.code_of(error)):
+                licence.JOB.has_lost_server = licence.JOB.depth > 0
+                raise MosekError(licence.explained(code, licence.features(cones)[-1])) from None
             cause = " ".join(str(error).split()).rstrip(".")
-            raise InputError(
-                f"MOSEK stopped: {cause}. Mend that, or name another solver."
-            ) from None
-        if not interior or (answer.status == Status.UNBOUNDED and near is program):
+            raise MosekError(f"MOSEK stopped: {cause}. Mend that.") from None
+
+    def _polished(self, program: Program, answer: Solution, cone_duals: Array | None) -> Solution:
+        is_ray = answer.status == Status.UNBOUNDED and program.without_far_bounds() is program
+        if is_ray or not _is_interior(program):
             return answer
         return polishing.settled(program, answer, cone_duals, self.time_limit)
 
@@ -103,7 +81,7 @@ class Mosek(Solver):
 
         linear, cones = program.lifted()
         m, size = linear.A.shape
-        task = mosek.Task()
+        task = licence.environment().Task()
         task.appendvars(size)
         task.appendcons(m)
         task.putobjsense(mosek.objsense.minimize)
@@ -113,8 +91,8 @@ class Mosek(Solver):
         task.putconboundslice(0, m, *_bounds(linear.row_lower, linear.row_upper))
         A = sparse.coo_array(linear.A)
         task.putaijlist(A.row.astype(np.int32), A.col.astype(np.int32), A.data)
-        whole = np.flatnonzero(linear.integer).astype(np.int32)
-        task.putvartypelist(whole, [mosek.variabletype.type_int] * len(whole))
+        integers = np.flatnonzero(linear.integer).astype(np.int32)
+        task.putvartypelist(integers, [mosek.variabletype.type_int] * len(integers))
         for cone in map(sparse.coo_array, cones):
             first = task.getnumafe()
             task.appendafes(cone.shape[0])
@@ -122,9 +100,8 @@ class Mosek(Solver):
             task.putafefentrylist(rows, cone.col.astype(np.int32), cone.data)
             task.appendaccseq(task.appendquadraticconedomain(cone.shape[0]), first, None)
         task.putintparam(mosek.iparam.num_threads, thread_limit())
-        # Wait for a token, and give it back after each solve, so that workers can share a few.
         task.putintparam(mosek.iparam.license_wait, mosek.onoffkey.on)
-        task.putintparam(mosek.iparam.cache_license, mosek.onoffkey.off)
+        task.putintparam(mosek.iparam.cache_license, mosek.onoffkey.on)  # see `holding_tokens`
         task.putdouparam(mosek.dparam.mio_tol_rel_gap, self.gap)
         if self.time_limit is not None:
             task.putdouparam(mosek.dparam.optimizer_max_time, self.time_limit)
@@ -148,15 +125,15 @@ class Mosek(Solver):
         ranks = dict.fromkeys([solsta.optimal, *conclusive], 2)
         ranks |= dict.fromkeys([solsta.prim_feas, solsta.prim_and_dual_feas], 1)
         kind = max(defined, key=lambda kind: ranks.get(task.getsolsta(kind), 0))
-        found, proven = task.getsolsta(kind), task.getprosta(kind)
-        if found == solsta.prim_infeas_cer or proven == prosta.prim_infeas:
+        state, proven = task.getsolsta(kind), task.getprosta(kind)
+        if state == solsta.prim_infeas_cer or proven == prosta.prim_infeas:
             return Solution(Status.INFEASIBLE, solver=self.name)
         doubtful = prosta.dual_infeas, prosta.prim_infeas_or_unbounded
-        if found == solsta.dual_infeas_cer or proven in doubtful:
+        if state == solsta.dual_infeas_cer or proven in doubtful:
             return self._unbounded_or_infeasible(program)
-        if found in (solsta.optimal, solsta.integer_optimal):
+        if state in (solsta.optimal, solsta.integer_optimal):
             status = Status.OPTIMAL
-        elif found in (solsta.prim_feas, solsta.prim_and_dual_feas):
+        elif state in (solsta.prim_feas, solsta.prim_and_dual_feas):
             status = limits.get(stop, Status.INACCURATE)
         else:
             return Solution(otherwise, solver=self.name)
@@ -166,6 +143,11 @@ class Mosek(Solver):
             return self._with_gap(Solution(status, x, solver=self.name), gap)
         duals = np.array(task.gety(kind)) if status == Status.OPTIMAL else None
         return Solution(status, x, duals, solver=self.name)
+
+
+def _is_interior(program: Program) -> bool:
+    """Whether the answer is an interior point, with no basis and no exact zeros."""
+    return program.margin is not None and not program.integer.any()
 
 
 def _report(search: watching.Search, _: Any, numbers: Any, counts: Any, __: Any) -> int:
@@ -189,7 +171,8 @@ def _cone_duals(task: Any, program: Program) -> Array | None:
 def _bounds(lower: Array, upper: Array) -> tuple[list[Any], Array, Array]:
     from mosek import boundkey as key
 
-    keys = [key.fr, key.lo, key.up, key.ra, key.fx]
-    kinds = np.isfinite(lower) + 2 * np.isfinite(upper) + (lower == upper)
+    has_lower, has_upper = np.isfinite(lower), np.isfinite(upper)
+    keys = [key.fx, key.ra, key.lo, key.up, key.fr]
+    kinds = np.select([lower == upper, has_lower & has_upper, has_lower, has_upper], range(4), 4)
     finite_lower, finite_upper = (np.where(np.isfinite(side), side, 0.0) for side in (lower, upper))
     return [keys[kind] for kind in kinds], finite_lower, finite_upper

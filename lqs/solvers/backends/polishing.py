@@ -46,13 +46,15 @@ def settled(
     if answer.status == Status.INFEASIBLE:  # without an objective, no ray can get in the way
         found = _Cuts(near.without_objective(), cuts.deadline).solve(seeds)
         if found is not None and found.status == Status.INFEASIBLE:
-            return answer
+            return replace(answer, _judged=True)
     found = None if near is program else _Cuts(near, cuts.deadline).solve(seeds)
     if found is None or not stands(program, found):
         found = cuts.solve(seeds)
     if found is None:
         found = Solution(Status.FAILED if answer.x is None else Status.INACCURATE, answer.x)
-    return replace(found, solver=answer.solver)
+    is_ours = answer.status == Status.FAILED and found.status != Status.FAILED
+    name, is_proven = "highs" if is_ours else answer.solver, found.status == Status.INFEASIBLE
+    return replace(found, solver=name, _judged=is_proven)
 
 
 def without_dust(program: Program, x: Array) -> Array:

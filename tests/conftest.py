@@ -2,6 +2,7 @@ import gc
 import importlib
 import os
 import shutil
+import signal
 import tempfile
 from types import SimpleNamespace
 
@@ -15,6 +16,7 @@ from lqs.tracking.store import Store
 
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the processes that tests start
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits it ignored
 prepare_environment()
 configuration.set_hypothesis_home_dir(os.path.join(tempfile.gettempdir(), "lqs-hypothesis"))
 settings.register_profile(

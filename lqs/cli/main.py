@@ -38,7 +38,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.simplefilter("always", LqsWarning)
             _show_warnings_once()
-            return int(getattr(importlib.import_module(f"lqs.cli.{module}"), function)(rest))
+            code = int(getattr(importlib.import_module(f"lqs.cli.{module}"), function)(rest))
+        return _interrupted() if code == INTERRUPTED and arguments is None else code
     except BrokenPipeError:  # the reader, such as head, has all it wants
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return DONE
@@ -50,12 +51,16 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _refuse(error, "There is not enough memory for this. Use a smaller problem.")
     except KeyboardInterrupt:
         print("Interrupted.", file=sys.stderr, flush=True)
-        if any(thread.name == "lqs-solver" for thread in threading.enumerate()):
-            sys.stdout.flush()
-            os._exit(INTERRUPTED)  # a back end that has not stopped could crash Python's own exit
-        return INTERRUPTED
+        return _interrupted()
     finally:
         signal.signal(signal.SIGTERM, previous)
+
+
+def _interrupted() -> int:
+    if any(thread.name == "lqs-solver" for thread in threading.enumerate()):
+        sys.stdout.flush()
+        os._exit(INTERRUPTED)  # a back end that has not stopped could crash Python's own exit
+    return INTERRUPTED
 
 
 def _refuse(error: Exception, message: str) -> int:

@@ -17,7 +17,11 @@ from typing import Any, TypeVar
 T = TypeVar("T")
 THREAD = "lqs-solver"
 TICK = 0.1  # seconds between looks at a solve
-GRACE = 1.0  # seconds that a back end with nothing to give gets to stop, before it is left behind
+GRACE = 1.0  # seconds that a back end gets to stop, before it is left behind
+
+
+class LeftBehind(KeyboardInterrupt):
+    """The back end did not stop in time, and `Search.point` is all that remains of its work."""
 
 
 @dataclass
@@ -26,6 +30,7 @@ class Search:
 
     stop: bool = False
     best: float | None = None  # the program's objective, at the best point so far
+    point: Any = None  # that point, if the back end hands it over as it goes
     gap: float | None = None
     started: float = field(default_factory=time.monotonic)
 
@@ -117,11 +122,15 @@ def run(work: Callable[[], T], search: Search, interrupt: Callable[[], Any] = la
     except KeyboardInterrupt:
         search.stop = True
         interrupt()
-        while watch and search.best is not None and not done.wait(TICK):
+        holds_a_point = search.best is not None and search.point is None
+        while watch and holds_a_point and not done.wait(TICK):
             pass  # a point is worth waiting for; a second Ctrl-C ends the wait
-        if not done.wait(GRACE) or watch is None:
+        has_stopped = done.wait(GRACE)
+        if watch is None or (not has_stopped and search.point is None):
             raise
         watch.interrupted = True
+        if not has_stopped:
+            raise LeftBehind from None
     if errors:
         raise errors[0]
     return results[0]

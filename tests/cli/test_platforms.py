@@ -67,3 +67,23 @@ def test_ctrl_c_waits_for_a_slow_back_end_that_has_a_point(monkeypatch):
         except KeyboardInterrupt:
             result = "nothing"
     assert (result, watch.interrupted) == ("the best point", True)
+
+
+def test_ctrl_c_keeps_the_point_of_a_scip_that_does_not_stop(monkeypatch):
+    monkeypatch.setattr(watching, "GRACE", 0.01)
+    release, run = threading.Event(), watching.run
+
+    def stuck_after(work, *rest):
+        def stuck():
+            work()
+            signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+            release.wait(10)
+
+        return run(stuck, *rest)
+
+    monkeypatch.setattr(watching, "run", stuck_after)
+    problem = lqs.Problem([3, 2], [4.5, 6], [[1, 1], [1, 3]], integer=True)
+    with watching.watching(lambda *_: None):
+        answer = lqs.Scip().solve(lqs.Formulation(problem, problem.A).program())
+    release.set()
+    assert (answer.status, answer.x.tolist()) == ("interrupted", [4, 0])

@@ -24,7 +24,7 @@ def test_a_job_logs_all_that_is_needed_to_judge_and_repeat_it(cli, store):
         "run -m approach=shrinkage,dro p=30 ratio=0.5 repetitions=4 seed=7 solver=clarabel"
     )
     assert result.code == 0
-    assert all(word in result.out for word in ("Solver: clarabel", "objective", "lqs ui"))
+    assert all(word in result.out for word in ("by Clarabel", "objective", "lqs ui"))
     dro, shrinkage = runs("FINISHED")
     wanted = {"approach": "dro", "m": "15", "p": "30", "n": "3", "sigma": "2", "seed": "7"}
     assert (wanted | {"solver": "clarabel"}).items() <= dro.data.params.items()

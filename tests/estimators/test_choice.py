@@ -31,7 +31,10 @@ def test_the_estimators_own_stands_until_the_data_refute_it():
     assert own.estimate.posterior.source == "quasi shrinkage"
     lent = chance(lqs.QuasiShrinkage()).solve(*families())
     assert lent.objective == pytest.approx(chance(lqs.Adaptive()).solve(*families()).objective)
-    assert "Risk from: adaptive: the data refute that of quasi shrinkage (" in str(lent)
+    assert (
+        "Risk from: the error model of adaptive: the data refute that of quasi shrinkage ("
+        in str(lent)
+    )
     assert pickle.loads(pickle.dumps(lent)).estimate.posterior.source == "adaptive"
 
 
@@ -75,7 +78,7 @@ def test_the_choice_shows_in_the_json_the_page_and_mlflow(cli, store):
     assert said in Path("out/report.html").read_text()
     assert runs()[0].data.tags["lqs.risk_from"] == said
     printed = cli("run -m problem=families risk_from=auto,estimator p=30 repetitions=3").out
-    assert printed.count("risk from adaptive in 3 of 3") == 1
+    assert printed.count("For 3 decision(s), the data did not fit") == 1
     tags = {run.data.tags["lqs.risk_from"].partition(":")[0] for run in runs()[:2]}
     assert tags == {"adaptive in 3 of 3", "quasi shrinkage in 3 of 3"}
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from lqs.data.checks import Array
 from lqs.data.errors import InputError
 from lqs.solvers import watching
 from lqs.solvers.base import Solver
@@ -57,16 +58,18 @@ class Scip(Solver):
         model.setParam("limits/gap", max(self.gap, TOLERANCE * is_endless))
         if self.time_limit is not None:
             model.setParam("limits/time", self.time_limit)
-        search = _followed(model)
-        watching.run(model.optimizeNogil, search, model.interruptSolve)
+        variables = variables[: len(program.c)]
+        search = _followed(model, variables)
+        try:
+            watching.run(model.optimizeNogil, search, model.interruptSolve)
+        except watching.LeftBehind:  # one call of its nonlinear solver can take minutes
+            return Solution(Status.INTERRUPTED, search.point, solver=self.name)
         if model.getStatus() in ("unbounded", "inforunbd"):
             return self._unbounded_or_infeasible(program)
         status = STATUSES.get(model.getStatus(), Status.FAILED)
         if status == Status.INFEASIBLE or not model.getNSols():
             return Solution(status, solver=self.name)
-        best = model.getBestSol()
-        x = np.array([best[variable] for variable in variables[: len(program.c)]])
-        solution = Solution(status, x, solver=self.name)
+        solution = Solution(status, _best_point(model, variables), solver=self.name)
         return self._with_gap(solution, model.getGap()) if program.integer.any() else solution
 
 
@@ -116,7 +119,12 @@ def _side(bound: float) -> float | None:
     return float(bound) if np.isfinite(bound) else None
 
 
-def _followed(model: Any) -> watching.Search:
+def _best_point(model: Any, variables: list[Any]) -> Array:
+    best = model.getBestSol()
+    return np.array([best[variable] for variable in variables])
+
+
+def _followed(model: Any, variables: list[Any]) -> watching.Search:
     """A search that SCIP keeps up to date."""
     from pyscipopt import SCIP_EVENTTYPE
 
@@ -124,7 +132,10 @@ def _followed(model: Any) -> watching.Search:
 
     def report(model: Any, _: Any) -> None:
         if model.getNSols():
-            search.best, search.gap = model.getSolObjVal(model.getBestSol()), model.getGap()
+            objective = model.getSolObjVal(model.getBestSol())
+            if objective != search.best:
+                search.point = _best_point(model, variables)
+            search.best, search.gap = objective, model.getGap()
         if search.stop:
             model.interruptSolve()
 

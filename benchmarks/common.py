@@ -62,10 +62,10 @@ def real_data(name: str, *, in_model: bool) -> tuple[lqs.Problem, np.ndarray]:
     """A public model and its replicates: all of them, or only the rows that the model has."""
     file, row, column, value = MEASURED[name]
     problem = lqs.read_problem(DATA / name / "problem.csv")
-    found = lqs.read_observations(
+    observations = lqs.read_observations(
         DATA / name / file, problem if in_model else None, row=row, column=column, value=value
     )
-    return problem, np.asarray(found)
+    return problem, np.asarray(observations)
 
 
 def timed(work: Callable[..., Any], *arguments: Any, repeats: int = 1) -> tuple[float, Any]:

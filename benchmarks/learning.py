@@ -48,16 +48,16 @@ def adaptive() -> Table:
     yield ["`Adaptive`'s fit", "Time", "Ratio", "Target"]
     yield from _against_the_first_release()
     for truth, noise in (("paper", "iid"), ("families", "sample")):
-        found = []
+        figures = []
         for side in (1250, 5000):
             data = world(truth, noise, side, side, 0)[1:]
-            found.append(
+            figures.append(
                 (*_times([ROOT], *data, 1, 2), allocated(lqs.Adaptive().estimate_for, *data))
             )
-        longer, larger = np.divide(found[1], found[0])
+        longer, larger = np.divide(figures[1], figures[0])
         yield [
             f"3×5,000×5,000, `{truth}`, `{noise}`",
-            seconds(found[1][0]),
+            seconds(figures[1][0]),
             f"{longer:.0f}× the time and {larger:.0f}× the memory of a 16th of the cells",
             verdict("about linear (≤ 24×)", max(longer, larger) <= 24),
         ]

@@ -33,12 +33,12 @@ def calibration() -> Table:
     yield ["Size", "σ", "Nominal LP: predicted / true", "Shrinkage LP: predicted / true", "Target"]
     methods = lqs.LinearProgram(lqs.Nominal()), lqs.LinearProgram()
     for m, sigma in itertools.product((50, 250), (1, 2, 3)):
-        found = [_simulate(method, m, lqs.IIDNoise(sigma), 200)[:2] for method in methods]
-        met = all(abs(predicted / true - 1) <= 0.1 for predicted, true in found)
+        shares = [_simulate(method, m, lqs.IIDNoise(sigma), 200)[:2] for method in methods]
+        met = all(abs(predicted / true - 1) <= 0.1 for predicted, true in shares)
         yield [
             f"{m}×{2 * m}",
             str(sigma),
-            *(_compared(*f) for f in found),
+            *(_compared(*f) for f in shares),
             verdict("within 10%", met),
         ]
 
@@ -60,8 +60,8 @@ def chance() -> Table:
             "4–5.5% true, loss ≤ 1.5%", 0.04 <= budget[1] <= 0.055 and budget[2] >= -0.015
         ),
     }
-    for (name, target), found in zip(targets.items(), (dro, confident, budget), strict=True):
-        yield [name, f"{found[0]:.2%}", f"{found[1]:.2%}", f"{found[2]:+.2%}", target]
+    for (name, target), outcome in zip(targets.items(), (dro, confident, budget), strict=True):
+        yield [name, f"{outcome[0]:.2%}", f"{outcome[1]:.2%}", f"{outcome[2]:+.2%}", target]
 
 
 def robustness() -> Table:
@@ -105,8 +105,10 @@ def held_out() -> Table:
         for label, method in methods.items():
             # Replicates within a cell are exchangeable, so each shuffle is another fair split.
             splits = (np.random.default_rng(seed).permuted(stack, axis=0) for seed in range(100))
-            found = [_hold_out(method, problem, split[:fitted], split[fitted:]) for split in splits]
-            truth, predicted, seen = np.mean([row for row in found if row], axis=0)
+            outcomes = [
+                _hold_out(method, problem, split[:fitted], split[fitted:]) for split in splits
+            ]
+            truth, predicted, seen = np.mean([row for row in outcomes if row], axis=0)
             met = verdict("seen ≤ 1.3×", seen <= 1.3 * predicted)
             yield [name.title(), label, f"{truth:.2%}", _compared(predicted, seen), met]
 

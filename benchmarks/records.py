@@ -29,19 +29,19 @@ def _sheet(path: Path, dates: int) -> None:
 
 def history() -> Table:
     yield ["A record with lots and drift", "Reading", "Fit", "Memory of the fit", "Target"]
-    found = []
+    figures = []
     with tempfile.TemporaryDirectory() as scratch:
         for dates in (500, 5000):
             _sheet(path := Path(scratch, f"{dates}.csv"), dates)
             reading, record = timed(lqs.read_observations, path, repeats=2)
             fit = timed(lqs.Adaptive().fit, record, repeats=3)[0]
-            found.append([fit, peak := allocated(lqs.Adaptive().fit, record)])
-            growth = np.divide(found[-1], found[0])
+            figures.append([fit, peak := allocated(lqs.Adaptive().fit, record)])
+            growth = np.divide(figures[-1], figures[0])
             yield [
                 f"{record.size:,} assays on {dates:,} dates",
                 *map(seconds, (reading, fit)),
                 f"{peak / 1e6:.0f} MB",
                 verdict("≤ 12× the time and the memory", growth.max() <= 12)
-                if len(found) > 1
+                if len(figures) > 1
                 else verdict("no longer than reading", fit <= reading),
             ]

@@ -90,12 +90,12 @@ def validation() -> Table:
         table = pd.read_csv(DATA / name / file)
         observations = lqs.read_observations(table, problem, row=row, column=column, value=value)
         for scope in ("mean", "batch"):
-            found = lqs.validate(problem, observations, scope=scope)
-            risk = found.calibration.loc[found.checked]
+            result = lqs.validate(problem, observations, scope=scope)
+            risk = result.calibration.loc[result.checked]
             figures = (
                 f"{risk.predicted:.1%}",
                 f"{risk.seen:.1%}",
-                f"{risk.solved:.0f} of {len(found.splits)}",
+                f"{risk.solved:.0f} of {len(result.splits)}",
             )
             met = verdict("≤ 1.3×", risk.seen <= 1.3 * risk.predicted)
             yield [name.title(), f"`{scope}`", *figures, met]

@@ -64,8 +64,8 @@ def validate(model: Any, measurements: Any = None, **settings: Any) -> Compariso
     settings = settings if "approach" in settings else {"method": "chance"} | settings
     with deferred_warnings() as warnings:
         chosen, source = keywords.parse(Source(model, measurements), settings)
-        (found,) = Case.read(source).validate([Entrant(chosen.component, chosen.params)])
-    return replace(found, warnings=tuple(warnings))
+        (comparison,) = Case.read(source).validate([Entrant(chosen.component, chosen.params)])
+    return replace(comparison, warnings=tuple(warnings))
 
 
 def cvxpy_constraints(x: Any, model: Any, measurements: Any = None, **settings: Any) -> list[Any]:

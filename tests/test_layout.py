@@ -32,7 +32,7 @@ def test_no_package_uses_anothers_underscored_names():
     for name in (
         "_solved",
         "_explain",
-        "_rows",
+        "_formulated",
     ):  # a decision's private arguments, which methods fill in
         defined[name].add("methods")
     assert [(name, package) for name, package in ours if package not in defined[name]] == []

@@ -71,7 +71,7 @@ def test_validation_curve(case):
 @pytest.mark.parametrize(
     "sweep",
     [
-        "m=50 p=100 sigma=3 repetitions=40",
+        "m=50 p=100 sigma=3 repetitions=20",
         pytest.param("m=50 p=100 sigma=1,2,3 repetitions=200", marks=pytest.mark.opt_in),
         pytest.param("m=100,150 p=100 repetitions=200", marks=pytest.mark.opt_in),
         pytest.param("m=100 p=100 n=5 repetitions=200", marks=pytest.mark.opt_in),

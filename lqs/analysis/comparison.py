@@ -116,13 +116,15 @@ class Comparison:
         return dict(results.plain(head | asdict(self.summed) | said))
 
     def metrics(self) -> dict[str, float]:
-        found = self.summed
-        error, risk = found.accuracy[self.estimator], found.calibration[self.checked]
+        pooled = self.summed
+        error, risk = pooled.accuracy[self.estimator], pooled.calibration[self.checked]
         return {
             "relative_error": error.error,
             "relative_error_low": error.low,
             "relative_error_high": error.high,
-            **{f"relative_error/{key}": found.accuracy[name].error for key, name in RIVALS.items()},
+            **{
+                f"relative_error/{key}": pooled.accuracy[name].error for key, name in RIVALS.items()
+            },
             "objective": risk.objective,
             "stated_violation_ratio": risk.stated,
             "predicted_violation_ratio": risk.predicted,
@@ -130,7 +132,7 @@ class Comparison:
             "violation_ratio_low": risk.low,
             "violation_ratio_high": risk.high,
             "count/solved": risk.solved,
-            "count/unsolved": found.splits - risk.solved,
+            "count/unsolved": pooled.splits - risk.solved,
             **counts_by_solver(self.evidence.solvers),
         }
 

@@ -26,9 +26,9 @@ def constraints(
     cp, p = _cvxpy(), len(problem.c)
     if not isinstance(x, cp.Expression) or x.shape != (p,):
         raise InputError(f"x must be like cvxpy.Variable({p}): an entry for each variable.")
-    searched, whole = _what_is_searched(method), np.flatnonzero(problem.integer)
+    searched, integers = _what_is_searched(method), np.flatnonzero(problem.integer)
     is_fixed = not searched and type(method) in BUILT_IN  # so the slow whole numbers can wait
-    solved = problem.replace(integer=False) if is_fixed and len(whole) else problem
+    solved = problem.replace(integer=False) if is_fixed and len(integers) else problem
     decision = run_method(method, solved, observations)
     rows = formulated(decision)
     if rows is None or (searched and decision.x is None):
@@ -46,9 +46,11 @@ def constraints(
     ordinary = rows.problem
     z = x if len(ordinary.c) == p else cp.hstack([x, ordinary.lower[p:]])  # for measured bounds
     margins = None if rows.margins is None else _margins(cp, rows.margins, z)
-    found = _within(x, problem.lower, problem.upper, None)
-    found += _within(rows.matrix @ z, ordinary.row_lower, ordinary.row_upper, margins)
-    return found + ([x[whole] == cp.Variable(len(whole), integer=True)] if len(whole) else [])
+    stated = _within(x, problem.lower, problem.upper, None)
+    stated += _within(rows.matrix @ z, ordinary.row_lower, ordinary.row_upper, margins)
+    return stated + (
+        [x[integers] == cp.Variable(len(integers), integer=True)] if len(integers) else []
+    )
 
 
 def _cvxpy() -> Any:
@@ -61,7 +63,7 @@ def _cvxpy() -> Any:
 
 def _what_is_searched(method: Method) -> str:
     if isinstance(method, WassersteinDRO):
-        return "DRO's radius" * (method.radius is None)
+        return "DRO's radius" if method.radius is None else ""
     if isinstance(method, ChanceConstrained) and method.confidence is None:
         return "budget" if method.joint is None else "joint"
     return ""
@@ -69,12 +71,12 @@ def _what_is_searched(method: Method) -> str:
 
 def _within(values: Any, lower: Any, upper: Any, margins: Any) -> list[Any]:
     equal = lower == upper
-    found = [values[at] == upper[at] for at in [np.flatnonzero(equal)] if len(at)]
+    stated = [values[at] == upper[at] for at in [np.flatnonzero(equal)] if len(at)]
     for sign, limits in ((1, upper), (-1, lower)):
         if len(at := np.flatnonzero(np.isfinite(limits) & ~equal)):
             margin = 0 if margins is None else margins[at]
-            found.append(sign * values[at] + margin <= sign * limits[at])
-    return found
+            stated.append(sign * values[at] + margin <= sign * limits[at])
+    return stated
 
 
 def _margins(cp: Any, margins: Margins, x: Any) -> Any:

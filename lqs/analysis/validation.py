@@ -103,8 +103,10 @@ class ErrorTotals:
         return cls(**{name: [*map(np.array, sums)] for name, sums in json.loads(text).items()})
 
     def accuracy(self) -> Accuracy:
-        change, reach = self.change()
-        return Accuracy(max(1 + change, 0), max(1 + change - reach, 0), 1 + change + reach)
+        change, half_width = self.change()
+        return Accuracy(
+            max(1 + change, 0), max(1 + change - half_width, 0), 1 + change + half_width
+        )
 
 
 @dataclass(eq=False)
@@ -311,8 +313,8 @@ def _calibration(tallies: list[list[Array]], design: Design) -> Calibration:
     objective, stated, predicted, seen, rows, lasting = checks.mean(axis=0)
     turns, lasting = min(design.turns, len(checks)), 0 if design.forward else lasting
     effective_rows = rows / (1 + (rows - 1) * design.sample_share**2)
-    worth = effective_rows * turns / (1 + (turns - 1) * lasting**2)
-    failed, tail = seen * worth, (1 - LEVEL) / 2
-    low = special.betaincinv(failed, worth - failed + 1, tail) if seen > 0 else 0.0
-    high = special.betaincinv(failed + 1, worth - failed, 1 - tail) if seen < 1 else 1.0
+    effective_size = effective_rows * turns / (1 + (turns - 1) * lasting**2)
+    failed, tail = seen * effective_size, (1 - LEVEL) / 2
+    low = special.betaincinv(failed, effective_size - failed + 1, tail) if seen > 0 else 0.0
+    high = special.betaincinv(failed + 1, effective_size - failed, 1 - tail) if seen < 1 else 1.0
     return Calibration(len(tallies), *map(float, (objective, stated, predicted, seen, low, high)))

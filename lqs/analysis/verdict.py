@@ -4,11 +4,11 @@ from lqs.analysis.validation import Validation
 from lqs.decisions.presentation import aligned
 
 
-def lines(found: Validation) -> list[str]:
+def lines(validation: Validation) -> list[str]:
     errors = [["Squared error, over the mean's", "", "95% interval"]]
     errors += [
         [name, f"{a.error:.2f}", f"{a.low:.2f} to {a.high:.2f}"]
-        for name, a in found.accuracy.items()
+        for name, a in validation.accuracy.items()
     ]
     risks = [
         [
@@ -20,7 +20,7 @@ def lines(found: Validation) -> list[str]:
             "splits solved",
         ]
     ]
-    for name, r in found.calibration.items():
+    for name, r in validation.calibration.items():
         figures = [
             f"{r.predicted:.1%}",
             f"{r.seen:.1%}",
@@ -29,7 +29,7 @@ def lines(found: Validation) -> list[str]:
         ]
         risks.append([name, *(figures if r.solved else ["–"] * len(figures)), str(r.solved)])
     return [
-        _plan(found),
+        _plan(validation),
         "",
         *aligned(errors),
         "",
@@ -38,16 +38,17 @@ def lines(found: Validation) -> list[str]:
     ]
 
 
-def _plan(found: Validation) -> str:
-    if found.forward:
+def _plan(validation: Validation) -> str:
+    if validation.forward:
         return (
-            f"Forward in time: {found.splits} decisions, each on the past alone, and checked on "
-            f"the next {found.unit} of each cell. Errors include that {found.unit}'s own noise."
+            f"Forward in time: {validation.splits} decisions, each on the past alone, and checked "
+            f"on the next {validation.unit} of each cell. Errors include that {validation.unit}'s "
+            "own noise."
         )
-    what = "replicate" if found.unit == "value" else found.unit
+    what = "replicate" if validation.unit == "value" else validation.unit
     return (
-        f"{found.splits} splits, each with {found.held_out} of a cell's {found.replicates} {what}s "
-        "held out."
+        f"{validation.splits} splits, each with {validation.held_out} of a cell's "
+        f"{validation.replicates} {what}s held out."
     )
 
 
@@ -76,8 +77,8 @@ def verdict(validation: Validation, estimator: str, decision: str) -> list[str]:
     )
     if risk.predicted < risk.low:
         second = (
-            f"Do not rely on the stated risk: {compared}. Look for slips or drift, and ask for a "
-            "higher confidence."
+            f"Do not rely on the stated risk: {compared}. Look for gross errors or drift, and ask "
+            "for a higher confidence."
         )
     elif risk.predicted > risk.high:
         second = f"The stated risk errs on the safe side: {compared}."

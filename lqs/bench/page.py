@@ -94,7 +94,7 @@ def _draw(path: Path, standings: Standings, is_simulated: bool) -> None:
                 places = np.arange(len(cases)) + SPREAD * ((k + 0.5) / len(names) - 0.5)
                 look = {"color": colours[name], "marker": MARKERS[k % len(MARKERS)], "label": name}
                 _points(axes, own.set_index("case").reindex(cases), places, metric, look)
-            _dress(axes, metric, cases)
+            _style_axes(axes, metric, cases)
         handles, labels = plots[0].get_legend_handles_labels()
         figure.legend(handles, labels, loc="outside upper center", ncols=6, frameon=False)
 
@@ -113,7 +113,7 @@ def _points(axes: Axes, own: pd.DataFrame, places: np.ndarray, metric: str, look
         )
 
 
-def _dress(axes: Axes, metric: str, cases: list[str]) -> None:
+def _style_axes(axes: Axes, metric: str, cases: list[str]) -> None:
     axes.set(title=TITLES[metric], ylim=(len(cases) - 0.5, -0.5))
     axes.set_yticks(range(len(cases)), cases)
     axes.grid(False, axis="y")

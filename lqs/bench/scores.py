@@ -126,7 +126,14 @@ def _of_simulation(case: str, texts: Mapping[str, str], baseline: str) -> Iterat
                 outcome = _outcome(gain, versus.half_width, own.mean)
             called = ERROR if metric is LOSS else metric.name
             yield Score(
-                case, True, name, called, value, value - half_width, value + half_width, outcome
+                case=case,
+                is_simulated=True,
+                approach=name,
+                metric=called,
+                value=value,
+                low=value - half_width,
+                high=value + half_width,
+                outcome=outcome,
             )
 
 
@@ -137,7 +144,16 @@ def _of_table(case: str, texts: Mapping[str, str], baseline: str) -> Iterator[Sc
         if baseline in totals:
             excess, half_width = errors.minus(totals[baseline]).change()
             outcome = _outcome(-excess, half_width, 1.0)
-        yield Score(case, False, name, ERROR, own.error, own.low, own.high, outcome)
+        yield Score(
+            case=case,
+            is_simulated=False,
+            approach=name,
+            metric=ERROR,
+            value=own.error,
+            low=own.low,
+            high=own.high,
+            outcome=outcome,
+        )
 
 
 def _ratio_of_means(top: pd.Series, bottom: pd.Series) -> tuple[float, float]:

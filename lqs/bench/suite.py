@@ -44,7 +44,7 @@ class Suite:
         """A plugin may take the name of a built-in problem or noise, and would change the suite."""
         for line in {line for lines in self.cases.values() for line in lines}:
             group, _, name = line.partition("=")
-            if plugin := composer.plugins.found.get((group, name)):
+            if plugin := composer.plugins.by_name.get((group, name)):
                 raise InputError(
                     f"{plugin.origin} redefines {line}, a case of the suite. Rename it."
                 )

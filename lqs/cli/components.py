@@ -52,13 +52,13 @@ def check(arguments: list[str]) -> int:
     settings = [line for line in given if "=" in line and line.partition("=")[0] not in ALL_ROLES]
     chosen = []
     for word in (line for line in given if line not in settings):
-        found = [(g, n) for g, n in everything if word in (g, n, f"{g}={n}")]
+        matches = [(g, n) for g, n in everything if word in (g, n, f"{g}={n}")]
         name = word.rpartition("=")[2]
-        if not found:
+        if not matches:
             hint = suggestion(name, [name for _, name in everything])
             fault = composer.plugins.broken.get(name)
             raise InputError(fault or f"There is no component {word!r}{hint}. See `lqs list`.")
-        chosen += found
+        chosen += matches
     if settings and not chosen:
         raise InputError(f"Name the component that {settings[0]} belongs to, as in target=blocks.")
 

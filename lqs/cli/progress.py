@@ -17,11 +17,11 @@ def solving() -> Iterator[Watch]:
 
     def show(seconds: float, best: float | None, gap: float | None) -> None:
         if terminal and seconds > QUIET_FOR:
-            found = "no point yet" if best is None else f"best {best:.8g}"
-            found += f", gap {gap:.2%}" if gap is not None and gap < 100 else ""
-            hint = "Ctrl-C stops" + " here" * (best is not None)
+            state = "no point yet" if best is None else f"best {best:.8g}"
+            state += f", gap {gap:.2%}" if gap is not None and gap < 100 else ""
+            hint = "Ctrl-C stops" if best is None else "Ctrl-C stops here"
             print(
-                f"{CLEAR_LINE}Solving, {seconds:.0f} s: {found}. {hint}.",
+                f"{CLEAR_LINE}Solving, {seconds:.0f} s: {state}. {hint}.",
                 end="",
                 file=sys.stderr,
                 flush=True,

@@ -197,11 +197,11 @@ def estimate(arguments: list[str]) -> int:
         chosen = select("estimator", overrides, Composer("solve", options.config_dir))
         observations = read_measurements(files, None, how := reading_options(options))
         how.check_against(observations.reading or Reading(), ())
-        found = chosen.component.estimate_for(None, observations)
+        fitted = chosen.component.estimate_for(None, observations)
         read = [Finding(Topic.READING, note) for note in observations.notes]
-        lines = [*summary.lines([*read, *of_estimate(found)])]
+        lines = [*summary.lines([*read, *of_estimate(fitted)])]
         inputs = [*(Path(file).expanduser() for file in files), *chosen.input_files]
         with atomic.staged(options.out.parent, inputs) as scratch:
-            results.write_estimate(scratch / options.out.name, found, observations)
+            results.write_estimate(scratch / options.out.name, fitted, observations)
     print(*presentation.labelled(lines), f"Written to {options.out}", sep="\n")
     return DONE

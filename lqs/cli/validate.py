@@ -46,16 +46,16 @@ def main(arguments: list[str]) -> int:
     with guarded() as warnings:
         chosen = select("method", overrides, Composer("solve", options.config_dir))
         case = Case.read(source)
-        (found,) = case.validate([Entrant(chosen.component, chosen.params)])
-    result = Result.of_validation(replace(found, warnings=tuple(warnings)))
+        (comparison,) = case.validate([Entrant(chosen.component, chosen.params)])
+    result = Result.of_validation(replace(comparison, warnings=tuple(warnings)))
     document = json.dumps(result.printed, indent=2, allow_nan=False)
     if options.out:
         from lqs.reports import decision_figures
 
         with atomic.staged(options.out, [*source.paths, *chosen.input_files]) as scratch:
             (scratch / "validation.json").write_text(document + "\n", "utf-8")
-            decision_figures.validation(scratch / "validation.png", found.summed)
-    print(document if options.json else found)
+            decision_figures.validation(scratch / "validation.png", comparison.summed)
+    print(document if options.json else comparison)
     if options.out and not options.json:
         print(f"\nWritten to {options.out}")
     sys.stdout.flush()

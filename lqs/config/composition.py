@@ -66,19 +66,19 @@ class Composer:
             _check_folder(Path(folder), primary)
         # A ./conf with a group called like one of our keys, such as seed, is another project's.
         is_foreign = any(Path("conf", key).is_dir() for key in self._usual() - ADDED_KEYS)
-        folders = [*folders, *["conf"] * (Path("conf").is_dir() and not is_foreign)]
+        folders = [*folders, *(["conf"] if Path("conf").is_dir() and not is_foreign else [])]
         self.folders = [Path(folder).absolute() for folder in folders]
         self._owners: dict[str, dict[str, list[str]]] = {}
         self._composed: dict[tuple[str, ...], DictConfig] = {}
         registry = ConfigStore.instance().repo  # global, so it may hold another folder's plugins
         for group in {*GROUPS, METRIC} & registry.keys():
             registry[group] = {k: v for k, v in registry[group].items() if v.provider != "plugin"}
-        for (group, name), plugin in self.plugins.found.items():
+        for (group, name), plugin in self.plugins.by_name.items():
             if (BUILT_IN / group / f"{name}.yaml").exists() and (group, name) not in YIELDING:
                 raise InputError(f"{plugin.origin}: {group}={name} is built in. Rename the plugin.")
             ConfigStore.instance().store(name, plugin.config(), group, provider="plugin")
         self._meanings = self._store_approaches()
-        clashes = self._store_own_files() + len(YIELDING & self.plugins.found.keys())
+        clashes = self._store_own_files() + len(YIELDING & self.plugins.by_name.keys())
         self.app = application(BUILT_IN, self.folders, store_first=clashes > 0)
         self.loader = self.app.config_loader
 
@@ -129,22 +129,22 @@ class Composer:
 
     def options(self, group: str) -> dict[str, str]:
         """Each option of a group, with its one-line description."""
-        found: dict[str, str] = {}
+        by_name: dict[str, str] = {}
         for folder in (BUILT_IN, *self.folders) if group else ():
             for path in sorted((folder / group).glob("*.yaml")):
                 text = path.read_text("utf-8", errors="replace")
                 comment = re.search(r"^# *(?![ @])(.+)", text, re.MULTILINE)
-                found.setdefault(path.stem, comment[1] if comment else "")
-        plugins = self.plugins.found.values()
-        return found | {p.name: p.description for p in plugins if p.group == group}
+                by_name.setdefault(path.stem, comment[1] if comment else "")
+        plugins = self.plugins.by_name.values()
+        return by_name | {p.name: p.description for p in plugins if p.group == group}
 
     def compose(self, lines: Sequence[str]) -> DictConfig:
         """The config of one job, without Hydra's own settings but for the groups' choices."""
         parsed = grammar.parse(lines)
         # Hydra takes 0.1 s a composition, so it is asked once for each choice of options.
         values = [override for override in parsed if self._is_plain_value(override)]
-        whole = self.with_hydra([o for o in parsed if o not in values])
-        config = with_choices(whole, whole.hydra.runtime.choices)
+        full = self.with_hydra([o for o in parsed if o not in values])
+        config = with_choices(full, full.hydra.runtime.choices)
         self.drop_presets_arguments(config, {override.key_or_group for override in parsed})
         with self.explained(lines):
             for override in values:
@@ -194,19 +194,19 @@ class Composer:
         with self.explained([f"{group}={name}"]):
             if name not in self.options(group):
                 raise MissingConfigException("", f"{group}/{name}")
-            found = self.loader.repository.load_config(f"{group}/{name}")
-        node = OmegaConf.to_container(found.config)
+            loaded = self.loader.repository.load_config(f"{group}/{name}")
+        node = OmegaConf.to_container(loaded.config)
         assert isinstance(node, dict)
         return {str(key): value for key, value in node.items()}
 
     def owners(self, group: str) -> dict[str, list[str]]:
         """Each argument that some option of a group has, and the options that have it."""
         if group not in self._owners:
-            found = self._owners[group] = {}
+            by_key = self._owners[group] = {}
             for name in self.options(group):
                 with suppress(InputError):  # a broken file is reported when it is chosen
                     for key in self.option(group, name).keys() - {"_target_"}:
-                        found.setdefault(key, []).append(name)
+                        by_key.setdefault(key, []).append(name)
         return self._owners[group]
 
     def constructors(self, group: str) -> Iterator[str]:
@@ -268,7 +268,7 @@ class Composer:
         """Hydra would silently take the first of two options with one name."""
         ours, *theirs = (folder / group / f"{name}.yaml" for folder in (BUILT_IN, *self.folders))
         theirs = [path for path in theirs if path.is_file() and not _is_copy(path, ours)]
-        plugin = self.plugins.found.get((group, str(name)))
+        plugin = self.plugins.by_name.get((group, str(name)))
         origins = [*{path.read_bytes(): str(path) for path in theirs}.values()]
         origins += [plugin.origin] if plugin else []
         if ours.is_file() and (group, name) not in YIELDING and theirs:

@@ -67,14 +67,14 @@ def data_identity(settings: Settings) -> str:
 
 def input_hashes(settings: Settings) -> dict[str, str]:
     """Run parameters with the hash of each file that the settings name."""
-    found: dict[str, str] = {}
+    hashes: dict[str, str] = {}
     for node in nodes(settings):
         group = node.get(OPTION, "input").partition("=")[0]
         for key, value in arguments_of(node).items():
             if path := _as_file(value):
                 name = f"{group}.{key}.sha256"
-                found[name] = f"{found.get(name, '')} {file_hash(path)}".strip()
-    return found
+                hashes[name] = f"{hashes.get(name, '')} {file_hash(path)}".strip()
+    return hashes
 
 
 def input_files(settings: Settings) -> list[Path]:

@@ -87,7 +87,7 @@ class Plugin:
 class Plugins:
     """Those that loaded; a message for each file that did not; and the names that it would give."""
 
-    found: dict[tuple[str, str], Plugin] = field(default_factory=dict)
+    by_name: dict[tuple[str, str], Plugin] = field(default_factory=dict)
     faults: list[str] = field(default_factory=list)
     broken: dict[str, str] = field(default_factory=dict)
     files: set[Path] = field(default_factory=set)  # an edit to any of these outdates them all
@@ -103,7 +103,7 @@ class Plugins:
             self.broken |= dict.fromkeys(names, message)
             return
         for plugin in plugins:
-            other = self.found.setdefault((plugin.group, plugin.name), plugin)
+            other = self.by_name.setdefault((plugin.group, plugin.name), plugin)
             if other.cls is not plugin.cls:
                 raise InputError(
                     f"{plugin.group}={plugin.name} is defined by both {other.origin} and {origin}. "
@@ -111,27 +111,29 @@ class Plugins:
                 )
 
 
-_FOUND: dict[Path, Plugins] = {}  # under the latest root only: two may have helpers of one name
+_DISCOVERED: dict[
+    Path, Plugins
+] = {}  # under the latest root only: two may have helpers of one name
 
 
 def discover(root: Path, again: bool = False) -> Plugins:
     """The plugins under `root` and those installed, as their files stand now."""
     files = set((root / "plugins").rglob("[!.]*.py")) if _plugin_sources(root) else set()
-    known = _FOUND.get(root)
+    known = _DISCOVERED.get(root)
     if known and files <= known.files and not sources.forget_edited(known.files) and not again:
         return known
-    for earlier, plugins in _FOUND.items():
+    for earlier, plugins in _DISCOVERED.items():
         folder = earlier / "plugins"
         if str(folder) in sys.path:
             sys.path.remove(str(folder))
             sources.forget([path for path in plugins.files if folder in path.parents])
-    _FOUND.clear()
+    _DISCOVERED.clear()
     plugins = _import_all(root, files)
-    installed = {path for p in plugins.found.values() for path in sources.files_of(p.cls)} - files
+    installed = {path for p in plugins.by_name.values() for path in sources.files_of(p.cls)} - files
     if sources.forget_edited(installed):  # the user's own program had imported them before
         plugins = _import_all(root, files)
     plugins.files = files | installed
-    _FOUND[root] = plugins
+    _DISCOVERED[root] = plugins
     return plugins
 
 

@@ -109,17 +109,17 @@ def build(value: Any) -> Any:
 
 def parameters(settings: Settings) -> dict[str, str]:
     """Flat run parameters, under the keys that would override them."""
-    found = {"screening": "false"} if "method" in settings else {}
+    flat = {"screening": "false"} if "method" in settings else {}
     for node in nodes(settings):
         group, _, name = node.get(OPTION, "=").partition("=")
         if node["_target_"] == "lqs.Screening":
-            found["screening"] = "true"
+            flat["screening"] = "true"
         elif group not in ("", "targets"):
-            found[group] = name
+            flat[group] = name
             for key, value in arguments_of(node).items():
                 if not (isinstance(value, dict) and (OPTION in value or key == "solver")):
-                    found[f"{group}.{key}"] = shown(value)
-    return found
+                    flat[f"{group}.{key}"] = shown(value)
+    return flat
 
 
 def shown(value: Any) -> str:

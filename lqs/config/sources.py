@@ -93,7 +93,7 @@ def _file_hash(path: Path, *version: int) -> str:
 
 def files_of(component: Any) -> set[Path]:
     """A plugin's own file, its base classes' files, and the files of its own that they import."""
-    found: set[Path] = set()
+    files: set[Path] = set()
     for cls in component.__mro__ if isinstance(component, type) else [component]:
         package, file = (
             cls.__module__.partition(".")[0],
@@ -102,13 +102,15 @@ def files_of(component: Any) -> set[Path]:
         if not str(file).endswith(".py") or package in ("lqs", *sys.stdlib_module_names):
             continue
         queue = [Path(file)]
-        root = queue[0].parents[cls.__module__.count(".") + (queue[0].stem == "__init__")]
+        root = queue[0].parents[
+            cls.__module__.count(".") + (1 if queue[0].stem == "__init__" else 0)
+        ]
         # In plugins/ every neighbour is the user's own; elsewhere only the plugin's package is.
         own = root if root.name == "plugins" else root / package
         while queue:
-            found.add(path := queue.pop())
-            queue += [f for f in _imported(path, root) if own in f.parents and f not in found]
-    return found
+            files.add(path := queue.pop())
+            queue += [f for f in _imported(path, root) if own in f.parents and f not in files]
+    return files
 
 
 def _imported(path: Path, root: Path) -> Iterator[Path]:

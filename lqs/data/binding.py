@@ -67,17 +67,17 @@ def bind(problem: Problem, data: Any) -> Observations | None:
 
 def split(problem: Problem, data: Any) -> tuple[Observations | None, ...]:
     """The measurements of the matrix, of the costs, and of the bounds; the last two as one row."""
-    found, (m, p) = match(problem, Observations.of(data)), problem.shape
-    if found.cells.shape == (m, p):
-        return found, None, None
-    rows, columns = found.positions()
+    matched, (m, p) = match(problem, Observations.of(data)), problem.shape
+    if matched.cells.shape == (m, p):
+        return matched, None, None
+    rows, columns = matched.positions()
     parts = (
         ((rows < m) & (columns < p), rows, columns, (m, p), problem.labels),
         ((rows == m) & (columns < p), 0, columns, (1, p), (EXTRA[:1], problem.labels[1])),
         ((rows < m) & (columns == p), 0, rows, (1, m), (EXTRA[1:], problem.labels[0])),
     )
     return tuple(
-        found.moved(np.where(own, i, -1), j, shape).named(*labels) if own.any() else None
+        matched.moved(np.where(own, i, -1), j, shape).named(*labels) if own.any() else None
         for own, i, j, shape, labels in parts
     )
 
@@ -153,10 +153,10 @@ def places(problem: Problem, axis: int, given: Sequence[str]) -> Array:
 
 
 def _placed(problem: Problem, axis: int, given: tuple[str, ...], index: Array) -> Array:
-    found, counts = places(problem, axis, given), np.bincount(index, minlength=len(given))
-    unused = {given[i]: int(counts[i]) for i in np.flatnonzero((found < 0) & (counts > 0))}
+    in_model, counts = places(problem, axis, given), np.bincount(index, minlength=len(given))
+    unused = {given[i]: int(counts[i]) for i in np.flatnonzero((in_model < 0) & (counts > 0))}
     report_unknown(problem, axis, unused, nothing_else=sum(unused.values()) == len(index))
-    return found[index]
+    return in_model[index]
 
 
 def report_unknown(problem: Problem, axis: int, counts: dict[str, int], nothing_else: bool) -> None:
@@ -235,8 +235,7 @@ def check_coverage(problem: Problem, observations: Observations | None) -> None:
             raise InputError(
                 f"No coefficient at all for {kind} {empty}. Give measurements under exactly that "
                 "name, state its coefficients in the model, or remove it."
-                + " A ratio needs both its parts as rows of the model."
-                * ("/" in empty)
+                + (" A ratio needs both its parts as rows of the model." if "/" in empty else "")
             )
     blanks = (problem.shape[1] - len(constants) - filled[0]).clip(0) * measured
     if blanks.any():

@@ -30,7 +30,7 @@ def number(
     raise InputError(f"{name} must be a number{' and'.join(limits)}; got {value!r}.")
 
 
-def whole(name: str, value: Any, low: int) -> int:
+def integer(name: str, value: Any, low: int) -> int:
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if isinstance(value, Integral) and not isinstance(value, bool) and int(value) >= low:

@@ -61,21 +61,21 @@ def as_days(dates: Any) -> tuple[Array, str]:
 
 def groups(*keys: Array) -> Array:
     """0, 1, ... for the distinct combinations of the keys, in their order."""
-    found = _numbered(keys[0])
+    codes = _numbered(keys[0])
     for key in keys[1:]:
         own = _numbered(key)
-        found = _numbered(found * (own.max(initial=0) + 1) + own)
-    return found
+        codes = _numbered(codes * (own.max(initial=0) + 1) + own)
+    return codes
 
 
 def _numbered(key: Array) -> Array:
     """Whole numbers in a short range, as cells and dates are, are counted off without a sort."""
     if len(key) and key.dtype.kind in "if" and np.ptp(key) < COUNTED_SPAN * len(key):
         above = key - key.min()
-        if np.array_equal(whole := above.astype(np.int64, copy=False), above):
-            is_used = np.zeros(whole.max() + 1, dtype=bool)
-            is_used[whole] = True
-            return (np.cumsum(is_used) - 1)[whole]
+        if np.array_equal(integers := above.astype(np.int64, copy=False), above):
+            is_used = np.zeros(integers.max() + 1, dtype=bool)
+            is_used[integers] = True
+            return (np.cumsum(is_used) - 1)[integers]
     return np.unique(key, return_inverse=True)[1]
 
 

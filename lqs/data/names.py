@@ -14,7 +14,7 @@ from lqs.data.checks import Array
 from lqs.data.errors import InputError
 
 Names: TypeAlias = tuple[str, ...] | None
-MOST_SLIPS = 2.1  # letters; just over two, so that rounding keeps two in
+MOST_TYPOS = 2.1  # letters; just over two, so that rounding keeps two in
 LEAST_LIKENESS = 0.65
 
 
@@ -56,10 +56,10 @@ def finder(among: Sequence[str]) -> Callable[[str], int]:
 
     @cache
     def loose(key: Callable[[str], str]) -> dict[str, int]:
-        found: dict[str, int] = {}
+        by_key: dict[str, int] = {}
         for name, index in exact.items():
-            found[key(name)] = -1 if key(name) in found else index
-        return found
+            by_key[key(name)] = -1 if key(name) in by_key else index
+        return by_key
 
     def find(name: str) -> int:
         if name in exact:
@@ -77,7 +77,7 @@ def positions(names: Sequence[str], among: Sequence[str]) -> Array:
 def nearest(name: str, among: Iterable[str]) -> str | None:
     """The option that `name` is a slip of a letter or two away from, if there is one."""
     options, typed = {folded(option): option for option in among}, folded(name)
-    likeness = max(LEAST_LIKENESS, 1 - MOST_SLIPS / max(len(typed), 1))
+    likeness = max(LEAST_LIKENESS, 1 - MOST_TYPOS / max(len(typed), 1))
     near = difflib.get_close_matches(typed, options, 1, likeness)
     return options[near[0]] if near else None
 

@@ -10,7 +10,7 @@ from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.data.labels import DATE, LOT, RUN, SAMPLE, arranged, groups, ranks
 
-FEWEST_FREEDOM = 3  # between a row's lots; with fewer, their variance is all but unknown
+FEWEST_DOF = 3  # between a row's lots; with fewer, their variance is all but unknown
 LIKELY = 0.01  # that values of one date seem alike by luck
 RECURRING = 0.5  # of the record: a label that lasts longer is a number within each date
 DISTANT = 30  # days; a number that comes back after a longer pause has been used again
@@ -33,9 +33,9 @@ class Grouped:
     @cached_property
     def member(self) -> Array:
         """The place of one value of each group."""
-        found = np.empty(len(self.counts), np.intp)
-        found[self.group] = np.arange(len(self.group))
-        return found
+        members = np.empty(len(self.counts), np.intp)
+        members[self.group] = np.arange(len(self.group))
+        return members
 
     @cached_property
     def mean(self) -> Array:
@@ -82,7 +82,7 @@ class Nesting:
     @classmethod
     def of(cls, record: Record) -> "Nesting":
         in_lot = _labelled(record, LOT, record.cell)
-        has_lot = record.tags.get(LOT, 0 * record.cell) != 0
+        has_lot = record.tags.get(LOT, np.zeros_like(record.cell)) != 0
         in_sample = _labelled(record, SAMPLE, np.where(has_lot, in_lot, -1 - record.cell))
         samples = Grouped(
             _where_enough(record, np.arange(len(record.values)), in_sample), record.values
@@ -178,7 +178,7 @@ def _where_enough(record: Record, members: Array, group: Array) -> Array:
     own = Grouped(groups(group[members]), record.values[members])
     by_cell = Grouped(record.cell[members][own.member], own.mean)
     row = record.row[members][own.member][by_cell.member]
-    enough = np.bincount(row, by_cell.counts - 1) >= FEWEST_FREEDOM
+    enough = np.bincount(row, by_cell.counts - 1) >= FEWEST_DOF
     enough &= np.bincount(row, by_cell.squares) > 0
     if enough.all():
         return own.group
@@ -187,13 +187,13 @@ def _where_enough(record: Record, members: Array, group: Array) -> Array:
 
 def _differ(grouped: Grouped, cell: Array) -> bool:
     """An F test of the groups within their cells, each cell in units of its own scatter."""
-    whole = Grouped(cell, grouped.values)
-    within, freedom = (
+    by_cell = Grouped(cell, grouped.values)
+    within, dof = (
         np.bincount(cell[grouped.member], part) for part in (grouped.squares, grouped.counts - 1)
     )
-    used = (freedom > 0) & (freedom < whole.counts - 1) & (whole.squares > 0)
+    used = (dof > 0) & (dof < by_cell.counts - 1) & (by_cell.squares > 0)
     if not used.any():
         return False
-    total, inner = (whole.counts - 1)[used].sum(), freedom[used].sum()
-    left = ratio(within * (whole.counts - 1), whole.squares)[used].sum() / total
+    total, inner = (by_cell.counts - 1)[used].sum(), dof[used].sum()
+    left = ratio(within * (by_cell.counts - 1), by_cell.squares)[used].sum() / total
     return bool(special.betainc(inner / 2, (total - inner) / 2, min(left, 1)) < LIKELY)

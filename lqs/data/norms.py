@@ -55,10 +55,10 @@ class Norms(Margins):
 
     def slopes(self, x: Array) -> Matrix:
         rows = self.by_row()
-        found = rows.variance @ sparse.diags_array(x)
+        gradients = rows.variance @ sparse.diags_array(x)
         for loading in rows.loadings:
-            found = found + scaled(loading @ x, loading)
-        return scaled(ratio(rows.scale**2, rows(x)), found)
+            gradients = gradients + scaled(loading @ x, loading)
+        return scaled(ratio(rows.scale**2, rows(x)), gradients)
 
     def kinks(self, x: Array, weights: Array) -> Array:
         rows = np.flatnonzero(weights * (self(x) == 0))
@@ -152,11 +152,15 @@ class SharedNorm(Norms):
         def repeated(row: Array) -> Matrix:
             if self.scale.all() and row.all():
                 return np.broadcast_to(row, (len(self.scale), len(row)))
-            return sparse.csr_array(1.0 * (self.scale[:, None] > 0)) @ sparse.csr_array(row[None])
+            return sparse.csr_array((self.scale[:, None] > 0).astype(float)) @ sparse.csr_array(
+                row[None]
+            )
 
         if self.factor.ndim == 1:
             return RowNorms(self.scale, repeated(self.factor**2))
-        return RowNorms(self.scale, repeated(0 * self.factor[0]), tuple(map(repeated, self.factor)))
+        return RowNorms(
+            self.scale, repeated(np.zeros_like(self.factor[0])), tuple(map(repeated, self.factor))
+        )
 
     def padded(self, columns: int) -> Norms:
         zeros = np.zeros((*self.factor.shape[:-1], columns))

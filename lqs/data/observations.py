@@ -122,8 +122,8 @@ class Observations:
         unit = ""
         if dates is not None:
             tags[DATE], unit = as_days(dates)
-        found = cls.tagged(rows, columns, values, shape, tags, replicates, origins)
-        return replace(found, calendar=Calendar(unit)).named(
+        observations = cls.tagged(rows, columns, values, shape, tags, replicates, origins)
+        return replace(observations, calendar=Calendar(unit)).named(
             names.checked("constraint_names", constraint_names, shape[0]),
             names.checked("variable_names", variable_names, shape[1]),
         )
@@ -255,9 +255,9 @@ class Observations:
     ) -> "Observations":
         origins = None if self.origins is None else _by_cell(self.origins)
         tags = {key: self.tag(key) for key in self.tags}
-        found = self.tagged(rows, columns, values, shape, tags, layers, origins)
+        rebuilt = self.tagged(rows, columns, values, shape, tags, layers, origins)
         kept = "sources", "paired", "pairing", "calendar", "notes", "reading"
-        return replace(found, **{key: getattr(self, key) for key in kept})
+        return replace(rebuilt, **{key: getattr(self, key) for key in kept})
 
     def tag(self, name: str) -> Array:
         """One of the `tags`, for each of `entries`."""

@@ -59,7 +59,7 @@ class Lines:
     @property
     def place(self) -> str:
         runs = (str(a) if a == b else f"{a}–{b}" for a, b in self.runs)
-        return f"line{'s' * (len(self.lines) > 1)} {listing(runs, MOST_RUNS)}"
+        return f"line{'s' if len(self.lines) > 1 else ''} {listing(runs, MOST_RUNS)}"
 
 
 @dataclass(frozen=True, eq=False)

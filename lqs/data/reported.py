@@ -27,7 +27,7 @@ def _placeholders(reported: "ReportedStatistics") -> Array:
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class ReportedStatistics(Observations):
-    """Each cell's mean, sum of squares and count. They show no slip, and no error that is shared.
+    """Each cell's mean, sum of squares and count. They show no gross or shared error.
 
     With `known_means`, which is an SD without a count, each mean is exact and `squares` is the
     variance of one batch. Cells that were given as single values are pooled like the others, and

@@ -68,11 +68,11 @@ class Splitter:
 
     @cached_property
     def _nesting(self) -> Nesting:
-        found = self.observations
-        rows, columns, values = found.entries()
-        tags = {name: found.tag(name) for name in found.tags}
+        observations = self.observations
+        rows, columns, values = observations.entries()
+        tags = {name: observations.tag(name) for name in observations.tags}
         return Nesting.of(
-            Record(values, groups(rows, columns), rows, columns, found.layers(), tags)
+            Record(values, groups(rows, columns), rows, columns, observations.layers(), tags)
         )
 
     @cached_property
@@ -216,11 +216,11 @@ class Splitter:
                 yield self._split(~held, [part for part in parts if len(part)])
 
     def _split(self, kept: Array, held: list[Array]) -> Split:
-        record, whole = self._nesting.record, self.observations
+        record, full = self._nesting.record, self.observations
         rows = np.where(kept[self._nesting.lot], record.row, -1)
-        counts = np.bincount(self._lots[0], kept).reshape(whole.cells.layout)
+        counts = np.bincount(self._lots[0], kept).reshape(full.cells.layout)
         return Split(
-            whole.moved(rows, record.column, whole.cells.shape),
+            full.moved(rows, record.column, full.cells.shape),
             [*map(self._held_out, held)],
             counts,
         )

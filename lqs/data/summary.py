@@ -32,8 +32,8 @@ class Summary:
     @cached_property
     def noise_variance(self) -> float:
         """The paper's σ̂², pooled over all cells; NaN if no cell was measured twice."""
-        freedom = self.row_freedom.sum()
-        return float(self.row_squares.sum() / freedom) if freedom else np.nan
+        dof = self.row_freedom.sum()
+        return float(self.row_squares.sum() / dof) if dof else np.nan
 
 
 def summarise_uneven(cells: Cells, values: Array, counts: Array) -> Summary:

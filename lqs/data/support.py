@@ -7,7 +7,7 @@ from lqs.data.checks import Array
 from lqs.data.errors import warn
 from lqs.data.labels import DATE, LOT, SAMPLE
 from lqs.data.names import listing
-from lqs.data.nesting import FEWEST_FREEDOM, Grouped
+from lqs.data.nesting import FEWEST_DOF, Grouped
 from lqs.data.observations import Observations
 
 OTHER_UNITS = 30.0  # times the other variables, in every row and in the objective
@@ -25,7 +25,9 @@ def dates(observations: Observations) -> tuple[str, ...]:
 def span(observations: Observations) -> tuple[str, ...]:
     """The dates of the record, as what is assumed."""
     first, last = dates(observations) or ("", "")
-    return (f"the future varies as the record does, from {first} to {last}",) * (first != last)
+    if first == last:
+        return ()
+    return (f"the future varies as the record does, from {first} to {last}",)
 
 
 def warn_of_weak_support(observations: Observations) -> None:
@@ -62,7 +64,7 @@ def _warn_of_one_lot(observations: Observations) -> None:
         mixed, single = (
             np.bincount(row, (counts > 1) & own, m) for own in (is_mixed > 0, is_mixed == 0)
         )
-        if len(rows := np.flatnonzero((mixed < FEWEST_FREEDOM) & (single > mixed))):
+        if len(rows := np.flatnonzero((mixed < FEWEST_DOF) & (single > mixed))):
             warn(
                 f"The values of {listing(repr(observations.labels[0][i]) for i in rows)} come from "
                 f"one {name} of each variable, or nearly, so they cannot show how {name}s differ. "
@@ -95,4 +97,4 @@ def _warn_of_other_units(observations: Observations) -> None:
 
 def _far(sizes: Array, typical: Array, factor: float) -> Array:
     """1 where a size is far above the typical one, −1 far below, and 0 between or at zero."""
-    return (sizes > factor * typical) * 1 - ((sizes > 0) & (sizes < typical / factor))
+    return (sizes > factor * typical).astype(int) - ((sizes > 0) & (sizes < typical / factor))

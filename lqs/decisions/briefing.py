@@ -46,7 +46,7 @@ ABOUT_DATA = {
 
 
 @dataclass(frozen=True)
-class Sheet:
+class Listing:
     """A table whose cells keep their numbers. `styles` say how each column shows them."""
 
     headings: list[str]
@@ -54,7 +54,7 @@ class Sheet:
     rows: list[tuple[Any, ...]]
 
     @classmethod
-    def of(cls, columns: list[tuple[str, str, Any]], order: Any) -> "Sheet":
+    def of(cls, columns: list[tuple[str, str, Any]], order: Any) -> "Listing":
         """Some rows of these columns, but for a column that is empty in all of them."""
         picked = [(title, style, np.asarray(values)[order]) for title, style, values in columns]
         kept = picked[:1] + [
@@ -158,7 +158,9 @@ def _labelled(decision: Outcome, labels: dict[Topic, str]) -> list[tuple[str, st
     return [(labels[own.topic], own.words) for own in findings(decision) if own.topic in labels]
 
 
-def variables(decision: Outcome, problem: Problem, which: str = "all", product: str = "") -> Sheet:
+def variables(
+    decision: Outcome, problem: Problem, which: str = "all", product: str = ""
+) -> Listing:
     """The "used", the largest first; the "unused", the nearest to entering first; or "all".
 
     They are those of one `product`, if it is named.
@@ -189,25 +191,25 @@ def variables(decision: Outcome, problem: Problem, which: str = "all", product: 
         ("One more unit changes the total by", NUMBER, figures["reduced_cost"]),
         ("Would be used at a price of", NUMBER, figures["entry_price"]),
     ]
-    return Sheet.of(columns, np.concatenate(order))
+    return Listing.of(columns, np.concatenate(order))
 
 
-def stocks(decision: Outcome, problem: Problem) -> Sheet:
+def stocks(decision: Outcome, problem: Problem) -> Listing:
     """Those that several products share, the most valuable first."""
     by_material = prices.of_stocks(decision, problem)
-    used, stock, worth = (
+    used, stock, shadow_price = (
         np.array([own[key] for own in by_material.values()]) for key in ("used", "stock", "worth")
     )
     columns = [
         ("Ingredient", TEXT, [*by_material]),
         ("Used", NUMBER, used),
         ("In stock", NUMBER, stock),
-        ("One more unit is worth, above its price", NUMBER, worth),
+        ("One more unit is worth, above its price", NUMBER, shadow_price),
     ]
-    return Sheet.of(columns, np.argsort(-worth, kind="stable"))
+    return Listing.of(columns, np.argsort(-shadow_price, kind="stable"))
 
 
-def constraints(decision: Outcome, problem: Problem, only_at_risk: bool = False) -> Sheet:
+def constraints(decision: Outcome, problem: Problem, only_at_risk: bool = False) -> Listing:
     """The likeliest to break first, in the units that the limits were written in."""
     units, unknown = prices.RowUnits.of(problem), np.full(problem.shape[0], np.nan)
 
@@ -230,7 +232,7 @@ def constraints(decision: Outcome, problem: Problem, only_at_risk: bool = False)
     order = order[limited_rows(problem)[order]]
     if only_at_risk:
         notable = np.fmax(*chances.values())[order] >= SMALLEST_CHANCE
-        return Sheet.of(columns, order[notable][:MOST_AT_RISK])
+        return Listing.of(columns, order[notable][:MOST_AT_RISK])
     errors = as_written(decision.row_errors("mean"))
     duals = (
         unknown
@@ -246,7 +248,7 @@ def constraints(decision: Outcome, problem: Problem, only_at_risk: bool = False)
         ("Standard error", NUMBER, np.where(errors > 0, errors, np.nan)),
         ("One more unit of the limit changes the total by", NUMBER, duals),
     ]
-    return Sheet.of(columns, order)
+    return Listing.of(columns, order)
 
 
 def at_risk_in_words(decision: Outcome, problem: Problem) -> list[str]:

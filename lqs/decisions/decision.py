@@ -74,7 +74,7 @@ class Decision(Outcome):
         is the objective that the narrower margins are expected to bring, and its
         ``attrs["note"]`` says whether new lots or repeated assays are worth more.
         """
-        counts, gain = advice.advise(self, checks.whole("samples", samples, 1))
+        counts, gain = advice.advise(self, checks.integer("samples", samples, 1))
         return presentation.advice(self, counts, gain)
 
     def __repr__(self) -> str:

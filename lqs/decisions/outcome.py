@@ -22,7 +22,7 @@ Kind = TypeVar("Kind", bound="Outcome")
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class Formulated:
     """The ordinary problem that a method handed to its solver, whatever came of it."""
 
     problem: Problem
@@ -31,17 +31,14 @@ class Rows:
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
-    """What a decision's figures were worked out from. A method may change its x afterwards.
+class Solved(Formulated):
+    """That problem with its point, from which a decision's figures were worked out.
 
     If the model was expanded, row i here belongs to its row `origin[i]`.
     """
 
-    problem: Problem
     estimate: Estimate
     x: Array
-    matrix: Matrix
-    margins: Margins | None = None
     duals: Array | None = None
     origin: Array | None = None
     ratio_rows: Array = field(default_factory=lambda: np.zeros(0, int))  # the model's
@@ -82,7 +79,7 @@ class Outcome:
     reading: Reading | None = None
     _solved: Solved | None = None
     _explain: Callable[[], list[str]] | None = None
-    _rows: Rows | None = None
+    _formulated: Formulated | None = None
 
     @cached_property
     def risk(self) -> Risk | None:
@@ -133,6 +130,6 @@ def sharing(decision: Kind, fit: AdaptiveFit) -> Kind:
     return replace(decision, estimate=estimate, _solved=replace(solved, estimate=estimate))
 
 
-def formulated(decision: Outcome) -> Rows | None:
+def formulated(decision: Outcome) -> Formulated | None:
     """None for a plugin that solved without `Formulation`."""
-    return decision._rows
+    return decision._formulated

@@ -47,11 +47,17 @@ def of_stocks(decision: Outcome, problem: Problem) -> dict[str, dict[str, float]
     products = problem.products
     if products is None or decision.activity is None:
         return {}
-    worth = np.full(problem.shape[0], np.nan) if decision.duals is None else np.abs(decision.duals)
+    shadow_price = (
+        np.full(problem.shape[0], np.nan) if decision.duals is None else np.abs(decision.duals)
+    )
     is_used_up = decision.activity >= problem.row_upper * (1 - USED_UP)
-    worth = np.where(is_used_up | np.isnan(worth), worth, 0.0)
+    shadow_price = np.where(is_used_up | np.isnan(shadow_price), shadow_price, 0.0)
     return {
-        material: {"used": decision.activity[i], "stock": problem.row_upper[i], "worth": worth[i]}
+        material: {
+            "used": decision.activity[i],
+            "stock": problem.row_upper[i],
+            "worth": shadow_price[i],
+        }
         for i, material in products.stocks.items()
     }
 

@@ -43,10 +43,10 @@ class Risk:
             if not (side := uncertain & np.isfinite(beyond)).any():
                 continue
             z = beyond[side] / errors[side]
-            freedom = np.minimum(np.broadcast_to(posterior.freedom, side.shape)[side], NORMAL)
+            dof = np.minimum(np.broadcast_to(posterior.freedom, side.shape)[side], NORMAL)
             probability[side] += posterior.tail(x, np.where(side, -beyond, 0))[side]
             # Below two degrees of freedom the mean excess is all but infinite, and useless.
-            expected[side] += errors[side] * _mean_positive_part(z, np.maximum(freedom, 2))
+            expected[side] += errors[side] * _mean_positive_part(z, np.maximum(dof, 2))
         return cls(probability.clip(0, 1), expected.clip(0))
 
     @property
@@ -65,8 +65,8 @@ class Risk:
         return float(self.expected_excess.mean()) if len(self.probability) else 0.0
 
 
-def _mean_positive_part(z: Array, freedom: Array) -> Array:
+def _mean_positive_part(z: Array, dof: Array) -> Array:
     """E max(z + T, 0) for Student's T."""
-    log_density = -(freedom + 1) / 2 * np.log1p(z**2 / freedom) - special.betaln(0.5, freedom / 2)
-    density = np.exp(log_density) / np.sqrt(freedom)
-    return z * special.stdtr(freedom, z) + (freedom + z**2) / (freedom - 1) * density
+    log_density = -(dof + 1) / 2 * np.log1p(z**2 / dof) - special.betaln(0.5, dof / 2)
+    density = np.exp(log_density) / np.sqrt(dof)
+    return z * special.stdtr(dof, z) + (dof + z**2) / (dof - 1) * density

@@ -23,7 +23,7 @@ from lqs.targets.learned import LearnedTarget
 class Adaptive(Estimator):
     """Learns the noise and the targets from the replicates, and shrinks as far as they support.
 
-    Duplicates and lots count for what they are worth, and levels may drift in time.
+    Duplicates and lots count by their effective sample size, and levels may drift in time.
     The noise may be shared by a sample or a run, differ by column, grow with the value and have
     heavy tails. The targets are row and column levels, factors, the objective's coefficients (when
     a method supplies the model) and any priors. docs/method.md has the model.
@@ -42,7 +42,7 @@ class Adaptive(Estimator):
         Prior matrices, each fitted with its own factor in each row. A `LearnedTarget` is no prior,
         and is left out with a warning.
     outliers : {"set_aside", "keep"}
-        What to do with values that look like slips. Either way they are named in a warning.
+        What to do with values that look like gross errors. Either way they are named in a warning.
 
     Examples
     --------

@@ -21,7 +21,7 @@ from lqs.estimators.adaptive_steps.held_out import HeldOutCheck, refitted_checks
 from lqs.estimators.adaptive_steps.rounds import QUICK
 from lqs.estimators.uncertainty.posterior import Posterior
 
-# The held-out check estimates one factor, for which a part of a large table is enough.
+# The held-out check estimates one factor, for which a part of a large table is enough (chosen).
 CHECKED_CELLS, CHECKED_VALUES = 2_000, 30_000
 
 
@@ -74,22 +74,22 @@ class AdaptiveFit:
 
     def part(self, most_rows: int, most_columns: int) -> "AdaptiveFit":
         """The fit to a copy of evenly spaced rows and columns."""
-        whole, (m, p) = self.observations, self.observations.cells.shape
-        used = whole.cells.touched()
+        full, (m, p) = self.observations, self.observations.cells.shape
+        used = full.cells.touched()
         rows, columns = (
             own[:: -(-len(own) // most)]
             for own, most in zip(used, (most_rows, most_columns), strict=True)
         )
-        if whole.is_plain_stack:
-            values = whole.values[:, rows[:, None], columns]
+        if full.is_plain_stack:
+            values = full.values[:, rows[:, None], columns]
             part = Observations(Cells(values.shape[1:]), values)
         else:
-            at_rows, at_columns = whole.positions()
+            at_rows, at_columns = full.positions()
             places = _places(rows, m)[at_rows], _places(columns, p)[at_columns]
-            part = whole.moved(*places, (len(rows), len(columns)))
-        if whole.bound_to is not None:
-            part = replace(part, bound_to=Problem(whole.bound_to.c[columns], np.zeros(len(rows))))
-        priors = (whole.cells.matrix(prior)[rows][:, columns] for prior in self.priors)
+            part = full.moved(*places, (len(rows), len(columns)))
+        if full.bound_to is not None:
+            part = replace(part, bound_to=Problem(full.bound_to.c[columns], np.zeros(len(rows))))
+        priors = (full.cells.matrix(prior)[rows][:, columns] for prior in self.priors)
         return replace(self, observations=part, targets=[part.cells.take(own) for own in priors])
 
     @cached_property
@@ -108,13 +108,13 @@ class AdaptiveFit:
     @cached_property
     def _parts(self) -> list["AdaptiveFit"]:
         """Where statistics stand beside a record with lots or dates, a fit of each of the two."""
-        whole = self.observations
-        if not isinstance(whole, ReportedStatistics) or whole.singles is None:
+        full = self.observations
+        if not isinstance(full, ReportedStatistics) or full.singles is None:
             return []
-        priors = [whole.cells.matrix(prior) for prior in self.priors]
+        priors = [full.cells.matrix(prior) for prior in self.priors]
         parts = [
             replace(self, observations=part, targets=[*map(part.cells.take, priors)])
-            for part in whole.parts()
+            for part in full.parts()
         ]
         return parts if all(part.learnt.value for part in parts) else []
 

@@ -11,8 +11,8 @@ from lqs.targets.builtin import Prior
 
 
 def prior(path: str) -> Prior:
-    found = read_matrix(path, complete=False)
-    return Prior(found.values, found.constraint_names, found.variable_names)
+    matrix = read_matrix(path, complete=False)
+    return Prior(matrix.values, matrix.constraint_names, matrix.variable_names)
 
 
 def covariance(path: str) -> GivenCovariance:

@@ -55,7 +55,7 @@ def read_matrix(source: str | Path, *, complete: bool) -> Labelled:
     sheet, *more = (sheet for sheet in workbooks.read_sheets(path) if not sheet.hidden)
     if more:
         raise InputError(f"{path} has several sheets, but one matrix is wanted. Keep one.")
-    sheet.warn_of_doubts()
+    sheet.warn_of_cells()
     return _from_sheet(sheet, complete)
 
 
@@ -112,7 +112,8 @@ def _extent(sheet: Sheet, problem: Problem | None) -> tuple[range, range, list[A
         if not fits and _has_fractions(sheet, range(top + 1, len(filled)), range(left, width)):
             warn(f"{sheet.name}: the first line, 0, 1, ..., is taken as pandas' column numbers.")
             top += 1
-    rows, columns = range(top + has_header, len(filled)), range(left + has_names, width)
+    header_lines, name_columns = int(has_header), int(has_names)
+    rows, columns = range(top + header_lines, len(filled)), range(left + name_columns, width)
     if not rows or not columns:
         raise InputError(f"{sheet.name} holds no numbers. Check that it is the right file.")
     if has_names != has_header and problem is None and is_word(first[0]):
@@ -124,7 +125,7 @@ def _extent(sheet: Sheet, problem: Problem | None) -> tuple[range, range, list[A
                 "the whole numbers beside this cell could be names or values. For names, write "
                 "`constraint` in this corner; for values, label both the rows and the columns.",
             )
-    return rows, columns, first[has_names:] if has_header else [], has_names
+    return rows, columns, first[name_columns:] if has_header else [], has_names
 
 
 def _first_line(sheet: Sheet, top: int, filled: list[list[int]]) -> tuple[list[Any], int]:
@@ -152,7 +153,8 @@ def _labelling(first: list[Any], below: list[Any], problem: Problem | None) -> t
     """Whether the first row is a header, and whether the first column holds names."""
     corner, rest = first[0], first[1:]
     has_header, has_names = (_are_words(cells or [corner]) for cells in (rest, below))
-    fits = problem and problem.shape == (len(below) + 1 - has_header, len(first) - has_names)
+    shape = len(below) if has_header else len(below) + 1, len(rest) if has_names else len(first)
+    fits = problem and problem.shape == shape
     if fits or not (is_word(corner) or corner == ""):
         return has_header, has_names
     # Codes such as 007 or 2024 are names where the corner, or the model, shows it.
@@ -186,11 +188,11 @@ def _has_fractions(sheet: Sheet, rows: range, columns: range) -> bool:
 
 
 def _labels(sheet: Sheet, cells: Sequence[tuple[int, int, Any]]) -> tuple[str, ...]:
-    found: dict[str, None] = {}
+    seen: dict[str, None] = {}
     for i, j, cell in cells:
         name = label(cell)
-        if not name or name in found:
+        if not name or name in seen:
             fault = f"{name!r} comes twice in one matrix" if name else "a label is missing"
             raise sheet.error(i, j, f"{fault}. {LONG_HINT}")
-        found[name] = None
-    return tuple(found)
+        seen[name] = None
+    return tuple(seen)

@@ -31,8 +31,8 @@ class ModelNames:
         self.labels, self._options = binding.extended_labels(problem), options
         self._lookups = [binding.lookup(problem, axis) for axis in (0, 1)]
         self._seen: tuple[dict[Any, Meaning | None], ...] = {}, {}
-        dressed = {name: parse(name) for name in problem.labels[0] if parse(name).name != name}
-        self.units = {name: parsed.unit for name, parsed in dressed.items() if parsed.unit}
+        with_units = {name: parse(name) for name in problem.labels[0] if parse(name).name != name}
+        self.units = {name: parsed.unit for name, parsed in with_units.items() if parsed.unit}
         self.units |= problem.reading.units if problem.reading else {}
         self._sums = {
             problem.labels[0][i] for i in sum_rows(problem) if statistic(problem.labels[0][i])
@@ -41,7 +41,7 @@ class ModelNames:
         every = *self.labels[0], *self.labels[1], *problem.aliases, *options.names
         self._numbered = not all(LETTER.search(parse(str(name)).name) for name in every)
         self._bare: dict[str, str | None] = {}
-        for name, parsed in dressed.items():
+        for name, parsed in with_units.items():
             self._bare[folded(parsed.name)] = None if folded(parsed.name) in self._bare else name
 
     def name(self, axis: int, cell: Any) -> Meaning | None:
@@ -69,9 +69,9 @@ class ModelNames:
             before, after = parsed.name[: cut.start()], parsed.name[cut.end() :].rstrip(")]")
             for name, rest in ((before, after), (after, before)):
                 is_replicate = name is before and NUMBERED.fullmatch(rest)
-                if (statistic(rest) or is_replicate) and (found := self.name(axis, name)):
-                    unit, basis = parsed.unit or found.unit, parsed.basis or found.basis
-                    return Meaning(found.name, unit, basis, statistic(rest) or "")
+                if (statistic(rest) or is_replicate) and (known := self.name(axis, name)):
+                    unit, basis = parsed.unit or known.unit, parsed.basis or known.basis
+                    return Meaning(known.name, unit, basis, statistic(rest) or "")
         return None
 
     def _is_only_a_number(self, cell: Any) -> bool:

@@ -159,14 +159,14 @@ def parse(text: str) -> Heading:
 
 def as_unit(cell: Any) -> Heading | None:
     """For a cell that holds only a unit or a basis, such as "% DM"."""
-    found = parse(f"x ({label(cell).strip('()[]')})")
-    return found if found.name == "x" and (found.unit or found.basis) else None
+    parsed = parse(f"x ({label(cell).strip('()[]')})")
+    return parsed if parsed.name == "x" and (parsed.unit or parsed.basis) else None
 
 
 def basis_of(cell: Any) -> str:
     word = {"dry": DRY, "wet": AS_FED, "fresh": AS_FED, "af": AS_FED}.get(heading(cell))
-    found = as_unit(cell)
-    return word or (found.basis if found else "")
+    parsed = as_unit(cell)
+    return word or (parsed.basis if parsed else "")
 
 
 def plain_unit(text: str) -> str:

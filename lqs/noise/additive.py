@@ -59,7 +59,7 @@ class IIDNoise(NoiseModel):
         return float(np.broadcast_to(variances, cells.layout).mean())
 
     def _draw(self, truth: Matrix, cells: Cells, n: int, rng: np.random.Generator) -> Array:
-        n = checks.whole("n", n, 1)
+        n = checks.integer("n", n, 1)
         check_size("The observations", (n, *cells.layout))
         values = cells.take(truth)
         stack = self._unit_noise(cells, n, rng)

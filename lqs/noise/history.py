@@ -30,8 +30,8 @@ class HistoryNoise(NoiseModel):
         jump: float = 0.0,
     ) -> None:
         self.sigma = checks.number("sigma", sigma, 0)
-        self.samples = checks.whole("samples", samples, 1)
-        self.assays = checks.whole("assays", assays, 1)
+        self.samples = checks.integer("samples", samples, 1)
+        self.assays = checks.integer("assays", assays, 1)
         self.sample_share = checks.number("sample_share", sample_share, 0, 1)
         self.assay_share = checks.number("assay_share", assay_share, 0, 1 - self.sample_share)
         self.walk, self.jump = checks.number("walk", walk, 0), checks.number("jump", jump, 0)
@@ -62,10 +62,12 @@ class HistoryNoise(NoiseModel):
             errors += np.sqrt(share) * rng.standard_normal(errors.shape)
         layer = np.indices(errors.shape, sparse=True)[0]
         week, sample = 1 + layer // (self.samples * self.assays), 1 + layer // self.assays
-        tags = {DATE: 1.0 * week, LOT: week, SAMPLE: sample}
-        found = Observations(cells, cells.take(truth) + self.sigma * errors).frozen(copy=False)
+        tags = {DATE: week.astype(float), LOT: week, SAMPLE: sample}
+        observations = Observations(cells, cells.take(truth) + self.sigma * errors).frozen(
+            copy=False
+        )
         tags = {name: np.broadcast_to(tag, errors.shape) for name, tag in tags.items()}
-        return replace(found, tags=tags, calendar=Calendar("week"))
+        return replace(observations, tags=tags, calendar=Calendar("week"))
 
     def next_batch(self, truth: Matrix, cells: Cells, n: int, rng: np.random.Generator) -> Array:
         errors = rng.spawn(1)[0].standard_normal(cells.layout)

@@ -49,7 +49,7 @@ class LowRank(_Structured):
     """`rank` factors that each add the deviation `strength`, and cells add their own."""
 
     def __init__(self, rank: int = 3, strength: float = 0.6, within: float = 0.2) -> None:
-        self.rank = checks.whole("rank", rank, 1)
+        self.rank = checks.integer("rank", rank, 1)
         self.strength, self.within = (
             checks.number("strength", strength, 0),
             checks.number("within", within, 0),
@@ -64,7 +64,7 @@ class Families(_Structured):
     """Each column is one of `count` profiles, which lie up to `reach` from the common level."""
 
     def __init__(self, count: int = 6, reach: float = 3.0, within: float = 0.3) -> None:
-        self.count = checks.whole("count", count, 1)
+        self.count = checks.integer("count", count, 1)
         self.reach, self.within = (
             checks.number("reach", reach, 0),
             checks.number("within", within, 0),

@@ -60,13 +60,13 @@ def constraints(path: Path, decision: Decision) -> bool:
             axes.plot(value[i], 0, "ko", markersize=5, label="expected")
             bounds = np.array([problem.row_lower[i], problem.row_upper[i]]) / units.per[i]
             gaps = np.abs(bounds - value[i])
-            reach = (
+            half_width = (
                 1.15
                 * max(z * np.nan_to_num(batch[i]), gaps.min() if np.isfinite(gaps.min()) else 0)
                 or 0.1 * abs(value[i])
                 or 1
             )
-            left, right = value[i] - reach, value[i] + reach
+            left, right = value[i] - half_width, value[i] + half_width
             for bound, edge in zip(bounds, (left, right), strict=True):
                 if left <= bound <= right:
                     axes.axvspan(bound, edge, color="tab:red", alpha=0.12, linewidth=0)
@@ -125,21 +125,21 @@ def tradeoff(
         axes.legend()
 
 
-def validation(path: Path, found: Validation) -> None:
+def validation(path: Path, result: Validation) -> None:
     with drawing(path, 11, 3.6) as figure:
         left, right = figure.subplots(1, 2)
-        for k, accuracy in enumerate(found.accuracy.values()):
+        for k, accuracy in enumerate(result.accuracy.values()):
             left.plot([accuracy.low, accuracy.high], [k, k], color="tab:blue")
             left.plot(accuracy.error, k, "o", color="tab:blue")
         left.axvline(1, color="0.4", linewidth=0.8)
-        left.set_yticks(range(len(found.accuracy)), list(found.accuracy))
+        left.set_yticks(range(len(result.accuracy)), list(result.accuracy))
         left.set(
-            title="Squared error, relative to the mean's", ylim=(len(found.accuracy) - 0.5, -0.5)
+            title="Squared error, relative to the mean's", ylim=(len(result.accuracy) - 0.5, -0.5)
         )
-        if max(accuracy.error for accuracy in found.accuracy.values()) > 5:
+        if max(accuracy.error for accuracy in result.accuracy.values()) > 5:
             left.set_xscale("symlog", linthresh=2)
         left.set_xlim(left=0)
-        for k, risk in enumerate(found.calibration.values()):
+        for k, risk in enumerate(result.calibration.values()):
             right.plot([risk.low, risk.high], [k, k], color="tab:blue")
             right.plot(
                 risk.seen,
@@ -157,8 +157,8 @@ def validation(path: Path, found: Validation) -> None:
                 markeredgewidth=2,
                 label=None if k else "predicted",
             )
-        right.set_yticks(range(len(found.calibration)), list(found.calibration))
-        right.set(title="Held-out constraints violated", ylim=(len(found.calibration) - 0.5, -0.5))
+        right.set_yticks(range(len(result.calibration)), list(result.calibration))
+        right.set(title="Held-out constraints violated", ylim=(len(result.calibration) - 0.5, -0.5))
         right.set_xlim(left=0)
         right.xaxis.set_major_formatter(PercentFormatter(1))
         figure.legend(loc="outside lower right", ncols=2, frameon=False)

@@ -55,7 +55,7 @@ def colours_of(approaches: Iterable[str]) -> dict[str, Any]:
 def styles(results: Results) -> dict[str, dict[str, Any]]:
     """The colour, the marker and the dashes of each line."""
     colours = colours_of(results.params["approach"].unique())
-    found = {}
+    by_name = {}
     for k, (name, labels) in enumerate(
         results.labels.groupby(results.params["approach"], sort=False)
     ):
@@ -63,8 +63,8 @@ def styles(results: Results) -> dict[str, dict[str, Any]]:
         shades = sns.light_palette(colours[name], len(distinct) + 2, reverse=True)
         for j, label in enumerate(distinct):
             look = {"marker": MARKERS[(k + j) % 8], "linestyle": DASHES[j % 4]}
-            found[label] = {"color": shades[j] if j else colours[name], **look}
-    return found
+            by_name[label] = {"color": shades[j] if j else colours[name], **look}
+    return by_name
 
 
 def typeset_labels(figure: Figure, results: Results) -> None:

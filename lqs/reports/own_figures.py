@@ -56,8 +56,8 @@ def errors(path: Path, results: Results) -> None:
     error = results.mean(ERROR.name)[labels.index]
     with drawing(path, 9, 1.3 + 0.42 * len(labels), pdf=True) as figure:
         axes, places = figure.subplots(), np.arange(len(labels))
-        reach = _reach(results, ERROR.name, labels.index)
-        axes.errorbar(error, places, xerr=reach, fmt="o", capsize=3)
+        half_widths = _half_widths(results, ERROR.name, labels.index)
+        axes.errorbar(error, places, xerr=half_widths, fmt="o", capsize=3)
         axes.axvline(1, color="0.4", linewidth=0.8)
         axes.set_yticks(places, [textwrap.fill(label, 48) for label in labels])
         if error.max() > 5:
@@ -105,8 +105,8 @@ def _curves(axes: Axes, results: Results, across: Description, up: Description) 
         points = results.mean(x)[runs], results.mean(y)[runs]
         name = textwrap.fill(label.lstrip("_"), 48)
         axes.plot(*points, marker=marker, color=colour, label=name, linewidth=1)
-        reach = _reach(results, y, runs)
-        axes.errorbar(*points, reach, fmt="none", color=colour, elinewidth=0.8, alpha=0.6)
+        half_widths = _half_widths(results, y, runs)
+        axes.errorbar(*points, half_widths, fmt="none", color=colour, elinewidth=0.8, alpha=0.6)
         for mark, *spot in zip(marks[runs], *points, strict=True):
             if len(params) <= MOST_LABELLED and np.isfinite(spot).all():
                 where = {"xytext": (5, 4), "textcoords": "offset points"}
@@ -117,7 +117,7 @@ def _curves(axes: Axes, results: Results, across: Description, up: Description) 
     axes.set_xlim(left=0)
 
 
-def _reach(results: Results, metric: str, runs: pd.Index) -> list[pd.Series]:
+def _half_widths(results: Results, metric: str, runs: pd.Index) -> list[pd.Series]:
     """From a metric down and up to its interval's ends."""
     ends = (results.mean(f"{metric}_{end}") for end in ("low", "high"))
     return [(end - results.mean(metric))[runs].abs().fillna(0) for end in ends]

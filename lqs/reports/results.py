@@ -122,8 +122,8 @@ class Results:
     def label(self, run: str, keys: Sequence[str]) -> str:
         """A run by its approach and these settings, in the user's words if there are any."""
         approach, settings = self.params.loc[run, "approach"], self.settings(run, keys)
-        whole = self.style.labels.get(" ".join([approach, *settings]))
-        return whole or " ".join(map(self.style.called, [approach, *settings]))
+        full_label = self.style.labels.get(" ".join([approach, *settings]))
+        return full_label or " ".join(map(self.style.called, [approach, *settings]))
 
     def settings(self, run: str, keys: Sequence[str]) -> list[str]:
         return settings_of(self.params.loc[run], list(keys))

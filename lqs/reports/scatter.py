@@ -56,8 +56,8 @@ def _looks(results: Results) -> tuple[pd.DataFrame, list[Line2D]]:
         )
         for name, c, marker in entries
     ]
-    found = {"colour": by_colour.map(colours).map(to_hex), "marker": by_marker.map(markers)}
-    return pd.DataFrame(found), legend
+    looks = {"colour": by_colour.map(colours).map(to_hex), "marker": by_marker.map(markers)}
+    return pd.DataFrame(looks), legend
 
 
 def _percent(axes: Axes) -> None:

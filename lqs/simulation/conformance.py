@@ -68,12 +68,12 @@ def check_component(component: Any, shape: tuple[int, int] = (12, 20)) -> None:
         seed_generators(candidate, 0)
         try:
             with collected_warnings():
-                found = _exercise(candidate, problem, observations, rng, require)
+                result = _exercise(candidate, problem, observations, rng, require)
         except InputError as error:
             raise AssertionError(f"{name}: {error}") from error
         require(all(map(np.array_equal, inputs, before)), "changes its inputs; work on a copy")
-        require(all(np.isfinite(part).all() for part in found), "gives NaN or infinity")
-        return [np.array(part) for part in found]
+        require(all(np.isfinite(part).all() for part in result), "gives NaN or infinity")
+        return [np.array(part) for part in result]
 
     first = result_of(component)
     require(

@@ -22,18 +22,18 @@ PROGRAMS = {  # by name: the radius of the margin, and whether the variables are
 
 
 @dataclass(frozen=True)
-class Comparison:
+class Agreement:
     program: str
     agrees: bool
     words: str
 
 
-def compare_with_open_solvers(solver: Solver) -> list[Comparison]:
+def compare_with_open_solvers(solver: Solver) -> list[Agreement]:
     with holding_tokens(), collected_warnings():
         return [*_comparisons(solver)]
 
 
-def _comparisons(solver: Solver) -> Iterator[Comparison]:
+def _comparisons(solver: Solver) -> Iterator[Agreement]:
     rng = np.random.default_rng(0)
     observations = rng.normal(rng.uniform(4, 6, (8, 12)), 0.1, (3, 8, 12))
     problem = Problem(rng.uniform(4, 6, 12), rng.uniform(40, 60, 8), upper=3)
@@ -45,10 +45,10 @@ def _comparisons(solver: Solver) -> Iterator[Comparison]:
                 for own in (solver, OpenSolver())
             )
         except InputError as error:
-            yield Comparison(name, False, str(error))
+            yield Agreement(name, False, str(error))
             continue
         if ours.objective is None or ours.status != "optimal" or ours.solver != solver.name:
-            yield Comparison(
+            yield Agreement(
                 name, False, f"{solver_in_words(solver.name)} found no confirmed optimum"
             )
             continue
@@ -56,4 +56,4 @@ def _comparisons(solver: Solver) -> Iterator[Comparison]:
             np.isclose(ours.objective, theirs.objective or np.nan, rtol=AGREEMENT, atol=0)
         )
         optima = (f"{solver_in_words(own.solver)} {own.objective:.8g}" for own in (ours, theirs))
-        yield Comparison(name, agrees, ", ".join(optima))
+        yield Agreement(name, agrees, ", ".join(optima))

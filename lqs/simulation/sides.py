@@ -33,14 +33,18 @@ class SideNoise:
             if self.cost_sigma:
                 parts.append((np.full(p, m), np.arange(p), draw.c, np.full(p, k)))
             if self.bound_sigma:
-                parts.append((limited, 0 * limited + p, draw.b[limited], 0 * limited + k))
+                parts.append(
+                    (limited, np.full_like(limited, p), draw.b[limited], np.full_like(limited, k))
+                )
         rows, columns, values, layers = map(np.concatenate, zip(*parts, strict=True))
         of_layer = np.unique(observed.layers(), return_index=True)[
             1
         ]  # simulated labels go by layer
         tags = {name: observed.tag(name)[of_layer][layers] for name in observed.tags}
-        found = Observations.tagged(rows, columns, values, (m + 1, p + 1), tags, layers)
-        return draws[0], replace(found, calendar=observed.calendar).named(*extended_labels(problem))
+        extended = Observations.tagged(rows, columns, values, (m + 1, p + 1), tags, layers)
+        return draws[0], replace(extended, calendar=observed.calendar).named(
+            *extended_labels(problem)
+        )
 
     def next_batch(self, problem: Problem, rng: np.random.Generator) -> Problem:
         m, p = problem.shape

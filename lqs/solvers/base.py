@@ -78,8 +78,10 @@ class Solver(Component):
         """An improving ray proves unboundedness only if some point is feasible."""
         if not program.c.any():
             return Solution(Status.INFEASIBLE, solver=self.name)
-        found = self.solve(program.without_objective())
-        return Solution(found.status if found.x is None else Status.UNBOUNDED, solver=self.name)
+        feasible = self.solve(program.without_objective())
+        return Solution(
+            feasible.status if feasible.x is None else Status.UNBOUNDED, solver=self.name
+        )
 
     def _with_gap(self, solution: Solution, gap: float) -> Solution:
         if not 0 <= gap < UNDEFINED_GAP:  # no bound is proven yet

@@ -25,7 +25,7 @@ FAR_UNIT = 1e3
 LARGE = 1e5  # among values of this size, rounding is lost in a back end's tolerances
 
 
-class Search:
+class IntegerSearch:
     """`continuous` gives the judged solution of a program without integer variables."""
 
     def __init__(
@@ -42,8 +42,12 @@ class Search:
             return self._stopped(program, claim)
         relaxed = self._continuous(program.relaxed())
         if relaxed.status == Status.UNBOUNDED:  # so is the program, if any whole point is feasible
-            found = self.run(program.without_objective())
-            return found if found.x is None else Solution(Status.UNBOUNDED, solver=found.solver)
+            feasible = self.run(program.without_objective())
+            return (
+                feasible
+                if feasible.x is None
+                else Solution(Status.UNBOUNDED, solver=feasible.solver)
+            )
         self._last = Solution(Status.OPTIMAL, gap=0.0, solver=relaxed.solver)
         parts = [program]
         for turn in range(MOST_PARTS):
@@ -114,17 +118,17 @@ class Search:
         """The best point with x's whole numbers: the nearest, or else the next ones up."""
         if x is None:
             return None
-        for whole in (x.round(), np.ceil(x)):
-            whole = whole.clip(np.ceil(part.lower), np.floor(part.upper))
-            lower, upper = (np.where(part.integer, whole, b) for b in (part.lower, part.upper))
+        for rounded in (x.round(), np.ceil(x)):
+            rounded = rounded.clip(np.ceil(part.lower), np.floor(part.upper))
+            lower, upper = (np.where(part.integer, rounded, b) for b in (part.lower, part.upper))
             rest = replace(part.relaxed(), lower=lower, upper=upper)
-            found = whole if part.integer.all() else self._continuous(rest).x
+            point = rounded if part.integer.all() else self._continuous(rest).x
             is_within = (part.lower <= lower).all() and (upper <= part.upper).all()
-            if found is not None and is_within and not len(broken_rows(part, found)):
-                found = found.clip(lower, upper)
-                if self._best is None or part.c @ found < part.c @ self._best:
-                    self._best = found
-                return found
+            if point is not None and is_within and not len(broken_rows(part, point)):
+                point = point.clip(lower, upper)
+                if self._best is None or part.c @ point < part.c @ self._best:
+                    self._best = point
+                return point
         return None
 
     def _stopped(self, program: Program, claim: Solution) -> Solution:
@@ -145,9 +149,9 @@ class Search:
 def _split(part: Program, *points: Array | None) -> list[Program] | None:
     """Below, above and at a whole value of the variable whose fraction moves the rows most."""
     free = part.integer & (np.ceil(part.lower) < np.floor(part.upper))
-    reach = np.abs(part.c) + abs(part.A).sum(axis=0)
+    influence = np.abs(part.c) + abs(part.A).sum(axis=0)
     for x in (point for point in points if point is not None):
-        leaks = free * reach * np.abs(x - x.round())
+        leaks = free * influence * np.abs(x - x.round())
         if leaks.any():
             j = leaks.argmax()
             n, parts = x[j].round(), []

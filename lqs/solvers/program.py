@@ -94,15 +94,15 @@ class Program:
         kept = slice(None) if columns is None else columns
         margin = None if self.margin is None else self.margin.restrict(rows, columns)
         return Program(
-            self.c[kept],
-            self.A[rows][:, kept],
-            self.row_lower[rows],
-            self.row_upper[rows],
-            self.lower[kept],
-            self.upper[kept],
-            self.integer[kept],
-            margin if margin is not None and margin.scale.any() else None,
-            self.offset,
+            c=self.c[kept],
+            A=self.A[rows][:, kept],
+            row_lower=self.row_lower[rows],
+            row_upper=self.row_upper[rows],
+            lower=self.lower[kept],
+            upper=self.upper[kept],
+            integer=self.integer[kept],
+            margin=margin if margin is not None and margin.scale.any() else None,
+            offset=self.offset,
         )
 
     def without_objective(self) -> "Program":
@@ -121,14 +121,14 @@ class Program:
         column = towards[:, None]
         is_dense = isinstance(self.A, np.ndarray)
         return Program(
-            np.r_[0 * self.c, -1],
-            np.hstack([self.A, column]) if is_dense else sparse.hstack([self.A, column], "csr"),
-            self.row_lower + towards,
-            self.row_upper + towards,
-            np.r_[self.lower, 0],
-            np.r_[self.upper, 1 + most],
-            np.r_[self.integer, False],
-            self.margin and self.margin.padded(1),
+            c=np.r_[np.zeros_like(self.c), -1],
+            A=np.hstack([self.A, column]) if is_dense else sparse.hstack([self.A, column], "csr"),
+            row_lower=self.row_lower + towards,
+            row_upper=self.row_upper + towards,
+            lower=np.r_[self.lower, 0],
+            upper=np.r_[self.upper, 1 + most],
+            integer=np.r_[self.integer, False],
+            margin=self.margin and self.margin.padded(1),
         )
 
     def recession(self) -> "Program":
@@ -148,11 +148,11 @@ class Program:
 
     def reduced_costs(self, x: Array, duals: Array, known: Array | None = None) -> Array:
         """The objective's rate of change as each variable rises, and the others adjust to it."""
-        found, rows = self.c - duals @ self.A, np.flatnonzero(duals)
+        reduced, rows = self.c - duals @ self.A, np.flatnonzero(duals)
         if self.margin is not None and len(rows):
             binding, weights = self.margin.restrict(rows), np.abs(duals[rows])
-            found = found + weights @ binding.slopes(x) + binding.kinks(x, weights)
-        return found if known is None else np.where(x == 0, found, known)
+            reduced = reduced + weights @ binding.slopes(x) + binding.kinks(x, weights)
+        return reduced if known is None else np.where(x == 0, reduced, known)
 
     def without_far_bounds(self) -> "Program":
         """Less the bounds that people write for "no limit", which throw interior-point methods.
@@ -210,13 +210,13 @@ class ConicForm:
         places = np.r_[starts[:-1], F.row + cone + 1], np.r_[p + np.arange(k), F.col]
         entries = np.r_[np.ones(k), F.data / sizes[cone]]
         linear = Program(
-            np.r_[program.c, np.zeros(k)],
-            sparse.hstack([A, margins], format="csr"),
-            program.row_lower,
-            program.row_upper,
-            np.r_[program.lower, np.full(k, -np.inf)],
-            np.r_[program.upper, np.full(k, np.inf)],
-            np.r_[program.integer, np.zeros(k, dtype=bool)],
+            c=np.r_[program.c, np.zeros(k)],
+            A=sparse.hstack([A, margins], format="csr"),
+            row_lower=program.row_lower,
+            row_upper=program.row_upper,
+            lower=np.r_[program.lower, np.full(k, -np.inf)],
+            upper=np.r_[program.upper, np.full(k, np.inf)],
+            integer=np.r_[program.integer, np.zeros(k, dtype=bool)],
             offset=program.offset,
         )
         return cls(linear, sparse.csr_array((entries, places), (starts[-1], p + k)), starts, which)

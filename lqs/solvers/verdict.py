@@ -48,7 +48,7 @@ def judged(solver: Solver, program: Program, answer: Solution) -> Solution:
     return _final(program, answer)
 
 
-def as_found(x: Array, solver: str) -> Solution:
+def as_optimal(x: Array, solver: str) -> Solution:
     """The end of a search whose steps were judged one by one, and which no one program states."""
     return Solution(Status.OPTIMAL, x, solver=solver, _judged=True)
 
@@ -61,7 +61,7 @@ def _has_norms(program: Program) -> bool:
 def _with_integers(solver: Solver, program: Program, claim: Solution | None) -> Solution:
     seconds = solver.choose(cones=program.margin is not None, integers=True).time_limit
     continuous = Screening(OpenSolver(seconds))
-    search = integers.Search(solver, lambda part: solve(continuous, part), seconds)
+    search = integers.IntegerSearch(solver, lambda part: solve(continuous, part), seconds)
     return _final(program, search.run(program, claim))
 
 

@@ -109,8 +109,8 @@ def _all(mask: Array) -> bool:
 
 
 def is_optimal(program: Program, x: Array, duals: Array, tolerance: float = 1e-8) -> bool:
-    found = residuals(program, x, duals)
-    return found is not None and found.are_within(tolerance)
+    misses = residuals(program, x, duals)
+    return misses is not None and misses.are_within(tolerance)
 
 
 def shortfalls(program: Program, x: Array) -> Array:
@@ -129,9 +129,9 @@ def shortfalls(program: Program, x: Array) -> Array:
         np.maximum(OF_MARGIN * margins[over], ROUNDING * terms),
         FEASIBLE * np.maximum(terms, 1),
     )
-    found = np.zeros(len(activity))
-    found[over] = excess[over] / allowed
-    return found
+    shortfall = np.zeros(len(activity))
+    shortfall[over] = excess[over] / allowed
+    return shortfall
 
 
 def keeps_margins(program: Program, x: Array) -> bool:
@@ -139,16 +139,16 @@ def keeps_margins(program: Program, x: Array) -> bool:
     return bool(np.isfinite(x).all() and shortfalls(program, x).max(initial=0) <= 1)
 
 
-def confirmed(program: Program, found: Solution, tolerance: float = 1e-8) -> Solution | None:
+def confirmed(program: Program, candidate: Solution, tolerance: float = 1e-8) -> Solution | None:
     """An accelerator's optimum, if it passes checks that are stricter than the verdict's own."""
-    if found.x is None or found.duals is None:
+    if candidate.x is None or candidate.duals is None:
         return None
-    priced = residuals(program, found.x, found.duals)
+    priced = residuals(program, candidate.x, candidate.duals)
     if priced is None or not priced.are_within(tolerance):
         return None
     surely_allowed = np.where(priced.margins > 0, OF_MARGIN * priced.margins, FEASIBLE)
-    is_exact = _all(priced.excess <= surely_allowed) or keeps_margins(program, found.x)
-    return replace(found, _judged=True) if is_exact else None
+    is_exact = _all(priced.excess <= surely_allowed) or keeps_margins(program, candidate.x)
+    return replace(candidate, _judged=True) if is_exact else None
 
 
 def broken_rows(program: Program, x: Array) -> Array:
@@ -203,7 +203,7 @@ def is_too_narrow(program: Program, solve: Callable[[Program], Solution | None])
         return False
     bounds = np.abs(np.where(np.isfinite(program.row_upper), program.row_upper, program.row_lower))
     sizes = np.where(np.isfinite(bounds) & (bounds > 0), bounds, 1.0)
-    found = solve(program.elastic(sizes * (program.margin.scale > 0)))
-    if found is None or found.x is None:
-        return found is not None and found.status == Status.INFEASIBLE
-    return bool(found.status == Status.OPTIMAL and found.x[-1] < 1 - SHORT)
+    elastic = solve(program.elastic(sizes * (program.margin.scale > 0)))
+    if elastic is None or elastic.x is None:
+        return elastic is not None and elastic.status == Status.INFEASIBLE
+    return bool(elastic.status == Status.OPTIMAL and elastic.x[-1] < 1 - SHORT)

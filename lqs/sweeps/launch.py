@@ -57,7 +57,8 @@ class LauncherSettings:
         keys = "n_jobs", "temp_folder", "max_nbytes", "mmap_mode"
         pool = Parallel(**{key: self._config[key] for key in keys}, batch_size=1)
         workers = self.workers or 1
-        calls = [delayed(warm_up)(liveness.this_process())] * min(jobs, workers) * (workers > 1)
+        to_start = min(jobs, workers) if workers > 1 else 0
+        calls = [delayed(warm_up)(liveness.this_process())] * to_start
 
         def start() -> None:
             with suppress(Exception):  # the launch itself will meet any fault, and report it

@@ -56,14 +56,17 @@ class Result:
         return cls(printed, numbers, tags, {})
 
     @classmethod
-    def of_validation(cls, found: Comparison) -> "Result":
+    def of_validation(cls, comparison: Comparison) -> "Result":
         """With what it takes to pair two validations on the same splits."""
-        splits = [(k, *plain(row)) for k, row in enumerate(found.by_split())]
+        splits = [(k, *plain(row)) for k, row in enumerate(comparison.by_split())]
         texts = {records.TABLE: as_csv([("repetition", *BY_SPLIT), *splits])}
-        texts[records.ERRORS] = found.evidence.errors[found.estimator].as_json()
-        tags = {"lqs.verdict": " ".join(found.verdict), records.TURNS: str(found.evidence.turns)}
-        tags[records.HELD_OUT] = str(found.summed.held_out)
-        return cls(found.as_record(), plain(found.metrics()), tags, texts)
+        texts[records.ERRORS] = comparison.evidence.errors[comparison.estimator].as_json()
+        tags = {
+            "lqs.verdict": " ".join(comparison.verdict),
+            records.TURNS: str(comparison.evidence.turns),
+        }
+        tags[records.HELD_OUT] = str(comparison.summed.held_out)
+        return cls(comparison.as_record(), plain(comparison.metrics()), tags, texts)
 
     def fill(self, record: records.Record) -> None:
         record.metrics |= {

@@ -102,7 +102,7 @@ def plan(
     else:
         # Optuna lets a fixed value beat a search of the same key, whichever came last.
         passed = [*grammar.latest(overrides), *(o for o in given if o.is_hydra_override())]
-        passed += grammar.parse(["hydra.sweeper.params=null"] * ("params" in master.sweeper))
+        passed += grammar.parse(["hydra.sweeper.params=null"] if "params" in master.sweeper else [])
     result.overrides = [str(override.input_line) for override in passed]
     return result
 

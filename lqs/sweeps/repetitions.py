@@ -124,7 +124,7 @@ def _by_truth(job: Job) -> tuple[str, int]:
 
 def _settle_numbers(settings: Settings) -> None:
     for key, least in (("p", 1), ("n", 2), ("repetitions", 1), ("seed", 0)):
-        settings[key] = checks.whole(key, settings[key], least)
+        settings[key] = checks.integer(key, settings[key], least)
     ratio = checks.number("ratio", settings.pop("ratio"), 0, strict=True)
     m = max(1, round(ratio * settings["p"])) if settings["m"] is None else settings["m"]
-    settings["m"] = checks.whole("m", m, 1)
+    settings["m"] = checks.integer("m", m, 1)

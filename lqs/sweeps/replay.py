@@ -70,7 +70,7 @@ class SimulationReplay:
         self._method = build(stored.settings["method"])
 
     def checked(self, index: Any) -> int:
-        if checks.whole("The repetition", index, 0) >= self.count:
+        if checks.integer("The repetition", index, 0) >= self.count:
             raise InputError(
                 f"The run has no repetition {index}. Choose one from 0 to {self.count - 1}."
             )

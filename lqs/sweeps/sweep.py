@@ -122,8 +122,12 @@ class Sweep:
     def warnings(self, outcomes: list[Record]) -> list[str]:
         said = (line for r in outcomes for line in r.tags.get(records.WARNINGS, "").splitlines())
         messages = list(dict.fromkeys(said))
-        more = [f"{len(messages) - MOST_WARNINGS} more warnings are in the runs' tag lqs.warnings."]
-        return messages[:MOST_WARNINGS] + more * (len(messages) > MOST_WARNINGS)
+        if (more := len(messages) - MOST_WARNINGS) <= 0:
+            return messages
+        return [
+            *messages[:MOST_WARNINGS],
+            f"{more} more warnings are in the runs' tag lqs.warnings.",
+        ]
 
     def _open_store(self) -> Store:
         with self._launcher.warming(len(self.plan.jobs)):

@@ -82,8 +82,10 @@ class Prior(TargetMatrix):
         matrix, blank = self.matrix, self._blank
         for axis, own in enumerate((self.constraint_names, self.variable_names)):
             if own and (asked := wanted[axis]):
-                found = _find(("constraint", "variable")[axis], asked, own, cells.touched()[axis])
-                index = (slice(None),) * axis + (found,)
+                positions = _find(
+                    ("constraint", "variable")[axis], asked, own, cells.touched()[axis]
+                )
+                index = (slice(None),) * axis + (positions,)
                 matrix, blank = matrix[index], None if blank is None else blank[index]
         if blank is not None and blank.shape == cells.shape and cells.take(blank).any():
             first = cells.take(blank).argmax()
@@ -95,12 +97,12 @@ class Prior(TargetMatrix):
 
 def _find(kind: str, wanted: Sequence[str], among: Sequence[str], needed: Array) -> Array:
     """Each name's place in the prior. One that is not needed may get any."""
-    found = names.positions(wanted, among)
-    for name in (wanted[i] for i in needed[found[needed] < 0]):
+    positions = names.positions(wanted, among)
+    for name in (wanted[i] for i in needed[positions[needed] < 0]):
         raise InputError(
             f"The prior has no {kind} {name!r}{names.suggestion(name, among)}. Add it."
         )
-    return found.clip(0)
+    return positions.clip(0)
 
 
 class MaskedOnes(TargetMatrix):
@@ -126,9 +128,9 @@ class MaskedOnes(TargetMatrix):
     def build(self, context: TargetContext) -> Matrix:
         def place(axis: int, keys: Sequence[Any]) -> list[int]:
             known = (context.constraint_names, context.variable_names)[axis] or ()
-            found = names.positions(list(map(str, keys)), known)
+            positions = names.positions(list(map(str, keys)), known)
             places = [
-                at if isinstance(key, str) else key for key, at in zip(keys, found, strict=True)
+                at if isinstance(key, str) else key for key, at in zip(keys, positions, strict=True)
             ]
             for key, at in zip(keys, places, strict=True):
                 if not isinstance(at, int | np.integer) or not 0 <= at < context.shape[axis]:

@@ -115,7 +115,7 @@ class LowRank(LearnedTarget):
     """
 
     def __init__(self, rank: int | None = None) -> None:
-        self.rank = None if rank is None else checks.whole("rank", rank, 0)
+        self.rank = None if rank is None else checks.integer("rank", rank, 0)
 
     def learn(self, means: Array, context: TargetContext) -> Matrix:
         row_means = means.mean(axis=1, keepdims=True)

@@ -84,15 +84,15 @@ class Store:
         """The id of the experiment, which is created if it is absent or was deleted."""
         client = self.client
         with self.talking(), self.location.lock("store"):
-            found = client.get_experiment_by_name(name)
-            if found and found.lifecycle_stage == "active":
-                return str(found.experiment_id)
-            if found:  # a deleted experiment keeps its name: set it aside, still deleted
-                client.restore_experiment(found.experiment_id)
+            existing = client.get_experiment_by_name(name)
+            if existing and existing.lifecycle_stage == "active":
+                return str(existing.experiment_id)
+            if existing:  # a deleted experiment keeps its name: set it aside, still deleted
+                client.restore_experiment(existing.experiment_id)
                 client.rename_experiment(
-                    found.experiment_id, f"{name} (deleted {found.experiment_id})"
+                    existing.experiment_id, f"{name} (deleted {existing.experiment_id})"
                 )
-                client.delete_experiment(found.experiment_id)
+                client.delete_experiment(existing.experiment_id)
             tags = {"mlflow.experimentKind": "custom_model_development", NOTE: DESCRIPTION}
             if self.location.database:
                 return client.create_experiment(

@@ -8,11 +8,11 @@ from scipy import stats
 
 import lqs
 from lqs.estimators.adaptive_steps import errors, structure, tails, variances
+from lqs.estimators.adaptive_steps.gross_errors import find_gross_errors, set_aside
 from lqs.estimators.adaptive_steps.inference import Pooled, clear_directions
 from lqs.estimators.adaptive_steps.noise import learn_noise, row_units
 from lqs.estimators.adaptive_steps.regressions import refit_rows
 from lqs.estimators.adaptive_steps.rounds import fit_structure
-from lqs.estimators.adaptive_steps.slips import find_slips, set_aside
 from lqs.estimators.adaptive_steps.stack import Stack
 from lqs.estimators.adaptive_steps.table import table_of
 from lqs.estimators.uncertainty.weights import Weight, log_chi2
@@ -44,7 +44,7 @@ def test_slips_are_the_planted_ones_and_leave_the_mean_of_the_rest(rng):
     values[1, 2, 3] *= 10
     values[0, 5, 6] *= -1
     values[2, 7, 7] += 2  # far, but no slip
-    slips = find_slips(stack := stack_of(values))
+    slips = find_gross_errors(stack := stack_of(values))
     assert np.argwhere(slips.values).tolist() == [[0, 5, 6], [1, 2, 3]]
     assert set_aside(stack, slips, False)[0].mean[2, 3] == pytest.approx(
         values[[0, 2, 3], 2, 3].mean()
@@ -69,7 +69,7 @@ def test_cells_variances_are_moderated_as_smyth_does(rng):
     true = 8 / rng.chisquare(8, (40, 200))
     stack = stack_of(np.sqrt(true) * rng.normal(size=(5, 40, 200)))
     scatter = variances.LogScatter.of(stack, stack.squares)
-    prior = variances.cell_freedom(scatter)
+    prior = variances.prior_dof_of_cells(scatter)
     assert prior == pytest.approx(8, rel=0.2)
     found = variances.moderated(stack, stack.squares, scatter, prior)
     assert np.median(found / ((8 + stack.squares) / (8 + 4))) == pytest.approx(1, abs=0.04)
@@ -86,9 +86,9 @@ def test_heavy_tails_move_each_mean_to_students_centre(rng):
 
 def test_strays_that_no_cell_foretells_add_their_variance(rng):
     values = rng.normal(size=(6, 20, 100))
-    assert tails.stray_variance(stack_of(values), values - values.mean(axis=0)) == 0
+    assert tails.outlier_variance(stack_of(values), values - values.mean(axis=0)) == 0
     values += 8 * (rng.random(values.shape) < 0.02)
-    found = tails.stray_variance(stack_of(values), values - values.mean(axis=0))
+    found = tails.outlier_variance(stack_of(values), values - values.mean(axis=0))
     assert np.mean(found) == pytest.approx(0.02 * 8**2, rel=0.4)
 
 
@@ -164,7 +164,7 @@ def test_pooling_recovers_the_variance_between_groups(rng):
     within = rng.uniform(0.5, 2, 20_000)
     pooled = Pooled.of(rng.normal(3, np.sqrt(0.7 + within)), within)
     assert (pooled.mean, pooled.between) == pytest.approx((3, 0.7), abs=0.05)
-    assert pooled.doubt == pytest.approx(1 / np.sum(1 / (0.7 + within)), rel=0.05)
+    assert pooled.mean_variance == pytest.approx(1 / np.sum(1 / (0.7 + within)), rel=0.05)
 
 
 def test_the_weights_moments_are_those_of_the_truncated_normal(rng):

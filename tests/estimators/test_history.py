@@ -95,6 +95,16 @@ def test_a_drift_that_all_materials_share_does_not_average_out():
     assert 0.65 < np.std(scores) < 1.2
 
 
+def test_a_common_drifts_error_follows_its_rows_units():
+    rng, x = np.random.default_rng(0), np.ones(SHAPE[1])
+    season = np.cumsum(rng.normal(0, 0.5, (30, SHAPE[0], 1)), axis=0)
+    values = rng.normal(rng.uniform(10, 40, SHAPE) + season)
+    units = 10.0 ** np.arange(-3, 3)
+    plain, scaled = (lqs.Adaptive().fit(dated(own)) for own in (values, values * units[:, None]))
+    assert plain.posterior.history.history.common is not None
+    np.testing.assert_allclose(scaled.posterior.errors(x), units * plain.posterior.errors(x), 1e-4)
+
+
 def test_long_series_get_their_own_rates_however_they_fall_into_blocks(monkeypatch):
     rng, rates, n = np.random.default_rng(0), np.repeat([0.02, 0.05, 0.2], 40), 1500
     values = rng.normal(np.cumsum(rng.normal(0, np.sqrt(rates)[:, None], (120, n)), axis=1))
@@ -168,7 +178,7 @@ def test_other_estimators_get_the_risk_and_the_summary_says_what_was_found():
 def test_a_slip_in_a_duplicate_is_set_aside_before_its_lot_is_averaged():
     slipped = RECORD.copy()
     slipped.loc[len(RECORD) - 1, "Protein (%)"] *= 10
-    with pytest.warns(lqs.LqsWarning, match="slips"):
+    with pytest.warns(lqs.LqsWarning, match="gross errors"):
         found = mill(slipped).estimate.matrix
     np.testing.assert_allclose(found, mill(RECORD).estimate.matrix, rtol=0.01)
 

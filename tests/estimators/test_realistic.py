@@ -172,4 +172,4 @@ def test_a_large_table_gets_the_same_risk_more_cheaply(monkeypatch, slip):
         monkeypatch.setattr(choice, "PROBED_SIDE", 30)
         probed = lqs.LinearProgram(lqs.Nominal()).solve(problem, observations).risk
     assert probed.expected_ratio == pytest.approx(full.expected_ratio, rel=0.1)
-    assert sum("slips" in str(warning.message) for warning in said) == 2 * (slip > 1)
+    assert sum("gross errors" in str(warning.message) for warning in said) == 2 * (slip > 1)

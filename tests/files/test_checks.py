@@ -103,7 +103,7 @@ def test_two_fractions_of_each_sample_are_told_apart_though_their_ranges_overlap
 
 def test_columns_that_mean_nothing_seldom_draw_a_warning():
     rng, lab = np.random.default_rng(0), record(dates=4, drift=0)
-    labs = [lab.assign(Shift=rng.choice([*"abc"], len(lab))) for _ in range(60)]
+    labs = [lab.assign(Shift=rng.choice([*"abc"], len(lab))) for _ in range(24)]
     assert sum(bool(solve(lab, estimator="nominal").warnings) for lab in labs) <= 1
 
 

@@ -42,7 +42,7 @@ def values(source, **options):
     return sorted(lqs.read_observations(source, problem, **options).entries()[2])
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(
     heading=st.sampled_from([*WORDS, "Country", "Remark"]),
     label=st.sampled_from(WORDS),

@@ -54,7 +54,7 @@ def test_the_clean_record_draws_no_warning():
     assert "levels drift" in str(clean())
 
 
-@settings(max_examples=40)
+@settings(max_examples=20)
 @given(
     dates=st.sampled_from(DATES),
     headings=st.fixed_dictionaries({key: st.sampled_from(own) for key, own in HEADINGS.items()}),

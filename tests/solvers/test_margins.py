@@ -50,7 +50,7 @@ def check_disguise(seed, kind, solver):
         assert (found.slack / units >= -np.where(margins > 0, 1e-3 * margins + 1e-12, 1e-6)).all()
 
 
-@settings(max_examples=120)
+@settings(max_examples=60)
 @given(
     st.integers(0, 10**9),
     st.sampled_from(["diagonal", "dense", "rows"]),

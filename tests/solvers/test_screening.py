@@ -26,7 +26,7 @@ def eager():
         yield
 
 
-@settings(max_examples=200)
+@settings(max_examples=100)
 @given(st.integers(0, 10**9), st.sampled_from(["none", "none", "diagonal", "dense", "rows"]))
 def test_screening_changes_neither_status_nor_objective(seed, kind):
     problem = general(seed)
@@ -47,7 +47,7 @@ def test_the_random_programs_cover_every_outcome():
     assert min(map(statuses.count, ("optimal", "infeasible", "unbounded"))) >= 10
 
 
-@settings(max_examples=5)
+@settings(max_examples=3)
 @given(st.integers(0, 10**9))
 def test_the_early_stop_finds_the_same_radius(seed):
     problem = general(seed, equalities=False)

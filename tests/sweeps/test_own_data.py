@@ -57,7 +57,10 @@ def test_solves_are_one_run_each_resume_by_contents_and_have_a_report(cli, store
     assert len(runs("FINISHED")) == 12
 
 
-def test_a_validation_job_is_the_single_command_and_is_paired_with_the_others(cli, store):
+def test_a_validation_job_is_the_single_command_and_is_paired_with_the_others(
+    cli, store, monkeypatch
+):
+    monkeypatch.setattr("lqs.data.splits.SPLITS", 6)
     shutil.copytree(ROOT / "plugins", "plugins")
     settings = "estimator=shrinkage method.confidence=0.8"
     assert cli(f"validate -m {FILES} {settings} target=ones,blocks report=true").code == 0

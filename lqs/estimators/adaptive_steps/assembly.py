@@ -10,7 +10,7 @@ from lqs.data.norms import RowNorms
 from lqs.data.observations import Observations
 from lqs.data.summary import Summary
 from lqs.estimators.adaptive_steps import errors
-from lqs.estimators.adaptive_steps.errors import Shrunk
+from lqs.estimators.adaptive_steps.estimates import Shrunk
 from lqs.estimators.adaptive_steps.findings import warn_of_agreement
 from lqs.estimators.adaptive_steps.history import History
 from lqs.estimators.adaptive_steps.noise import Noise
@@ -33,37 +33,39 @@ class Fitted:
 
 @dataclass(frozen=True, eq=False)
 class Plain:
-    """For the cells that keep their means: the variance of one value, and its freedom by row."""
+    """For the cells that keep their means: the variance of one value, and its `dof` by row."""
 
     variance: Array
-    freedom: Array
+    dof: Array
 
 
 def plain_errors(
     observations: Observations, summary: Summary, rows: RowNoise, varying: Array
 ) -> Plain:
     """Such a cell has its row's noise, unless it is a steady zero."""
-    whole = observations.cells
+    all_cells = observations.cells
     if varying.all():
         return Plain(np.zeros(()), rows.freedom)
-    agreeing = (rows.level == 0) & (summary.row_freedom > 0) & (whole.total(summary.mean != 0) > 0)
+    agreeing = (
+        (rows.level == 0) & (summary.row_freedom > 0) & (all_cells.total(summary.mean != 0) > 0)
+    )
     if agreeing.any():
         warn_of_agreement(observations, np.flatnonzero(agreeing), bool(varying.any()))
-    level, freedom = with_borrowed_rows(summary, rows)
+    level, dof = with_borrowed_rows(summary, rows)
     return Plain(
-        whole.spread(level**2) * ~(rows.steady & (summary.mean == 0)), np.maximum(freedom, 1)
+        all_cells.spread(level**2) * ~(rows.steady & (summary.mean == 0)), np.maximum(dof, 1)
     )
 
 
 def unshrunk(observations: Observations, summary: Summary, plain: Plain) -> Posterior:
-    whole = observations.cells
+    all_cells = observations.cells
     mean, single = (
-        RowNorms(np.ones(whole.shape[0]), whole.matrix(plain.variance / n))
+        RowNorms(np.ones(all_cells.shape[0]), all_cells.matrix(plain.variance / n))
         for n in (summary.counts, 1)
     )
-    unknown = tuple(np.flatnonzero(whole.total(summary.mean != 0)).tolist())
-    matrix = whole.matrix(summary.mean, observations.known)
-    return Posterior(matrix, mean, plain.freedom, single, unknown_rows=unknown)
+    unknown = tuple(np.flatnonzero(all_cells.total(summary.mean != 0)).tolist())
+    matrix = all_cells.matrix(summary.mean, observations.known)
+    return Posterior(matrix, mean, plain.dof, single, unknown_rows=unknown)
 
 
 def posterior(
@@ -74,12 +76,12 @@ def posterior(
     history: History | None,
 ) -> Posterior:
     stack, noise, table, fit = fitted.stack, fitted.noise, fitted.table, fitted.fit
-    whole, cells, place = observations.cells, stack.cells, stack.placement(observations.cells)
+    all_cells, cells, place = observations.cells, stack.cells, stack.placement(observations.cells)
     variance = errors.own_variance(table, fit, fitted.shrunk.alpha)
     loadings = errors.shared_loadings(table, fit, fitted.shrunk, variance)
-    tails, factor = fit.weight.tails(noise.freedom)
-    freedom = plain.freedom.copy()
-    freedom[stack.rows] = tails if noise.runs is None else np.minimum(tails, noise.runs.freedom)
+    tails, factor = fit.weight.tails(noise.dof)
+    dof = plain.dof.copy()
+    dof[stack.rows] = tails if noise.runs is None else np.minimum(tails, noise.runs.dof)
     if noise.runs is not None:
         loadings.append(errors.run_loading(stack, noise))
     if history:
@@ -106,7 +108,7 @@ def posterior(
         np.minimum(values, cells.spread(_largest_in_row(stack) / np.abs(noise.unit)), out=values)
     values *= cells.spread(noise.unit)
     return Posterior(
-        whole.matrix(place.put(values, summary.mean), observations.known), norms, freedom, batch
+        all_cells.matrix(place.put(values, summary.mean), observations.known), norms, dof, batch
     )
 
 
@@ -121,9 +123,9 @@ def _norms(
     place: Placement, size: Array, variance: Array, loadings: list[Array], rest: Array
 ) -> RowNorms:
     """From errors in the stack's rows' units, whose `size` is given, and variances for the rest."""
-    whole, scale = place.whole, np.ones(place.whole.shape[0])
+    all_cells, scale = place.all_cells, np.ones(place.all_cells.shape[0])
     scale[place.rows] = size
     if place.chosen is not None:
-        rest = rest / whole.spread(scale**2)
-    shared = tuple(whole.matrix(place.put(loading)) for loading in loadings)
-    return RowNorms(scale, whole.matrix(place.put(variance, rest)), shared)
+        rest = rest / all_cells.spread(scale**2)
+    shared = tuple(all_cells.matrix(place.put(loading)) for loading in loadings)
+    return RowNorms(scale, all_cells.matrix(place.put(variance, rest)), shared)

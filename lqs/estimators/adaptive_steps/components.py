@@ -1,4 +1,10 @@
-"""The variances of lot, sampling and assay, by a nested analysis of variance pooled over a row."""
+"""The variances of lot, sampling and assay, which step 2 weighs a lot's mean by.
+
+Assay k of sample s of lot l is  y = a + Lₗ + Sₛ + Eₖ,  with independent terms. The variances are
+the moment estimates of a nested analysis of variance (Searle, Casella and McCulloch, 1992), pooled
+over a row's cells. The lots' share is then partially pooled over the rows. A lot's mean has the
+variance  var L + var S/samples + var E/assays.
+"""
 
 from dataclasses import dataclass
 
@@ -8,10 +14,10 @@ from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.data.labels import LOT, SAMPLE
 from lqs.data.nesting import Nesting
-from lqs.estimators.adaptive_steps.inference import drawn_together
+from lqs.estimators.adaptive_steps.inference import partially_pooled
 from lqs.estimators.uncertainty.weights import Weight
 
-LEAST = 1e-6  # share, for duplicates that agree exactly
+LEAST = 1e-6  # share of the variance; it guards against duplicates that agree exactly (chosen)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +30,7 @@ class Components:
         includes the `sampling`
     noise : by lot, the variance of its mean
     shown : the rows in which some lot has more than one value
-    repeat_worth : what one more assay of a known lot tells, over that of a new lot
+    repeat_efficiency : what one more assay of a known lot tells, over that of a new lot
     """
 
     lot: Array
@@ -33,7 +39,7 @@ class Components:
     batch: Array
     noise: Array
     shown: Array
-    repeat_worth: float
+    repeat_efficiency: float
 
     @classmethod
     def of(cls, nesting: Nesting, variance: Array) -> "Components":
@@ -43,7 +49,7 @@ class Components:
         unit = variance[cell]
 
         def total(values: Array) -> Array:
-            return np.bincount(row, values * (unit > 0))
+            return np.bincount(row, np.where(unit > 0, values, 0))
 
         # Both mean squares weigh the cells alike, so it does not matter which have duplicates.
         repeats, extra_samples = lots.total(samples.counts - 1), lots.counts - 1
@@ -57,7 +63,7 @@ class Components:
         inner = np.where(total(extra_samples) > 0, total(extra_samples), total(repeats))
         outer, shown = total(1 - 1 / np.bincount(cell)[cell]), inner > 0
         lot = np.ones(len(shown))
-        logs = drawn_together(-np.log(within[shown]), 2 / inner[shown] + 2 / outer[shown])
+        logs = partially_pooled(-np.log(within[shown]), 2 / inner[shown] + 2 / outer[shown])
         lot[shown] = Weight.from_log_ratio(*logs).mean
         rescaled = (1 - lot) / within
         sampling, assay = sampling * rescaled, assay * rescaled
@@ -68,7 +74,15 @@ class Components:
         narrowed = by_assay if assay.any() else sampling[row] / (lots.counts * (lots.counts + 1))
         gained = (1 / (noise - narrowed) - 1 / noise) * (lot + sampling + assay)[row]
         batch = lot if nesting.kind in (LOT, SAMPLE) else lot + sampling
-        return cls(lot, sampling, assay, batch, noise, shown, float(gained.mean()))
+        return cls(
+            lot=lot,
+            sampling=sampling,
+            assay=assay,
+            batch=batch,
+            noise=noise,
+            shown=shown,
+            repeat_efficiency=float(gained.mean()),
+        )
 
     @property
     def shares(self) -> Array:

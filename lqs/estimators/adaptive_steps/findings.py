@@ -9,8 +9,8 @@ from lqs.data import names
 from lqs.data.checks import Array
 from lqs.data.errors import warn
 from lqs.data.observations import Observations
+from lqs.estimators.adaptive_steps.gross_errors import GrossErrors
 from lqs.estimators.adaptive_steps.history_report import HistoryReport
-from lqs.estimators.adaptive_steps.slips import Slips
 from lqs.estimators.adaptive_steps.stack import Stack
 
 MOST_LISTED = 10
@@ -59,7 +59,7 @@ class Findings:
 
     def words(self, but: Collection[str] = ()) -> list[str]:
         def some(count: int, thing: str) -> str:
-            return f"{count:,} {thing}{'s' * (count != 1)}"
+            return f"1 {thing}" if count == 1 else f"{count:,} {thing}s"
 
         phrases = {
             "lot_share": self.history.share_words if self.history else "",
@@ -81,22 +81,24 @@ class Findings:
         ]
 
 
-def warn_of_slips(observations: Observations, stack: Stack, slips: Slips, after: Stack) -> None:
+def warn_of_gross_errors(
+    observations: Observations, stack: Stack, gross: GrossErrors, after: Stack
+) -> None:
     """Name each value with its place. `after` is the stack that the fit goes on with."""
-    whole, labels = observations.cells, observations.labels
-    hit = slips.values.any(axis=0)
+    all_cells, labels = observations.cells, observations.labels
+    hit = gross.values.any(axis=0)
     aside = hit & (after.counts < stack.counts) & (after.mean != stack.mean)
     rows, columns, values = observations.entries()
-    flat = rows * whole.shape[1] + columns
+    flat = rows * all_cells.shape[1] + columns
 
-    def listed(marked: Array, only_slips: bool) -> str:
+    def listed(marked: Array, only_gross: bool) -> str:
         cells = []
         for at in map(tuple, np.argwhere(marked)[:MOST_LISTED]):
             i, j = at if stack.cells.index is None else (index[at] for index in stack.cells.index)
             i, j = stack.rows[i], stack.columns[j]
-            entries = np.arange(*np.searchsorted(flat, i * whole.shape[1] + j + np.arange(2)))
-            if only_slips:
-                wrong = stack.values[:, *at][slips.values[:, *at]]
+            entries = np.arange(*np.searchsorted(flat, i * all_cells.shape[1] + j + np.arange(2)))
+            if only_gross:
+                wrong = stack.values[:, *at][gross.values[:, *at]]
                 entries = entries[np.abs(values[entries] - wrong[:, None]).argmin(axis=1)]
             cells.append((i, j, entries[:MOST_LISTED]))
         places = iter(observations.places(np.concatenate([entries for *_, entries in cells])))
@@ -109,13 +111,13 @@ def warn_of_slips(observations: Observations, stack: Stack, slips: Slips, after:
 
     if aside.any():
         warn(
-            f"These values look like slips, and Adaptive sets them aside: {listed(aside, True)}. "
-            "Correct them, or keep them with estimator.outliers=keep."
+            "These values look like gross errors, and Adaptive sets them aside: "
+            f"{listed(aside, True)}. Correct them, or keep them with estimator.outliers=keep."
         )
-    if (doubted := slips.disputed | (hit & ~aside)).any():
+    if (disputed := gross.disputed | (hit & ~aside)).any():
         warn(
             f"These values disagree wildly, so their means are given a wide error: "
-            f"{listed(doubted, False)}. Correct them, or measure again."
+            f"{listed(disputed, False)}. Correct them, or measure again."
         )
 
 

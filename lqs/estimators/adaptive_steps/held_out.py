@@ -1,4 +1,4 @@
-"""The last step: the stated risk is checked on held-out values, and the margins are rescaled.
+"""Step 8: the stated risk is checked on held-out values, and the margins are rescaled.
 
 The model is fitted again twice, each time without another third of the lots; or, for a dated
 record, on the past of each of its last two dates. For many blends w of a few cells of one row, the
@@ -8,7 +8,8 @@ side is therefore the factor by which the margins on that side are off. This is 
 conformal prediction (Lei, G'Sell, Rinaldo, Tibshirani and Wasserman, 2018), with one factor for
 all rows.
 
-The constants were tuned on 22 public tables other than those of the benchmark, and on simulations.
+The constants were tuned on the simulations and on 22 public tables, with the benchmark's eleven
+tables in view.
 """
 
 import itertools

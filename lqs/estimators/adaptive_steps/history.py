@@ -1,4 +1,17 @@
-"""A laboratory's record, turned into one level a cell, with its variance; see docs/method.md."""
+"""Step 2: a laboratory's record, turned into one level a cell, with its variance.
+
+The mean of a lot that was sampled on the date t is
+
+    y = own(t) + σ·common(t) + e,    var e = r·σ²
+
+`own` is the cell's random walk, and `common` is a walk that a row's cells share, in units of each
+cell's σ. `components` gives r, from the lot's numbers of samples and assays. This is the local
+level model with a common trend (Harvey, 1989). `walks` fits each walk, and the two are fitted in
+turn, which is backfitting.
+
+The later steps see a steady record that says the same: its mean is the level on the date of the
+decision, and its count is the effective number of lots behind that level.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -15,9 +28,9 @@ from lqs.estimators.adaptive_steps.components import Components
 from lqs.estimators.adaptive_steps.stack import Stack
 from lqs.estimators.adaptive_steps.walks import Series, Walk, rates_shown
 
-FEWEST_CELLS = 3  # of a row, to tell a common drift from the cells' own
-BORROWED = 4  # degrees of freedom that a cell's scale takes from its row
-PASSES = 3  # of backfitting, for materials whose records cover different times
+FEWEST_CELLS = 3  # of a row, to tell a common drift from the cells' own (chosen)
+BORROWED = 4  # degrees of freedom that a cell's σ takes from its row's (chosen)
+PASSES = 3  # of backfitting, for materials whose records cover different times (chosen)
 ASK_ORDER = (
     "The levels drift, so it matters whether dates such as 02/03/2026 have the day or the month "
     "first. Give --date-order dmy or --date-order mdy."
@@ -61,20 +74,21 @@ class History:
         return np.ones(self.row.max() + 1) if self.components is None else self.components.batch
 
     def level(self, cells: Array, date: Any) -> tuple[Array, Array, Array]:
-        """The level; how many lots' means its own part is worth; and its common part's error."""
+        """The level, the effective number of lots in its own part, and its common part's error."""
         level, variance = self.own.at(cells, date)
         if self.common is None:
             return level, 1 / variance, np.zeros(len(cells))
         rows, scale = self.row[cells], self.scale[cells]
-        path, doubt = self.common.at(rows, date)
-        doubt *= (self.common.variance * (self.common.rates > 0))[rows]
-        return level + scale * path, 1 / variance, scale * np.sqrt(doubt)
+        path, path_variance = self.common.at(rows, date)
+        path_variance *= np.where(self.common.rates > 0, self.common.variance, 0.0)[rows]
+        return level + scale * path, 1 / variance, scale * np.sqrt(path_variance)
 
     @cached_property
     def ahead(self) -> Array:
         """The variance, over σ², of each cell's own walk from the end of its record to the date.
 
-        No value has felt it, so it is not noise for shrinkage to take out. It is added afterwards.
+        That move comes after the last value, so it is not part of the noise of the means. It is
+        added to the posterior variance after shrinkage, in `assembly.posterior`.
         """
         series = self.own.series
         first, last = series.time[series.starts], series.time[series.starts + series.sizes - 1]
@@ -83,15 +97,15 @@ class History:
     def stacked(self, stack: Stack) -> Stack:
         """A steady record that says the same: its means are the levels, its scatter the lots'."""
         cell = self.own.series.owner
-        level, worth, _ = self.level(np.arange(len(self.row)), self.date)
+        level, effective_lots, _ = self.level(np.arange(len(self.row)), self.date)
         if self.nesting.is_flat:
             layers, pairing = self.nesting.of_lots(self.nesting.record.layer), stack.pairing
         else:
             layers, pairing = self.nesting.layers()
-        found = stack.refilled(cell, layers[self.order], level[cell] + self.own.deviations())
-        worth = 1 / (1 / worth - self.ahead).reshape(stack.cells.layout)
-        discount = np.minimum(worth / found.totals, 1) if self.own.rates.any() else 1.0
-        return replace(found, totals=worth, discount=discount, pairing=pairing)
+        steady = stack.refilled(cell, layers[self.order], level[cell] + self.own.deviations())
+        effective_lots = 1 / (1 / effective_lots - self.ahead).reshape(stack.cells.layout)
+        discount = np.minimum(effective_lots / steady.totals, 1) if self.own.rates.any() else 1.0
+        return replace(steady, totals=effective_lots, discount=discount, pairing=pairing)
 
 
 def learn_history(record: Record, calendar: Calendar) -> History | None:
@@ -124,7 +138,16 @@ def _fitted(record: Record, calendar: Calendar) -> History:
     if components:  # the drift is no part of the lots' variance
         components = Components.of(nesting, own.variance)
     date = record.dates.max() if calendar.on is None else calendar.on
-    return History(nesting, components, order, row, scale, own, common, date)
+    return History(
+        nesting=nesting,
+        components=components,
+        order=order,
+        row=row,
+        scale=scale,
+        own=own,
+        common=common,
+        date=date,
+    )
 
 
 def _in_order(day: Array, means: Array) -> Array:
@@ -135,11 +158,12 @@ def _in_order(day: Array, means: Array) -> Array:
 
 
 def _scales(walk: Walk, row: Array) -> Array:
-    freedom = walk.series.sizes - 1
+    """Each cell's σ: its own variance, partially pooled with its row's geometric mean."""
+    dof = walk.series.sizes - 1
     logs = np.log(np.where(walk.variance > 0, walk.variance, 1))
-    weights = freedom * (walk.variance > 0)
+    weights = np.where(walk.variance > 0, dof, 0)
     typical = np.exp(ratio(np.bincount(row, weights * logs), np.bincount(row, weights)))[row]
-    return np.sqrt((freedom * walk.variance + BORROWED * typical) / (freedom + BORROWED))
+    return np.sqrt((dof * walk.variance + BORROWED * typical) / (dof + BORROWED))
 
 
 def _common_walk(own: Walk, row: Array, scale: Array) -> Walk | None:
@@ -159,9 +183,9 @@ def _common_walk(own: Walk, row: Array, scale: Array) -> Walk | None:
         means = day.total(deviations / series.noise) / weight
         return Series(owner, time, means, 1 / (weight * typical[owner]))
 
-    by_luck = np.bincount(row, own.rates) / cells**2 / typical  # the mean of independent walks
-    rates = rates_shown(first := by_date(0.0), np.arange(len(cells)), by_luck)
-    rates = np.where((rates > by_luck) & (cells >= FEWEST_CELLS), rates, 0)
+    under_null = np.bincount(row, own.rates) / cells**2 / typical  # the mean of independent walks
+    rates = rates_shown(first := by_date(0.0), np.arange(len(cells)), under_null)
+    rates = np.where((rates > under_null) & (cells >= FEWEST_CELLS), rates, 0)
     if not rates.any():
         return None
     walk = Walk(first, rates)

@@ -60,11 +60,11 @@ class HistoryReport:
         """Whether new lots or repeated assays are worth more."""
         parts = self.history.components
         if parts is None or self.history.nesting.kind not in (LOT, SAMPLE):
-            return "Take them from recent lots, as the levels drift." * self.history.drifts
+            return "Take them from recent lots, as the levels drift." if self.history.drifts else ""
         kind, repeat = self.history.nesting.kind, "assay" if parts.assay.any() else "sample"
         return (
             f"Take them from new {kind}s: a further {repeat} of a {kind} that you have tells "
-            f"{parts.repeat_worth:.0%} as much."
+            f"{parts.repeat_efficiency:.0%} as much."
         )
 
     @property
@@ -77,13 +77,13 @@ class HistoryReport:
 
     def mean_over_batch(self, m: int) -> Array:
         """For each of m rows: the same for a typical lot's measured mean."""
-        found = np.ones(m)
-        found[self.rows] = 1 / self.history.batch[self.history.row]
-        return found
+        ratios = np.ones(m)
+        ratios[self.rows] = 1 / self.history.batch[self.history.row]
+        return ratios
 
     def path(self, row: int, column: int, dates: Array) -> tuple[Array, Array] | None:
         """One coefficient's level on these dates, before shrinkage, and its standard error."""
         if not len(cell := np.flatnonzero((self.rows == row) & (self.columns == column))):
             return None
-        level, worth, common = self.history.level(np.repeat(cell, len(dates)), dates)
-        return level, np.sqrt(self.history.scale[cell] ** 2 / worth + common**2)
+        level, effective_lots, common = self.history.level(np.repeat(cell, len(dates)), dates)
+        return level, np.sqrt(self.history.scale[cell] ** 2 / effective_lots + common**2)

@@ -1,4 +1,11 @@
-"""The tests and the pooling that every step uses."""
+"""The tests and the pooling that several steps share.
+
+exceeds             an F test
+partially_pooled    the random-effects model of DerSimonian and Laird (1986)
+clear_directions    principal components above the edge of the noise. For an m×p matrix of unit
+                    noise, the largest squared singular value is near (√m + √p)², and scatters
+                    about that by the Tracy–Widom law (Johnstone, 2001)
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,46 +15,48 @@ from scipy import special
 
 from lqs.data.checks import Array
 
-CLEAR = 1e-3  # the chance of a finding where there is nothing to find
-FEWEST_POOLED = 4  # groups; fewer can agree by luck
-SMALL_SIDE = 128  # up to here, singular values are found exactly
-POWER_STEPS = 3
+CLEAR = 1e-3  # the level of the tests, unless a step says otherwise (chosen)
+FEWEST_POOLED = 4  # groups; James–Stein shrinkage to a fitted mean gains from four on (derived)
+SMALL_SIDE = 128  # up to here, singular values are found exactly (chosen)
+POWER_STEPS = 3  # of the randomised singular value decomposition (chosen)
 # The top eigenvalue of noise passes its edge by this many units once in a hundred times, and by
-# none once in six.
+# none once in six (derived, from the Tracy–Widom law).
 CLEAR_UNITS = 2.0
 
 
-def exceeds(f_ratio: float, freedom: float, against: float, chance: float = CLEAR) -> bool:
-    """Whether a ratio of two mean squares is more than luck."""
-    return min(freedom, against) >= 1 and bool(special.fdtrc(freedom, against, f_ratio) < chance)
+def exceeds(f_ratio: float, dof: float, against: float, chance: float = CLEAR) -> bool:
+    """Whether a ratio of two mean squares is more than chance."""
+    return min(dof, against) >= 1 and bool(special.fdtrc(dof, against, f_ratio) < chance)
 
 
 @dataclass(frozen=True, eq=False)
 class Pooled:
-    """Groups' true values scatter about `mean`, whose own variance is `doubt`, by `between`."""
+    """The groups' true values have this `mean`, and the variance `between`."""
 
     mean: float
     between: float
-    doubt: float
+    mean_variance: float
 
     @classmethod
     def of(cls, values: Array, variances: Array) -> "Pooled":
         """DerSimonian and Laird's estimate, from each group's value and its sampling variance."""
         w = 1 / variances
         disagreement = w @ (values - w @ values / w.sum()) ** 2
-        # Two groups fewer than usual, as in James–Stein, since few groups can agree by luck.
+        # Two groups fewer than usual, as in James–Stein, since few groups can agree by chance.
         between = max(0, disagreement - (len(w) - 3)) / (w.sum() - w @ w / w.sum())
         w = 1 / (variances + between)
         return cls(w @ values / w.sum(), between, 1 / w.sum())
 
 
-def drawn_together(values: Array, variances: Array) -> tuple[Array, Array]:
+def partially_pooled(values: Array, variances: Array) -> tuple[Array, Array]:
     """Each group's posterior mean and variance: nearer the others' as far as they agree."""
     if len(values) < FEWEST_POOLED:
         return values, variances
     pooled = Pooled.of(values, variances)
     pull = variances / (variances + pooled.between)
-    return values + pull * (pooled.mean - values), (1 - pull) * variances + pull**2 * pooled.doubt
+    return values + pull * (pooled.mean - values), (
+        1 - pull
+    ) * variances + pull**2 * pooled.mean_variance
 
 
 def noise_edge(rows: float, columns: float, units: float) -> float:
@@ -55,8 +64,8 @@ def noise_edge(rows: float, columns: float, units: float) -> float:
 
     That is the Marchenko–Pastur edge, and some of Tracy and Widom's `units` beyond it.
     """
-    reach = np.sqrt(rows) + np.sqrt(columns)
-    return float(reach**2 + units * reach * (rows**-0.5 + columns**-0.5) ** (1 / 3))
+    edge = np.sqrt(rows) + np.sqrt(columns)
+    return float(edge**2 + units * edge * (rows**-0.5 + columns**-0.5) ** (1 / 3))
 
 
 def top_directions(matrix: Any, count: int) -> tuple[Array, Array]:
@@ -79,7 +88,7 @@ def clear_directions(
 ) -> tuple[Array, Array]:
     """Those of `top_directions` that stand clear of the rest, each over the edge of that rest.
 
-    `rows` and `columns` are how many independent ones the matrix is worth.
+    `rows` and `columns` are the effective numbers of independent ones.
     """
     most = int(min(most, rows // 2, columns // 2))
     for count in sorted({min(4, most), most}):  # the first is a cheap look, and usually enough

@@ -1,4 +1,11 @@
-"""The noise of the means, as the replicates show it."""
+"""Steps 3 and 4 together: the noise of the means, as the replicates show it.
+
+    y − a = s·(ε + λ'u + ρ·r)
+
+`learn_noise` takes the deviations from the cells' means, and works from the outside in. It divides
+them by the part of s that grows with the value, takes out the shared errors r and u, and estimates
+the rest of s from what is left. `variances`, `tails` and `shared_errors` have the estimators.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -19,9 +26,9 @@ from lqs.estimators.adaptive_steps.shared_errors import (
 from lqs.estimators.adaptive_steps.stack import Stack
 from lqs.estimators.adaptive_steps.variances import LogScatter
 
-LEAST_FREEDOM = 3  # with fewer, a variance is all but infinite
-PAIR = 0.5  # degrees of freedom that a column of two samples is worth; set by simulation
-TAIL_CELLS = 2  # a row's error is taken to be spread over this many cells of doubtful variance
+LEAST_DOF = 3  # with fewer, Student's t has no variance (derived)
+PAIR = 0.5  # effective degrees of freedom of a column with two samples (tuned on the simulations)
+TAIL_CELLS = 2  # a row's error is taken to be a sum of this many cells' Student-t errors (chosen)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +42,7 @@ class Noise:
     unit: Array  # by row; negative for a row of negative values, so that ≤ and ≥ forms agree
     mean: Array
     own: Array
-    freedom: Array  # by row: how well `own` is known
+    dof: Array  # by row: how well `own` is known
     widening: Array  # by row: a sum of Student-t errors has thinner tails, but all their variance
     run: Array | None
     runs: RunErrors | None
@@ -44,8 +51,8 @@ class Noise:
     samples: Array  # by column
     power: float
     by_column: bool
-    tail_freedom: float
-    single: Array  # the variance of one new value's own error; more than `own` if some stray
+    tail_dof: float
+    single: Array  # the variance of one new value's own error; more than `own` under outliers
     growth: Array  # what `own` was multiplied by for the value's size
     slope: Array | float  # of log(own) against the value
 
@@ -58,68 +65,72 @@ def row_units(stack: Stack) -> Array:
 
 def learn_noise(stack: Stack, unit: Array, power: float, sizes: Array) -> Noise:
     """`sizes` are the values, in their rows' units, that the noise grows with, by this `power`."""
-    cells, raw = stack.cells, stack.has_values
-    grown = base = _grown(stack, unit, power, sizes)
-    deviations = Deviations(stack, stack.deviations(cells.spread(unit) * base))
-    runs, samples = _shared(deviations) if raw else (None, None)
-    own = found = _own_errors(deviations, raw)
+    cells = stack.cells
+    grown = _grown(stack, unit, power, sizes)
+    deviations = Deviations(stack, stack.deviations(cells.spread(unit) * grown))
+    runs, samples = _shared(deviations) if stack.has_values else (None, None)
+    own = _own_errors(deviations)
     unseen: Array | float = 0.0
-    if raw and (own.is_by_cell or (samples is not None and own.by_column is not None)):
-        # Where samples err together, a noisy column may be one stray sample, as any could have.
-        unseen = tails.stray_variance(stack, stack.deviations(cells.spread(unit) * base)) * base**2
-    if own.is_by_cell and (runs is not None or samples is not None):
-        # Where cells differ this much in noise, their shared errors differ with them.
-        deviations = Deviations(stack, stack.deviations(cells.spread(unit) * base))
-        scale = np.sqrt(_own_errors(deviations, raw=False).variance)
-        deviations.rescale(scale)
-        base = base * scale
-        runs, samples = _shared(deviations)
-        own = _own_errors(deviations, raw=False)
-    if runs is not None:
-        base = base * cells.spread(runs.rescaled)
+    # Where samples err together, a noisy column may be one outlying sample, as any could have.
+    if stack.has_values and (own.is_by_cell or (samples is not None and own.by_column is not None)):
+        raw_deviations = stack.deviations(cells.spread(unit) * grown)
+        unseen = tails.outlier_variance(stack, raw_deviations) * grown**2
+    scale = grown if runs is None else grown * cells.spread(runs.rescaled)
 
     mean = stack.mean / cells.spread(unit)
     if np.ndim(shift := deviations.shift - own.centre) and not stack.drifts:
-        mean -= shift * base
-    freedom, widening = cells.total(stack.counts - 1), np.ones(len(unit))
-    if np.isfinite(found.prior_freedom):
-        of_cell = found.prior_freedom + stack.row_average(stack.counts - 1)
-        freedom = np.minimum(freedom, TAIL_CELLS * of_cell)
-        if found.is_by_cell:
-            widening = np.sqrt(_t_variance(of_cell) / _t_variance(TAIL_CELLS * of_cell))
-        else:  # `own` is a whole variance already
-            widening = _t_variance(freedom) ** -0.5
-    elif power and samples is None:  # errors that samples share would make the rows agree by luck
-        factor, freedom = variances.pooled_relative(stack, own.variance * base**2, sizes, freedom)
+        mean -= shift * scale
+    dof, widening = _row_tails(stack, own)
+    # Errors that samples share would make the rows' coefficients of variation agree by chance.
+    if power and samples is None and np.isinf(own.prior_dof):
+        factor, dof = variances.pooled_relative(stack, own.variance * scale**2, sizes, dof)
         own = replace(own, variance=own.variance * factor, single=own.single * factor)
-    slope: Array | float = 0.0
-    if power:
-        floor = cells.spread(variances.FLOOR * stack.row_average(np.abs(sizes)))
-        slope = 2 * power * ratio(np.sign(sizes), np.abs(sizes) + floor)
     column = 1.0 if own.by_column is None else cells.spread(np.sqrt(own.by_column), axis=1)
     return Noise(
-        unit,
-        mean,
-        own.variance * base**2 + unseen,
-        freedom,
-        widening,
-        None if runs is None else cells.spread(np.sqrt(runs.variance)) * base,
-        runs,
-        _sample_loadings(stack, samples, own.level, own.by_column),
-        base * column,
-        np.ones(cells.shape[1]) if samples is None else samples.samples,
-        power,
-        found.by_column is not None,
-        found.prior_freedom,
-        own.single * base**2 + unseen,
-        grown**2,
-        slope,
+        unit=unit,
+        mean=mean,
+        own=own.variance * scale**2 + unseen,
+        dof=dof,
+        widening=widening,
+        run=None if runs is None else cells.spread(np.sqrt(runs.variance)) * scale,
+        runs=runs,
+        patterns=_sample_loadings(stack, samples, own.level, own.by_column),
+        sample_scale=scale * column,
+        samples=np.ones(cells.shape[1]) if samples is None else samples.samples,
+        power=power,
+        by_column=own.by_column is not None,
+        tail_dof=own.prior_dof,
+        single=own.single * scale**2 + unseen,
+        growth=grown**2,
+        slope=_log_variance_slope(stack, power, sizes),
     )
 
 
-def _t_variance(freedom: Array) -> Array:
-    freedom = np.maximum(freedom, LEAST_FREEDOM)
-    return freedom / (freedom - 2)
+def _row_tails(stack: Stack, own: "_OwnErrors") -> tuple[Array, Array]:
+    """By row: the degrees of freedom of its Student-t error, and a factor for that error's
+    scale.
+    """
+    dof = stack.cells.total(stack.counts - 1)
+    if np.isinf(own.prior_dof):
+        return dof, np.ones(len(dof))
+    of_cell = own.prior_dof + stack.row_average(stack.counts - 1)
+    dof = np.minimum(dof, TAIL_CELLS * of_cell)
+    if own.is_by_cell:  # the sum has thinner tails than its terms, but all their variance
+        return dof, np.sqrt(_t_variance(of_cell) / _t_variance(TAIL_CELLS * of_cell))
+    return dof, _t_variance(dof) ** -0.5  # `own` is the t's full variance already
+
+
+def _log_variance_slope(stack: Stack, power: float, sizes: Array) -> Array | float:
+    """d log s²/da, where s grows as (|a| + floor) to this power."""
+    if not power:
+        return 0.0
+    floor = stack.cells.spread(variances.FLOOR * stack.row_average(np.abs(sizes)))
+    return 2 * power * ratio(np.sign(sizes), np.abs(sizes) + floor)
+
+
+def _t_variance(dof: Array) -> Array:
+    dof = np.maximum(dof, LEAST_DOF)
+    return dof / (dof - 2)
 
 
 def _shared(deviations: Deviations) -> tuple[RunErrors | None, SampleErrors | None]:
@@ -136,16 +147,16 @@ class _OwnErrors:
     variance: Array
     level: Array  # by row, on the cells
     by_column: Array | None
-    prior_freedom: float
-    single: Array  # of a new value, which cannot be weighed down
-    centre: Array | float = 0.0  # of each cell's values, if strays were weighed down
+    prior_dof: float
+    single: Array  # of a new value, which cannot be t_weighted down
+    centre: Array | float = 0.0  # of each cell's values, if strays were t_weighted down
 
     @property
     def is_by_cell(self) -> bool:
-        return bool(np.isfinite(self.prior_freedom)) and np.ndim(self.centre) == 0
+        return bool(np.isfinite(self.prior_dof)) and np.ndim(self.centre) == 0
 
 
-def _own_errors(deviations: Deviations, raw: bool) -> _OwnErrors:
+def _own_errors(deviations: Deviations) -> _OwnErrors:
     """By row; then by column, and by cell or by value, as far as the scatter clearly differs."""
     stack, cells, squares = deviations.stack, deviations.stack.cells, deviations.squares
     variance = level = cells.spread(np.maximum(variances.row_variances(stack, squares), TINY))
@@ -159,14 +170,14 @@ def _own_errors(deviations: Deviations, raw: bool) -> _OwnErrors:
         level = cells.spread(np.maximum(variances.row_variances(stack, squares / column), TINY))
         variance = level * column
         scatter = LogScatter.of(stack, squares / variance)
-    prior = variances.cell_freedom(scatter)
+    prior = variances.prior_dof_of_cells(scatter)
     if np.isinf(prior):
         return _OwnErrors(variance, level, by_column, prior, variance)
     typical = cells.spread(np.exp(scatter.centres))
     standard = (deviations.values / np.sqrt(variance * deviations.left)).astype(np.float32)
-    can_weigh = raw and not stack.drifts and prior > tails.LEAST_PRIOR
-    if can_weigh and tails.has_symmetric_strays(stack, standard, typical):
-        centre, relative = tails.weighed(stack, standard, typical)
+    can_weigh = stack.has_values and not stack.drifts and prior > tails.LEAST_PRIOR
+    if can_weigh and tails.has_symmetric_outliers(stack, standard, typical):
+        centre, relative = tails.t_weighted(stack, standard, typical)
         return _OwnErrors(
             variance * relative,
             level,
@@ -195,11 +206,11 @@ def _sample_loadings(
     if samples is None:
         return np.zeros((stack.cells.shape[0], 0))
     scores = samples.scores if by_column is None else samples.scores / np.sqrt(by_column)[:, None]
-    freedom = samples.samples - 1
-    covariance = np.einsum("kja,kjb->ab", scores, scores) / max(freedom.sum(), 1)
+    dof = samples.samples - 1
+    covariance = np.einsum("kja,kjb->ab", scores, scores) / max(dof.sum(), 1)
     own = stack.row_average(level) @ samples.patterns**2
-    covariance -= np.diag(own * ratio(freedom @ ratio(1.0, samples.precision), freedom.sum()))
+    covariance -= np.diag(own * ratio(dof @ ratio(1.0, samples.precision), dof.sum()))
     # The posterior mean: what is not put down to the samples is taken for the truth.
-    covariance *= _t_variance(freedom.sum() - np.count_nonzero(freedom == 1) * (1 - PAIR))
+    covariance *= _t_variance(dof.sum() - np.count_nonzero(dof == 1) * (1 - PAIR))
     sizes, turn = np.linalg.eigh(covariance)
     return samples.patterns @ (turn * np.sqrt(sizes.clip(0)))[:, sizes > 0]

@@ -1,4 +1,12 @@
-"""The priors' means and variances, estimated by moments from the fit so far."""
+"""Step 5: the priors' means and variances, estimated by moments from the fit so far.
+
+    slopes    their mean and variance over the rows, after DerSimonian and Laird (1986)
+    levels    their variance, from the F ratio of the columns' scatter to its noise
+    τᵢ²       (noise)·α/(1 − α), where α = 1 − 1/F and F is the residuals' scatter over the noise
+
+The plain α = 1 − 1/F is that of James and Stein, and can be zero or less by chance. It is replaced
+by its posterior mean over [0, 1] (see `Weight`), after the rows' log F are partially pooled.
+"""
 
 from dataclasses import replace
 
@@ -6,19 +14,27 @@ import numpy as np
 
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
-from lqs.estimators.adaptive_steps.inference import FEWEST_POOLED, Pooled, drawn_together, exceeds
-from lqs.estimators.adaptive_steps.structure import Structure, column_doubt, residuals, weights
+from lqs.estimators.adaptive_steps.inference import FEWEST_POOLED, Pooled, exceeds, partially_pooled
+from lqs.estimators.adaptive_steps.structure import (
+    Structure,
+    column_fit_variance,
+    residuals,
+    weights,
+)
 from lqs.estimators.adaptive_steps.table import Table
 from lqs.estimators.adaptive_steps.variances import SURE
 from lqs.estimators.uncertainty.weights import Weight, log_chi2
 
-UNSHRUNK = 1e14  # τ² over the noise, for a row that keeps its means
-CLIP = 3.0  # standard deviations; one large cell must not pass for a factor
-NORMAL_FOURTH, NORMAL_FOURTH_VARIANCE = 3, 24  # of a standardised normal's fourth power
-APART = 4.5  # standard deviations
-NOTABLE_OWN = 0.25  # of a column's noise
-MOST_OWN = 0.8  # of a column's noise, that a negative level may take away
-LEAST_SPREAD = 0.1  # of a slope's sampling variance: rows are never sure to share one slope
+UNSHRUNK = (
+    1e14  # τ² over the noise, for a row that keeps its means; it stands for infinity (chosen)
+)
+CLIP = 3.0  # standard deviations; one large cell must not pass for a factor (chosen)
+# The mean and the variance of a standardised normal's fourth power (derived).
+NORMAL_FOURTH, NORMAL_FOURTH_VARIANCE = 3, 24
+APART = 4.5  # standard deviations, beyond which a residual is believed (chosen)
+NOTABLE_OWN = 0.25  # of a column's noise; with so much scatter of its own, it has a level (chosen)
+MOST_OWN = 0.8  # of a column's noise, that a negative level may take away (chosen)
+LEAST_SPREAD = 0.1  # of a slope's sampling variance: rows never surely share one slope (chosen)
 
 
 def refit_priors(table: Table, fit: Structure) -> Structure:
@@ -27,17 +43,17 @@ def refit_priors(table: Table, fit: Structure) -> Structure:
         return fit
     spread = table.spread[table.shrunk, None]
     values = fit.rows.mean[table.shrunk, 1:] / spread
-    doubts = np.einsum("ikk->ik", fit.rows.covariance)[table.shrunk, 1:] / spread**2
-    mean, variance, doubt = (
+    posterior_variances = np.einsum("ikk->ik", fit.rows.covariance)[table.shrunk, 1:] / spread**2
+    mean, variance, mean_variance = (
         np.zeros(values.shape[1]),
-        (values**2 + doubts).mean(axis=0),
+        (values**2 + posterior_variances).mean(axis=0),
         np.zeros(values.shape[1]),
     )
     for k in range(table.slopes):
         # What each row's data say alone: its posterior, with the prior taken out again.
-        information = np.maximum(1 / doubts[:, k] - 1 / fit.prior_variance[k], 1e-6)
+        information = np.maximum(1 / posterior_variances[:, k] - 1 / fit.prior_variance[k], 1e-6)
         alone = (
-            values[:, k] / doubts[:, k] - fit.prior_mean[k] / fit.prior_variance[k]
+            values[:, k] / posterior_variances[:, k] - fit.prior_mean[k] / fit.prior_variance[k]
         ) / information
         floor = LEAST_SPREAD / information.mean()
         if len(alone) < FEWEST_POOLED:
@@ -46,17 +62,21 @@ def refit_priors(table: Table, fit: Structure) -> Structure:
             )
         else:
             pooled = Pooled.of(alone, 1 / information)
-            mean[k], variance[k], doubt[k] = pooled.mean, max(pooled.between, floor), pooled.doubt
-    return replace(fit, prior_mean=mean, prior_variance=variance, prior_doubt=doubt)
+            mean[k], variance[k], mean_variance[k] = (
+                pooled.mean,
+                max(pooled.between, floor),
+                pooled.mean_variance,
+            )
+    return replace(fit, prior_mean=mean, prior_variance=variance, prior_mean_variance=mean_variance)
 
 
 def follows_costs(table: Table, fit: Structure) -> bool:
-    """Whether the rows' common slope on the costs is more than luck, or the samples' errors."""
-    if table.fixed.shape[1] == 1 or not fit.prior_doubt[0]:
+    """Whether the rows' common slope on the costs is more than chance, or the samples' errors."""
+    if table.fixed.shape[1] == 1 or not fit.prior_mean_variance[0]:
         return False
     samples = (table.patterns**2).sum(axis=1) * table.stack.row_average(table.sample_scale**2)
-    doubt = fit.prior_doubt[0] + np.mean(samples / table.spread**2) / len(table.fixed)
-    return exceeds(fit.prior_mean[0] ** 2 / doubt, 1, len(table.fixed))
+    variance = fit.prior_mean_variance[0] + np.mean(samples / table.spread**2) / len(table.fixed)
+    return exceeds(fit.prior_mean[0] ** 2 / variance, 1, len(table.fixed))
 
 
 def refit_level(table: Table, fit: Structure) -> Structure:
@@ -67,18 +87,20 @@ def refit_level(table: Table, fit: Structure) -> Structure:
     """
     cells, k, sign = table.stack.cells, fit.columns.factors, np.sign(fit.level)
     # What each column's data say alone: its posterior, with the prior taken out again.
-    doubts = fit.columns.covariance[:, k, k]
-    information = np.maximum(1 / doubts - sign, 1e-12) / abs(fit.level)
-    alone = fit.columns.mean[:, k] / doubts / np.sqrt(abs(fit.level)) / information
+    posterior_variances = fit.columns.covariance[:, k, k]
+    information = np.maximum(1 / posterior_variances - sign, 1e-12) / abs(fit.level)
+    alone = fit.columns.mean[:, k] / posterior_variances / np.sqrt(abs(fit.level)) / information
     w = (max(fit.level, 0) + 1 / information) ** -2.0
     w /= w.sum()
     scatter, noise = w @ alone**2, w @ (1 / information)
-    freedom = max(1 / (w @ w) - table.fixed.shape[1], 1)
-    bias, doubt = log_chi2(freedom)
-    scatter *= 1 + table.fixed.shape[1] / freedom
+    dof = max(1 / (w @ w) - table.fixed.shape[1], 1)
+    bias, log_variance = log_chi2(dof)
+    scatter *= 1 + table.fixed.shape[1] / dof
     own = 0.0
     if table.patterns.size:
-        doubt = doubt + log_chi2(freedom * max(float(table.stack.counts.mean()) - 1, 1))[1]
+        log_variance = (
+            log_variance + log_chi2(dof * max(float(table.stack.counts.mean()) - 1, 1))[1]
+        )
         if table.fixed.shape[1] > 1 and not fit.clear_factors:
             precision = cells.total(cells.spread(table.spread**2 / fit.tau), axis=1)
             own = min(1 / precision.max(), MOST_OWN * noise)
@@ -86,20 +108,22 @@ def refit_level(table: Table, fit: Structure) -> Structure:
     # Columns that differ in factors, cells or costs surely differ in their averages too.
     surely = fit.clear_factors or own > NOTABLE_OWN * noise or follows_costs(table, fit)
     believed = Weight.from_log_ratio if surely else Weight.perhaps
-    weight = believed(np.log(max(f_ratio, 1e-3)) - bias, doubt)
+    weight = believed(np.log(max(f_ratio, 1e-3)) - bias, log_variance)
     kept = max(1 - weight.mean, 1e-12)
     level = float((noise - own) * weight.mean / kept - own) or 1e-12
     # The level's share of a column's scatter is 1 − kept·noise/(noise − own).
     share = level / (level + noise)
     relative = weight.variance * (noise / (noise - own)) ** 2 / share**2
-    return replace(fit, level=level, level_doubt=float(relative), level_ratio=scatter / noise)
+    return replace(
+        fit, level=level, level_share_variance=float(relative), level_ratio=scatter / noise
+    )
 
 
 def refit_tau(table: Table, fit: Structure) -> Structure:
-    """Each row's τ², from its residuals' scatter over their noise, drawn to the other rows'."""
+    """Each row's τ², from its residuals' scatter over their noise, partially pooled."""
     cells, used = table.stack.cells, table.shrunk
     w, sizes = weights(table, fit), cells.total(1)
-    spent = fit.rows.freedom + cells.total(w * column_doubt(table, fit, 1.0, 1.0))
+    spent = fit.rows.dof + cells.total(w * column_fit_variance(table, fit, 1.0, 1.0))
     spare = np.maximum(1 - spent / sizes, 1 / sizes)
     # Large values must not count for less here, be it for their noise or for standing apart.
     w = 1 / (
@@ -109,14 +133,17 @@ def refit_tau(table: Table, fit: Structure) -> Structure:
     weighted = misfit * w
     noise = cells.total(w**2 * table.noise)
     f_ratio = cells.dot(weighted, weighted) / spare / noise
-    worth = cells.total(w) ** 2 / cells.total(w**2)  # cells of equal weight
-    top, bottom = log_chi2(np.maximum(spare * worth, 1)[used]), log_chi2(table.noise_freedom[used])
+    effective_cells = cells.total(w) ** 2 / cells.total(w**2)  # cells of equal weight
+    top, bottom = (
+        log_chi2(np.maximum(spare * effective_cells, 1)[used]),
+        log_chi2(table.noise_dof[used]),
+    )
     logs = np.log(np.maximum(f_ratio[used], 1e-3)) - top[0] + bottom[0]
-    found = Weight.from_log_ratio(*drawn_together(logs, top[1] + bottom[1]))
+    weight = Weight.from_log_ratio(*partially_pooled(logs, top[1] + bottom[1]))
     mean, variance, tau = fit.weight.mean.copy(), fit.weight.variance.copy(), fit.tau.copy()
-    mean[used], variance[used] = found.mean, found.variance
+    mean[used], variance[used] = weight.mean, weight.variance
     typical = (noise / cells.total(w**2))[used]
-    tau[used] = typical * found.mean / np.maximum(1 - found.mean, 1 / UNSHRUNK)
+    tau[used] = typical * weight.mean / np.maximum(1 - weight.mean, 1 / UNSHRUNK)
     # In a row that is mostly noise, a cell that stands apart is more likely noise too.
     apart = _apart(table, tau, misfit, fit.clear_factors > 0)
     apart = apart * cells.spread(mean**2) if np.ndim(apart) else apart
@@ -126,8 +153,9 @@ def refit_tau(table: Table, fit: Structure) -> Structure:
 def _apart(table: Table, tau: Array, misfit: Array, factored: bool) -> Array | float:
     """Where the residuals have heavy tails, a cell far from the fit is believed, not pulled in.
 
-    Its prior variance gains all of its squared residual beyond APART standard deviations. And where
-    factors put it above its row's size, a cell may stray in proportion.
+    Its prior variance gains all of its squared residual beyond APART standard deviations, which
+    limits the translation as in Efron and Morris (1972). Where factors put a cell above its row's
+    typical size, its prior standard deviation also grows in proportion.
     """
     cells = table.stack.cells
     variance = cells.spread(tau) + table.noise
@@ -139,6 +167,5 @@ def _apart(table: Table, tau: Array, misfit: Array, factored: bool) -> Array | f
         return 0.0
     usual = cells.spread(table.stack.row_average(np.abs(table.mean)))
     larger = ratio(table.mean - misfit, usual) ** 2 - 1
-    return np.maximum((squares - APART**2) * variance, factored * larger * cells.spread(tau)).clip(
-        0
-    )
+    for_size = larger * cells.spread(tau) if factored else 0.0
+    return np.maximum((squares - APART**2) * variance, for_size).clip(0)

@@ -1,4 +1,12 @@
-"""The two halves of variational Bayes: the rows given the columns, and the reverse."""
+"""Step 5: the two halves of variational Bayes: the rows given the columns, and the reverse.
+
+Each is a Bayesian linear regression. With the weights w = 1/(τ² + noise), the features F, and a
+normal prior that has the mean μ and the precision Λ,
+
+    covariance = (E[F'WF] + Λ)⁻¹        mean = covariance · (E[F]'Wy + Λμ)
+
+The expectations are over the other half's posterior (Bishop, 1999).
+"""
 
 from dataclasses import replace
 
@@ -6,8 +14,8 @@ import numpy as np
 
 from lqs.data.checks import Array
 from lqs.estimators.adaptive_steps.structure import (
-    Columns,
-    Rows,
+    ColumnFits,
+    RowFits,
     Structure,
     by_column,
     combined,
@@ -45,7 +53,7 @@ def refit_rows(table: Table, fit: Structure) -> Structure:
     covariance = np.linalg.inv(gram + precision[:, :, None] * np.eye(size))
     right += precision * np.outer(table.spread, np.r_[0, fit.prior_mean])
     used = size - np.einsum("ikk,ik->i", covariance, precision)
-    return replace(fit, rows=Rows((covariance @ right[:, :, None])[..., 0], covariance, used))
+    return replace(fit, rows=RowFits((covariance @ right[:, :, None])[..., 0], covariance, used))
 
 
 def refit_columns(table: Table, fit: Structure) -> Structure:
@@ -81,7 +89,7 @@ def refit_columns(table: Table, fit: Structure) -> Structure:
     mean = (covariance @ right[:, :, None])[..., 0]
     if noisy.size and table.even_noise is not None:
         mean = _with_centred_scores(mean, covariance, split)
-    return replace(fit, columns=Columns(mean, covariance, k))
+    return replace(fit, columns=ColumnFits(mean, covariance, k))
 
 
 def _with_centred_scores(mean: Array, covariance: Array, split: int) -> Array:

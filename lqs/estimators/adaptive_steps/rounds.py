@@ -1,4 +1,9 @@
-"""Fitting the structure: which parts it gets, and the rounds that refine them."""
+"""Step 5: which parts the structure gets, and the rounds that refine them.
+
+A round refits the rows, the priors, the columns and τ² in turn, as in an EM algorithm. Column
+levels are added if their F ratio is above LEAST_LEVEL. A factor is added for each singular value of
+the standardised residuals that lies above the edge of the noise (see `inference`).
+"""
 
 from dataclasses import dataclass, replace
 
@@ -15,12 +20,18 @@ from lqs.estimators.adaptive_steps.priors import (
 )
 from lqs.estimators.adaptive_steps.regressions import refit_columns, refit_rows
 from lqs.estimators.adaptive_steps.shared_errors import LEAST_FILLED
-from lqs.estimators.adaptive_steps.structure import Columns, Rows, Structure, residuals, weights
+from lqs.estimators.adaptive_steps.structure import (
+    ColumnFits,
+    RowFits,
+    Structure,
+    residuals,
+    weights,
+)
 from lqs.estimators.adaptive_steps.table import Table
 from lqs.estimators.uncertainty.weights import Weight
 
-MOST_FACTORS = 12
-LEAST_LEVEL = 1.2  # the columns' scatter over its noise, below which they get no level
+MOST_FACTORS = 12  # (chosen)
+LEAST_LEVEL = 1.2  # the columns' scatter over its noise, below which they get no level (chosen)
 
 
 @dataclass(frozen=True)
@@ -32,8 +43,8 @@ class Rounds:
     with_factors: int
 
 
-THOROUGH = Rounds(plain=2, with_levels=2, with_factors=5)
-QUICK = Rounds(plain=1, with_levels=1, with_factors=1)  # for the refits of the held-out check
+THOROUGH = Rounds(plain=2, with_levels=2, with_factors=5)  # (chosen)
+QUICK = Rounds(plain=1, with_levels=1, with_factors=1)  # for the held-out check, for speed
 
 
 def fit_structure(table: Table, rounds: Rounds = THOROUGH) -> Structure:
@@ -56,7 +67,7 @@ def fit_structure(table: Table, rounds: Rounds = THOROUGH) -> Structure:
     return refit_rows(table, fit)
 
 
-def factors_found(table: Table, fit: Structure) -> int:
+def count_factors(table: Table, fit: Structure) -> int:
     """The clear factors that the final fit still needs: strong ones bring false ones at first."""
     if not (k := fit.columns.factors):
         return 0
@@ -79,10 +90,17 @@ def _first_guess(table: Table) -> Structure:
     (m, p), slopes, count = table.stack.cells.shape, table.slopes, table.patterns.shape[1]
     noise = table.stack.row_average(table.noise)
     tau = np.where(table.shrunk, np.maximum(table.spread**2 - noise, noise / 10), UNSHRUNK * noise)
-    columns = Columns(np.zeros((p, count)), np.broadcast_to(np.eye(count), (p, count, count)), 0)
-    unknown, nothing = Weight(np.ones(m), np.full(m, 1e-12)), Rows(*[np.zeros(0)] * 3)
-    priors = np.zeros(slopes), np.ones(slopes), np.zeros(slopes)
-    return Structure(nothing, columns, tau, unknown, *priors, 0.0)
+    columns = ColumnFits(np.zeros((p, count)), np.broadcast_to(np.eye(count), (p, count, count)), 0)
+    return Structure(
+        rows=RowFits(mean=np.zeros(0), covariance=np.zeros(0), dof=np.zeros(0)),  # not fitted yet
+        columns=columns,
+        tau=tau,
+        weight=Weight(np.ones(m), np.full(m, 1e-12)),
+        prior_mean=np.zeros(slopes),
+        prior_variance=np.ones(slopes),
+        prior_mean_variance=np.zeros(slopes),
+        level=0.0,
+    )
 
 
 def _factor_scores(table: Table, fit: Structure) -> tuple[Array, int]:
@@ -100,15 +118,12 @@ def _factor_scores(table: Table, fit: Structure) -> tuple[Array, int]:
     columns = p * widths.mean() / widths.max() - table.fixed.shape[1]
     # A doubtful factor is worth fitting, as its loadings are shrunk, but not worth reporting.
     heights, directions = clear_directions(matrix, rows, columns, MOST_FACTORS, units=0)
-    clear = (
-        heights > noise_edge(rows, columns, CLEAR_UNITS) / noise_edge(rows, columns, 0)
-        if len(heights)
-        else heights
-    )
     scores = (directions.T.astype(np.float32) @ matrix).T.astype(float)
-    return scores / np.sqrt((scores**2).mean(axis=0)), int(
-        np.flatnonzero(clear).max(initial=-1)
-    ) + 1
+    if not len(heights):
+        return scores, 0
+    is_clear = heights > noise_edge(rows, columns, CLEAR_UNITS) / noise_edge(rows, columns, 0)
+    up_to_last_clear = int(np.flatnonzero(is_clear).max(initial=-1)) + 1
+    return scores / np.sqrt((scores**2).mean(axis=0)), up_to_last_clear
 
 
 def _with_factors(table: Table, fit: Structure, scores: Array) -> Structure:
@@ -118,8 +133,8 @@ def _with_factors(table: Table, fit: Structure, scores: Array) -> Structure:
     covariance[:, k:, k:] = old.covariance
     return replace(
         fit,
-        columns=Columns(np.hstack([scores, old.mean]), covariance, k),
+        columns=ColumnFits(np.hstack([scores, old.mean]), covariance, k),
         prior_mean=np.r_[fit.prior_mean, np.zeros(k)],
         prior_variance=np.r_[fit.prior_variance, np.full(k, 1 / k)],
-        prior_doubt=np.r_[fit.prior_doubt, np.zeros(k)],
+        prior_mean_variance=np.r_[fit.prior_mean_variance, np.zeros(k)],
     )

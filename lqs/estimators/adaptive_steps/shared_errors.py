@@ -1,7 +1,14 @@
-"""Errors that values share: those of one run in a row, and those of one sample in a column.
+"""Step 4: errors that values share: a run's along a row, and a sample's down a column.
 
-Both show in how replicates deviate from their cells' means. Each function here takes its errors out
-of those deviations, which are in units of the noise, and says how large they are.
+Both show in the deviations d of the replicates from their cells' means, in units of the noise:
+
+    dᵢⱼₖ = ρᵢ·rᵢₖ + λᵢ'uⱼₖ + εᵢⱼₖ
+
+The runs r are the random effects of a one-way analysis of variance in each row. An F test finds
+them, and ρᵢ² is moderated over the rows (Smyth, 2004). The samples' patterns λ are a constant, if
+an F test shows it, and the principal components above the edge of the noise (see `inference`).
+
+Each function here estimates its errors, and takes them out of the deviations.
 """
 
 from dataclasses import dataclass
@@ -14,18 +21,18 @@ from lqs.data.checks import Array, dense
 from lqs.estimators.adaptive_steps.inference import clear_directions, exceeds
 from lqs.estimators.adaptive_steps.stack import Stack
 from lqs.estimators.adaptive_steps.variances import LARGE
-from lqs.estimators.uncertainty.weights import freedom_of_logs, log_chi2
+from lqs.estimators.uncertainty.weights import dof_of_log_variance, log_chi2
 
-FEWEST_CELLS = 4  # in a row or a column, to tell a shared error from the cells' own
-LEAST_FILLED = 0.1  # of the matrix, to look for patterns across it
-MOST_PATTERNS = 8
-TINY = 1e-6  # of a sum of squares; less is rounding
-LEAST_LEFT = 0.2  # of a cell's scatter, however much of it a pattern takes
-DAMPING = 0.1  # gaps leave patterns not quite orthogonal, and backfitting must not overshoot
-GAP_PASSES = 3  # of backfitting, where values are missing
-LIKELY = 0.01  # missing a shared error costs far more than allowing for one in vain
-NOTABLE_RUN = 0.15  # of the cells' own variance; it widens a blend of eight's error by half
-RULED_OUT = 0.1  # the chance of so small an F ratio, were there a notable error
+FEWEST_CELLS = 4  # in a row or a column, to tell a shared error from the cells' own (chosen)
+LEAST_FILLED = 0.1  # share of the matrix that is measured, to look for patterns across it (chosen)
+MOST_PATTERNS = 8  # columns of λ (chosen)
+TINY = 1e-6  # of a sum of squares; less is rounding (chosen)
+LEAST_LEFT = 0.2  # of a cell's scatter, however much of it a pattern takes (chosen)
+DAMPING = 0.1  # a ridge, as gaps leave patterns not quite orthogonal (chosen)
+GAP_PASSES = 3  # of backfitting, where values are missing (chosen)
+LIKELY = 0.01  # the tests' level; missing a shared error costs more than a false one (chosen)
+NOTABLE_RUN = 0.15  # ρ² that widens the error of a blend of eight by half: √(1 + 8·0.15) (derived)
+RULED_OUT = 0.1  # the level at which such a ρ² is rejected (chosen)
 
 
 @dataclass
@@ -55,7 +62,7 @@ class Deviations:
         return np.einsum("k...,k...->...", self.values, self.values) / np.float32(self.left)
 
     def sums(self, axis: int) -> tuple[Array, Array]:
-        """By replicate, and row or column: the sum of the deviations, and what they are worth."""
+        """By replicate, and row or column: the sum of the deviations, and their number."""
         stack, cells = self.stack, self.stack.cells
         sums = np.array([cells.total(layer, axis) for layer in self.values])
         if stack.is_complete:
@@ -65,10 +72,10 @@ class Deviations:
 
 @dataclass(frozen=True, eq=False)
 class RunErrors:
-    """By row: the variance of the error that one run shares, its freedom, and the runs."""
+    """By row: the variance of the error that one run shares, its `dof`, and the runs."""
 
     variance: Array
-    freedom: Array
+    dof: Array
     runs: Array
     rescaled: Array  # the row's remaining noise, in the deviations' former unit
     is_proven: bool  # or else the data are too few to rule the error out
@@ -79,68 +86,64 @@ def run_errors(deviations: Deviations) -> RunErrors | None:
     stack, cells = deviations.stack, deviations.stack.cells
     sums, sizes = deviations.sums(axis=0)
     runs, width = (sizes > 0).sum(axis=0), cells.total(stack.counts > 1)
-    freedom = runs - 1
-    between, within_freedom = (
+    dof = runs - 1
+    between, within_dof = (
         ratio(sums**2, sizes).sum(axis=0),
-        cells.total(stack.counts - 1) - freedom,
+        cells.total(stack.counts - 1) - dof,
     )
     within = cells.total(deviations.squares) - between
-    used = (
-        (width >= FEWEST_CELLS) & (freedom > 0) & (within_freedom > 0) & (within > TINY * between)
-    )
+    used = (width >= FEWEST_CELLS) & (dof > 0) & (within_dof > 0) & (within > TINY * between)
     if not used.any():
         return None
-    worth = _independent_freedom(ratio(sums, np.sqrt(sizes))[:, used], freedom[used])
-    f_ratio = (
-        between[used].sum()
-        / freedom[used].sum()
-        / (within[used].sum() / within_freedom[used].sum())
-    )
+    effective_dof = _effective_dof(ratio(sums, np.sqrt(sizes))[:, used], dof[used])
+    f_ratio = between[used].sum() / dof[used].sum() / (within[used].sum() / within_dof[used].sum())
     # An error that is not proven is not zero: it is kept unless a notable one is ruled out.
-    freedoms = worth, within_freedom[used].sum()
+    dofs = effective_dof, within_dof[used].sum()
     notable = 1 + width[used].mean() * NOTABLE_RUN  # the F ratio that such an error would give
-    is_proven = exceeds(f_ratio, *freedoms, LIKELY)
-    is_possible = f_ratio > 1 and not exceeds(notable / f_ratio, *freedoms[::-1], RULED_OUT)
+    is_proven = exceeds(f_ratio, *dofs, LIKELY)
+    is_possible = f_ratio > 1 and not exceeds(notable / f_ratio, *dofs[::-1], RULED_OUT)
     if not (is_proven or is_possible):
         return None
     errors = np.zeros(sums.shape)
     for _ in range(1 if stack.is_complete else GAP_PASSES):
         step = ratio(*deviations.sums(axis=0)) * used
-        step = (step - ratio(step.sum(axis=0), runs)) * (sizes > 0)
+        step = np.where(sizes > 0, step - ratio(step.sum(axis=0), runs), 0.0)
         deviations.remove(np.array([cells.spread(layer) for layer in step], np.float32))
         errors += step
     deviations.left = deviations.left * cells.spread(1 - ratio(used, width))
     own = ratio(cells.total(deviations.squares), cells.total(stack.counts - 1))
     own = np.where(used & (own > 0), own, 1.0)
     deviations.rescale(cells.spread(np.sqrt(own)))
-    variance, trust = np.zeros(len(runs)), np.full(len(runs), np.inf)
+    variance, variance_dof = np.zeros(len(runs)), np.full(len(runs), np.inf)
     squares = (errors**2).sum(axis=0) / own
-    variance[used], trust[used] = _moderated(squares[used], freedom[used], worth)
-    by_luck = ratio(ratio(1.0, sizes).sum(axis=0), runs)  # a run's mean of the cells' own errors
+    variance[used], variance_dof[used] = _moderated(squares[used], dof[used], effective_dof)
+    under_null = ratio(ratio(1.0, sizes).sum(axis=0), runs)  # a run's mean of the cells' own errors
     return RunErrors(
-        (variance - by_luck).clip(0), trust, np.maximum(runs, 1), np.sqrt(own), is_proven
+        (variance - under_null).clip(0), variance_dof, np.maximum(runs, 1), np.sqrt(own), is_proven
     )
 
 
-def _independent_freedom(errors: Array, freedom: Array) -> float:
+def _effective_dof(errors: Array, dof: Array) -> float:
     """Rows that err alike in a run, as on a bad day, tell less about runs than as many others."""
     rows = errors.shape[1]
-    alike = ratio((errors.sum(axis=1) ** 2).sum(), (errors**2).sum())  # 1 by luck, at most `rows`
+    alike = ratio((errors.sum(axis=1) ** 2).sum(), (errors**2).sum())  # 1 by chance, at most `rows`
     correlation = max(float(alike) - 1, 0) / max(rows - 1, 1)
-    return float(freedom.sum() / (1 + (rows - 1) * correlation**2))
+    return float(dof.sum() / (1 + (rows - 1) * correlation**2))
 
 
-def _moderated(squares: Array, freedom: Array, worth: float) -> tuple[Array, Array]:
-    """Each row's variance and its freedom: one for all rows, unless Bartlett's test objects."""
-    common, rows = squares.sum() / freedom.sum(), len(squares)
-    logs = np.log(np.maximum(squares / freedom / common, TINY**0.5))
-    bartlett = -(freedom @ logs) / (1 + (1 / freedom).mean() / 3)
+def _moderated(squares: Array, dof: Array, effective_dof: float) -> tuple[Array, Array]:
+    """Each row's variance and its `dof`: one for all rows, unless Bartlett's test objects."""
+    common, rows = squares.sum() / dof.sum(), len(squares)
+    logs = np.log(np.maximum(squares / dof / common, TINY**0.5))
+    bartlett = -(dof @ logs) / (1 + (1 / dof).mean() / 3)
     if rows < 2 or special.chdtrc(rows - 1, bartlett) > LIKELY:
-        return np.full(rows, common), np.full(rows, worth)
-    bias, doubt = log_chi2(freedom)
-    prior = freedom_of_logs(max(np.var(logs - bias, ddof=1) - doubt.mean(), 1 / worth))
+        return np.full(rows, common), np.full(rows, effective_dof)
+    bias, log_variance = log_chi2(dof)
+    prior = dof_of_log_variance(
+        max(np.var(logs - bias, ddof=1) - log_variance.mean(), 1 / effective_dof)
+    )
     typical = common * np.exp((logs - bias).mean() + log_chi2(prior)[0])
-    return (prior * typical + squares) / (prior + freedom), np.minimum(prior + freedom, worth)
+    return (prior * typical + squares) / (prior + dof), np.minimum(prior + dof, effective_dof)
 
 
 @dataclass(frozen=True, eq=False)
@@ -189,21 +192,19 @@ def _patterns(deviations: Deviations) -> Array:
     Every sample counts the same, so that one noisy column cannot pass for a pattern.
     """
     stack, cells = deviations.stack, deviations.stack.cells
-    (m, p), found = cells.shape, []
+    (m, p), patterns = cells.shape, []
     sums, sizes = deviations.sums(axis=1)
     lengths = np.array([cells.total(layer * layer, axis=1) for layer in deviations.values])
     used = (sizes >= FEWEST_CELLS) & (lengths > 0)
-    freedom = np.maximum(used.sum(axis=0) - 1, 0).sum()
-    if not freedom:
+    dof = np.maximum(used.sum(axis=0) - 1, 0).sum()
+    if not dof:
         return np.zeros((m, 0))
-    # The share of a sample's squares that its mean takes is 1/size by luck.
+    # The share of a sample's squares that its mean takes is 1/size by chance.
     share = (sums[used] ** 2 / lengths[used]).mean()
     size = sizes[used].mean()
-    alike = exceeds(
-        share * (size - 1) / max(size - share, 1e-9), freedom, freedom * (size - 1), LIKELY
-    )
+    alike = exceeds(share * (size - 1) / max(size - share, 1e-9), dof, dof * (size - 1), LIKELY)
     if alike:
-        found.append(np.full((m, 1), m**-0.5))
+        patterns.append(np.full((m, 1), m**-0.5))
     if cells.size >= LEAST_FILLED * m * p:
         # In a large table, as many samples as the means have columns show all that matters.
         step = len(sums) - 1 if cells.size > LARGE else 1
@@ -219,5 +220,5 @@ def _patterns(deviations: Deviations) -> Array:
         columns = (
             np.maximum(used[:, ::step].sum(axis=0) - 1, 0).sum() * filled.mean() / filled.max()
         )
-        found.append(clear_directions(rest.reshape(m, -1), m - alike, columns, MOST_PATTERNS)[1])
-    return np.linalg.qr(np.hstack([np.zeros((m, 0)), *found]))[0]
+        patterns.append(clear_directions(rest.reshape(m, -1), m - alike, columns, MOST_PATTERNS)[1])
+    return np.linalg.qr(np.hstack([np.zeros((m, 0)), *patterns]))[0]

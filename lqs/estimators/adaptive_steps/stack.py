@@ -11,8 +11,9 @@ from lqs.data.nesting import Grouped, Record
 from lqs.data.observations import Observations
 from lqs.data.summary import Summary
 
-MOST_PADDING = 8  # times the number of measurements, once that is over ALWAYS_PADDED
-ALWAYS_PADDED = 2_000_000
+# To bound its memory, the stack has at most this many places for each measurement, once it would
+# have over ALWAYS_PADDED places (both chosen).
+MOST_PADDING, ALWAYS_PADDED = 8, 2_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +26,8 @@ class Stack:
     chosen : which of the observations' cells these are; None for all
     present : whether a value is there; True if all are
     counts : the values in the stack, which the scatter comes from
-    totals : the values that each mean is worth; more than `counts` where a cell has very many
-    discount : where levels drift, the share of its values that a mean is worth
+    totals : the effective sample size of each mean; more than `counts` where a cell has very many
+    discount : where levels drift, the effective sample size over the number of values
     squares : the sum of squares about each mean
     pairing : whether one layer of a column is one sample, and one layer of a row one run
     """
@@ -48,22 +49,25 @@ class Stack:
     def of(cls, observations: Observations, summary: Summary, chosen: Array) -> "Stack":
         """The cells where `chosen` is true."""
         assert summary.squares is not None
-        whole, (m, p) = observations.cells, observations.cells.shape
+        all_cells, (m, p) = observations.cells, observations.cells.shape
         aligned = observations.counts is None and observations.replicates is None
-        if aligned and whole.index is None and chosen.all():
-            parts = True, summary.counts, summary.counts, summary.mean, summary.squares
+        if aligned and all_cells.index is None and chosen.all():
             return cls(
-                whole,
-                np.arange(m),
-                np.arange(p),
-                None,
-                observations.values,
-                *parts,
-                observations.pairing,
+                cells=all_cells,
+                rows=np.arange(m),
+                columns=np.arange(p),
+                chosen=None,
+                values=observations.values,
+                present=True,
+                counts=summary.counts,
+                totals=summary.counts,
+                mean=summary.mean,
+                squares=summary.squares,
+                pairing=observations.pairing,
             )
-        flat, shape = chosen.ravel(), whole.layout
+        flat, shape = chosen.ravel(), all_cells.layout
         (rows, i), (columns, j) = (
-            np.unique(at[flat], return_inverse=True) for at in whole.positions()
+            np.unique(at[flat], return_inverse=True) for at in all_cells.positions()
         )
         cells = Cells.at((len(rows), len(columns)), i, j)
         counts = np.broadcast_to(summary.counts, shape).ravel()
@@ -71,10 +75,21 @@ class Stack:
             part.ravel()[flat].reshape(cells.layout)
             for part in (summary.mean, summary.squares, counts)
         )
+        stack = cls(
+            cells=cells,
+            rows=rows,
+            columns=columns,
+            chosen=flat,
+            values=np.zeros((0, *cells.layout)),
+            present=True,
+            counts=totals,
+            totals=totals,
+            mean=mean,
+            squares=squares,
+            pairing=(),
+        )
         if not observations.raw:
-            none = np.zeros((0, *cells.layout))
-            return cls(cells, rows, columns, flat, none, True, totals, totals, mean, squares, ())
-        stack = cls(cells, rows, columns, flat, mean, True, totals, totals, mean, squares, ())
+            return stack
         own = np.repeat(flat, counts)
         cell = np.repeat(np.arange(cells.size), totals.ravel())
         stack = stack.refilled(cell, observations.layers()[own], observations.entries()[2][own])
@@ -83,18 +98,18 @@ class Stack:
     def refilled(self, cell: Array, layers: Array, values: Array) -> "Stack":
         """With these values, which come cell by cell, in place of its own."""
         layout, places = self.cells.layout, _places(cell, layers)
-        whole = Grouped(cell, values)
+        by_cell = Grouped(cell, values)
         kept = places < _most_layers(cell)
         padded = np.zeros((places[kept].max() + 1, self.cells.size))
         present = np.zeros(padded.shape, dtype=bool)
         at = places[kept], cell[kept]
         padded[at], present[at] = values[kept], True
-        totals = whole.counts.reshape(layout)
+        totals = by_cell.counts.reshape(layout)
         stack = replace(
             self, values=padded.reshape(-1, *layout), present=present.reshape(-1, *layout)
         ).recounted()
         # A cell that was cut short keeps the mean of all its values.
-        lost = np.where(stack.counts < totals, whole.mean.reshape(layout) - stack.mean, 0)
+        lost = np.where(stack.counts < totals, by_cell.mean.reshape(layout) - stack.mean, 0)
         return replace(stack, values=stack.values + lost, mean=stack.mean + lost, totals=totals)
 
     def record(self, observations: Observations, cleaned: "Stack") -> Record:
@@ -117,7 +132,7 @@ class Stack:
                 np.broadcast_to(part, self.values.shape).reshape(len(self.values), -1)[at]
                 for part in (cleaned.present, cleaned.values)
             )
-            is_merged = (cleaned.totals + 0 * self.mean).ravel()[cell] == 1
+            is_merged = np.broadcast_to(cleaned.totals, self.mean.shape).ravel()[cell] == 1
             values, kept = np.where(is_merged, after, values), present | ~inside
         rows, columns = (index[cell[kept]] for index in self.cells.positions())
         tags = {name: observations.tag(name)[own][kept] for name in observations.tags}
@@ -162,15 +177,15 @@ class Stack:
         """
         if not self.has_values:
             return ratio(np.sqrt(self.squares), unit)[None].astype(np.float32)
-        found, scale = np.empty(self.values.shape, np.float32), ratio(1.0, unit)
+        deviations, scale = np.empty(self.values.shape, np.float32), ratio(1.0, unit)
         for block in self.cells.blocks():
             scales = scale if len(scale) == 1 else scale[block]
-            for layer, out in zip(self.values[:, block], found[:, block], strict=True):
+            for layer, out in zip(self.values[:, block], deviations[:, block], strict=True):
                 np.multiply(layer - self.mean[block], scales, out=out, casting="same_kind")
-        return found if self.is_complete else found * self.present
+        return deviations if self.is_complete else deviations * self.present
 
-    def placement(self, whole: Cells) -> "Placement":
-        return Placement(whole, self.cells.layout, self.rows, self.chosen)
+    def placement(self, all_cells: Cells) -> "Placement":
+        return Placement(all_cells, self.cells.layout, self.rows, self.chosen)
 
     def row_average(self, values: Any, weights: Any = 1.0) -> Array:
         is_plain = np.ndim(weights) == 0 and weights == 1
@@ -182,7 +197,7 @@ class Stack:
 class Placement:
     """Where a stack's cells are among all those of the observations."""
 
-    whole: Cells
+    all_cells: Cells
     layout: tuple[int, ...]
     rows: Array
     chosen: Array | None
@@ -190,15 +205,17 @@ class Placement:
     def take(self, values: Array) -> Array:
         if self.chosen is None:
             return values
-        return np.broadcast_to(values, self.whole.layout).ravel()[self.chosen].reshape(self.layout)
+        return (
+            np.broadcast_to(values, self.all_cells.layout).ravel()[self.chosen].reshape(self.layout)
+        )
 
     def put(self, values: Array, rest: Any = 0.0) -> Array:
         """The reverse of `take`, with `rest` on the other cells."""
         if self.chosen is None:
             return values if values.shape == self.layout else np.broadcast_to(values, self.layout)
-        found = np.array(np.broadcast_to(rest, self.whole.layout), dtype=float, order="C")
-        found.reshape(-1)[self.chosen] = np.broadcast_to(values, self.layout).ravel()
-        return found
+        placed = np.array(np.broadcast_to(rest, self.all_cells.layout), dtype=float, order="C")
+        placed.reshape(-1)[self.chosen] = np.broadcast_to(values, self.layout).ravel()
+        return placed
 
 
 def _most_layers(cell: Array) -> int:

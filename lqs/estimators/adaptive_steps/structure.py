@@ -1,8 +1,12 @@
-"""What the true values have in common, fitted to their noisy means.
+"""The model of the true values that step 5 fits, and the quantities that follow from a fit.
 
-In its row's unit,  aᵢⱼ = θᵢ'fᵢⱼ + rᵢⱼ.  The features f are a one, the costs, the priors, and the
-column's own level and factors; r is what the cell has to itself, with the variance τᵢ². `rounds`
-fits it.
+In its row's unit,
+
+    aᵢⱼ = θᵢ'fᵢⱼ + hᵢ·ℓⱼ + δᵢⱼ,    δᵢⱼ ~ N(0, τᵢ²)
+
+The features f are a one, the costs, the user's priors and the column's factors. ℓ is the column's
+level. This is the model of Fay and Herriot (1979) for each row, with random slopes across the rows
+and latent factors as in variational principal components (Bishop, 1999).
 """
 
 from dataclasses import dataclass
@@ -15,16 +19,16 @@ from lqs.estimators.uncertainty.weights import Weight
 
 
 @dataclass(frozen=True, eq=False)
-class Rows:
+class RowFits:
     """The posterior of θ: the intercept and the costs' slope, the priors', then the loadings."""
 
     mean: Array
     covariance: Array
-    freedom: Array  # that the coefficients use up
+    dof: Array  # that the coefficients use up
 
 
 @dataclass(frozen=True, eq=False)
-class Columns:
+class ColumnFits:
     """The posterior of each column's factors, its level if any, and then its samples' scores."""
 
     mean: Array
@@ -34,17 +38,19 @@ class Columns:
 
 @dataclass(frozen=True, eq=False)
 class Structure:
-    rows: Rows
-    columns: Columns
+    """A fit of the model. `spread` is each row's standard deviation of the means; see `Table`."""
+
+    rows: RowFits
+    columns: ColumnFits
     tau: Array  # τ², by row
     weight: Weight  # by row: the share of the cells' scatter about the fit that is their own
     prior_mean: Array  # of each coefficient after the intercept, in units of `spread`
     prior_variance: Array
-    prior_doubt: Array  # the variance of `prior_mean`
+    prior_mean_variance: Array  # the variance of `prior_mean`
     level: float  # the variance of a column's level, in units of `spread`; 0 for none
-    level_doubt: float = 0.0  # the relative variance of the share of it that is believed
-    level_ratio: float = 0.0
-    clear_factors: int = 0
+    level_share_variance: float = 0.0  # the relative variance of the share of it that is believed
+    level_ratio: float = 0.0  # the F ratio of the columns' levels
+    clear_factors: int = 0  # those that pass the stricter test
     apart: Array | float = 0.0  # added to τ² for cells that are clearly unlike the rest
 
 
@@ -76,10 +82,10 @@ def combined(
 ) -> Array:
     """coefficientsᵢ'fᵢⱼ on the cells, with only the first `columns` of `by_column` if given."""
     cells, (shared, own) = table.stack.cells, feature_places(table, fit)
-    found = cells.product(coefficients[:, shared[:columns]], by_column(table, fit)[:, :columns])
+    values = cells.product(coefficients[:, shared[:columns]], by_column(table, fit)[:, :columns])
     for place, prior in zip(own, table.priors, strict=True):
-        found += cells.spread(coefficients[:, place]) * prior
-    return found
+        values += cells.spread(coefficients[:, place]) * prior
+    return values
 
 
 def loadings(table: Table, fit: Structure) -> Array:
@@ -108,12 +114,12 @@ def sample_values(table: Table, fit: Structure) -> Array | float:
 
 def residuals(table: Table, fit: Structure) -> Array:
     """Each mean less its fit and its samples' error."""
-    found = combined(table, fit, fit.rows.mean)
-    np.subtract(table.mean, found, out=found)
+    residual = combined(table, fit, fit.rows.mean)
+    np.subtract(table.mean, residual, out=residual)
     for part in (level_values(table, fit), sample_values(table, fit)):
         if np.ndim(part):
-            found -= part
-    return found
+            residual -= part
+    return residual
 
 
 def outer(left: Array, right: Array) -> Array:
@@ -121,7 +127,7 @@ def outer(left: Array, right: Array) -> Array:
     return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)
 
 
-def column_doubt(
+def column_fit_variance(
     table: Table, fit: Structure, on_truth: Array | float, on_samples: Array | float
 ) -> Array | float:
     """The variance of on_truth·(a cell's fit) + on_samples·(its sample error), given the rows."""
@@ -133,9 +139,11 @@ def column_doubt(
             cells.product(outer(left, right), block.reshape(len(block), -1)) if block.size else 0.0
         )
 
-    found = on_truth**2 * form(true, true, covariance[:, :split, :split]) if split else 0.0
+    variance = on_truth**2 * form(true, true, covariance[:, :split, :split]) if split else 0.0
     if noisy.size:
         on_samples = on_samples * table.sample_scale
-        found = found + 2 * on_truth * on_samples * form(true, noisy, covariance[:, :split, split:])
-        found = found + on_samples**2 * form(noisy, noisy, covariance[:, split:, split:])
-    return found
+        variance = variance + 2 * on_truth * on_samples * form(
+            true, noisy, covariance[:, :split, split:]
+        )
+        variance = variance + on_samples**2 * form(noisy, noisy, covariance[:, split:, split:])
+    return variance

@@ -1,4 +1,4 @@
-"""The noisy means and their targets, in the form in which the structure is fitted to them."""
+"""The noisy means and their features, in the form in which step 5 fits the structure to them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,13 +7,15 @@ import numpy as np
 
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
-from lqs.estimators.adaptive_steps.inference import drawn_together, exceeds
+from lqs.estimators.adaptive_steps.inference import exceeds, partially_pooled
 from lqs.estimators.adaptive_steps.noise import Noise
 from lqs.estimators.adaptive_steps.stack import Stack
 
-FEWEST_CELLS = 5  # in a row: as for James and Stein, with fewer shrinking need not pay
-FEWEST_FREEDOM = 3  # of a row's noise
-ROUNDING = 1e-10  # relative; values that differ by less are one constant
+FEWEST_CELLS = (
+    5  # in a row; with a level and a slope fitted, shrinkage gains from here on (derived)
+)
+FEWEST_DOF = 3  # of a row's noise; with fewer, Student's t has no variance (derived)
+ROUNDING = 1e-10  # relative; values that differ by less are one constant (chosen)
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,15 +26,15 @@ class Table:
     mean: Array
     noise: Array  # the variance of each mean's own error
     even_noise: Array | None  # the same, if it did not grow with the value
-    noise_freedom: Array
+    noise_dof: Array
     patterns: Array  # by row; a mean's sample error is sample_scale·patterns·(column's scores)
     sample_scale: Array
     fixed: Array  # by column: a one, and the standardised costs
     priors: Sequence[Array]
     spread: Array  # by row: the means' standard deviation, the unit of the pooled coefficients
-    spread_doubt: Array  # the variance of its log
+    log_spread_variance: Array  # the variance of its log
     shrunk: Array  # by row
-    lift: Array | float = 0.0  # what is in `mean` for the growth of the noise
+    bias_correction: Array | float = 0.0  # what is in `mean` for the growth of the noise
 
     @property
     def slopes(self) -> int:
@@ -40,40 +42,49 @@ class Table:
 
 
 def table_of(
-    stack: Stack, noise: Noise, doubt: Array | float, costs: Array | None, priors: Sequence[Array]
+    stack: Stack,
+    noise: Noise,
+    disputed_variance: Array | float,
+    costs: Array | None,
+    priors: Sequence[Array],
 ) -> Table:
-    """`doubt` is added to the variance of some means, for values that are in dispute."""
+    """`disputed_variance` is added to the variance of some means, for values that are in
+    dispute.
+    """
     cells, sizes = stack.cells, stack.cells.total(1)
     fixed = [np.ones(cells.shape[1])]
     if costs is not None and np.ptp(costs) > ROUNDING * np.abs(costs).max():
         fixed.append((costs - costs.mean()) / costs.std())
-    errors, freedom = noise.own / stack.totals, cells.total(stack.counts - 1)
-    shrunk = (sizes >= FEWEST_CELLS) & (freedom >= FEWEST_FREEDOM)
-    effort = _effort(stack, noise.mean, np.greater(doubt, 0))
-    standardised = [*(_standardised(stack, prior) for prior in priors), effort]
+    errors, dof = noise.own / stack.totals, cells.total(stack.counts - 1)
+    shrunk = (sizes >= FEWEST_CELLS) & (dof >= FEWEST_DOF)
+    counts_prior = _counts_as_prior(stack, noise.mean, np.greater(disputed_variance, 0))
+    standardised = [*(_standardised(stack, prior) for prior in priors), counts_prior]
     samples: Array | float = 1.0
     if noise.patterns.size:
         discount = ratio(cells.total(stack.discount, axis=1), cells.total(1, axis=1))
         samples = cells.spread(np.sqrt(noise.samples * discount), axis=1)
+    weights = errors / (errors + disputed_variance)
+    spread, log_spread_variance = _spreads(stack, noise.mean, errors, weights, shrunk)
     return Table(
-        stack,
-        noise.mean,
-        errors + doubt,
-        errors / noise.growth + doubt if noise.power else None,
-        freedom,
-        noise.patterns,
-        noise.sample_scale / samples,
-        np.column_stack(fixed),
-        [prior for prior in standardised if prior is not None],
-        *_spreads(stack, noise.mean, errors, errors / (errors + doubt), shrunk),
-        shrunk,
+        stack=stack,
+        mean=noise.mean,
+        noise=errors + disputed_variance,
+        even_noise=errors / noise.growth + disputed_variance if noise.power else None,
+        noise_dof=dof,
+        patterns=noise.patterns,
+        sample_scale=noise.sample_scale / samples,
+        fixed=np.column_stack(fixed),
+        priors=[prior for prior in standardised if prior is not None],
+        spread=spread,
+        log_spread_variance=log_spread_variance,
+        shrunk=shrunk,
     )
 
 
-def _effort(stack: Stack, mean: Array, disputed: Array) -> Array | None:
+def _counts_as_prior(stack: Stack, mean: Array, disputed: Array) -> Array | None:
     """The cells' counts as one more prior, if high or low values were clearly measured more.
 
-    A `disputed` cell is no witness: its values count as one because its mean is wild.
+    A `disputed` cell is no witness: its values count as one because its mean is extreme.
     """
     if not np.ndim(stack.totals) or stack.totals.shape != mean.shape:
         return None
@@ -92,15 +103,17 @@ def _effort(stack: Stack, mean: Array, disputed: Array) -> Array | None:
 
 
 def _spreads(
-    stack: Stack, mean: Array, errors: Array, trust: Array, used: Array
+    stack: Stack, mean: Array, errors: Array, weights: Array, used: Array
 ) -> tuple[Array, Array]:
-    """Each row's spread, and the variance of its log. Over the noise, they are drawn together."""
+    """Each row's spread, and the variance of its log. Over the noise, they are partially pooled."""
     cells, noise = stack.cells, stack.row_average(errors)
-    centred = mean - cells.spread(stack.row_average(mean, trust))
-    logs = np.log(np.maximum(cells.dot(centred, centred * trust) / cells.total(trust) / noise, 1))
-    doubt = 2 / cells.total(1) + 2 / cells.total(stack.counts - 1)
-    logs[used], doubt[used] = drawn_together(logs[used], doubt[used])
-    return np.sqrt(noise * np.exp(logs)), (doubt + 2 / cells.total(stack.counts - 1)) / 4
+    centred = mean - cells.spread(stack.row_average(mean, weights))
+    logs = np.log(
+        np.maximum(cells.dot(centred, centred * weights) / cells.total(weights) / noise, 1)
+    )
+    log_variance = 2 / cells.total(1) + 2 / cells.total(stack.counts - 1)
+    logs[used], log_variance[used] = partially_pooled(logs[used], log_variance[used])
+    return np.sqrt(noise * np.exp(logs)), (log_variance + 2 / cells.total(stack.counts - 1)) / 4
 
 
 def _standardised(stack: Stack, prior: Array) -> Array | None:

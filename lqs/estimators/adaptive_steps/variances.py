@@ -1,4 +1,15 @@
-"""How large the noise is in each cell: by row, by value, by column, and by cell."""
+"""Step 3: the variance of a value's own error, by row, by the value's size, by column and by cell.
+
+    sᵢⱼ² = (row i's variance) · |aᵢⱼ|^(2γ) · (column j's factor) · (the cell's own factor)
+
+Each part is fitted to the logs of the cells' sample variances. With d degrees of freedom such a log
+has the bias ψ(d/2) − log(d/2) and the variance ψ'(d/2), which `log_chi2` gives. A part is used only
+if a test shows it.
+
+    γ                 a regression of log variance on log size (Davidian and Carroll, 1987)
+    column factors    a one-way analysis of variance of the logs, and then partial pooling
+    cell factors      the moderated variance (d₀·s₀² + d·s²)/(d₀ + d) of Smyth (2004)
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -8,20 +19,21 @@ from scipy import special
 
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
-from lqs.estimators.adaptive_steps.inference import CLEAR, Pooled, drawn_together
+from lqs.estimators.adaptive_steps.inference import CLEAR, Pooled, partially_pooled
 from lqs.estimators.adaptive_steps.stack import Stack
-from lqs.estimators.uncertainty.weights import freedom_of_logs, log_chi2
+from lqs.estimators.uncertainty.weights import dof_of_log_variance, log_chi2
 
-SURE = float(-special.ndtri(CLEAR))  # standard errors
-LARGE = 20_000  # cells
-FEWEST_SPARE = 10  # cells beyond one a row; fewer show nothing but the rows' levels
-SMALLEST = 1e-4  # of the expected sum of squares: rounding makes some far too small by luck
-FLOOR = 0.1  # of a row's typical size, below which the noise stops falling with the value
-PROPORTIONAL = 1 + FLOOR  # the power of (size + FLOOR) that grows as the size, where it is typical
-# The log of a χ² has a kurtosis of at most 7, so a mean square of such logs has at most this
-# relative standard error, over the root of their number.
+SURE = float(-special.ndtri(CLEAR))  # the standard errors of a one-sided test at CLEAR (derived)
+LARGE = 20_000  # cells, from which a cheap test comes before the logs (chosen)
+FEWEST_SPARE = 10  # cells beyond one a row; fewer show nothing but the rows' levels (chosen)
+SMALLEST = 1e-4  # of the expected sum of squares, as rounding makes some nearly zero (chosen)
+FLOOR = 0.1  # of a row's typical size, below which the noise stops falling with the value (chosen)
+# The largest γ: at a typical size, (size + FLOOR) to this power grows as the size does (derived).
+PROPORTIONAL = 1 + FLOOR
+# The log of a χ² has a kurtosis of at most 7, so a mean square of N such logs has a relative
+# standard error of at most this over √N (derived).
 LOG_SPREAD = np.sqrt(6)
-WORTH_HAVING = 0.1  # a variance of log variances; less changes no risk
+NOTABLE_SCATTER = 0.1  # a variance of log variances, below which no risk changes (chosen)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,11 +48,11 @@ class LogScatter:
 
     @classmethod
     def of(cls, stack: Stack, squares: Array) -> "LogScatter":
-        """From sums of squares in units that make them about as large as their freedom."""
+        """From sums of squares in units that make them about as large as their `dof`."""
         cells, used = stack.cells, stack.counts > 1
-        freedom = np.maximum(stack.counts - 1, 1)
-        bias, chance = log_chi2(freedom)
-        logs = np.log(np.maximum(squares / freedom, SMALLEST), dtype=np.float32)
+        dof = np.maximum(stack.counts - 1, 1)
+        bias, chance = log_chi2(dof)
+        logs = np.log(np.maximum(squares / dof, SMALLEST), dtype=np.float32)
         logs -= bias
         centres, sizes = stack.row_average(logs, used), cells.total(used)
         logs -= cells.spread(centres)
@@ -61,11 +73,11 @@ def look_alike(stack: Stack, relative: Array, with_values: bool) -> bool:
     cells = stack.cells
     if cells.size < LARGE or np.ndim(stack.counts) or cells.index is not None:
         return False
-    freedom, (m, p) = float(stack.counts - 1), cells.shape
-    excess = relative - freedom
-    variance = 2 * freedom
+    dof, (m, p) = float(stack.counts - 1), cells.shape
+    excess = relative - dof
+    variance = 2 * dof
     scores = [
-        (np.vdot(excess, excess) / variance - cells.size) / np.sqrt((2 + 12 / freedom) * cells.size)
+        (np.vdot(excess, excess) / variance - cells.size) / np.sqrt((2 + 12 / dof) * cells.size)
     ]
     scores.append((np.sum(excess.sum(axis=0) ** 2) / (m * variance) - p) / np.sqrt(2 * p))
     if with_values:
@@ -105,58 +117,62 @@ def growth_power(stack: Stack, unit: Array) -> float:
     return min(slope / 2, PROPORTIONAL) if clear else 0.0
 
 
-def pooled_relative(stack: Stack, own: Array, sizes: Array, freedom: Array) -> tuple[Array, Array]:
+def pooled_relative(stack: Stack, own: Array, sizes: Array, dof: Array) -> tuple[Array, Array]:
     """Rows borrow each other's coefficient of variation, so far as they agree.
 
     It gives a factor for the variances `own`, and each row's degrees of freedom after that.
     """
-    bias, doubt = log_chi2(freedom)
+    bias, log_variance = log_chi2(dof)
     squared_cv = stack.row_average(own) / np.maximum(stack.row_average(sizes**2), SMALLEST)
-    logs, left = drawn_together(np.log(squared_cv) - bias, doubt)
-    pooled = freedom * doubt / left
+    logs, left = partially_pooled(np.log(squared_cv) - bias, log_variance)
+    pooled = dof * log_variance / left
     return stack.cells.spread(np.exp(logs + log_chi2(pooled)[0]) / squared_cv), pooled
 
 
 def column_variances(stack: Stack, squares: Array, scatter: LogScatter) -> Array | None:
-    """Each column's noise variance relative to its rows', drawn together; None if all are alike."""
+    """Each column's noise variance relative to its rows', partially pooled; None if all are
+    alike.
+    """
     cells = stack.cells
     sizes = cells.total(scatter.used, axis=1)
     groups = np.count_nonzero(sizes)
-    within_freedom = scatter.spare - groups + 1
-    if groups < 2 or within_freedom < FEWEST_SPARE:
+    within_dof = scatter.spare - groups + 1
+    if groups < 2 or within_dof < FEWEST_SPARE:
         return None
     means = ratio(cells.total(scatter.logs, axis=1), sizes)
     between = sizes @ means**2
     within = max(
-        (float(np.vdot(scatter.logs, scatter.logs)) - between) / within_freedom, scatter.chance
+        (float(np.vdot(scatter.logs, scatter.logs)) - between) / within_dof, scatter.chance
     )
-    if special.fdtrc(groups - 1, within_freedom, between / (groups - 1) / within) > CLEAR:
+    if special.fdtrc(groups - 1, within_dof, between / (groups - 1) / within) > CLEAR:
         return None
     used = sizes > 0
-    if within < (1 + WORTH_HAVING) * scatter.chance:  # for normal noise, sums beat logs
-        freedom = cells.total(stack.counts - 1, axis=1)[used]
-        bias, doubt = log_chi2(freedom)
-        logs = np.log(np.maximum(cells.total(squares, axis=1)[used] / freedom, SMALLEST)) - bias
+    if within < (1 + NOTABLE_SCATTER) * scatter.chance:  # for normal noise, sums beat logs
+        dof = cells.total(stack.counts - 1, axis=1)[used]
+        bias, log_variance = log_chi2(dof)
+        logs = np.log(np.maximum(cells.total(squares, axis=1)[used] / dof, SMALLEST)) - bias
     else:
-        logs, doubt = means[used], within / sizes[used]
-    pooled = Pooled.of(logs, doubt)
-    kept = pooled.between / (pooled.between + doubt)
-    found = np.full(len(sizes), pooled.between / 2)
-    found[used] = kept * (logs - pooled.mean) + kept * doubt / 2  # the log of the posterior mean
-    return np.exp(found)
+        logs, log_variance = means[used], within / sizes[used]
+    pooled = Pooled.of(logs, log_variance)
+    kept = pooled.between / (pooled.between + log_variance)
+    log_variances = np.full(len(sizes), pooled.between / 2)
+    log_variances[used] = (
+        kept * (logs - pooled.mean) + kept * log_variance / 2
+    )  # the log of the posterior mean
+    return np.exp(log_variances)
 
 
-def cell_freedom(scatter: LogScatter) -> float:
+def prior_dof_of_cells(scatter: LogScatter) -> float:
     """The degrees of freedom of the cells' variances about their expected ones (Smyth's prior).
 
-    Infinite unless the cells clearly differ by more than luck.
+    Infinite unless the cells clearly differ by more than chance.
     """
     if scatter.spare < FEWEST_SPARE:
         return np.inf
     excess = float(np.vdot(scatter.logs, scatter.logs)) / scatter.spare - scatter.chance
-    if excess < max(WORTH_HAVING, SURE * LOG_SPREAD * scatter.chance / np.sqrt(scatter.spare)):
+    if excess < max(NOTABLE_SCATTER, SURE * LOG_SPREAD * scatter.chance / np.sqrt(scatter.spare)):
         return np.inf
-    return freedom_of_logs(excess)
+    return dof_of_log_variance(excess)
 
 
 def moderated(stack: Stack, squares: Array, scatter: LogScatter, prior: float) -> Array:

@@ -1,8 +1,10 @@
-"""Levels that move in time: the local level model, for many series at once.
+"""Levels that move in time: the local level model (Durbin and Koopman, 2012), for many series.
 
-A value is its series' level plus an error of variance σ²·`noise`, and the level is a random walk
-whose variance grows by σ²·rate a day. First differences are free of the unknown start, and their
-covariance is tridiagonal. Its LDL' factors are the Kalman filter, so LAPACK runs that in one pass.
+    y(t) = level(t) + e,    var e = σ²·noise,    var(level(t + d) − level(t)) = σ²·rate·d
+
+The rate is estimated by restricted maximum likelihood. First differences are free of the unknown
+start, and their covariance is tridiagonal. Its LDL' factors are the Kalman filter, so LAPACK runs
+that filter in one pass. The smoothed level combines a forward and a backward filter.
 """
 
 from collections.abc import Iterator
@@ -18,10 +20,15 @@ from scipy.linalg import lapack
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
 
-SHOWN = 4.0  # twice the log-likelihood ratio at which a walk is kept; luck gives it once in forty
-BLOCK = 2**14  # values
-TRIED, INTERPOLATED = 10, (64, 256)  # rates; the fewest, and the most
-SLOWEST, FASTEST = 2.0, 10.0  # a walk's variance: over the record, in the mean's; a step, in σ²
+# Twice the log-likelihood ratio at which a walk is kept. On the boundary rate = 0 that statistic is
+# an even mixture of zero and χ²₁, which passes 4 about once in forty (derived from that level).
+SHOWN = 4.0
+BLOCK = 2**14  # values that stay in the processor's cache (chosen)
+TRIED = 10  # rates at which the likelihood is computed (chosen)
+INTERPOLATED = 64, 256  # the fewest and the most rates at which it is interpolated (chosen)
+# The slowest walk tried moves over the record by this many variances of the mean, and the fastest
+# by this many σ² between two values (chosen).
+SLOWEST, FASTEST = 2.0, 10.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,8 +100,8 @@ class Series:
     def filtered(self, rates: Array) -> tuple[Array, Array]:
         """The level at each value, given those up to it, and its variance over σ²."""
         errors, variances = self.innovations(rates)
-        trust = self.noise / variances * self.later  # in the forecast
-        return self.values - trust * errors, self.noise * (1 - trust)
+        forecast_weight = self.noise / variances * self.later  # in the forecast
+        return self.values - forecast_weight * errors, self.noise * (1 - forecast_weight)
 
 
 @dataclass(frozen=True, eq=False)

@@ -39,7 +39,7 @@ class FiniteOracle(QuasiShrinkage):
     def _weights(self, summary: Summary, split: Split) -> tuple[float, Array, dict[str, float]]:
         parts = project(summary.cells, split.targets, [summary.mean, self._true_values(summary)])
         if parts.spans(0):
-            alpha = float(ratio(parts.whole[0, 1], parts.whole[0, 0]))
+            alpha = float(ratio(parts.gram[0, 1], parts.gram[0, 0]))
             return alpha, np.zeros(len(split.targets)), {}
         alpha = float(parts.residual[0, 1] / parts.residual[0, 0])
         return alpha, parts.coefficients @ [-alpha, 1], {}

@@ -28,30 +28,38 @@ def iid_candidates(
         objection = "rows or columns have levels of their own"
     # Frozen observations give their summary again, so that the estimate may take its memory.
     own = partial(iid_posterior, observations if observations.is_frozen else summary, split)
-    return Candidates(name, observations, own, split.targets, (), objection, summary.widest)
+    return Candidates(
+        estimator=name,
+        observations=observations,
+        own=own,
+        targets=split.targets,
+        allowed=(),
+        known_objection=objection,
+        widest=summary.widest,
+    )
 
 
 def iid_posterior(data: Observations | Summary, split: Split) -> Posterior:
     """Entries scatter about T with one variance, so each has the posterior variance α·σ²/n."""
     summary = data.summarise() if isinstance(data, Observations) else data
     cells, mean, split = summary.cells, summary.mean, split.levelled(summary)
-    noise_freedom = np.full(cells.shape[0], summary.row_freedom.sum())
+    noise_dof = np.full(cells.shape[0], summary.row_freedom.sum())
     noise = summary.noise_variance / summary.counts
     batch = independent_errors(cells, summary.noise_variance)
     if not split.noise or not split.scatter:
-        return Posterior(cells.matrix(mean), independent_errors(cells, noise), noise_freedom, batch)
+        return Posterior(cells.matrix(mean), independent_errors(cells, noise), noise_dof, batch)
     weight = split.weight(summary)
     signal = weight.mean * split.noise / cells.size
     alpha = signal / (signal + (1 - weight.mean) * noise)  # by cell, where the counts differ
     centre = split.centre(summary)
     variance = noise * (alpha + (1 - alpha) * split.rank / cells.size)
     variance = variance + weight.variance * split.scatter / cells.size
-    freedom, factor = weight.tails(noise_freedom)
+    dof, factor = weight.tails(noise_dof)
     errors = independent_errors(cells, variance * factor**2)
     values = mean - centre
     values *= alpha
     values += centre
-    return Posterior(cells.matrix(values), errors, freedom, batch)
+    return Posterior(cells.matrix(values), errors, dof, batch)
 
 
 def correlated_posterior(summary: Summary, split: Split, draws: Array, axis: int) -> Posterior:
@@ -71,7 +79,7 @@ def correlated_posterior(summary: Summary, split: Split, draws: Array, axis: int
     variance += weight.variance * split.scatter / cells.size
     scale = np.zeros(cells.shape[0])
     pooled = np.full(len(scale), summary.row_freedom.sum())
-    freedom, scale[rows] = weight.tails(summary.row_freedom if axis == 0 else pooled)
+    dof, scale[rows] = weight.tails(summary.row_freedom if axis == 0 else pooled)
     # The common level is fitted too. Its error is in every cell, so far as that cell is shrunk.
     level_error = np.sqrt(noise @ directions.sum(axis=0) ** 2 / len(noise) / cells.size)
     from_level = level_error * (1 - gain.sum(axis=1))
@@ -90,4 +98,4 @@ def correlated_posterior(summary: Summary, split: Split, draws: Array, axis: int
         batch = SharedNorm(cells.uncertain_rows.astype(float), np.zeros(factor[1:].shape))
         batch.factor[:, columns] = (directions * np.sqrt(single)).T
     mean = centre + residual.reshape(cells.layout)
-    return Posterior(cells.matrix(mean), errors, freedom, batch)
+    return Posterior(cells.matrix(mean), errors, dof, batch)

@@ -16,17 +16,17 @@ DEPENDENT = 1e-12  # relative size below which a direction counts as rounding er
 class Projection:
     """Matrices split into a combination of the targets and a residual orthogonal to them.
 
-    Column j of `coefficients` combines the targets for matrix j. `whole` and `residual` are the
+    Column j of `coefficients` combines the targets for matrix j. `gram` and `residual` are the
     Gram matrices of the matrices and of their residuals.
     """
 
     coefficients: Array
-    whole: Array
+    gram: Array
     residual: Array
     rank: int
 
     def spans(self, j: int) -> bool:
-        return bool(self.residual[j, j] <= DEPENDENT**2 * self.whole[j, j])
+        return bool(self.residual[j, j] <= DEPENDENT**2 * self.gram[j, j])
 
 
 def project(cells: Cells, targets: Sequence[Array], matrices: Sequence[Array]) -> Projection:

@@ -31,7 +31,7 @@ class Split:
         noise = summary.noise_variance * summary.cells.total(1 / summary.counts).sum()
         parts = project(summary.cells, targets, [summary.mean])
         if parts.spans(0):  # the paper's scalar-only case, Â = α̂·Ā
-            return cls(targets, np.zeros(len(targets)), 0, parts.whole[0, 0], noise)
+            return cls(targets, np.zeros(len(targets)), 0, parts.gram[0, 0], noise)
         return cls(targets, parts.coefficients[:, 0], parts.rank, parts.residual[0, 0], noise)
 
     def levelled(self, summary: Summary) -> "Split":
@@ -47,6 +47,8 @@ class Split:
     def weight(self, summary: Summary, cells: float | None = None) -> Weight:
         """α with its sampling error. `cells` is how many independent cells the data are worth."""
         share = 1.0 if cells is None else cells / summary.cells.size
-        doubt = log_chi2(max(share * (summary.cells.size - self.rank), 1))[1]
-        doubt += log_chi2(max(share * summary.row_freedom.sum(), 1))[1]
-        return Weight.from_log_ratio(np.log(self.scatter / self.noise) + doubt / 2, doubt)
+        log_variance = log_chi2(max(share * (summary.cells.size - self.rank), 1))[1]
+        log_variance += log_chi2(max(share * summary.row_freedom.sum(), 1))[1]
+        return Weight.from_log_ratio(
+            np.log(self.scatter / self.noise) + log_variance / 2, log_variance
+        )

@@ -49,7 +49,7 @@ def stein_weights(
     right = gram[0] - [np.vdot(errors, errors), *covariances]
 
     parts = project(cells, fixed_values, [summary.mean, *(targets[k] for k in learned)])
-    is_free = parts.residual.diagonal() > DEPENDENT**2 * parts.whole.diagonal()
+    is_free = parts.residual.diagonal() > DEPENDENT**2 * parts.gram.diagonal()
     weights = _solved(gram, right, is_free)
     if clip and weights[0] < 0:
         is_free[0] = False

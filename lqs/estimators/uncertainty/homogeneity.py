@@ -21,10 +21,10 @@ def noise_spread(summary: Summary) -> float:
     used = summary.row_freedom >= 2
     if used.sum() < 2 or not summary.row_squares[used].any():
         return 1.0
-    freedom, which = np.unique(summary.row_freedom[used], return_inverse=True)
+    dof, which = np.unique(summary.row_freedom[used], return_inverse=True)
     squares, tail = summary.row_squares[used], 0.005 / used.sum()
-    noisiest = (squares / special.chdtri(freedom, tail)[which]).max()
-    quietest = (squares / special.chdtri(freedom, 1 - tail)[which]).min()
+    noisiest = (squares / special.chdtri(dof, tail)[which]).max()
+    quietest = (squares / special.chdtri(dof, 1 - tail)[which]).min()
     return float(np.sqrt(noisiest / quietest)) if quietest else np.inf
 
 
@@ -64,9 +64,9 @@ def has_levels(
     return False
 
 
-def _exceeds(squares: float, freedom: int, against: float, its_freedom: int) -> bool:
+def _exceeds(squares: float, dof: int, against: float, own_dof: int) -> bool:
     """Whether one mean square is above another, clearly (at 0.1%) and by enough to matter."""
-    if min(freedom, its_freedom) < 1 or squares <= 0:
+    if min(dof, own_dof) < 1 or squares <= 0:
         return False
-    f = (squares / freedom) / (max(against, 1e-9 * squares) / its_freedom)
-    return bool(f > 1.2 and special.fdtrc(freedom, its_freedom, f) < 1e-3)
+    f = (squares / dof) / (max(against, 1e-9 * squares) / own_dof)
+    return bool(f > 1.2 and special.fdtrc(dof, own_dof, f) < 1e-3)

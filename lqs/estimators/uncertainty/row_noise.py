@@ -9,7 +9,7 @@ from lqs.data.checks import Array
 from lqs.data.errors import warn
 from lqs.data.summary import Summary
 
-BORROWED_FREEDOM = 2  # another row's noise is a rough guide
+BORROWED_DOF = 2  # another row's noise is a rough guide
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,4 +48,4 @@ def with_borrowed_rows(summary: Summary, noise: RowNoise) -> tuple[Array, Array]
     size = np.sqrt(ratio(cells.dot(summary.mean, summary.mean), cells.total(1)))
     relative = np.median(ratio(noise.level, size)[shown])
     level = np.where(unknown, relative * size, noise.level)
-    return level, np.where(unknown, BORROWED_FREEDOM, noise.freedom)
+    return level, np.where(unknown, BORROWED_DOF, noise.freedom)

@@ -1,4 +1,4 @@
-"""The doubt about a shrinkage weight that was estimated from the data (ours)."""
+"""The uncertainty of a shrinkage weight that was estimated from the data (ours)."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import optimize, special
 
-LOG_RATIO_RANGE = 1.0  # over which η is expected to lie, if it is not zero
+LOG_RATIO_RANGE = 1.0  # over which η is expected to lie, if it is not zero (chosen)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,28 +41,28 @@ class Weight:
         chance = special.expit(for_some - for_none)
         return cls(chance * some.mean, chance * (some.variance + (1 - chance) * some.mean**2))
 
-    def tails(self, noise_freedom: Any) -> tuple[Any, Any]:
+    def tails(self, noise_dof: Any) -> tuple[Any, Any]:
         """Student-t degrees of freedom for an error of variance α·σ̂², and a factor for its scale.
 
-        Doubt about α is matched in variance and kurtosis; doubt about σ̂ has its usual effect.
+        The error of α is matched in variance and kurtosis, and that of σ̂ has its usual effect.
         """
         from_alpha = 4 + 2 * self.mean**2 / self.variance
-        freedom = 1 / (1 / from_alpha + 1 / np.maximum(noise_freedom, 1))
-        return freedom, np.sqrt(1 - 2 / from_alpha)
+        dof = 1 / (1 / from_alpha + 1 / np.maximum(noise_dof, 1))
+        return dof, np.sqrt(1 - 2 / from_alpha)
 
 
-def log_chi2(freedom: Any) -> tuple[Any, Any]:
-    """The mean and variance of log(χ²/freedom). ζ(2, x) is the trigamma function."""
-    freedom = np.asarray(freedom)
-    if freedom.dtype.kind in "iu" and freedom.size > freedom.max(initial=0):  # counts: look them up
-        bias, variance = log_chi2(np.arange(1.0, freedom.max() + 1))
-        return bias[freedom - 1], variance[freedom - 1]
-    if freedom.size > 1 and (freedom == freedom.flat[0]).all():  # ζ is slow, and rows often alike
-        bias, variance = log_chi2(freedom.flat[0])
-        return np.full(freedom.shape, bias), np.full(freedom.shape, variance)
-    return special.digamma(freedom / 2) - np.log(freedom / 2), special.zeta(2, freedom / 2)
+def log_chi2(dof: Any) -> tuple[Any, Any]:
+    """The mean and variance of log(χ²/dof). ζ(2, x) is the trigamma function."""
+    dof = np.asarray(dof)
+    if dof.dtype.kind in "iu" and dof.size > dof.max(initial=0):  # counts: look them up
+        bias, variance = log_chi2(np.arange(1.0, dof.max() + 1))
+        return bias[dof - 1], variance[dof - 1]
+    if dof.size > 1 and (dof == dof.flat[0]).all():  # ζ is slow, and rows often alike
+        bias, variance = log_chi2(dof.flat[0])
+        return np.full(dof.shape, bias), np.full(dof.shape, variance)
+    return special.digamma(dof / 2) - np.log(dof / 2), special.zeta(2, dof / 2)
 
 
-def freedom_of_logs(variance: float) -> float:
+def dof_of_log_variance(variance: float) -> float:
     """The degrees of freedom at which log χ² has this variance."""
     return 2 * optimize.brentq(lambda half: special.zeta(2, half) - variance, 1e-3, 1e9)

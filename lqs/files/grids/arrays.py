@@ -30,7 +30,7 @@ def read_npz(
     known: Collection[str] = (),
 ) -> dict[str, Array]:
     """The arrays asked for. With `known`, any other that is not in it draws a warning."""
-    found = {}
+    arrays = {}
     with open_zip(path) as archive, _reading(path):
         present = [name.removesuffix(".npy") for name in archive.namelist()]
         for key in required:
@@ -48,8 +48,8 @@ def read_npz(
             with archive.open(f"{key}.npy") as file:
                 _check_header(file, f"{path}: {key}")
                 file.seek(0)
-                found[key] = npy.read_array(file, allow_pickle=False)
-    return found
+                arrays[key] = npy.read_array(file, allow_pickle=False)
+    return arrays
 
 
 def _check_header(file: IO[bytes], name: str) -> None:

@@ -99,7 +99,7 @@ class _Reader:
 
 def _hidden(attributes: dict[str, str], first: int, count: int) -> range:
     is_hidden = attributes.get("table:visibility", "visible") != "visible"
-    return range(first, first + min(count, MOST_HIDDEN) * is_hidden)
+    return range(first, first + min(count, MOST_HIDDEN)) if is_hidden else range(0)
 
 
 def _value(attributes: dict[str, str], text: str) -> Any:

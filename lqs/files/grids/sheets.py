@@ -29,7 +29,7 @@ class Sheet:
     delimiter: str = ""
     title: str = ""  # of a workbook's sheet, or the stem of a file's name
     percents: set[tuple[int, int]] = field(default_factory=set)  # lines and columns shown as such
-    doubts: list[str] = field(default_factory=list)  # to warn of, if the sheet is used
+    warnings: list[str] = field(default_factory=list)  # to warn of, if the sheet is used
     hidden: bool = False
 
     @classmethod
@@ -95,9 +95,9 @@ class Sheet:
         place = "" if column is None else f", column {column + 1}"
         return InputError(f"{self.name}, line {self.lines[row]}{place}: {message}")
 
-    def warn_of_doubts(self) -> None:
-        for doubt in self.doubts:
-            warn(f"{self.name}: {doubt}")
+    def warn_of_cells(self) -> None:
+        for warning in self.warnings:
+            warn(f"{self.name}: {warning}")
 
     def find_header(self, *wanted: str) -> tuple[int, list[str]] | None:
         """The first row with all these headings, and its headings in lower case."""
@@ -135,7 +135,7 @@ class Grid:
     percents: set[tuple[int, int]] = field(default_factory=set)
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)
-    doubts: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def is_percent_format(number_format: str) -> bool:

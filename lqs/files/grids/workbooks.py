@@ -46,9 +46,9 @@ def _sheet(path: Path, grid: Grid) -> Sheet:
     places = [f"line {i + 1}" for i in sorted(grid.hidden_rows & {i - 1 for i in sheet.lines})]
     places += [f"column {j + 1}" for j in sorted(grid.hidden_columns) if j < width]
     remedy = "is hidden, and is read like the others. Delete it if it should not count."
-    doubts = [*grid.doubts, f"{listing(places)} {remedy}"] if places else grid.doubts
+    warnings = [*grid.warnings, f"{listing(places)} {remedy}"] if places else grid.warnings
     percents = {(i + 1, j) for i, j in grid.percents}
-    return replace(sheet, percents=percents, doubts=doubts, hidden=grid.hidden)
+    return replace(sheet, percents=percents, warnings=warnings, hidden=grid.hidden)
 
 
 def _fill_merged(grid: Grid, top: int, left: int, bottom: int, right: int) -> None:

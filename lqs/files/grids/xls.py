@@ -12,7 +12,10 @@ def read(path: Path) -> list[Grid]:
 
     book = xlrd.open_workbook(str(path), io.StringIO(), formatting_info=True, ragged_rows=True)
     formats = (book.format_map.get(style.format_key) for style in book.xf_list)
-    is_percent = [bool(found and is_percent_format(found.format_str or "")) for found in formats]
+    is_percent = [
+        bool(number_format and is_percent_format(number_format.format_str or ""))
+        for number_format in formats
+    ]
 
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_ERROR:

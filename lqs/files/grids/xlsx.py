@@ -39,7 +39,9 @@ def _take_results(grid: Grid, results: Grid, never_calculated: bool) -> None:
         if result is not None and not (never_calculated and result == 0):
             grid.rows[i][j] = result
     if not never_calculated and len(saved) > 1 and all(result == 0 for result in saved):
-        grid.doubts.append("every formula's saved result is 0. Recalculate the book, and save it.")
+        grid.warnings.append(
+            "every formula's saved result is 0. Recalculate the book, and save it."
+        )
     grid.percents = results.percents
 
 
@@ -49,9 +51,9 @@ def _add_layout(grid: Grid, xml: bytes) -> None:
 
     for left, top, right, bottom in (range_boundaries(at.decode()) for at in MERGED.findall(xml)):
         grid.merged.append((top - 1, left - 1, bottom - 1, right - 1))
-    for found in HIDDEN.finditer(xml):
-        numbers = [int(number) - 1 for number in re.findall(rb'\b(?:r|min|max)="(\d+)"', found[0])]
-        hidden = grid.hidden_rows if found[1] == b"row" else grid.hidden_columns
+    for match in HIDDEN.finditer(xml):
+        numbers = [int(number) - 1 for number in re.findall(rb'\b(?:r|min|max)="(\d+)"', match[0])]
+        hidden = grid.hidden_rows if match[1] == b"row" else grid.hidden_columns
         hidden.update(range(min(numbers), max(numbers) + 1) if numbers else ())
 
 
@@ -70,10 +72,12 @@ def _cells(path: Path, *, results: bool) -> dict[str, Grid]:
             grid.percents.add((cell.row - 1, cell.column - 1))
         return "" if cell.value is None and cell.data_type == "str" else cell.value
 
-    found = {}
+    by_place = {}
     with warnings.catch_warnings(action="ignore"), path.open("rb") as file:
         for sheet in openpyxl.load_workbook(file, read_only=True, data_only=results).worksheets:
             sheet.reset_dimensions()  # the stated size is often wrong
-            grid = found[sheet._worksheet_path] = Grid(sheet.title, sheet.sheet_state != "visible")
+            grid = by_place[sheet._worksheet_path] = Grid(
+                sheet.title, sheet.sheet_state != "visible"
+            )
             grid.rows = [[value(cell, grid) for cell in row] for row in sheet.iter_rows()]
-    return found
+    return by_place

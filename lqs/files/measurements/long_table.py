@@ -76,7 +76,7 @@ class LongTable:
     def of(cls, source: Source, constraint: Words, variable: Words, **known: Any) -> "LongTable":
         """One source's values. What is not `known` is blank."""
         size = len(constraint.codes)
-        blank: dict[str, Any] = dict.fromkeys(WHOLE_NUMBERS, np.zeros(size, np.intp))
+        blank: dict[str, Any] = dict.fromkeys(INTEGERS, np.zeros(size, np.intp))
         blank |= dict.fromkeys(("number", "sd", "count"), np.full(size, np.nan))
         blank |= dict.fromkeys(("mark", "unit", "basis", "statistic"), Words.repeated("", size))
         blank |= {"constraint": constraint, "variable": variable, "labels": {}}
@@ -163,7 +163,7 @@ class LongTable:
             raise sheet.error(self.row[k], self.column[k], fault.replace("{}", repr(self.text(k))))
 
 
-WHOLE_NUMBERS = ("source", "row", "column", "percent")
+INTEGERS = ("source", "row", "column", "percent")
 COLUMNS = [own.name for own in fields(LongTable) if own.type in (Array, Words)]
 
 

@@ -138,9 +138,9 @@ def _statistic(cell: object) -> str | None:
     return vocabulary.statistic(cell) if isinstance(cell, str) and not cell[-1:].isdigit() else None
 
 
-def _summaries(whole: LongTable, source: int, column: Column) -> Array:
+def _summaries(full: LongTable, source: int, column: Column) -> Array:
     """A country's code may look like a statistic, so the numbers must bear the label out."""
-    table, words = whole[whole.source == source], whole.other_column(source, column).compacted()
+    table, words = full[full.source == source], full.other_column(source, column).compacted()
     kinds, is_labelled = words.mapped(_statistic), words.each(_statistic)
     coefficient, singles = table.coefficient, ~is_labelled & ~np.isnan(table.number)
     checked, agreeing = Counter[str](), Counter[str]()

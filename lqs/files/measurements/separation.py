@@ -109,12 +109,12 @@ def _fold(first: Array, second: Array) -> Array:
 def _stand_clear(own: tuple[Array, ...], other: tuple[Array, ...], chance: float) -> Array:
     """By coefficient: Student's two-sample test, with Bonferroni's correction, and a wide gap."""
     (n, mean, sd), (other_n, other_mean, other_sd) = own, other
-    freedom = n + other_n - 2
-    pooled = np.sqrt(ratio((n - 1) * sd**2 + (other_n - 1) * other_sd**2, freedom).clip(0))
+    dof = n + other_n - 2
+    pooled = np.sqrt(ratio((n - 1) * sd**2 + (other_n - 1) * other_sd**2, dof).clip(0))
     is_tested = (n > 0) & (other_n > 1) & (pooled > 0)
     gap = ratio(np.abs(mean - other_mean), pooled)
     t = gap * np.sqrt(ratio(n * other_n, n + other_n))
-    p_value = 2 * special.stdtr(np.maximum(freedom, 1), -t)
+    p_value = 2 * special.stdtr(np.maximum(dof, 1), -t)
     return is_tested & (gap > CLEAR) & (p_value * is_tested.sum() < chance)
 
 

@@ -95,7 +95,7 @@ def melted(source: Any, number: int, context: Context) -> Iterator[LongTable | T
 
 
 def _melted_sheet(sheet: Sheet, layout: Layout | None, context: Context) -> LongTable:
-    sheet.warn_of_doubts()
+    sheet.warn_of_cells()
     if layout is None:
         mismatches.refuse_names_on_one_axis(sheet, context)
         if context.options.headings:

@@ -39,7 +39,7 @@ def read_ingredients(sheet: Sheet, of_requirements: Sheet, options: Options) -> 
     requirements = Requirements.read(of_requirements, options.for_tables_of(REQUIREMENTS))
     options, rows = options.for_tables_of(INGREDIENTS), requirements.as_problem(None)
     table = describe_ingredients(sheet, rows, options)
-    sheet.warn_of_doubts()
+    sheet.warn_of_cells()
     unlimited = _contents(sheet, table, requirements, options)
     body, has_products = sheet.rows_of(table), any(requirements.products)
     shared = [c for c in table.having(STOCK) if has_products and limits.is_amount(sheet, body, c)]
@@ -127,13 +127,13 @@ def _prices_and_book_values(sheet: Sheet, table: Table, options: Options) -> tup
 
 
 def _names(sheet: Sheet, table: Table, role: str) -> list[str]:
-    found: dict[str, None] = {}
+    seen: dict[str, None] = {}
     at = table.having(role)[0].index
     for i in sheet.rows_of(table):
-        if (name := label(sheet.cell(i, at))) in found:
+        if (name := label(sheet.cell(i, at))) in seen:
             raise sheet.error(i, at, f"{name!r} comes twice. Give each line its own name.")
-        found[name] = None
-    return list(found)
+        seen[name] = None
+    return list(seen)
 
 
 def _units(sheet: Sheet, stated: list[Heading], books: list[Column]) -> dict[str, str]:

@@ -67,8 +67,8 @@ def model_numbers(
     sheet: Sheet, rows: Sequence[int], columns: Sequence[int], options: Options
 ) -> Numbers:
     """As `read_numbers`, with a word on each cell that does not hold what it seems to."""
-    found = read_numbers(sheet, rows, columns, options.decimal, options.missing, endless=True)
-    for (i, j), _ in list(found.marks.items())[:1]:
+    numbers = read_numbers(sheet, rows, columns, options.decimal, options.missing, endless=True)
+    for (i, j), _ in list(numbers.marks.items())[:1]:
         cell = sheet.cell(rows[i], columns[j])
         if options.below_limit != "zero":
             raise sheet.error(
@@ -76,10 +76,10 @@ def model_numbers(
                 columns[j],
                 f"{cell!r} is not a number. Write a plain one, or give --below-limit zero.",
             )
-    for place in found.marks:
-        found.values[place] = 0
-    if found.spreads:
-        lines = where(sheet.lines[rows[i]] for i, _ in found.spreads)
+    for place in numbers.marks:
+        numbers.values[place] = 0
+    if numbers.spreads:
+        lines = where(sheet.lines[rows[i]] for i, _ in numbers.spreads)
         warn(
             f"{sheet.name}, {lines}: what follows ± is not used, as a model's values are exact. "
             "For a risk, give this table as measurements too."
@@ -90,14 +90,14 @@ def model_numbers(
             f"{sheet.name}, {places}: #N/A, from a failed lookup, counts as blank: a coefficient "
             "of 0 unless measured, or no limit. Correct it."
         )
-    return found
+    return numbers
 
 
 def refuse_marked(
-    sheet: Sheet, rows: Sequence[int], columns: Sequence[int], found: Numbers, at: Array
+    sheet: Sheet, rows: Sequence[int], columns: Sequence[int], numbers: Numbers, at: Array
 ) -> None:
     """Infinity is no coefficient, and a percent among plain numbers may be a hundredth of one."""
-    for i, j in np.argwhere(at & np.isinf(found.values))[:1]:
+    for i, j in np.argwhere(at & np.isinf(numbers.values))[:1]:
         cell = sheet.cell(rows[i], columns[j])
         raise sheet.error(rows[i], columns[j], f"{cell!r} is infinite. Give a finite number.")
     shown = np.array([[(sheet.lines[i], j) in sheet.percents for j in columns] for i in rows], bool)
@@ -114,10 +114,10 @@ def warn_of_absent_limits(
 ) -> None:
     """n/a may mean that there is no limit, or that nobody knew it."""
     doubtful = MISSING - {"", "none", "#n/a", *map(str.casefold, options.missing)}
-    if found := [(i, j) for i, j in places if heading(sheet.cell(i, j)) in doubtful]:
-        word = sheet.cell(*found[0])
+    if dashes := [(i, j) for i, j in places if heading(sheet.cell(i, j)) in doubtful]:
+        word = sheet.cell(*dashes[0])
         warn(
-            f"{sheet.name}, {where(sheet.lines[i] for i, _ in found)}: {word!r} counts as no "
+            f"{sheet.name}, {where(sheet.lines[i] for i, _ in dashes)}: {word!r} counts as no "
             f"limit. Confirm that with --missing={word}, or give the limit."
         )
 
@@ -133,7 +133,7 @@ class Limits:
     def of(
         cls, sheet: Sheet, body: list[int], columns: Sequence[Column], options: Options
     ) -> "Limits":
-        found = cls(*np.full((2, 2, len(body)), np.nan))
+        limits = cls(*np.full((2, 2, len(body)), np.nan))
         numeric = [column for column in columns if not is_switch(sheet, body, column)]
         at = [column.index for column in numeric]
         warn_of_absent_limits(sheet, [(i, j) for i in body for j in at], options)
@@ -142,12 +142,12 @@ class Limits:
             shown = np.array([(sheet.lines[i], column.index) in sheet.percents for i in body], bool)
             values = numbers.values[:, k]
             is_written = np.isin(range(len(body)), [i for i, j in numbers.percents if j == k])
-            found.tighten(column.role, np.where(is_written, values, np.nan), "%")
-            found.tighten(column.role, np.where(is_written, np.nan, values), column.unit, shown)
+            limits.tighten(column.role, np.where(is_written, values, np.nan), "%")
+            limits.tighten(column.role, np.where(is_written, np.nan, values), column.unit, shown)
         for column in (column for column in columns if column not in numeric):
             absent = [heading(cell) in NO for cell in sheet.column(column.index, body)]
-            found.tighten(MAX, np.where(absent, 0, np.nan), "")
-        return found
+            limits.tighten(MAX, np.where(absent, 0, np.nan), "")
+        return limits
 
     def tighten(self, role: str, values: Array, unit: str, shown: Any = False) -> None:
         """A unit such as % or kg/t makes the values shares. So do a workbook's `shown` percents."""

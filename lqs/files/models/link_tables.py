@@ -99,7 +99,7 @@ def _describe(sheet: Sheet, options: Options) -> Table:
             f"{sheet.name} needs the columns {', '.join(NAMES)}, and may have {FACTOR} and "
             f"{OFFSET}."
         )
-    sheet.warn_of_doubts()
+    sheet.warn_of_cells()
     header, columns = Header.of(sheet, top, range(len(sheet.rows[top]))), list[Column]()
     for column in header.columns:
         if (own := role(column.heading)) in OF_LINKS:

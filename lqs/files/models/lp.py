@@ -62,7 +62,7 @@ def read(path: Path, text: str) -> Draft:
             parser.objective()
         while parser.peek().kind and section not in ("cuts", "end"):
             {"rows": parser.row, "bounds": parser.bound}.get(
-                section, partial(parser.whole, section)
+                section, partial(parser.integers, section)
             )()
     if not ended:
         warn(f"{path} has no line `End`. Check that the file is whole.")
@@ -71,7 +71,7 @@ def read(path: Path, text: str) -> Draft:
 
 def _sections(draft: Draft, text: str) -> Iterator[tuple[str, list[Token]]]:
     text = re.sub(
-        r"(?s)\\\*(?:(?!\n\s*\n).)*?\*\\", lambda found: "\n" * found[0].count("\n"), text
+        r"(?s)\\\*(?:(?!\n\s*\n).)*?\*\\", lambda match: "\n" * match[0].count("\n"), text
     )
     section, indent = "", 0
     tokens: list[Token] = []
@@ -89,7 +89,7 @@ def _sections(draft: Draft, text: str) -> Iterator[tuple[str, list[Token]]]:
             raise draft.error(
                 number, "an LP file starts with Minimize or Maximize. Check that it is one."
             )
-        tokens += [Token(str(found.lastgroup), found[0], number) for found in TOKEN.finditer(line)]
+        tokens += [Token(str(match.lastgroup), match[0], number) for match in TOKEN.finditer(line)]
         if section == "end":
             break
     yield section, tokens
@@ -162,7 +162,7 @@ class _Parser:
             column.lower = column.lower if sense == "<" else value
             column.upper = column.upper if sense == ">" else value
 
-    def whole(self, section: str) -> None:
+    def integers(self, section: str) -> None:
         column = self.draft.column(self.variable())
         column.integer = True
         if section == "binaries":
@@ -179,7 +179,8 @@ class _Parser:
         ):
             ahead += 1
         # A name that starts with a digit comes as two tokens.
-        if not 0 < ahead <= 1 + (self.peek().kind == "number") or self.peek(ahead).kind != "colon":
+        most_tokens = 2 if self.peek().kind == "number" else 1
+        if not 0 < ahead <= most_tokens or self.peek(ahead).kind != "colon":
             return None
         name = "".join(self.peek(k).text for k in range(ahead))
         self.at += ahead + 1

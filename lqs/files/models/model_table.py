@@ -53,7 +53,7 @@ def read_table(sheet: Sheet, options: Options) -> WrittenModel:
     name_at, columns = table.having(CONSTRAINT)[0].index, [c.index for c in table.having(VARIABLE)]
     bounds = {role: i for role, i in special.items() if role in (*LIMITS, STOCK)}
     lines, rhs = [special[OBJECTIVE], *bounds.values(), *rows], [c.index for c in table.having(RHS)]
-    sheet.warn_of_doubts()
+    sheet.warn_of_cells()
     limits.warn_of_absent_limits(sheet, [(i, j) for i in bounds.values() for j in columns], options)
     numbers = limits.model_numbers(sheet, lines, columns + rhs, options)
     is_bound = np.isin(lines, [*bounds.values()])[:, None] | np.zeros(numbers.values.shape, bool)
@@ -69,8 +69,10 @@ def read_table(sheet: Sheet, options: Options) -> WrittenModel:
     else:
         names, coefficients = [label(cell) for cell in sheet.column(name_at, rows)], body
         plain = [replace(column, unit="") for column in table.having(*LIMITS)]
-        found = Limits.of(sheet, rows, plain, options)
-        low, high = limits.filled(np.where(np.isnan(found.amounts), found.percents, found.amounts))
+        written = Limits.of(sheet, rows, plain, options)
+        low, high = limits.filled(
+            np.where(np.isnan(written.amounts), written.percents, written.amounts)
+        )
     variables = Limits(*np.full((2, 2, len(columns)), np.nan))
     for k, (role, i) in enumerate(bounds.items(), 1):
         shown = np.array([(sheet.lines[i], j) in sheet.percents for j in columns])

@@ -67,7 +67,7 @@ def _from_sheet(sheet: Sheet, problem: Problem, options: Options) -> tuple[Array
     table = _describe(sheet, problem, options)
     body, (names,), (amounts,) = sheet.rows_of(table), table.having(VARIABLE), table.having(AMOUNT)
     find, named = finder(problem.labels[1]), []
-    sheet.warn_of_doubts()
+    sheet.warn_of_cells()
     numbers = model_numbers(sheet, body, [amounts.index], options)
     for i, value in zip(body, numbers.values[:, 0], strict=True):
         sheet.check_width(i, len(table.columns))

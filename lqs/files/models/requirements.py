@@ -46,7 +46,7 @@ class Requirements:
     @classmethod
     def read(cls, sheet: Sheet, options: Options) -> "Requirements":
         table = describe_requirements(sheet, options)
-        sheet.warn_of_doubts()
+        sheet.warn_of_cells()
         body, products = sheet.rows_of(table), _products(sheet, table)
         names = _in_one_spelling(
             [*map(label, sheet.column(table.having(CONSTRAINT)[0].index, body))], any(products)

@@ -16,7 +16,7 @@ from lqs.data.norms import scaled
 from lqs.data.observations import Observations, check_size
 from lqs.data.problem import Problem
 from lqs.decisions import limits, prices
-from lqs.decisions.briefing import Sheet
+from lqs.decisions.briefing import Listing
 from lqs.decisions.decision import Decision
 from lqs.decisions.outcome import GIVEN
 from lqs.decisions.unmeasured import Unmeasured
@@ -159,7 +159,7 @@ def _as_linear(
         return problem, matrix
     others = ~np.isin(np.arange(problem.shape[0]), list(ratios))
     linear = expand(
-        problem.replace(A=scaled(1.0 * others, matrix), links=None, book_errors=None),
+        problem.replace(A=scaled(others.astype(float), matrix), links=None, book_errors=None),
         None,
         Nominal(),
     ).problem
@@ -186,7 +186,7 @@ def write_estimate(path: Path, estimate: Estimate, observations: Observations) -
     if suffix == ".csv":
         write_csv(path, table)
     else:
-        write_workbook(path, {"Sheet": Sheet(list(table[0]), [], table[1:])}, FORMAT_VERSION)
+        write_workbook(path, {"Listing": Listing(list(table[0]), [], table[1:])}, FORMAT_VERSION)
 
 
 def _long(

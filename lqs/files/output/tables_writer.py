@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from lqs.data.errors import InputError
-from lqs.decisions.briefing import CHANCE, SHARE, TEXT, Sheet, decimals
+from lqs.decisions.briefing import CHANCE, SHARE, TEXT, Listing, decimals
 from lqs.files.grids.sheets import FORMULA_STARTS
 
 SHEET_ROWS, SHEET_COLUMNS = 2**20, 2**14
@@ -28,7 +28,7 @@ def write_csv(path: Path, rows: Iterable[Sequence[Any]]) -> None:
         csv.writer(file, lineterminator="\n").writerows(map(guarded, row) for row in rows)
 
 
-def write_workbook(path: Path, tables: dict[str, Sheet], version: int) -> None:
+def write_workbook(path: Path, tables: dict[str, Listing], version: int) -> None:
     import openpyxl
     from openpyxl.styles import Alignment, Font
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from lqs.data.problem import Problem, blends_of
 from lqs.decisions import briefing
-from lqs.decisions.briefing import NUMBER, TEXT, Sheet
+from lqs.decisions.briefing import NUMBER, TEXT, Listing
 from lqs.decisions.outcome import Outcome
 
 MOST_LINES = 50_000  # of one table; a workbook is slow to write
@@ -18,12 +18,12 @@ ESTIMATE_HEADINGS = (
 
 def sheets(
     problem: Problem, decision: Outcome, record: dict[str, Any], estimate: list[tuple[Any, ...]]
-) -> dict[str, Sheet]:
+) -> dict[str, Listing]:
     """`estimate` is the table of estimate.csv, with its header."""
     lines = briefing.headline(decision, problem)
     tables = {
-        "Decision": Sheet(["Variable", "Amount"], [], []),
-        "Constraints": Sheet(["Limit"], [], []),
+        "Decision": Listing(["Variable", "Amount"], [], []),
+        "Constraints": Listing(["Limit"], [], []),
     }
     if decision.x is not None:
         tables["Decision"] = briefing.variables(decision, problem)
@@ -40,10 +40,10 @@ def sheets(
         headings = [*ESTIMATE_HEADINGS[: len(estimate[0])]]
         if problem.links is not None:
             headings[:2] = "Property", "Material"
-        tables["Estimate"] = Sheet(headings, [TEXT, TEXT, *[NUMBER] * 5], estimate[1:])
+        tables["Estimate"] = Listing(headings, [TEXT, TEXT, *[NUMBER] * 5], estimate[1:])
     if "advice" in record:
         counts = [*record["advice"]["samples"].items()]
-        tables["Samples"] = Sheet(["Sample of", "How many to take next"], [], counts)
+        tables["Samples"] = Listing(["Sample of", "How many to take next"], [], counts)
     lines += [("Warning", words) for words in record["warnings"]]
     lines += [*briefing.about_outcome(decision), *briefing.about_data(decision)]
     for name in [name for name, sheet in tables.items() if len(sheet.rows) > MOST_LINES]:
@@ -52,10 +52,10 @@ def sheets(
     rows = [
         ("" if label == before else label, text) for (before, _), (label, text) in pairwise(lines)
     ]
-    return {"Summary": Sheet([*lines[0]], [], [*rows]), **tables}
+    return {"Summary": Listing([*lines[0]], [], [*rows]), **tables}
 
 
-def _amounts(used: Sheet) -> list[str]:
+def _amounts(used: Listing) -> list[str]:
     lines = [f"{name}: {amount}" for name, amount, *_ in used.as_text(MOST_IN_SUMMARY)[1:]]
     if (more := len(used.rows) - MOST_IN_SUMMARY) > 0:
         lines.append(f"and {more:,} more, on the sheet Decision")

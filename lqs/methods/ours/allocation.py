@@ -38,9 +38,9 @@ class RiskAllocation:
 
     def tails(self) -> Array:
         """By row: the risk at `x` of its nearer side."""
-        found = np.full(self._problem.shape[0], LEAST_RISK)
-        np.maximum.at(found, self._rows, self._risks(self.x))
-        return found
+        risks = np.full(self._problem.shape[0], LEAST_RISK)
+        np.maximum.at(risks, self._rows, self._risks(self.x))
+        return risks
 
     def least_risk(self) -> float:
         """The lowest total that `reduce_to` can reach."""
@@ -63,9 +63,9 @@ class RiskAllocation:
         """Improve the objective. A round may overshoot the total, which the next one mends."""
         c, x = (-1 if self._problem.maximize else 1) * self._problem.c, self.x
         for _ in range(ROUNDS):
-            if (found := self._step(x, total / HEADROOM)) is None:
+            if (stepped := self._step(x, total / HEADROOM)) is None:
                 break
-            settled, x = abs(c @ (found - x)) <= SETTLED * abs(c @ x), found
+            settled, x = abs(c @ (stepped - x)) <= SETTLED * abs(c @ x), stepped
             if self._risks(x).sum() <= total:
                 self.x = min(x, self.x, key=c.dot)
                 if settled:
@@ -98,7 +98,9 @@ class RiskAllocation:
         limit = self._limit + self._sign * self._sides.margins(now)(x)
         needed = 0 if total is None else (len(now) / 2 - total) / now.sum()
         step = Problem(
-            np.r_[0 * problem.c, saved] if total is None else np.r_[problem.c, 0 * saved],
+            np.r_[np.zeros_like(problem.c), saved]
+            if total is None
+            else np.r_[problem.c, np.zeros_like(saved)],
             A=sparse.block_array(blocks, format="csr"),
             row_lower=np.r_[np.where(self._sign < 0, limit, -np.inf), low, needed],
             row_upper=np.r_[np.where(self._sign > 0, limit, np.inf), high, np.inf],

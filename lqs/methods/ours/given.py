@@ -35,5 +35,5 @@ class Given(Method):
             activity=activity,
             slack=0.0 - problem.excess(activity),
             scope=self.scope,
-            _solved=Solved(problem, estimate, x.copy(), matrix),
+            _solved=Solved(problem, matrix, None, estimate, x.copy()),
         )

@@ -35,10 +35,10 @@ class _InterruptedError(Exception):
     """A solve was interrupted, which ends any search for a margin."""
 
 
-def _unless_interrupted(found: Solution) -> Solution:
-    if found.status == Status.INTERRUPTED:
+def _unless_interrupted(solution: Solution) -> Solution:
+    if solution.status == Status.INTERRUPTED:
         raise _InterruptedError
-    return found
+    return solution
 
 
 class MarginSearch:
@@ -55,7 +55,7 @@ class MarginSearch:
         self.model = Formulation(problem, self.posterior.mean, self.posterior.errors)
         groups = np.arange(problem.shape[0]) if problem.groups is None else problem.groups
         names, group = np.unique(groups, return_inverse=True)
-        limits = 1 * np.isfinite(problem.row_lower) + np.isfinite(problem.row_upper)
+        limits = np.isfinite(problem.row_lower).astype(int) + np.isfinite(problem.row_upper)
         self.constraints = len(names)
         self._sides = np.bincount(group, limits * self.posterior.errors.uncertain_rows)[group].clip(
             1
@@ -110,9 +110,9 @@ class MarginSearch:
     def _solution(self, tails: Array) -> Solution:
         if (key := tails.tobytes()) not in self._solutions:
             program = self.model.program(self.posterior.margins(tails))
-            found = self._solutions[key] = verdict.solve(self.solver, program, self._latest)
-            self._latest = self._latest if found.x is None else found
-            _unless_interrupted(found)
+            solution = self._solutions[key] = verdict.solve(self.solver, program, self._latest)
+            self._latest = self._latest if solution.x is None else solution
+            _unless_interrupted(solution)
         return self._solutions[key]
 
     def _solve(self, program: Program) -> Solution:
@@ -126,19 +126,19 @@ class MarginSearch:
 
     def _total_risk(self, tails: Array) -> float:
         """Zero past the last feasible margin, and as much as can be if unbounded."""
-        found = self._solution(tails)
-        if (x := self.model.point(found)) is None:
-            return float(self.constraints * (found.status == Status.UNBOUNDED))
+        solution = self._solution(tails)
+        if (x := self.model.point(solution)) is None:
+            return float(self.constraints) if solution.status == Status.UNBOUNDED else 0.0
         return float(Risk.of(self.problem, self.posterior, x).probability.sum())
 
     def _smallest_z(self, total: float, kept: list[float]) -> float:
         """Close in from both sides, and end on the side that keeps the total, or is infeasible."""
 
         def risk(z: float) -> float:
-            found = self._total_risk(self._tails(z))
-            if found <= total and self._solution(self._tails(z)).x is not None:
+            at_z = self._total_risk(self._tails(z))
+            if at_z <= total and self._solution(self._tails(z)).x is not None:
                 kept.append(z)
-            return found
+            return at_z
 
         widest = min(WIDEST, float(-special.ndtri(total / self.constraints / 2)))  # each keeps it
         low, high, steps = 0.0, 0.0 if risk(0.0) <= total else widest, 0
@@ -162,7 +162,7 @@ class MarginSearch:
         solution = self._solution(tails)
         if solution.x is None or self._total_risk(tails) > total:  # a range's far side drew near
             x = allocation.x / self.model.units.x
-            solution = verdict.as_found(x, solution.solver)
+            solution = verdict.as_optimal(x, solution.solver)
         return self._decide(tails, self._promise(tails) | notes, solution)
 
     def _allocation(self) -> RiskAllocation | None:
@@ -193,7 +193,7 @@ class MarginSearch:
 
     def _safest(self, sides: Array) -> tuple[float, Array] | None:
         """The largest z at which each side can have this share of the row's risk, and its point."""
-        if (key := (1.0 * sides).tobytes()) not in self._safest_points:
+        if (key := sides.astype(float).tobytes()) not in self._safest_points:
             self._safest_points[key] = self._widen(sides)
         return self._safest_points[key]
 
@@ -203,10 +203,10 @@ class MarginSearch:
         def program(z: float) -> Program:
             return self.model.program(self.posterior.margins(self._tails(z) / sides))
 
-        z, found = 0.0, self._solve(program(0.0).without_objective())
-        if found.x is None:
+        z, widest = 0.0, self._solve(program(0.0).without_objective())
+        if widest.x is None:
             return None
-        best, farthest = found.x, RUNAWAY * max(np.abs(found.x).max(), 1)
+        best, farthest = widest.x, RUNAWAY * max(np.abs(widest.x).max(), 1)
         for _ in range(WIDENINGS):
             if np.abs(best).max() > farthest:
                 break

@@ -183,20 +183,20 @@ class _Linear(Solver):
             return self._protected(program, rows, columns)
         # Leaving rows out, and coefficients unprotected, relaxes the program. So the optimum of
         # that is the program's own once it keeps every margin.
-        found, rows, columns = verdict.solve(self.inner, plain), rows[:0], columns[:0]
-        while found.status == Status.OPTIMAL and found.x is not None:
-            activity = program.A @ found.x
-            excess = row_excess(program, activity) + budget(found.x)
-            broken = np.flatnonzero(excess > KEPT * (abs(program.A) @ np.abs(found.x)))
-            used = np.flatnonzero(budget.exposures @ found.x)
+        solution, rows, columns = verdict.solve(self.inner, plain), rows[:0], columns[:0]
+        while solution.status == Status.OPTIMAL and solution.x is not None:
+            activity = program.A @ solution.x
+            excess = row_excess(program, activity) + budget(solution.x)
+            broken = np.flatnonzero(excess > KEPT * (abs(program.A) @ np.abs(solution.x)))
+            used = np.flatnonzero(budget.exposures @ solution.x)
             if not len(broken) or (np.isin(broken, rows).all() and np.isin(used, columns).all()):
-                return found
-            if found.duals is not None:
-                broken = np.union1d(broken, np.flatnonzero(found.duals))
+                return solution
+            if solution.duals is not None:
+                broken = np.union1d(broken, np.flatnonzero(solution.duals))
             rows, columns = np.union1d(rows, broken), np.union1d(columns, used)
-            found = self._protected(program, rows, columns)
-        if found.status == Status.INFEASIBLE:
-            return found
+            solution = self._protected(program, rows, columns)
+        if solution.status == Status.INFEASIBLE:
+            return solution
         return self._protected(program, np.arange(m), np.arange(p))
 
     def _protected(self, program: Program, rows: Array, columns: Array) -> Solution:
@@ -226,26 +226,34 @@ class _Linear(Solver):
         ]
         added, more = len(rows) + count, count + len(signed)
         linear = Program(
-            np.r_[part.c, np.zeros(added)],
-            sparse.block_array(blocks, format="csr"),
-            np.r_[part.row_lower, np.zeros(more)],
-            np.r_[part.row_upper, np.full(more, np.inf)],
-            np.r_[part.lower, np.zeros(added)],
-            np.r_[part.upper, np.full(added, np.inf)],
-            np.r_[part.integer, np.zeros(added, dtype=bool)],
+            c=np.r_[part.c, np.zeros(added)],
+            A=sparse.block_array(blocks, format="csr"),
+            row_lower=np.r_[part.row_lower, np.zeros(more)],
+            row_upper=np.r_[part.row_upper, np.full(more, np.inf)],
+            lower=np.r_[part.lower, np.zeros(added)],
+            upper=np.r_[part.upper, np.full(added, np.inf)],
+            integer=np.r_[part.integer, np.zeros(added, dtype=bool)],
             offset=part.offset,
         )
-        found = verdict.solve(self.inner, linear)
-        x, duals, reduced = None if found.x is None else found.x[:width], None, None
-        if found.duals is not None and found.x is not None and x is not None:
-            of_rows, of_cells = np.split(found.duals[: len(rows) + count], [len(rows)])
+        solution = verdict.solve(self.inner, linear)
+        x, duals, reduced = None if solution.x is None else solution.x[:width], None, None
+        if solution.duals is not None and solution.x is not None and x is not None:
+            of_rows, of_cells = np.split(solution.duals[: len(rows) + count], [len(rows)])
             duals = np.bincount(rows, of_rows, len(program.row_lower))
             # Of variables that are tied on their bounds, the one that rises takes the tie's budget.
             on_bound = ((x <= program.lower) | (x >= program.upper)) & (x > 0)
             tied = (abs(exposures) @ on_bound > 0) & np.isclose(
-                moves @ x, found.x[width + of_row], KEPT, 0
+                moves @ x, solution.x[width + of_row], KEPT, 0
             )
             pooled = np.minimum(np.abs(of_rows * against), (tied * of_cells) @ owner)
-            reduced = (linear.c - found.duals @ linear.A)[:width]
+            reduced = (linear.c - solution.duals @ linear.A)[:width]
             reduced += (tied * (pooled[of_row] - of_cells)) @ moves
-        return Solution(found.status, x, duals, found.gap, found.solver, found.reason, reduced)
+        return Solution(
+            status=solution.status,
+            x=x,
+            duals=duals,
+            gap=solution.gap,
+            solver=solution.solver,
+            reason=solution.reason,
+            reduced_costs=reduced,
+        )

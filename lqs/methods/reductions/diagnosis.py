@@ -12,7 +12,7 @@ from lqs.solvers.program import Program, Status
 PATIENCE = 20.0  # seconds; after that the conflict is still real, but may not be minimal
 
 
-def culprits(
+def cause(
     problem: Problem, program: Program, origin: Array, solver: Solver, status: Status
 ) -> list[str]:
     """Names from `problem`, whose row ``origin[i]`` became row i of `program`."""

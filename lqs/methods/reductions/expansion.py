@@ -202,7 +202,7 @@ class Expansion:
             activity=activity,
             slack=decision.slack if is_as_solved else -problem.excess(activity),
             duals=duals,
-            _solved=Solved(problem, estimate, x.copy(), estimate.matrix, duals=duals),
+            _solved=Solved(problem, estimate.matrix, None, estimate, x.copy(), duals),
         )
 
     def _estimate_for_risk(self, own: Estimate | None) -> Estimate:

@@ -13,7 +13,7 @@ from lqs.data.names import listing
 from lqs.data.norms import Margins
 from lqs.data.problem import Problem
 from lqs.decisions.decision import Decision
-from lqs.decisions.outcome import Rows, Solved
+from lqs.decisions.outcome import Formulated, Solved
 from lqs.estimators.estimate import Estimate
 from lqs.methods.reductions import diagnosis
 from lqs.solvers import verdict, watching
@@ -127,9 +127,8 @@ class Formulation:
         status, x, notes = solution.status, self.point(solution), diagnostics or {}
         self._warn_if_unproven(program, solution)
         applied = self._margins(multiple)
-        rows = Rows(problem, self.matrix, applied)
         if x is None:
-            explain = partial(diagnosis.culprits, problem, program, self._rows, solver, status)
+            explain = partial(diagnosis.cause, problem, program, self._rows, solver, status)
             return Decision(
                 status,
                 estimate=estimate,
@@ -138,7 +137,7 @@ class Formulation:
                 scope=scope,
                 problem=problem,
                 _explain=explain,
-                _rows=rows,
+                _formulated=Formulated(problem, self.matrix, applied),
             )
         activity, duals = self.matrix @ x, solution.duals
         margins = np.zeros(len(activity)) if applied is None else applied(x)
@@ -148,6 +147,9 @@ class Formulation:
             reduced = partial(self._reduced_costs, program, solution, x / self.units.x)
             duals = self._sign * duals * self.units.cost / self._units.rows
             duals = np.bincount(self._rows, duals, problem.shape[0]) + 0.0
+        solved = Solved(
+            problem, self.matrix, applied, estimate, x.copy(), duals, reduced_costs=reduced
+        )
         return Decision(
             status,
             x,
@@ -161,10 +163,8 @@ class Formulation:
             diagnostics=notes,
             scope=scope,
             problem=problem,
-            _solved=Solved(
-                problem, estimate, x.copy(), self.matrix, applied, duals, reduced_costs=reduced
-            ),
-            _rows=rows,
+            _solved=solved,
+            _formulated=solved,
         )
 
     def _reduced_costs(self, program: Program, solution: Solution, x: Array) -> Array:

@@ -61,13 +61,13 @@ def mapped_posterior(content_map: ContentMap, of_contents: Posterior) -> Posteri
     )
 
     def mapped(term: Posterior) -> Posterior:
-        freedom = np.where(term.errors.uncertain_rows, term.freedom, np.inf)
-        is_known = ~np.isin(np.arange(len(freedom)), term.unknown_rows)
+        dof = np.where(term.errors.uncertain_rows, term.freedom, np.inf)
+        is_known = ~np.isin(np.arange(len(dof)), term.unknown_rows)
         return replace(
             term,
             mean=mean,
             errors=content_map.errors(term.errors, term.scatter if is_correlated else None),
-            freedom=content_map.least_by_row(freedom),
+            freedom=content_map.least_by_row(dof),
             batch=partial(_mapped_scatter, content_map, term),
             unknown_rows=tuple(np.flatnonzero(content_map.least_by_row(is_known) == 0).tolist()),
         )

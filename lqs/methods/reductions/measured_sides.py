@@ -28,7 +28,7 @@ class BoundErrors:
     """By row: a measured bound's standard error, its degrees of freedom, and one batch's SD."""
 
     errors: Array
-    freedom: Array
+    dof: Array
     batch: Array
 
 
@@ -81,9 +81,9 @@ def measured_bounds(
         summary.mean.ravel(),
         np.sqrt(ratio(np.ravel(np.asarray(summary.squares)), counts - 1)),
     )
-    errors, freedom = batch / np.sqrt(counts), np.maximum(counts - 1.0, 1)
+    errors, dof = batch / np.sqrt(counts), np.maximum(counts - 1.0, 1)
     if observations.known_means:
-        errors, freedom = 0 * errors, freedom * np.inf
+        errors, dof = np.zeros_like(errors), np.full_like(dof, np.inf, dtype=float)
     elif _are_alike(summary, counts) and (
         posterior := _as_row(observations, np.zeros(m)).posterior
     ):
@@ -92,22 +92,22 @@ def measured_bounds(
         errors = np.hypot(
             dense(posterior.errors.entrywise())[0, rows], dense(posterior.mean)[0, rows] - values
         )
-        batch, freedom = np.full(len(rows), np.sqrt(summary.noise_variance)), posterior.freedom[0]
+        batch, dof = np.full(len(rows), np.sqrt(summary.noise_variance)), posterior.freedom[0]
     elif (once := rows[counts == 1]).size:
         named = listing(repr(problem.labels[0][i]) for i in once)
         warn(f"The rhs of {named} is measured once, and so taken as exact. Measure it again.")
 
     def by_row(part: Array, otherwise: Array | float) -> Array:
-        found = np.array(np.broadcast_to(otherwise, m), dtype=float)
-        found[rows] = part
-        return found
+        bounds = np.array(np.broadcast_to(otherwise, m), dtype=float)
+        bounds[rows] = part
+        return bounds
 
     estimated = problem.replace(
         row_lower=by_row(np.where(np.isfinite(low), values, low), problem.row_lower),
         row_upper=by_row(np.where(np.isfinite(high), values, high), problem.row_upper),
     )
-    freedom = np.where(errors > 0, freedom, np.inf)
-    return estimated, BoundErrors(by_row(errors, 0), by_row(freedom, np.inf), by_row(batch, 0))
+    dof = np.where(errors > 0, dof, np.inf)
+    return estimated, BoundErrors(by_row(errors, 0), by_row(dof, np.inf), by_row(batch, 0))
 
 
 def _as_row(observations: Observations, stated: Array) -> Estimate:
@@ -117,8 +117,8 @@ def _as_row(observations: Observations, stated: Array) -> Estimate:
 
 
 def _are_alike(summary: Summary, counts: Array) -> bool:
-    squares, freedom = np.ravel(np.asarray(summary.squares)), counts - 1
+    squares, dof = np.ravel(np.asarray(summary.squares)), counts - 1
     if len(counts) < FEWEST_POOLED or not squares.all():
         return False
-    bartlett = -freedom @ np.log(squares / freedom / summary.noise_variance)
-    return bool(special.chdtrc(len(counts) - 1, bartlett / (1 + (1 / freedom).mean() / 3)) > ALIKE)
+    bartlett = -dof @ np.log(squares / dof / summary.noise_variance)
+    return bool(special.chdtrc(len(counts) - 1, bartlett / (1 + (1 / dof).mean() / 3)) > ALIKE)

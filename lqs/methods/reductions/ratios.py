@@ -19,7 +19,7 @@ from lqs.solvers.backends.highs import Highs
 from lqs.solvers.program import Program, Status
 
 MOST_CORRELATION = 0.95
-FEWEST_FREEDOM = 4  # behind a correlation
+FEWEST_DOF = 4  # behind a correlation
 ZERO = 1e-9  # of a denominator's terms
 
 
@@ -73,22 +73,22 @@ class Ratios:
 
 def noise_correlations(observations: Observations | None, pairs: list[tuple[int, int]]) -> Array:
     """Of two rows' errors in the same sample, less its standard error, so that luck adds none."""
-    found = np.zeros(len(pairs))
+    correlations = np.zeros(len(pairs))
     if not (pairs and observations and observations.raw and SAMPLE in observations.pairing):
-        return found
+        return correlations
     (rows, columns, values), (n, m, _) = observations.entries(), observations.shape
     samples, starts = columns * n + observations.layers(), np.searchsorted(rows, np.arange(m + 1))
     for k, pair in enumerate(pairs):
         parts = [slice(starts[i], starts[i + 1]) for i in pair]
         common, *at = np.intersect1d(*(samples[part] for part in parts), return_indices=True)
         _, cell, counts = np.unique(common // n, return_inverse=True, return_counts=True)
-        if (freedom := len(common) - len(counts)) > FEWEST_FREEDOM:
+        if (freedom := len(common) - len(counts)) > FEWEST_DOF:
             paired = (values[part][own] for part, own in zip(parts, at, strict=True))
             a, b = (y - (np.bincount(cell, y) / counts)[cell] for y in paired)
             r = ratio(a @ b, np.linalg.norm(a) * np.linalg.norm(b))
             standard_error = (1 - r**2) / np.sqrt(freedom - 1)
-            found[k] = np.sign(r) * np.clip(abs(r) - standard_error, 0, MOST_CORRELATION)
-    return found
+            correlations[k] = np.sign(r) * np.clip(abs(r) - standard_error, 0, MOST_CORRELATION)
+    return correlations
 
 
 def _denominator_signs(

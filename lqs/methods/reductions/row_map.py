@@ -118,8 +118,8 @@ class RowMap:
             return posterior
         errors = self._of_bounds(self.bounds.errors, posterior.mean)
         batch = self._of_bounds(self.bounds.batch, posterior.mean)
-        freedom = self.bounds.freedom[self.ratios.origin]
-        return posterior.plus(Posterior(posterior.mean, errors, freedom, batch))
+        dof = self.bounds.dof[self.ratios.origin]
+        return posterior.plus(Posterior(posterior.mean, errors, dof, batch))
 
     def _standard_errors(self, of_contents: Matrix) -> Matrix:
         independent = RowNorms(np.ones(of_contents.shape[0]), of_contents**2)

@@ -43,8 +43,8 @@ def attempt(program: Program, previous: Solution | None) -> Solution | None:
     form = _Form(program, sign, b, margin.scale, margin.factor)
     with np.errstate(all="ignore"):
         for start in _starts(form, previous.x, np.abs(previous.duals)):
-            if found := _settle(form, *start):
-                return confirmed(program, form.solution(*found))
+            if settled := _settle(form, *start):
+                return confirmed(program, form.solution(*settled))
     return None
 
 
@@ -76,17 +76,17 @@ def _starts(form: _Form, x: Array, y: Array) -> Iterator[tuple[Array, Array]]:
             return
         t, w = np.linalg.norm(form.w * x), form.w[columns]
         curvature, lower, upper = form.g @ y / t, program.lower[columns], program.upper[columns]
-        found = projected(
+        projection = projected(
             -program.c[columns] / (curvature * w),
             program.A[rows][:, columns] * form.sign[rows, None] / w,
             form.b[rows] - form.g[rows] * t,
             lower * w,
             upper * w,
         )
-        if found is None:
+        if projection is None:
             return
         x, y = np.zeros(len(x)), np.zeros(len(y))
-        u, y[rows] = found[0], curvature * found[1]
+        u, y[rows] = projection[0], curvature * projection[1]
         x[columns] = np.where(u <= lower * w, lower, np.where(u >= upper * w, upper, u / w))
         yield x, y
 

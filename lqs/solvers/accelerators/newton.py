@@ -47,14 +47,14 @@ def attempt(program: Program, deadline: float = np.inf) -> Solution | None:
             x = (x * form.x_unit).clip(program.lower, program.upper)
             duals = -np.bincount(form.origin, y * form.dual_unit, len(program.row_lower))
             candidate = Solution(Status.OPTIMAL, x, duals, solver="newton")
-            if found := confirmed(program, candidate, CONFIRMED if nearness else LAST_RESORT):
+            if solution := confirmed(program, candidate, CONFIRMED if nearness else LAST_RESORT):
                 # Among thousands of variables, some are undecided to the last step.
                 is_dusty = nearness < AT_BOUND[0] and not (
                     nearness and isinstance(program.A, np.ndarray)
                 )
                 if is_dusty:
-                    return replace(found, x=polishing.without_dust(program, x), _judged=False)
-                return found
+                    return replace(solution, x=polishing.without_dust(program, x), _judged=False)
+                return solution
     return None
 
 

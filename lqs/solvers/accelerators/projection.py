@@ -20,7 +20,9 @@ def projected(
     normals = np.concatenate([-A, unit[below], -unit[above]])
     needed = (np.concatenate([-b, lower[below], -upper[above]]) - normals @ point) / distance
     try:
-        weights, _ = optimize.nnls(np.vstack([normals.T, needed]), np.append(0 * point, 1))
+        weights, _ = optimize.nnls(
+            np.vstack([normals.T, needed]), np.append(np.zeros_like(point), 1)
+        )
     except (RuntimeError, ValueError):  # too many steps, or numbers that are not finite
         return None
     if not (left := 1 - needed @ weights) > 0:  # the polyhedron is empty

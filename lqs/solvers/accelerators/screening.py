@@ -71,20 +71,20 @@ class Screening(Solver):
         near = program.without_far_bounds()
         with single_threaded():
             if dense:
-                found = self._dense(backend, near, previous)
+                solution = self._dense(backend, near, previous)
             else:
-                found = self._newton(backend, replace(near, A=sparse.csr_array(near.A)))
-        if found is None or not (near is program or stands(program, found)):
+                solution = self._newton(backend, replace(near, A=sparse.csr_array(near.A)))
+        if solution is None or not (near is program or stands(program, solution)):
             return backend.solve(program)
-        return found
+        return solution
 
     def _dense(
         self, backend: Solver, program: Program, previous: Solution | None
     ) -> Solution | None:
-        found = active_set.attempt(program, previous) if self._may_stand_in() else None
-        if found is None and program.A.size >= MIN_ENTRIES:
-            found = self._screen(backend, program, previous)
-        return found or self._newton(backend, program)
+        solution = active_set.attempt(program, previous) if self._may_stand_in() else None
+        if solution is None and program.A.size >= MIN_ENTRIES:
+            solution = self._screen(backend, program, previous)
+        return solution or self._newton(backend, program)
 
     def _may_stand_in(self) -> bool:
         """Whether our own methods may be tried. A user who names a solver gets that solver."""
@@ -96,9 +96,9 @@ class Screening(Solver):
         attempt = partial(
             newton.attempt, deadline=time.monotonic() + (backend.time_limit or np.inf)
         )
-        if (found := attempt(program)) is None and is_too_narrow(program, attempt):
+        if (solution := attempt(program)) is None and is_too_narrow(program, attempt):
             return Solution(Status.INFEASIBLE, solver="newton", _judged=True)  # by that optimum
-        return found
+        return solution
 
     def _screen(
         self, backend: Solver, program: Program, previous: Solution | None
@@ -107,10 +107,10 @@ class Screening(Solver):
         rest = np.clip(0.0, program.lower, program.upper)
         if rest.any():
             if program.margin is None:
-                found = self._screen(backend, _shifted(program, rest), None)
-                if found is None or found.x is None:
-                    return found
-                return replace(found, x=found.x + rest, _judged=False)
+                screened = self._screen(backend, _shifted(program, rest), None)
+                if screened is None or screened.x is None:
+                    return screened
+                return replace(screened, x=screened.x + rest, _judged=False)
             if rest.astype(bool).mean() > MAX_SHARE:
                 return None
         deadline = time.monotonic() + (backend.time_limit or np.inf)
@@ -145,9 +145,9 @@ class Screening(Solver):
                     break
                 new_rows, new_columns = _worst(priced.rows, rows), _worst(priced.columns, columns)
                 if not len(new_rows) + len(new_columns):
-                    whole = replace(part, x=x.clip(program.lower, program.upper), duals=duals)
-                    if found := confirmed(program, whole, VERIFIED):  # the working set's rows too
-                        return found
+                    full = replace(part, x=x.clip(program.lower, program.upper), duals=duals)
+                    if screened := confirmed(program, full, VERIFIED):  # the working set's rows too
+                        return screened
             if not len(new_rows) + len(new_columns):
                 break
             rows, columns = np.concatenate([rows, new_rows]), np.concatenate([columns, new_columns])

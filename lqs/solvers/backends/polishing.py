@@ -18,7 +18,7 @@ from lqs.solvers.program import ConicForm, Program, Solution, Status
 from lqs.solvers.verification import is_ray, keeps_margins, shortfalls, stands
 
 DUST = 1e-6  # a variable this near a bound, relative to the largest or to one, is put on it
-REACHES = (1e-6, 1e-4)  # how far a variable may move in tidying, relative to its size
+STEP_RADII = (1e-6, 1e-4)  # how far a variable may move in tidying, relative to its size
 MAX_ROUNDS = 200
 PATIENCE = 20.0  # seconds of cutting, where the solver has no time limit
 AIM = 1e-3  # of the allowed shortfall; cutting goes on to there while it is quick
@@ -44,23 +44,23 @@ def settled(
     seeds += [] if cone_duals is None else [cuts.along(-cone_duals)]
     near = program.without_far_bounds()
     if answer.status == Status.INFEASIBLE:  # without an objective, no ray can get in the way
-        found = _Cuts(near.without_objective(), cuts.deadline).solve(seeds)
-        if found is not None and found.status == Status.INFEASIBLE:
+        polished = _Cuts(near.without_objective(), cuts.deadline).solve(seeds)
+        if polished is not None and polished.status == Status.INFEASIBLE:
             return replace(answer, _judged=True)
-    found = None if near is program else _Cuts(near, cuts.deadline).solve(seeds)
-    if found is None or not stands(program, found):
-        found = cuts.solve(seeds)
-    if found is None:
-        found = Solution(Status.FAILED if answer.x is None else Status.INACCURATE, answer.x)
-    is_ours = answer.status == Status.FAILED and found.status != Status.FAILED
-    name, is_proven = "highs" if is_ours else answer.solver, found.status == Status.INFEASIBLE
-    return replace(found, solver=name, _judged=is_proven)
+    polished = None if near is program else _Cuts(near, cuts.deadline).solve(seeds)
+    if polished is None or not stands(program, polished):
+        polished = cuts.solve(seeds)
+    if polished is None:
+        polished = Solution(Status.FAILED if answer.x is None else Status.INACCURATE, answer.x)
+    is_ours = answer.status == Status.FAILED and polished.status != Status.FAILED
+    name, is_proven = "highs" if is_ours else answer.solver, polished.status == Status.INFEASIBLE
+    return replace(polished, solver=name, _judged=is_proven)
 
 
 def without_dust(program: Program, x: Array) -> Array:
     """A verified optimum, with its variables that are all but on a bound put there, if they can."""
-    found = _tidied(_Cuts(program, time.monotonic() + PATIENCE), x)
-    return x if found is None else found
+    tidied = _tidied(_Cuts(program, time.monotonic() + PATIENCE), x)
+    return x if tidied is None else tidied
 
 
 class _Cuts:
@@ -96,25 +96,25 @@ class _Cuts:
         for rows in (*cuts, self.along(np.zeros(len(self._cone)))):  # the last says t ≥ 0
             relaxation.add_cuts(rows)
         for turn in range(MAX_ROUNDS):
-            found = relaxation.solve(self.deadline - time.monotonic())
-            if found.status == Status.UNBOUNDED:
+            solution = relaxation.solve(self.deadline - time.monotonic())
+            if solution.status == Status.UNBOUNDED:
                 known = len(cuts)
                 if (verdict := self._unbounded(cuts)) is not None or len(cuts) == known:
                     return verdict
                 relaxation.add_cuts(sparse.vstack(cuts[known:], format="csr"))
                 continue
-            if found.x is None or found.duals is None:
-                return found if found.status == Status.INFEASIBLE else best
-            x = _on_bounds(program, found.x[:p], ROUNDING)
+            if solution.x is None or solution.duals is None:
+                return solution if solution.status == Status.INFEASIBLE else best
+            x = _on_bounds(program, solution.x[:p], ROUNDING)
             short = shortfalls(program, x)
             if short.max(initial=0) <= 1:
-                best = replace(found, x=x, duals=found.duals[:m])
+                best = replace(solution, x=x, duals=solution.duals[:m])
             if program.margin is None:
                 break
             lacking = (short > (AIM if turn < QUICK_ROUNDS else 1)) & (program.margin.scale > 0)
             cones = np.unique(self.form.cone_of_row[lacking])
             cuts.append(self.at(x)[cones])
-            if not (cuts[-1] @ found.x < -ROUNDING * np.abs(found.x[p + cones])).any():
+            if not (cuts[-1] @ solution.x < -ROUNDING * np.abs(solution.x[p + cones])).any():
                 break
             relaxation.add_cuts(cuts[-1])
         return best
@@ -124,8 +124,8 @@ class _Cuts:
         ray = _Cuts(self.program.recession(), self.deadline).solve(cuts)
         if ray is None or ray.x is None or not is_ray(self.program, ray.x):
             return None
-        found = _Cuts(self.program.without_objective(), self.deadline).solve(cuts)
-        return found if found is None or found.x is None else Solution(Status.UNBOUNDED)
+        feasible = _Cuts(self.program.without_objective(), self.deadline).solve(cuts)
+        return feasible if feasible is None or feasible.x is None else Solution(Status.UNBOUNDED)
 
 
 def _tidied(cuts: _Cuts, x: Array) -> Array | None:
@@ -144,21 +144,21 @@ def _tidied(cuts: _Cuts, x: Array) -> Array | None:
         return x if keeps_margins(program, x) and _as_good(program.c, x, given) else None
     tangents = cuts.at(x)
     activity, tangents_now = linear.A @ z, tangents @ z
-    for reach in REACHES:
+    for radius in STEP_RADII:
         room = np.r_[np.maximum(np.abs(x), _unit(x)), np.full(cuts.count, np.inf)]
         step = Program(
-            linear.c[moving],
-            sparse.vstack([linear.A, tangents], format="csr")[:, moving],
-            np.r_[linear.row_lower - activity, -tangents_now] / reach,
-            np.r_[linear.row_upper - activity, np.full(cuts.count, np.inf)] / reach,
-            np.maximum((linear.lower - z) / reach, -room)[moving],
-            np.minimum((linear.upper - z) / reach, room)[moving],
-            np.zeros(len(moving), dtype=bool),
+            c=linear.c[moving],
+            A=sparse.vstack([linear.A, tangents], format="csr")[:, moving],
+            row_lower=np.r_[linear.row_lower - activity, -tangents_now] / radius,
+            row_upper=np.r_[linear.row_upper - activity, np.full(cuts.count, np.inf)] / radius,
+            lower=np.maximum((linear.lower - z) / radius, -room)[moving],
+            upper=np.minimum((linear.upper - z) / radius, room)[moving],
+            integer=np.zeros(len(moving), dtype=bool),
         )
-        found = Relaxation(step.without_far_bounds()).solve(cuts.deadline - time.monotonic())
-        if found.x is not None:
+        solution = Relaxation(step.without_far_bounds()).solve(cuts.deadline - time.monotonic())
+        if solution.x is not None:
             moved = z.copy()
-            moved[moving] += reach * found.x
+            moved[moving] += radius * solution.x
             point = _on_bounds(program, moved[: len(x)], ROUNDING)
             if keeps_margins(program, point) and _as_good(program.c, point, given):
                 return point

@@ -40,9 +40,9 @@ class Scip(Solver):
     def solve(self, program: Program) -> Solution:
         near = program.without_far_bounds()
         try:
-            found = self._search(near)
-            if near is not program and not stands(program, found):
-                found = self._search(program)
+            solution = self._search(near)
+            if near is not program and not stands(program, solution):
+                solution = self._search(program)
         except Exception as error:
             if type(error) is not Exception:  # SCIP's own errors have no class of their own
                 raise
@@ -50,12 +50,12 @@ class Scip(Solver):
                 f"SCIP stopped: {str(error).removeprefix('SCIP: ').rstrip('!.')}. Bring the sizes "
                 "of the coefficients closer together, or bound the integer variables."
             ) from None
-        return found
+        return solution
 
     def _search(self, program: Program) -> Solution:
         model, variables = _model(program)
         is_endless = program.margin is not None and program.integer.any()  # cuts leave a gap
-        model.setParam("limits/gap", max(self.gap, TOLERANCE * is_endless))
+        model.setParam("limits/gap", max(self.gap, TOLERANCE) if is_endless else self.gap)
         if self.time_limit is not None:
             model.setParam("limits/time", self.time_limit)
         variables = variables[: len(program.c)]
@@ -83,8 +83,8 @@ def _model(program: Program) -> tuple[Any, list[Any]]:
     model.setParams({"presolving/donotaggr": True, "presolving/donotmultaggr": True})
     linear = form.linear
     variables = [
-        model.addVar(vtype="I" if whole else "C", lb=_side(low), ub=_side(high), obj=cost)
-        for whole, low, high, cost in zip(
+        model.addVar(vtype="I" if is_integer else "C", lb=_side(low), ub=_side(high), obj=cost)
+        for is_integer, low, high, cost in zip(
             linear.integer, linear.lower, linear.upper, linear.c, strict=True
         )
     ]

@@ -1,4 +1,15 @@
-"""Values that are no measurements: a shifted decimal, a wrong sign, a code such as −999."""
+"""Step 1: gross errors, such as a shifted decimal, a wrong sign, or a code like −999.
+
+The model is contamination: a value is a measurement, or else it is unrelated to its cell. With the
+cell's median c and a robust standard deviation s, a value y is a gross error if
+
+    |y − c| > z·s    and    y/c > 5 or y/c < 1/5
+
+The first condition is Hampel's identifier (Davies and Gather, 1993). As a cell has too few values
+for its own s, that comes from the median variance of its row. The second condition is ours: real
+values are skewed, so being far out is not enough. Where the cell's other values do not show which
+one is wrong, the cell is *disputed*: it keeps its mean, with a wide variance.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -10,28 +21,28 @@ from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.estimators.adaptive_steps.stack import Stack
 
-FAR, FEW_VALUES = 7.0, 500  # robust standard deviations, in a table of up to this many values
-# Real values are skewed, so being far out is not enough: a slip is also this many times the others,
-# or this small a part of them, or has the other sign.
-FOLD = 5.0
-ENOUGH = 128  # cells of a long row, for its median
-AGREEING = 2.0  # a slip is this much further from the median than any other value
-UNKNOWN_NOISE = 0.4  # of the value, in a row too short to show its noise
-FEWEST_CELLS = 3  # that show a row's noise
-FEWEST_IN_COLUMN = 6
-FEWEST_IN_TAIL, TAIL_SHARE = 3, 0.5  # values on the way: at least, and for each wild one
-MOST_SLIPS = 0.25  # of a row's cells; more, and they are what its noise is like
+FAR, FEW_VALUES = 7.0, 500  # z, in a table of up to this many values (chosen)
+FOLD = 5.0  # half a shifted decimal's factor (chosen)
+ENOUGH = 128  # cells of a long row that its median is taken from, for speed (chosen)
+AGREEING = 2.0  # a gross error is this much further from the median than any other value (chosen)
+UNKNOWN_NOISE = 0.4  # s over the value, in a row too short to show its noise (chosen)
+FEWEST_CELLS, FEWEST_IN_COLUMN = 3, 6  # for the median variance of a row; of a column (chosen)
+# A long tail has this many far values short of FOLD, and this many for each beyond it (tuned on the
+# simulations with lognormal noise).
+FEWEST_IN_TAIL, TAIL_SHARE = 3, 0.5
+MOST_GROSS = 0.25  # share of a row's cells; if more are hit, that is what its noise is (chosen)
 
 
 @dataclass(frozen=True, eq=False)
-class Slips:
-    """`values` marks slips in the stack; `disputed`, cells where it is unclear which is one."""
+class GrossErrors:
+    """`values` marks them in the stack. `disputed` marks cells where it is unclear which is one."""
 
     values: Array
     disputed: Array
 
 
-def find_slips(stack: Stack) -> Slips | None:
+def find_gross_errors(stack: Stack) -> GrossErrors | None:
+    """None if there are none. Only `suspect` cells are looked at, each as a column of `values`."""
     cells, variances = stack.cells, _median_unbiased(stack)
     typical = _typical_variance(stack, variances)
     # The largest of N normal errors grows as the root of log N.
@@ -52,44 +63,44 @@ def find_slips(stack: Stack) -> Slips | None:
     noise = np.sqrt(typical) * np.maximum(_growth(stack, suspect, centre), by_column)
     noise = np.where(typical > 0, noise, UNKNOWN_NOISE * np.abs(centre))
     distance, fold = np.abs(values - centre), ratio(values, centre)
-    # Zero is no slip: a trace is often found in one sample and not in the next.
-    wild = (distance > far * noise) & ((fold > FOLD) | (fold < 1 / FOLD)) & (fold != 0)
+    # Zero is no gross error: a trace is often found in one sample and not in the next.
+    is_extreme = (distance > far * noise) & ((fold > FOLD) | (fold < 1 / FOLD)) & (fold != 0)
     rows = np.broadcast_to(cells.spread(np.sign(cells.total(np.sign(stack.mean)))), suspect.shape)
-    wild |= (centre == 0) & (typical > 0) & (values * rows[suspect] < -far * noise)
-    wild &= ~((fold > FOLD) & _has_long_tail(distance > far * noise, fold, wild))
-    others = np.where(wild, 0, np.nan_to_num(distance)).max(axis=0)
-    # It is clear which values are slips only if they are the fewer, and the rest agree.
-    settled = (2 * wild.sum(axis=0) < counts) & (distance > AGREEING * others).all(
-        axis=0, where=wild
+    is_extreme |= (centre == 0) & (typical > 0) & (values * rows[suspect] < -far * noise)
+    is_extreme &= ~((fold > FOLD) & _has_long_tail(distance > far * noise, fold, is_extreme))
+    others = np.where(is_extreme, 0, np.nan_to_num(distance)).max(axis=0)
+    # It is clear which values are wrong only if they are the fewer, and the rest agree.
+    settled = (2 * is_extreme.sum(axis=0) < counts) & (distance > AGREEING * others).all(
+        axis=0, where=is_extreme
     )
     settled &= (others < far * noise) | (counts > FEWEST_CELLS)
-    if not wild.any():
+    if not is_extreme.any():
         return None
-    slips = np.zeros(stack.values.shape, dtype=bool)
+    gross = np.zeros(stack.values.shape, dtype=bool)
     disputed = np.zeros(suspect.shape, dtype=bool)
-    slips[:, suspect], disputed[suspect] = wild & settled, wild.any(axis=0) & ~settled
-    hit = cells.total(slips.any(axis=0) | disputed)
-    rare = cells.spread(hit <= np.maximum(1, MOST_SLIPS * cells.total(1)))
-    slips, disputed = slips & rare, disputed & rare
-    return Slips(slips, disputed) if slips.any() or disputed.any() else None
+    gross[:, suspect], disputed[suspect] = is_extreme & settled, is_extreme.any(axis=0) & ~settled
+    hit = cells.total(gross.any(axis=0) | disputed)
+    rare = cells.spread(hit <= np.maximum(1, MOST_GROSS * cells.total(1)))
+    gross, disputed = gross & rare, disputed & rare
+    return GrossErrors(gross, disputed) if gross.any() or disputed.any() else None
 
 
-def _has_long_tail(is_far: Array, fold: Array, wild: Array) -> bool:
-    """Whether the values far above their cells' others run on without a gap up to the wild ones.
+def _has_long_tail(is_far: Array, fold: Array, is_extreme: Array) -> bool:
+    """Whether the values far above their cells' others run on without a gap up to the extreme ones.
 
     Gross errors stand alone. The end of a skewed distribution has many more values on its way.
     """
-    on_the_way = np.count_nonzero(is_far & (fold > 1) & ~wild)
-    at_the_end = np.count_nonzero(wild & (fold > FOLD))
+    on_the_way = np.count_nonzero(is_far & (fold > 1) & ~is_extreme)
+    at_the_end = np.count_nonzero(is_extreme & (fold > FOLD))
     return bool(on_the_way >= max(FEWEST_IN_TAIL, TAIL_SHARE * at_the_end))
 
 
-def set_aside(stack: Stack, slips: Slips, keep: bool) -> tuple[Stack, Array]:
-    """The stack without its slips, and the variance that disputed values add to their means.
+def set_aside(stack: Stack, gross: GrossErrors, keep: bool) -> tuple[Stack, Array]:
+    """The stack without its gross errors, and the variance that disputed values add to their means.
 
-    To `keep` the slips is to treat their cells as disputed: the mean stands, but is not trusted.
+    To `keep` them is to treat their cells as disputed: the mean stands, but is not trusted.
     """
-    dropped, merged = slips.values & (not keep), slips.disputed | (keep & slips.values.any(axis=0))
+    dropped, merged = gross.values & (not keep), gross.disputed | (keep & gross.values.any(axis=0))
     cleaned = stack.cleaned(dropped, merged)
     if (bare := stack.cells.total(cleaned.squares) == 0).any():
         # Such a row shows no other noise, so the disagreement itself must serve as its noise.
@@ -102,7 +113,8 @@ def set_aside(stack: Stack, slips: Slips, keep: bool) -> tuple[Stack, Array]:
 def _typical_variance(stack: Stack, variances: Array) -> Array:
     """Each row's noise variance, from the median cell, on the cells; zero where too few show it."""
     medians = row_medians(stack, variances, stack.counts > 1)
-    return stack.cells.spread(medians * (stack.cells.total(stack.counts > 1) >= FEWEST_CELLS))
+    is_shown = stack.cells.total(stack.counts > 1) >= FEWEST_CELLS
+    return stack.cells.spread(np.where(is_shown, medians, 0.0))
 
 
 def _growth(stack: Stack, suspect: Array, centre: Array) -> Array:
@@ -121,8 +133,8 @@ def _column_noise(stack: Stack, suspect: Array, variances: Array, typical: Array
         used = np.broadcast_to(used, suspect.shape)[:, own]
         ranked = np.sort(np.where(used, ratio(variances[:, own], typical), np.inf), axis=0)
         medians, counts = np.zeros((2, cells.shape[1]))
-        counts[own] = found = used.sum(axis=0)
-        medians[own] = ranked[(found - 1) // 2, np.arange(len(own))]
+        counts[own] = measured = used.sum(axis=0)
+        medians[own] = ranked[(measured - 1) // 2, np.arange(len(own))]
     else:
         used = used & cells.spread(cells.total(suspect, axis=1) > 0, axis=1)
         medians, counts = _medians(columns[used], ratio(variances, typical)[used], cells.shape[1])
@@ -131,8 +143,8 @@ def _column_noise(stack: Stack, suspect: Array, variances: Array, typical: Array
 
 def _median_unbiased(stack: Stack) -> Array:
     """Each cell's variance, scaled so that its median is the true one."""
-    freedom = np.maximum(stack.counts - 1, 1)
-    return stack.squares / special.chdtri(np.arange(1, freedom.max() + 1), 0.5)[freedom - 1]
+    dof = np.maximum(stack.counts - 1, 1)
+    return stack.squares / special.chdtri(np.arange(1, dof.max() + 1), 0.5)[dof - 1]
 
 
 def row_medians(stack: Stack, values: Array, used: Any) -> Array:

@@ -1,0 +1,147 @@
+"""Mutation testing: do the tests fail when one line of the code is wrong? It is not part of CI.
+
+    pip install mutmut==3.10.0 pytest-cov
+    python tests/mutation.py cover                # once: which test runs which line
+    python tests/mutation.py run 200 --seed 1     # prints each survivor as a diff
+
+mutmut makes the mutants. Its own runner copies every function once for each of its mutants, which
+is too slow for a sample, so this script runs them. A mutant gets the tests that cover its line, the
+quickest first, for up to SECONDS. It edits the source in place: run it in a clone.
+"""
+
+import argparse
+import difflib
+import importlib
+import json
+import os
+import random
+import signal
+import subprocess
+import sys
+from itertools import zip_longest
+from pathlib import Path
+from xml.etree import ElementTree
+
+ROOT = Path(__file__).parents[1]
+PACKAGES = "estimators", "methods", "solvers", "analysis", "files"
+LIBRARIES = "scipy.stats", "pandas", "cvxpy", "seaborn", "mlflow.store.tracking.sqlalchemy_store"
+SECONDS = 30
+HUNG = 4 * SECONDS  # a mutant that makes the tests hang counts as killed
+
+
+def cover():
+    command = [sys.executable, "-m", "pytest", "-q", "-n2", "--dist=worksteal", "--cov-report="]
+    command += [f"--cov=lqs/{name}" for name in PACKAGES]
+    subprocess.run([*command, "--cov-context=test", "--junitxml=build/times.xml"], check=False)
+
+
+def sample(count, seed):
+    """Each mutant is equally likely. It comes as its file and the new source."""
+    from mutmut.mutation.file_mutation import create_mutations
+
+    mutants = []
+    for path in sorted(path for name in PACKAGES for path in Path("lqs", name).rglob("*.py")):
+        module, mutations, *_ = create_mutations(str(path), path.read_text())
+        mutants += [(path, module, mutation) for mutation in mutations]
+    print(f"{count} of {len(mutants)} mutants", flush=True)
+    for path, module, mutation in random.Random(seed).sample(mutants, count):
+        yield str(path), module.deep_replace(mutation.original_node, mutation.mutated_node).code
+
+
+def durations():
+    times = {}
+    for case in ElementTree.parse("build/times.xml").iter("testcase"):
+        name = f"{case.get('classname').replace('.', '/')}.py::{case.get('name')}"
+        if case.find("failure") is None:
+            times[name] = float(case.get("time"))
+    return times
+
+
+def tests_of(path, changed, times):
+    """The quickest of each test function's cases come first, so that many functions get a turn."""
+    import coverage
+
+    data = coverage.CoverageData()
+    data.read()
+    by_line = data.contexts_by_lineno(str(ROOT / path))
+    nearest = max((line for line in by_line if line <= changed), default=0)
+    covering = {name.rpartition("|")[0] for name in by_line.get(nearest, ())} & times.keys()
+    turns, ranked = {}, []
+    for name in sorted(covering, key=lambda name: (times[name], name)):
+        function = name.partition("[")[0]
+        turns[function] = turns.get(function, 0) + 1
+        is_elsewhere = Path(name).parent.name != Path(path).parts[1]
+        ranked.append(((times[name] + 0.01) * turns[function] * (3 if is_elsewhere else 1), name))
+    chosen, spent = [], 0.0
+    for _, name in sorted(ranked):
+        if spent + times[name] <= SECONDS:
+            chosen.append(name)
+            spent += times[name]
+    return chosen
+
+
+class InOrder:
+    def __init__(self, tests):
+        self.places = {name: place for place, name in enumerate(tests)}
+
+    def pytest_collection_modifyitems(self, items):
+        wanted = (item for item in items if item.nodeid in self.places)
+        items[:] = sorted(wanted, key=lambda item: self.places[item.nodeid])
+
+
+def is_killed(tests):
+    """In a fork of this process, which has imported the libraries but not lqs."""
+    import pytest
+
+    if not tests:
+        return False
+    if not (child := os.fork()):
+        os.setsid()
+        signal.alarm(HUNG)
+        for stream in (1, 2):
+            os.dup2(os.open(os.devnull, os.O_WRONLY), stream)
+        files = sorted({name.partition("::")[0] for name in tests})
+        os._exit(pytest.main(["-x", "--tb=no", *files], [InOrder(tests)]))
+    return os.waitpid(child, 0)[1] != 0
+
+
+def run(mutants):
+    os.environ |= {"MLFLOW_DISABLE_TELEMETRY": "true", "OPENBLAS_NUM_THREADS": "1"}
+    for name in LIBRARIES:
+        importlib.import_module(name)
+    times, survivors = durations(), 0
+    for number, (path, mutated) in enumerate(mutants):
+        original = Path(path).read_text()
+        old, new = original.splitlines(), mutated.splitlines()
+        changed = next(
+            (k for k, pair in enumerate(zip_longest(old, new), 1) if pair[0] != pair[1]), 1
+        )
+        tests = tests_of(path, changed, times)
+        Path(path).write_text(mutated)
+        try:
+            killed = is_killed(tests)
+        finally:
+            Path(path).write_text(original)
+            for stale in Path(path).parent.glob(f"__pycache__/{Path(path).stem}.*"):
+                stale.unlink()
+        print(f"{number} {'killed' if killed else 'SURVIVED'} {path}:{changed}", flush=True)
+        if not killed:
+            survivors += 1
+            print(*list(difflib.unified_diff(old, new, n=0, lineterm=""))[3:], sep="\n", flush=True)
+    print(f"{survivors} of {len(mutants)} survived")
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description="Run a seeded sample of mutants.")
+    parser.add_argument("step", choices=["cover", "run"])
+    parser.add_argument("count", nargs="?", type=int, default=100)
+    parser.add_argument("--seed", type=int, default=0)
+    options = parser.parse_args()
+    os.chdir(ROOT)
+    if options.step == "cover":
+        cover()
+    else:
+        kept = Path(f"build/mutants_{options.count}_{options.seed}.json")
+        if not kept.exists():
+            kept.write_text(json.dumps(list(sample(options.count, options.seed))))
+        run(json.loads(kept.read_text()))

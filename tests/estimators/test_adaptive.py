@@ -75,3 +75,12 @@ def test_a_cell_with_more_observations_keeps_more_of_its_mean():
     ]
     assert kept == pytest.approx([1 / (1 + 3 * 1.5**2 / n) for n in (1, 3, 12)], abs=0.08)
     assert relative_error(lqs.Adaptive(), truth, observations) < 0.3
+
+
+def test_values_that_were_measured_more_for_being_low_do_not_pull_the_others_down():
+    rng = np.random.default_rng(0)
+    truth = rng.normal(10, 1, (20, 40))
+    values, is_low = rng.normal(truth, 2, (8, *truth.shape)), truth < 10
+    values[2:, ~is_low] = np.nan
+    errors = lqs.Adaptive().fit(values).matrix - truth
+    assert abs(errors[~is_low].mean()) < 0.15  # without the counts as a prior it is −0.8

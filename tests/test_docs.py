@@ -1,4 +1,4 @@
-"""The README and the manual, run as written but at a reduced size."""
+"""The README and the manual, run as written: in full if a page shows output, or else smaller."""
 
 import doctest
 import inspect
@@ -19,11 +19,28 @@ PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"^```(\w+)(?: file=(\S+))?\n(.*?)^```", re.MULTILINE | re.DOTALL)
 # These need a service, or are this suite; each has a test of its own.
 ELSEWHERE = ("scripts/test", "lqs ui", "launcher=slurm", "scripts/benchmark", "reproduce-paper")
-ELSEWHERE += ("lqs bench",)
+ELSEWHERE += ("lqs bench", "pip install")
 
 
 SLOW = {"configuration.md", "results.md", "risk.md", "sweeps.md", "own-data.md"}
-SLOW |= {"comparing.md", "tutorial-researcher.md"}
+SLOW |= {"comparing.md", "plugins.md"}
+NUMBER = re.compile(r"[-+]?\d+\.(\d+)")
+
+
+def is_same(shown, printed):
+    """Another processor may change a number's last digit, or its seventh."""
+    if not (number := NUMBER.match(shown)) or not (other := NUMBER.match(printed)):
+        return shown == printed
+    return float(other[0]) == pytest.approx(float(number[0]), 1e-6, 1.1 * 10 ** -len(number[1]))
+
+
+def assert_printed(shown, output):
+    """The lines come in this order. Each may stop short, and "..." stands for what is left out."""
+    lines = (line.split() for line in output.splitlines())
+    for words in filter(None, (line.removesuffix("...").split() for line in shown.splitlines())):
+        assert any(len(line) >= len(words) and all(map(is_same, words, line)) for line in lines), (
+            f"{' '.join(words)!r} is not in:\n{output}"
+        )
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -36,25 +53,30 @@ def test_links(page):
     "page",
     [pytest.param(p, marks=[pytest.mark.opt_in] * (p.name in SLOW), id=p.name) for p in PAGES],
 )
-def test_page(page, cli, store):
+def test_page(page, cli, store, capsys):
     shutil.copytree(ROOT / "examples", "examples")
     if page.name == "results.md":
         shutil.copytree(ROOT / "plugins", "plugins")
-    text = page.read_text()
-    for language, file, body in BLOCK.findall(text):
+    blocks, output = BLOCK.findall(page.read_text()), ""
+    shows_output = any(language == "text" for language, *_ in blocks)
+    for language, file, body in blocks:
         if file:
             write(file, body)
+        elif language == "text":
+            assert_printed(body, output)
         elif language == "python":
             exec(body, {})
+            output = capsys.readouterr().out
         for line in body.splitlines() if language == "bash" else ():
             if not any(part in line for part in ELSEWHERE):
                 program, *words = shlex.split(line, comments=True)
-                assert program in ("lqs", "scripts/lqs")
-                if words[0] == "run":
+                assert program == "lqs"
+                if words[0] == "run" and not shows_output:
                     size = "m=8" if any(word.startswith("m=") for word in words) else "ratio=1"
                     words += ["p=8", size, "repetitions=2", "launcher=basic"]
                 result = cli(*words)
                 assert result.code == 0, (line, result)
+                output = result.out + result.err
 
 
 @pytest.mark.opt_in

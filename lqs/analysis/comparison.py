@@ -137,7 +137,9 @@ class Comparison:
         }
 
     def __repr__(self) -> str:
-        chosen = [f"Risk from {': '.join(self.risk_from.values())}."] if self.risk_from else []
+        chosen = []
+        if self.risk_from:
+            chosen = [f"The predictions are from the error model of {self.risk_from['posterior']}."]
         return "\n".join([*verdict.lines(self.summed), *chosen, "", "Verdict", *self.verdict])
 
 

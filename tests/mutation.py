@@ -24,6 +24,8 @@ from xml.etree import ElementTree
 
 ROOT = Path(__file__).parents[1]
 PACKAGES = "estimators", "methods", "solvers", "analysis", "files"
+# These tests are slow and about other layers. Leaving them out can only let more mutants survive.
+LEFT_OUT = "bench", "reports", "sweeps", "tracking", "cli/test_run.py", "test_docs.py"
 LIBRARIES = "scipy.stats", "pandas", "cvxpy", "seaborn", "mlflow.store.tracking.sqlalchemy_store"
 SECONDS = 30
 HUNG = 4 * SECONDS  # a mutant that makes the tests hang counts as killed
@@ -32,6 +34,7 @@ HUNG = 4 * SECONDS  # a mutant that makes the tests hang counts as killed
 def cover():
     command = [sys.executable, "-m", "pytest", "-q", "-n2", "--dist=worksteal", "--cov-report="]
     command += [f"--cov=lqs/{name}" for name in PACKAGES]
+    command += [f"--ignore=tests/{name}" for name in LEFT_OUT]
     subprocess.run([*command, "--cov-context=test", "--junitxml=build/times.xml"], check=False)
 
 

@@ -329,3 +329,80 @@ def test_a_saved_reading_guesses_nothing_again(cli, routine):
 def test_a_later_file_that_does_not_fit_is_an_error(cli, routine, change, words):
     change(routine[0]).to_csv("lab.csv", index=False)
     refused(cli(routine[1]), words)
+
+
+def test_a_number_in_brackets_is_asked_about():
+    with pytest.raises(lqs.InputError, match=r"--mark '\(\)=below'"):
+        arsenic([5.5, "(4)"])
+    assert arsenic([5.5, "(4)"], {"marks": {"()": "below"}, "below_limit": "half"}) == [5.5, 2]
+    with pytest.raises(lqs.InputError, match="is not a number"):
+        solve(STEADY, FEEDS.assign(Price=["0.2", "(0.44)", "0.27"]))
+
+
+def test_an_unknown_word_may_be_called_a_limit_of_detection():
+    with pytest.raises(lqs.InputError, match="--mark 'BLQ=below'"):
+        arsenic([5.5, "BLQ"])
+    assert arsenic([5.5, "BLQ"], {"marks": {"BLQ": "below"}, "below_limit": "zero"}) == [5.5, 0]
+
+
+def test_one_far_value_with_a_word_of_its_own_is_named():
+    kinds = ["regular"] * 6 + ["spike"]
+    with pytest.warns(lqs.LqsWarning, match="line 8.*'Kind' is 'spike'"):
+        arsenic([9.0, 9.1, 8.9, 9.2, 8.8, 9.0, 14], Kind=kinds)
+    assert len(arsenic([9.0, 9.1, 8.9, 9.2, 8.8, 9.0, 10.2], Kind=kinds)) == 7
+
+
+def test_a_long_table_may_have_more_kinds_of_line():
+    results = [*np.random.default_rng(0).normal(9, 0.5, 150), 14, 15, 14.5]
+    with pytest.warns(lqs.LqsWarning, match="'Kind' is 'spike'"):
+        arsenic(results, Kind=[*"abcdefghij" * 15, *["spike"] * 3])
+
+
+@pytest.mark.parametrize("names", [lambda ids: ids, lambda ids: ids.str[1:].astype(int)])
+def test_lots_under_a_heading_that_is_not_known_are_found_by_their_values(names):
+    lab = STEADY.drop(columns=["Date", "Sample"]).assign(Charge=names(STEADY.Sample))
+    (warning,) = solve(lab).warnings
+    assert "--role 'Charge=lot'" in warning
+    assert not solve(lab, roles={"Charge": "lot"}).warnings
+    assert not solve(lab, roles={"Charge": "unused"}).warnings
+    shuffled = lab.groupby("Material").Charge.transform(np.random.default_rng(0).permutation)
+    assert not solve(lab.assign(Charge=shuffled)).warnings
+
+
+def test_dates_that_are_packed_into_a_number_are_found_by_their_cells():
+    assert days(dated("%Y%m%d").rename(columns={"Date": "Wann"})) == days(RECORD)
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        *(dated(form).Date for form in ("%y%m%d", "%d%m%Y", "%d/%m", "%d.%m.")),
+        (pd.to_datetime(RECORD.Date) - pd.Timestamp("1899-12-30")).dt.days,
+        dated("%d %b %Y").Date.str.replace("Mar", "Mär").str.replace("May", "Mai"),
+    ],
+)
+def test_what_may_be_dates_in_an_unknown_form_is_named(written):
+    lab = RECORD.drop(columns="Date").assign(Wann=written)
+    assert "'Wann' holds" in solve(lab).warnings[0]
+    assert not solve(lab, roles={"Wann": "unused"}).warnings
+
+
+def test_serial_numbers_and_large_results_are_no_dates():
+    potassium = np.random.default_rng(0).integers(31_000, 52_000, len(STEADY))
+    lab = STEADY.drop(columns="Date").assign(LIMS=45_000 + STEADY.index, K=potassium)
+    assert not solve(lab).warnings
+
+
+@pytest.mark.parametrize(("name", "least"), [(PROTEIN, 0.175), ("Protein", 175)])
+def test_a_minimum_in_another_unit_is_named(name, least):
+    limits = needs().replace({PROTEIN: name, 17.5: least})
+    (warning,) = solve(STEADY, limits=limits).warnings
+    assert f"minimum of {name!r}" in warning
+    assert "write 17.5" in warning
+    assert not solve(STEADY, limits=limits, roles={name: "amount"}).warnings
+    assert not solve(STEADY, limits=needs().replace(17.5, 2)).warnings
+
+
+def test_a_copy_is_found_in_any_order_of_the_columns():
+    with pytest.warns(lqs.LqsWarning, match="Frame 2, lines 2–11: 10 line"):
+        assert values([STEADY[:40], STEADY[30:].iloc[:, ::-1].astype(str)]) == values(STEADY)

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
-from datetime import date
+from datetime import date, datetime
 from typing import Any
 
 import numpy as np
@@ -25,6 +25,13 @@ CENTURY_TURNS = 69  # 69 is 2069, and 70 is 1970
 LEAP_YEAR, LEAP_DAYS = 1972, 366  # dates without a year are counted in one, so that 29 Feb is valid
 FAR_SHORTER = 5  # times; a day that is taken for a year stretches a record over decades
 IN_ORDER = 0.5  # a reading follows the lines if it has under this share of its rival's steps back
+PACKED = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])[0-3]\d")  # such as 20260302
+# Forms that may be dates, but could as well be codes.
+DAY_AND_MONTH = re.compile(r"[0-3]?\d(/[0-3]?\d|\.[01]?\d\.)")
+DIGITS_ONLY = {"%y%m%d": 6, "%d%m%y": 6, "%m%d%y": 6, "%d%m%Y": 8, "%m%d%Y": 8}
+COUNTED = re.compile(r"[3-5]\d{4}|1\d{9}")  # a spreadsheet's days, or seconds since 1970
+FEWEST_DISTINCT = 5
+SOME = 0.3  # of the cells; about as many months begin alike in English and in another language
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,6 +80,38 @@ def read_dates(cells: Words, order: str | None) -> Dates:
         best = mended if mended.steps_back < dates.steps_back else dates
         return replace(best, is_half_converted=True)
     return dates
+
+
+def could_be_dates(cells: list[Any]) -> bool:
+    """Under a heading that does not say so. Of plain numbers, only those like 20260302 count."""
+    is_packed = all(PACKED.fullmatch(heading(cell)) for cell in cells)
+    return len({*cells}) > 1 and (is_packed or not np.isfinite([*map(guessed, cells)]).any())
+
+
+def resemble_dates(cells: list[Any]) -> bool:
+    """Whether these may be dates in a form that is not read, or that is too unsure to be."""
+    texts = [*dict.fromkeys(map(heading, cells))]
+    if len(texts) < FEWEST_DISTINCT:
+        return False
+    if all(map(COUNTED.fullmatch, texts)):  # samples are numbered in order too, but without gaps
+        return bool(np.median(np.diff([*map(int, texts)])) > 1 and _is_mostly_rising(texts))
+    if all(text.isdigit() for text in texts):
+        return any(all(_fits(text, form) for text in texts) for form in DIGITS_ONLY)
+    is_partly_read = read_dates(Words.of(texts), None).count >= SOME * len(texts)
+    return all(map(DAY_AND_MONTH.fullmatch, texts)) or (could_be_dates(texts) and is_partly_read)
+
+
+def _is_mostly_rising(numbers: list[str]) -> bool:
+    return bool(np.mean(np.diff([*map(int, numbers)]) < 0) < SOME / 2)
+
+
+def _fits(digits: str, form: str) -> bool:
+    """A spreadsheet drops a leading zero."""
+    try:
+        datetime.strptime(digits.zfill(DIGITS_ONLY[form]), form)
+    except ValueError:
+        return False
+    return len(digits) >= DIGITS_ONLY[form] - 1
 
 
 def _best_reading(texts: Words) -> Dates:

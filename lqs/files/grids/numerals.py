@@ -63,7 +63,9 @@ def split(text: str) -> tuple[str, str]:
     """A cell's number and its mark, either of which may be empty. A percent sign is neither."""
     parts = None if ERROR_VALUE.fullmatch(text) else MARKED.fullmatch(text)
     number, mark = (parts["number"], parts["before"] + parts["after"]) if parts else ("", text)
-    return number, re.sub(r"[\s()\[\]]|%$", "", mark)
+    bare = re.sub(r"[\s()\[\]]|%$", "", mark)
+    # Brackets alone may mean a negative amount, or one that is too small to trust.
+    return number, bare or re.sub(r"[\s%]", "", mark)
 
 
 def are_numbers(cells: Sequence[Any]) -> bool:

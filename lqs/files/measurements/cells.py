@@ -38,10 +38,8 @@ def with_numbers(table: LongTable, options: Options) -> LongTable:
         for k, spread in cells.spreads.items():
             is_mean[own][k], (sd[own][k], count[own][k]) = True, spread
         if cells.marks or source.table.having(QUALIFIER):
-            qualifiers = _qualifiers(source, rows, columns)
-            marks[-1] = Words.of([cells.marks.get(k, "") for k in range(len(rows))]).filled(
-                qualifiers
-            )
+            in_cells = Words.of([cells.marks.get(k, "") for k in range(len(rows))])
+            marks[-1] = in_cells.filled(_qualifiers(source, rows, columns))
         decimals.add(cells.decimal)
     inferred = {"decimal": decimals.pop()} if decimals in ({"."}, {","}) else {}
     return replace(
@@ -58,14 +56,11 @@ def with_numbers(table: LongTable, options: Options) -> LongTable:
 
 def _qualifiers(source: Source, rows: Array, columns: Array) -> Words:
     def mark(cell: object) -> str:
-        return (
-            "" if folded(label(cell)) in {*MISSING, "="} else split(label(cell))[1] or label(cell)
-        )
+        text = label(cell)
+        return "" if folded(text) in {*MISSING, "="} else split(text)[1] or text
 
-    at = _beside(source, QUALIFIER, columns)
-    return Words.of(
-        [source.sheet.cell(i, j) if j >= 0 else "" for i, j in zip(rows, at, strict=True)]
-    ).mapped(mark)
+    places = zip(rows, _beside(source, QUALIFIER, columns), strict=True)
+    return Words.of([source.sheet.cell(i, j) if j >= 0 else "" for i, j in places]).mapped(mark)
 
 
 def _beside(source: Source, role: str, columns: Array) -> Array:
@@ -92,8 +87,10 @@ def with_marks_explained(table: LongTable, options: Options) -> LongTable:
     is_unknown = meaning.isin(None)
     is_bare = np.isnan(table.number) & ~meaning.isin("", BELOW_LIMIT, NOT_MEASURED)
     for k in np.flatnonzero(np.isinf(table.number) | is_bare)[:1]:
-        if table.text(k) and table.text(k).casefold() not in MISSING:
-            table.refuse(np.arange(len(table)) == k, why_no_number(table.text(k)))
+        if (text := table.text(k)) and text.casefold() not in MISSING:
+            hint = f" For too little to measure, give --mark '{text}=below'."
+            fault = why_no_number(text) + (hint if text.isalpha() and is_bare[k] else "")
+            table.refuse(np.arange(len(table)) == k, fault)
     if unknown := table.mark[is_unknown].compacted().levels:
         others = f" The same goes for {listing(map(repr, unknown[1:]), 8)}." if unknown[1:] else ""
         table.refuse(
@@ -115,25 +112,15 @@ def _with_minus_as_mark(table: LongTable, options: Options) -> LongTable:
     if meaning := options.meaning_of(MINUS):
         number = np.abs(table.number) if meaning == BELOW_LIMIT else table.number
         return replace(table, number=number, mark=table.mark.replaced(is_negative, MINUS))
-    constraint = table.constraint.codes
+    constraint, variable = table.constraint.codes, table.variable.codes
     for code in np.unique(constraint[is_negative]):
         own = constraint == code
-        negatives, positives = (
-            table.number[own & is_negative],
-            table.number[own & (table.number >= 0)],
-        )
+        negatives = table.number[own & is_negative]
+        positives = np.unique(table.number[own & (table.number >= 0)])
         repeats = 2 * len(np.unique(negatives)) <= len(negatives)
         # A coefficient that is simply negative has no positive values.
-        coefficient = table.variable.codes
-        is_mixed = np.isin(
-            coefficient[own & is_negative], coefficient[own & (table.number > 0)]
-        ).any()
-        if (
-            repeats
-            and is_mixed
-            and len(np.unique(positives)) > 2
-            and positives.min() >= -negatives.max()
-        ):
+        is_mixed = np.isin(variable[own & is_negative], variable[own & (table.number > 0)]).any()
+        if repeats and is_mixed and len(positives) > 2 and positives[0] >= -negatives.max():
             warn(
                 f"{table.place(own & is_negative)}: the negative number {negatives.max():g} may "
                 f"stand for <{-negatives.max():g}, but counts as it is. Give --mark {MINUS}=below "

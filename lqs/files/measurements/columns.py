@@ -11,7 +11,7 @@ from lqs.data.labels import DATE, RUN, SAMPLE
 from lqs.data.reading import MEASUREMENTS, UNUSED, Column, Table, where
 from lqs.data.reasons import NO_SUCH, Why
 from lqs.files import vocabulary
-from lqs.files.grids.dates import PERIODS, month_number, read_dates
+from lqs.files.grids.dates import PERIODS, could_be_dates, month_number, read_dates, resemble_dates
 from lqs.files.grids.numerals import BELOW, guessed
 from lqs.files.grids.sheets import heading, label
 from lqs.files.grids.words import Words
@@ -41,6 +41,8 @@ def describe_columns(header: Header, layout: Layout, context: Context) -> Table:
     taken = {column.index for column in values}
     rest = [_described(header, c, layout, options) for c in rest if c.index not in taken]
     _check_widths(header, layout, values)
+    if DATE not in (column.role for column in rest):
+        rest = [_unless_like_dates(header, column) for column in rest]
     places = [
         f"{axis}s {'across the header' if j is None else f'under {header.columns[j].title}'}"
         for axis, j in zip(AXES, layout.at, strict=True)
@@ -86,8 +88,7 @@ def _described(header: Header, column: Column, layout: Layout, options: Options)
         return replace(column, role=STATISTIC, why=Why.NAMES_STATISTICS)
     if {*cells} - {"="} == {"<"} or _is_flag_of_results(cells, layout):
         return replace(column, role=QUALIFIER, why=Why.CELLS)
-    could_be_dates = role is None and not np.isfinite([*map(guessed, cells)]).any()
-    if role == DATE or (could_be_dates and len({*cells}) > 1):
+    if role == DATE or (role is None and could_be_dates(cells)):
         period, dates = _period(header, column), read_dates(Words.of(cells), options.date_order)
         if (role and period) or dates.count >= MOST * len(cells):
             return replace(column, role=DATE, why=Why.HEADING if role else Why.CELLS, unit=period)
@@ -126,17 +127,25 @@ def _period(header: Header, column: Column) -> str:
     return period if read_dates(Words.of(cells), None).count < MOST * len(cells) <= numbers else ""
 
 
+def _unless_like_dates(header: Header, column: Column) -> Column:
+    is_unknown = column.why in (Why.NOT_NEEDED, *NO_SUCH)
+    is_named = vocabulary.is_bookkeeping(column.heading)
+    if is_unknown and not is_named and resemble_dates(header.sample(column.index)):
+        return _unreadable(header, column, DATE)
+    return column
+
+
 def _unreadable(header: Header, column: Column, role: str) -> Column:
-    place, first = f"{header.sheet.name}: {column.title}", header.sample(column.index)[0]
+    place, cells = f"{header.sheet.name}: {column.title}", header.sample(column.index)
     if role == BASIS:
         warn(
             f"{place} does not say `as fed` or `dry matter`, and is not used. If the lines are on "
             "several bases, write those words in it."
         )
-    elif "date" in vocabulary.words_of(column.heading):
+    elif "date" in vocabulary.words_of(column.heading) or resemble_dates(cells):
         warn(
-            f"{place} holds {first!r} and the like, which are no dates to lqs, so drift cannot be "
-            "seen. Write them like 2026-03-02."
+            f"{place} holds {cells[0]!r} and the like, which are no dates to lqs, so drift cannot "
+            f"be seen. Write them like 2026-03-02, or give --role '{column.heading}=unused'."
         )
     return header.unused(column, Why.NO_DATES if role == DATE else Why.NOT_NEEDED)
 

@@ -7,6 +7,7 @@ from lqs.data.checks import Array
 from lqs.data.errors import warn
 from lqs.data.labels import groups, scrambled
 from lqs.data.reasons import Why
+from lqs.files.grids.sheets import label
 from lqs.files.measurements.long_table import LongTable
 from lqs.files.options import Options
 
@@ -87,13 +88,13 @@ def without_copied_lines(table: LongTable, options: Options) -> LongTable:
     suspects = np.flatnonzero(
         (counts[same_values] > 1) & (np.bincount(line, assays.number != 0) > 0)
     )
-    entry, sheets = np.searchsorted(line, suspects), [source.sheet for source in table.sources]
+    entry = np.searchsorted(line, suspects)
     is_repeat, seen = np.zeros(len(signatures), bool), set()
-    for k, source, row in zip(
-        suspects.tolist(), assays.source[entry], assays.row[entry], strict=True
-    ):
-        is_repeat[k] = (cells := sheets[source].rows[row]) in seen
-        seen.add(cells)
+    for k, source, row in zip(suspects, assays.source[entry], assays.row[entry], strict=True):
+        # In any order of the columns, and whether a number was stored as one or as text.
+        cells = tuple(sorted(map(label, table.sources[source].sheet.rows[row])))
+        is_repeat[k] = (signatures[k], cells) in seen
+        seen.add((signatures[k], cells))
     if not is_repeat.any() or _is_chance(assays, line, is_repeat):
         return table
     is_copy = are_assays.copy()

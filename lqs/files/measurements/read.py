@@ -17,6 +17,7 @@ from lqs.files.measurements.context import Context
 from lqs.files.measurements.contradictions import warn_of_contradictions
 from lqs.files.measurements.copied_cells import warn_of_copied_cells
 from lqs.files.measurements.gathering import accounts, gathered
+from lqs.files.measurements.grouping import warn_of_groupings
 from lqs.files.measurements.history import check_labels
 from lqs.files.measurements.long_table import LongTable
 from lqs.files.measurements.mismatches import report_unknown_names
@@ -163,6 +164,7 @@ def _through_the_long_table(given: list[Any], context: Context) -> tuple[Observa
     table = units.on_basis_of_amounts(table, context)
     check_labels(table, options)
     warn_of_separations(table, blanks, options)
+    warn_of_groupings(table, options)
 
     unused = [part for part in parts if isinstance(part, Table)]
     return gathered(table), Reading((*unused, *accounts(table)), inferred=table.inferred)

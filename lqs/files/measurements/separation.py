@@ -21,9 +21,11 @@ from lqs.files.measurements.guards import moments
 from lqs.files.measurements.long_table import LongTable
 from lqs.files.options import Options
 
-MOST_LEVELS = 8
+FEW_LEVELS, MOST_LEVELS = 8, 24  # between the two, a column needs LINES_A_LEVEL to be looked at
+LINES_A_LEVEL = 10
 CHANCE = 0.005  # of a false alarm, for each column and each test
 CLEAR = 3.0  # standard deviations between the two levels' means
+CLEAR_ALONE = 10.0  # the same, where a level has only one value
 GROSS = 2.0  # a ratio that neither a run's error nor drift explains
 FEWEST_BESIDE_TWO = 8  # values on one side, for two equal ones to be more than rounding
 PAIRED = 1.1  # a ratio that matters, between two values of the same sample
@@ -61,8 +63,9 @@ def _suspects(table: LongTable, options: Options) -> Iterable[dict[int, Column]]
     """For each heading of an unused column with few levels, that column in each source."""
     by_heading: dict[str, dict[int, Column]] = {}
     for k, source in enumerate(table.sources):
+        most = np.clip(len(source.sheet.rows) // LINES_A_LEVEL, FEW_LEVELS, MOST_LEVELS)
         for column in source.table.having(UNUSED):
-            is_few = len(source.sheet.words(column.index).levels) <= MOST_LEVELS + 2  # and titles
+            is_few = len(source.sheet.words(column.index).levels) <= most + 2  # and titles
             if is_few and column.why is not Why.EMPTY and not options.is_dismissed(column.heading):
                 by_heading.setdefault(heading(column.heading), {})[k] = column
     return by_heading.values()
@@ -88,10 +91,10 @@ def _separations(
         chance, coefficient = CHANCE / (len(words.levels) - 1), pair.coefficient
         own, other = (moments(pair.number, coefficient, part) for part in (is_own, ~is_own))
         is_gross = _fold(own[1], other[1]) > GROSS
-        is_clear = _stand_clear(own, other, chance) & ((own[0] > 1) | is_gross)
-        is_clear |= _are_cut_off(pair.number, coefficient, is_own) | _are_cut_off(
-            pair.number, coefficient, ~is_own
-        )
+        least_gap = np.where((own[0] > 1) | is_gross, CLEAR, CLEAR_ALONE)
+        is_clear = _stand_clear(own, other, chance, least_gap)
+        for part in (is_own, ~is_own):
+            is_clear |= _are_cut_off(pair.number, coefficient, part)
         if _is_a_period(pair.label(DATE), is_own):
             is_clear &= is_gross
         is_clear |= _differ_in_pairs(pair, is_own, chance, are_sources) & (own[0] * other[0] > 0)
@@ -106,7 +109,9 @@ def _fold(first: Array, second: Array) -> Array:
     return np.where((low == 0) & (high > 0), np.inf, ratio(high, low))
 
 
-def _stand_clear(own: tuple[Array, ...], other: tuple[Array, ...], chance: float) -> Array:
+def _stand_clear(
+    own: tuple[Array, ...], other: tuple[Array, ...], chance: float, least_gap: Array
+) -> Array:
     """By coefficient: Student's two-sample test, with Bonferroni's correction, and a wide gap."""
     (n, mean, sd), (other_n, other_mean, other_sd) = own, other
     dof = n + other_n - 2
@@ -115,7 +120,7 @@ def _stand_clear(own: tuple[Array, ...], other: tuple[Array, ...], chance: float
     gap = ratio(np.abs(mean - other_mean), pooled)
     t = gap * np.sqrt(ratio(n * other_n, n + other_n))
     p_value = 2 * special.stdtr(np.maximum(dof, 1), -t)
-    return is_tested & (gap > CLEAR) & (p_value * is_tested.sum() < chance)
+    return is_tested & (gap > least_gap) & (p_value * is_tested.sum() < chance)
 
 
 def _are_cut_off(values: Array, coefficient: Array, is_own: Array) -> Array:

@@ -5,7 +5,7 @@ among the materials' contents, and an amount among the contents times the total.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +16,8 @@ from lqs.files.vocabulary import AMOUNT, SHARE, WHOLES, plain_unit
 
 CONCENTRATION = re.compile(r".*%.*|ppb|.+/(100)?(k?g|lb|t|tonne|ton|[md]?l|m3)")
 TINY = 3.0  # times less than there is in a blend of the poorest material that has any
+# A minimum that no blend could break, but that lies among the contents once it is multiplied by:
+OTHER_UNITS = {100: "a fraction, beside contents in percent", 0.1: "in g/kg, beside percents"}
 
 
 def is_concentration(unit: str) -> bool:
@@ -129,6 +131,21 @@ def kinds_without_units(limits: Sequence[Limit], may_be_shares: bool) -> dict[st
     return kinds
 
 
+def warn_of_other_units(limits: Sequence[Limit], kinds: Mapping[str, str]) -> None:
+    """A maximum in the wrong unit cannot be told from one that is just loose."""
+    for limit in (limit for limit in limits if limit.lower > 0 and len(limit.contents)):
+        amount = limit.lower * (limit.total if kinds.get(limit.name) == SHARE else 1)
+        if amount > limit.amounts[0] / TINY or limit.is_among_contents:
+            continue
+        for factor, reading in OTHER_UNITS.items():
+            if limit.contents.min() <= factor * limit.lower <= limit.contents.max():
+                warn(
+                    f"Every blend is far above the minimum of {limit.name!r}. If {limit.lower:g} "
+                    f"is {reading}, write {factor * limit.lower:g}. If it is right, confirm it "
+                    f"with --role '{limit.name}={kinds.get(limit.name, AMOUNT)}'."
+                )
+
+
 def _taken_as(limit: Limit, kind: str) -> str:
     taken, other = ("a share of the blend", AMOUNT) if kind == SHARE else ("an amount", SHARE)
     return (
@@ -143,10 +160,8 @@ def amount_range(contents: Array, total: float, lower: Array, upper: Array) -> t
         known = contents[~np.isnan(contents)]
         return (total * known.min(), total * known.max()) if len(known) else (-np.inf, np.inf)
     ends = []
-    for order in (
-        np.argsort(contents),
-        np.argsort(-contents),
-    ):  # fill up with the poorest, or richest
+    poorest_first, richest_first = np.argsort(contents), np.argsort(-contents)
+    for order in (poorest_first, richest_first):
         room = np.minimum(upper - lower, total - lower.sum())[order]
         added = np.clip(total - lower.sum() - (np.cumsum(room) - room), 0, room)
         ends.append(float(contents @ lower + contents[order] @ added))

@@ -83,6 +83,7 @@ class Blend:
         if fixed_total(problem) is not None:
             bare = [limit for limit in limits if not is_concentration(limit.unit)]
             kinds |= limit_kinds.kinds_without_units(bare, may_be_shares=not self.is_equations)
+            limit_kinds.warn_of_other_units([] if self.is_equations else limits, kinds)
         return kinds | said
 
     def _converted(self, problem: Problem, kinds: dict[str, str]) -> Problem:

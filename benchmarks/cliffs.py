@@ -41,7 +41,7 @@ def routes(plants: int, shops: int) -> Model:
     problem = lqs.Problem(
         rng.uniform(1, 10, plants * shops),
         np.r_[demand, np.full(plants, 1.5 * demand.sum() / plants)],
-        sparse.vstack([0 * arrived, sent], format="csr"),
+        sparse.vstack([sparse.csr_array(arrived.shape), sent], format="csr"),
         sense=[">="] * shops + ["<="] * plants,
         maximize=False,
     )

@@ -31,7 +31,7 @@ def cones() -> Table:
         norms = posterior.errors.times(special.stdtrit(posterior.freedom, 0.95)).by_row()
         given, limit = (problem, posterior.mean, norms), np.inf if m == 100 else PATIENCE * ours
         theirs, objective = timed(peers.chance_clarabel, *given, limit)
-        stopped, others = "> " * (objective is None), []
+        stopped, others = "> " if objective is None else "", []
         agree(decision.objective, objective or decision.objective)
         for library, peer in peers.MODELLERS.items():
             others.append("–")
@@ -40,7 +40,7 @@ def cones() -> Table:
                 agree(decision.objective, objective)
                 others[-1] = seconds(elapsed)
         yield [
-            f"`{name}`, {m}×{2 * m}{', upper bounds' * capped}",
+            f"`{name}`, {m}×{2 * m}{', upper bounds' if capped else ''}",
             seconds(ours),
             stopped + seconds(theirs),
             *others,

@@ -16,7 +16,7 @@ def _simulate(
     rows = []
     for seed in range(repetitions):
         truth, problem, observations = paper(m, 2 * m, seed, noise)
-        units = row_units(m, seed) ** rescaled
+        units = row_units(m, seed) if rescaled else np.ones(m)
         decision = method.solve(problem.replace(b=problem.b * units), observations * units[:, None])
         optimum = lqs.LinearProgram().solve(problem.replace(A=truth)).objective
         assert decision.risk and decision.objective and optimum  # noqa: PT018

@@ -50,7 +50,7 @@ def memory() -> Table:
                     elapsed, peak = pool.submit(_solve_alone, method, folder, with_risk).result()
                 ratio = peak / observations.nbytes
                 yield [
-                    f"{name}, 5,000×5,000{', and its risk' * with_risk}",
+                    f"{name}, 5,000×5,000" + (", and its risk" if with_risk else ""),
                     seconds(elapsed),
                     f"{peak / 1e9:.2f} GB, {ratio:.2f}× the observations",
                     verdict("≤ 3×", ratio <= 3),

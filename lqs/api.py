@@ -57,8 +57,8 @@ def validate(model: Any, measurements: Any = None, **settings: Any) -> Compariso
     Examples
     --------
     >>> values = np.random.default_rng(0).normal(5, 1, (4, 6, 12))
-    >>> found = lqs.validate(lqs.Problem(np.ones(12), np.ones(6)), values, confidence=0.8)
-    >>> bool(found.accuracy.error["Adaptive"] < found.accuracy.error["the mean"])
+    >>> check = lqs.validate(lqs.Problem(np.ones(12), np.ones(6)), values, confidence=0.8)
+    >>> bool(check.accuracy.error["Adaptive"] < check.accuracy.error["the mean"])
     True
     """
     settings = settings if "approach" in settings else {"method": "chance"} | settings

@@ -187,15 +187,15 @@ class _Field:
         self, entrant: Entrant
     ) -> tuple[dict[str, EstimatorTrial], dict[str, MethodTrial], str]:
         """The rows of its two tables, and the name of its own decision."""
-        own, checked = entrant.estimator_name, MethodTrial(entrant.method)
-        chosen = ESTIMATORS | {own: estimator_of(entrant.method)}
+        estimator_name, checked = entrant.estimator_name, MethodTrial(entrant.method)
+        chosen = ESTIMATORS | {estimator_name: estimator_of(entrant.method)}
         estimators = {name: self._trial_of(estimator) for name, estimator in chosen.items()}
-        name = f"{entrant.options['method']} on {own}"
+        name = f"{entrant.options['method']} on {estimator_name}"
         methods = {
             f"lp on {rival}": checked if f"lp on {rival}" == name else self._plain_lp(trial)
             for rival, trial in estimators.items()
         }
-        estimators[own].methods.append(checked)
+        estimators[estimator_name].methods.append(checked)
         return estimators, methods | {name: checked}, name
 
     def _trial_of(self, estimator: Estimator) -> EstimatorTrial:

@@ -95,7 +95,7 @@ class ErrorTotals:
 
     def as_json(self) -> str:
         return json.dumps(
-            {name: [own.tolist() for own in sums] for name, sums in vars(self).items()}
+            {name: [totals.tolist() for totals in sums] for name, sums in vars(self).items()}
         )
 
     @classmethod
@@ -170,10 +170,10 @@ def validate(
             for trial in trials:
                 fit = Fit(problem, kept, trial.estimator, risk_fit)
                 trial.errors = meter.errors(fit.estimate().matrix, split).plus(trial.errors)
-                for own in trial.methods:
-                    decision = _decided(own.method, fit)
-                    own.tallies.append(_tally(decision, fit, split))
-                    own.solvers.append(decision.solver)
+                for method_trial in trial.methods:
+                    decision = _decided(method_trial.method, fit)
+                    method_trial.tallies.append(_tally(decision, fit, split))
+                    method_trial.solvers.append(decision.solver)
     return Design(
         splits=count,
         turns=count if splitter.is_forward else splitter.n // splitter.size,

@@ -49,19 +49,24 @@ def leaderboard_rows(standings: Standings) -> list[list[str]]:
     for metric in DECISIONS:
         header += [metric.heading, "won–lost"]
     rows = [header]
-    for _, own in standings.leaderboard().iterrows():
-        cases = f"{own['cases']} of {own['cases'] + own['not_run']}"
-        row = [own["approach"], _shown(own[ERROR], ".3f"), *(str(own[k]) for k in OUTCOMES), cases]
+    for _, standing in standings.leaderboard().iterrows():
+        cases = f"{standing['cases']} of {standing['cases'] + standing['not_run']}"
+        row = [
+            standing["approach"],
+            _shown(standing[ERROR], ".3f"),
+            *(str(standing[k]) for k in OUTCOMES),
+            cases,
+        ]
         for metric in DECISIONS:
-            record = f"{own[metric.name + '_wins']}–{own[metric.name + '_losses']}"
-            row += [_shown(own[metric.name], metric.format), record]
+            record = f"{standing[metric.name + '_wins']}–{standing[metric.name + '_losses']}"
+            row += [_shown(standing[metric.name], metric.format), record]
         rows.append(row)
     return rows
 
 
 def gap_lines(standings: Standings, judged_only: bool) -> list[str]:
     """A sentence for each approach and reason that kept it out of some cases."""
-    judged = {own.name for own in standings.bench.approaches if own.is_judged}
+    judged = {approach.name for approach in standings.bench.approaches if approach.is_judged}
     cases: dict[tuple[str, str], list[str]] = {}
     for gap in standings.gaps:
         if gap.approach in judged or not judged_only:
@@ -83,26 +88,30 @@ def _draw(path: Path, standings: Standings, is_simulated: bool) -> None:
     assert stage is not None
     cases, metrics = stage.cases, list(TITLES) if is_simulated else [ERROR]
     scores = scores[scores.is_simulated == is_simulated]
-    judged = {own.name for own in bench.approaches if own.is_judged}
-    names = [own.name for own in bench.approaches if own.name in {*scores.approach, *judged}]
+    judged = {approach.name for approach in bench.approaches if approach.is_judged}
+    names = [
+        approach.name
+        for approach in bench.approaches
+        if approach.name in {*scores.approach, *judged}
+    ]
     colours, band = colours_of(names), 0.12 + 0.075 * len(names)
     with drawing(path, 4 + 3 * len(metrics), 1.4 + band * len(cases), pdf=True) as figure:
         plots = figure.subplots(1, len(metrics), sharey=True, squeeze=False)[0]
         for axes, metric in zip(plots, metrics, strict=True):
             for k, name in enumerate(names):
-                own = scores[(scores.approach == name) & (scores.metric == metric)]
+                case_scores = scores[(scores.approach == name) & (scores.metric == metric)]
                 places = np.arange(len(cases)) + SPREAD * ((k + 0.5) / len(names) - 0.5)
                 look = {"color": colours[name], "marker": MARKERS[k % len(MARKERS)], "label": name}
-                _points(axes, own.set_index("case").reindex(cases), places, metric, look)
+                _points(axes, case_scores.set_index("case").reindex(cases), places, metric, look)
             _style_axes(axes, metric, cases)
         handles, labels = plots[0].get_legend_handles_labels()
         figure.legend(handles, labels, loc="outside upper center", ncols=6, frameon=False)
 
 
-def _points(axes: Axes, own: pd.DataFrame, places: np.ndarray, metric: str, look: dict) -> None:
+def _points(axes: Axes, scores: pd.DataFrame, places: np.ndarray, metric: str, look: dict) -> None:
     floor = LEAST_ERROR if metric == ERROR else -np.inf
     value, low, high = (
-        own[key].astype(float).clip(lower=floor) for key in ("value", "low", "high")
+        scores[key].astype(float).clip(lower=floor) for key in ("value", "low", "high")
     )
     half_widths = [(value - low).fillna(0), (high - value).fillna(0)]
     axes.errorbar(value, places, xerr=half_widths, linestyle="none", markersize=4, **look)

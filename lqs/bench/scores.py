@@ -73,15 +73,15 @@ class Standings:
         """A row for each approach, the most accurate first."""
         rows = []
         for approach in self.bench.approaches:
-            own = self.scores[self.scores.approach == approach.name]
-            errors = own[own.metric == ERROR]
+            scores = self.scores[self.scores.approach == approach.name]
+            errors = scores[scores.metric == ERROR]
             row: dict[str, Any] = {"approach": approach.name}
             row[ERROR] = np.exp(np.log(errors.value.clip(lower=LEAST_ERROR)).mean())
             row |= {outcome: int(sum(errors.outcome == outcome)) for outcome in OUTCOMES}
-            row["cases"] = len(own.drop_duplicates(["case", "is_simulated"]))
+            row["cases"] = len(scores.drop_duplicates(["case", "is_simulated"]))
             row["not_run"] = sum(gap.approach == approach.name for gap in self.gaps)
             for metric in (RELATIVE_OBJECTIVE.name, VIOLATED.name):
-                cases = own[own.metric == metric]
+                cases = scores[scores.metric == metric]
                 row[metric] = cases.value.mean()
                 row |= {f"{metric}_{end}": int(sum(cases.outcome == end)) for end in OUTCOMES}
             rows.append(row)
@@ -115,15 +115,15 @@ def _of_simulation(case: str, texts: Mapping[str, str], baseline: str) -> Iterat
             values = table[metric.name]
             if values.isna().all() or (metric is LOSS and MEAN not in tables):
                 continue
-            own = Difference.of(values)
-            value, half_width = own.mean, own.half_width
+            average = Difference.of(values)
+            value, half_width = average.mean, average.half_width
             if metric is LOSS:
                 value, half_width = _ratio_of_means(values, tables[MEAN][metric.name])
             outcome = None
             if baseline in tables:
                 versus = Difference.of(values - tables[baseline][metric.name])
                 gain = versus.mean if metric.direction == MAXIMIZE else -versus.mean
-                outcome = _outcome(gain, versus.half_width, own.mean)
+                outcome = _outcome(gain, versus.half_width, average.mean)
             called = ERROR if metric is LOSS else metric.name
             yield Score(
                 case=case,
@@ -140,7 +140,7 @@ def _of_simulation(case: str, texts: Mapping[str, str], baseline: str) -> Iterat
 def _of_table(case: str, texts: Mapping[str, str], baseline: str) -> Iterator[Score]:
     totals = {name: ErrorTotals.from_json(text) for name, text in texts.items()}
     for name, errors in totals.items():
-        own, outcome = errors.accuracy(), None
+        accuracy, outcome = errors.accuracy(), None
         if baseline in totals:
             excess, half_width = errors.minus(totals[baseline]).change()
             outcome = _outcome(-excess, half_width, 1.0)
@@ -149,9 +149,9 @@ def _of_table(case: str, texts: Mapping[str, str], baseline: str) -> Iterator[Sc
             is_simulated=False,
             approach=name,
             metric=ERROR,
-            value=own.error,
-            low=own.low,
-            high=own.high,
+            value=accuracy.error,
+            low=accuracy.low,
+            high=accuracy.high,
             outcome=outcome,
         )
 

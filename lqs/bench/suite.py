@@ -35,8 +35,8 @@ class Suite:
     def load(cls) -> "Suite":
         stated = yaml.safe_load((BUILT_IN / "bench" / "suite.yaml").read_bytes())
         cases = {
-            name: list({_key(w): w for w in f"{stated['shared']} {own}".split()}.values())
-            for name, own in stated["cases"].items()
+            name: list({_key(w): w for w in f"{stated['shared']} {overrides}".split()}.values())
+            for name, overrides in stated["cases"].items()
         }
         return cls(stated["version"], stated["rivals"], cases)
 
@@ -89,7 +89,7 @@ class Stage:
         """Or the reason why there is none."""
         lines = self.lines[case, approach]
         planned: dict[tuple[str, ...], Job | str] = {**self.plan.refused, **self.plan.job_of}
-        return next(job for own, job in planned.items() if own[: len(lines)] == lines)
+        return next(job for job_lines, job in planned.items() if job_lines[: len(lines)] == lines)
 
 
 @dataclass(frozen=True, eq=False)
@@ -144,7 +144,9 @@ def _entered(composer: Composer, lines: Sequence[str]) -> list[Approach]:
             "kind with approach=a,b. Each is judged by itself."
         )
     entered = []
-    for choice, *own in grammar.expand(grammar.parse([*choices, *arguments])) if choices else ():
+    for choice, *parameters in (
+        grammar.expand(grammar.parse([*choices, *arguments])) if choices else ()
+    ):
         group, _, name = choice.partition("=")
         chosen = [choice]
         if group != "approach":
@@ -152,8 +154,12 @@ def _entered(composer: Composer, lines: Sequence[str]) -> list[Approach]:
             chosen = [f"{key}={option}" for key, option in options.items()]
         if group == "target" and composer.is_only_meaning(name, group):
             chosen = [f"approach={name}"]  # so that its runs bear its name
-        composer.compose([*chosen, *own])  # a mistake, or a broken plugin, stops the command here
-        entered.append(Approach(" ".join([name, *own]), (*chosen, *own), is_judged=True))
+        composer.compose(
+            [*chosen, *parameters]
+        )  # a mistake, or a broken plugin, stops the command here
+        entered.append(
+            Approach(" ".join([name, *parameters]), (*chosen, *parameters), is_judged=True)
+        )
     return entered
 
 

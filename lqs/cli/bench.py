@@ -18,25 +18,27 @@ The rivals are computed once, and then found in the store. repetitions=10 gives 
 
 
 def parser() -> Parser:
-    own = Parser("bench", epilog=EXAMPLES)
-    own.add_argument(
+    command = Parser("bench", epilog=EXAMPLES)
+    command.add_argument(
         "overrides",
         nargs="*",
         metavar="key=value",
         help="estimator=, target= or method=, and its arguments",
     )
-    own.add_argument("--data", type=Path, metavar="FOLDER", help="also judge on every table here")
-    own.add_argument(
+    command.add_argument(
+        "--data", type=Path, metavar="FOLDER", help="also judge on every table here"
+    )
+    command.add_argument(
         "--baseline", default="shrinkage", metavar="APPROACH", help="%(default)s unless given"
     )
-    own.add_argument(
+    command.add_argument(
         "--out",
         type=Path,
         default=Path("reports", "bench"),
         metavar="DIR",
         help="%(default)s unless given",
     )
-    return own
+    return command
 
 
 def main(arguments: list[str]) -> int:
@@ -63,4 +65,4 @@ def main(arguments: list[str]) -> int:
     print(f"Report: {page.write_page(standings, options.out)}")
     print(f"The runs: {own_command()} ui {bench.simulated.plan.jobs[0].experiment}")
     scored = set(standings.scores.approach)
-    return DONE if all(own.name in scored for own in bench.approaches) else NO_RESULT
+    return DONE if all(approach.name in scored for approach in bench.approaches) else NO_RESULT

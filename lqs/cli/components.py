@@ -71,20 +71,21 @@ def check(arguments: list[str]) -> int:
         config = composer.compose([*lines, "screening=false"])
         verdict, reason = _verdict(composer, config, group)
         failed += verdict == "FAILED"
-        print(f"{verdict:<8} {group}={name}{reason and ': '}{reason}")
+        print(f"{verdict:<8} {group}={name}" + (f": {reason}" if reason else ""))
         if (group, name) == ("solver", "mosek") and not licence.fault():
-            for own in compare_with_open_solvers(Mosek()):
-                failed += not own.agrees
-                print(f"{'ok' if own.agrees else 'FAILED':<8} MOSEK on {own.program}: {own.words}")
+            for comparison in compare_with_open_solvers(Mosek()):
+                failed += not comparison.agrees
+                verdict = "ok" if comparison.agrees else "FAILED"
+                print(f"{verdict:<8} MOSEK on {comparison.program}: {comparison.words}")
     return NO_RESULT if failed else DONE
 
 
 def _metric_lines(name: str, settings: list[str]) -> list[str]:
     """A metric's arguments, given as metric.key=value, go inside its entry of the list."""
-    own = [line for line in settings if line.startswith(f"{METRIC}.")]
-    arguments = (line.removeprefix(f"{METRIC}.").replace("=", ":", 1) for line in own)
+    metric_settings = [line for line in settings if line.startswith(f"{METRIC}.")]
+    arguments = (line.removeprefix(f"{METRIC}.").replace("=", ":", 1) for line in metric_settings)
     entry = ",".join([f"name:{name}", *arguments])
-    return [f"metrics=[{{{entry}}}]", *(line for line in settings if line not in own)]
+    return [f"metrics=[{{{entry}}}]", *(line for line in settings if line not in metric_settings)]
 
 
 def _verdict(composer: Composer, config: DictConfig, group: str) -> tuple[str, str]:

@@ -20,19 +20,21 @@ A preset, conf/experiment/NAME.yaml, may hold these settings under `report:`. Fl
 
 
 def parser() -> Parser:
-    own = Parser("report", epilog=EXAMPLES)
-    own.add_argument("experiment", nargs="?", help="by default, that of the last sweep")
-    own.add_argument("--out", type=Path, metavar="DIR", help="by default reports/EXPERIMENT")
-    own.add_argument("--preset", metavar="NAME", help="by default, that of the experiment's name")
-    own.add_argument("--baseline", metavar="APPROACH", help="compare every other run with this")
-    own.add_argument("--x", "--axis", metavar="KEY", help="the parameter along the axis")
+    command = Parser("report", epilog=EXAMPLES)
+    command.add_argument("experiment", nargs="?", help="by default, that of the last sweep")
+    command.add_argument("--out", type=Path, metavar="DIR", help="by default reports/EXPERIMENT")
+    command.add_argument(
+        "--preset", metavar="NAME", help="by default, that of the experiment's name"
+    )
+    command.add_argument("--baseline", metavar="APPROACH", help="compare every other run with this")
+    command.add_argument("--x", "--axis", metavar="KEY", help="the parameter along the axis")
     for flag, form, what in (
         ("--metrics", "NAME,...", "show these metrics, in this order"),
         ("--order", "APPROACH,...", "the order of the approaches"),
         ("--log", "x,y,METRIC,...", "use logarithmic scales for these"),
     ):
-        own.add_argument(flag, action="extend", type=_words, metavar=form, help=what)
-    own.add_argument(
+        command.add_argument(flag, action="extend", type=_words, metavar=form, help=what)
+    command.add_argument(
         "--where",
         "--filter",
         action="append",
@@ -40,14 +42,14 @@ def parser() -> Parser:
         metavar="KEY=VALUE,...",
         help="keep only the runs with one of these values",
     )
-    own.add_argument(
+    command.add_argument(
         "--label",
         dest="labels",
         action="append",
         metavar="NAME=LABEL",
         help="your own name for an approach, a metric or a parameter",
     )
-    return own
+    return command
 
 
 def main(arguments: list[str]) -> int:

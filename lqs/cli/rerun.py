@@ -25,11 +25,13 @@ MOST_SHOWN = 12  # disagreements
 
 
 def parser() -> Parser:
-    own = Parser("rerun", epilog=EXAMPLES)
-    own.add_argument("run_id", metavar="RUN_ID", help="a run's id, or its start")
-    own.add_argument("--repetition", type=int, metavar="K", help="only this one, counted from 0")
-    own.add_argument("--pdb", action="store_true", help="at an error, start Python's debugger")
-    return own
+    command = Parser("rerun", epilog=EXAMPLES)
+    command.add_argument("run_id", metavar="RUN_ID", help="a run's id, or its start")
+    command.add_argument(
+        "--repetition", type=int, metavar="K", help="only this one, counted from 0"
+    )
+    command.add_argument("--pdb", action="store_true", help="at an error, start Python's debugger")
+    return command
 
 
 def main(arguments: list[str]) -> int:
@@ -45,7 +47,9 @@ def main(arguments: list[str]) -> int:
             differing = _attempt("It", lambda: replay_own_data(stored), options.pdb)
     except _FailedError:
         return NO_RESULT
-    return _conclude(None if differing is None else [str(own) for own in differing], "")
+    return _conclude(
+        None if differing is None else [str(disagreement) for disagreement in differing], ""
+    )
 
 
 class _FailedError(Exception):
@@ -74,7 +78,11 @@ def _simulation(replay: SimulationReplay, only: int | None, debug: bool) -> int:
         compared[index] = _attempt(f"Repetition {index}", compute, debug)[1]
     if None in compared.values():
         return _conclude(None, "")
-    lines = [f"repetition {index}: {own}" for index in indices for own in compared[index]]
+    lines = [
+        f"repetition {index}: {disagreement}"
+        for index in indices
+        for disagreement in compared[index]
+    ]
     return _conclude(
         lines, f" in all {replay.count} repetitions" if only is None else f" in repetition {only}"
     )

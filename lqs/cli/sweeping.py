@@ -96,7 +96,7 @@ def _progress(sweep: Sweep) -> Iterator[None]:
 def _print_results(outcomes: list[Record], plan: Plan) -> None:
     from lqs.reports import layout, tables
 
-    kind, added = plan.maker.kind, [own.description for own in plan.jobs[0].metrics]
+    kind, added = plan.maker.kind, [metric.description for metric in plan.jobs[0].metrics]
     columns = Catalogue.of(kind).plus(added).table
     params = layout.frame_of(record.params for record in outcomes)
     varying = layout.varying(params)

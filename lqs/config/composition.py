@@ -115,17 +115,17 @@ class Composer:
             for folder in self.folders
             for group, name in YIELDING
         )
-        own = [
+        user_files = [
             (path, group)
             for path, group in places
             if path.is_file() and not _is_copy(path, BUILT_IN / group / path.name)
         ]
-        for path, group in own:
+        for path, group in user_files:
             with self.explained([str(path)]):
                 header = re.search(r"^# *@package +(\S+)", path.read_text("utf-8"), re.MULTILINE)
                 node, package = OmegaConf.load(path), header[1] if header else None
                 ConfigStore.instance().store(path.stem, node, group, package, provider="plugin")
-        return len(own)
+        return len(user_files)
 
     def options(self, group: str) -> dict[str, str]:
         """Each option of a group, with its one-line description."""

@@ -165,8 +165,12 @@ def describe(error: BaseException) -> str:
 def place(error: BaseException, root: Path) -> str:
     """Where in the user's plugins an error came from, if it did."""
     frames = traceback.extract_tb(error.__traceback__)
-    own = [frame for frame in frames if Path(frame.filename).parent == root / "plugins"]
-    return f" (plugins/{Path(own[-1].filename).name}, line {own[-1].lineno})" if own else ""
+    in_plugins = [frame for frame in frames if Path(frame.filename).parent == root / "plugins"]
+    return (
+        f" (plugins/{Path(in_plugins[-1].filename).name}, line {in_plugins[-1].lineno})"
+        if in_plugins
+        else ""
+    )
 
 
 def _import_file(path: Path) -> ModuleType:

@@ -59,7 +59,7 @@ def select(
     warn_of_unused(lines, [params])
     if "method" in objects:
         objects["estimator"] = estimator_of(component)
-    params |= {group: name_of(own) for group, own in objects.items()}
+    params |= {group: name_of(component) for group, component in objects.items()}
     return Selection(component, settings, params, config)
 
 

@@ -95,10 +95,8 @@ def files_of(component: Any) -> set[Path]:
     """A plugin's own file, its base classes' files, and the files of its own that they import."""
     files: set[Path] = set()
     for cls in component.__mro__ if isinstance(component, type) else [component]:
-        package, file = (
-            cls.__module__.partition(".")[0],
-            getattr(sys.modules.get(cls.__module__), "__file__", ""),
-        )
+        package = cls.__module__.partition(".")[0]
+        file = getattr(sys.modules.get(cls.__module__), "__file__", "")
         if not str(file).endswith(".py") or package in ("lqs", *sys.stdlib_module_names):
             continue
         queue = [Path(file)]
@@ -106,10 +104,12 @@ def files_of(component: Any) -> set[Path]:
             cls.__module__.count(".") + (1 if queue[0].stem == "__init__" else 0)
         ]
         # In plugins/ every neighbour is the user's own; elsewhere only the plugin's package is.
-        own = root if root.name == "plugins" else root / package
+        source_folder = root if root.name == "plugins" else root / package
         while queue:
             files.add(path := queue.pop())
-            queue += [f for f in _imported(path, root) if own in f.parents and f not in files]
+            queue += [
+                f for f in _imported(path, root) if source_folder in f.parents and f not in files
+            ]
     return files
 
 

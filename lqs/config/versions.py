@@ -59,7 +59,9 @@ def _of_other_plugins(statements: list[ast.stmt], name: str) -> list[ast.stmt]:
 
 def _is_plugin(node: ast.stmt) -> bool:
     decorators = node.decorator_list if isinstance(node, ast.ClassDef) else []
-    return any(ast.unparse(own).startswith(("lqs.plugin(", "plugin(")) for own in decorators)
+    return any(
+        ast.unparse(decorator).startswith(("lqs.plugin(", "plugin(")) for decorator in decorators
+    )
 
 
 def _names_used(statement: ast.stmt) -> set[str]:

@@ -77,8 +77,10 @@ def split(problem: Problem, data: Any) -> tuple[Observations | None, ...]:
         ((rows < m) & (columns == p), 0, rows, (1, m), (EXTRA[1:], problem.labels[0])),
     )
     return tuple(
-        matched.moved(np.where(own, i, -1), j, shape).named(*labels) if own.any() else None
-        for own, i, j, shape, labels in parts
+        matched.moved(np.where(is_in_part, i, -1), j, shape).named(*labels)
+        if is_in_part.any()
+        else None
+        for is_in_part, i, j, shape, labels in parts
     )
 
 
@@ -123,12 +125,15 @@ def extended_labels(problem: Problem) -> tuple[tuple[str, ...], tuple[str, ...]]
 
 def lookup(problem: Problem, axis: int) -> Callable[[str], int]:
     """Where a name stands among the model's; just after them for `EXTRA`; or else −1."""
-    own = problem.labels[axis]
-    find = names.finder(own)
+    model_names = problem.labels[axis]
+    find = names.finder(model_names)
     extra = [EXTRA[axis]] + ([*GOALS, *filter(None, [problem.objective_name])] if axis == 0 else [])
-    others = dict.fromkeys(extra, len(own))
+    others = dict.fromkeys(extra, len(model_names))
     others |= {alias: find(meant) for alias, meant in problem.aliases.items() if find(meant) >= 0}
-    others = _by_index({name: at for at, name in enumerate(own)} | others, len(own)) | others
+    others = (
+        _by_index({name: at for at, name in enumerate(model_names)} | others, len(model_names))
+        | others
+    )
     find_other, other_places = names.finder(list(others)), [*others.values(), -1]
     return lambda name: at if (at := find(name)) >= 0 else other_places[find_other(name)]
 

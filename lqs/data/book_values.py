@@ -33,8 +33,8 @@ def standard_deviations(model: Problem, measured: Observations | None) -> tuple[
     sd = sparse.dok_array(contents.shape)
     if (cells := in_measured_rows(contents, measured)).size and contents.A is not None:
         sd[cells.index] = errors.relative * np.abs(cells.take(contents.A))
-    for place, own in errors.stated.items():
-        sd[place] = own
+    for place, stated_sd in errors.stated.items():
+        sd[place] = stated_sd
     sd = sd.tocsr()
     if measured is not None:  # a measurement replaces a book value, and its error too
         sd = sparse.csr_array(measured.cells.matrix(np.zeros(measured.cells.layout), sd))

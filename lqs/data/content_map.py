@@ -39,9 +39,9 @@ class ContentMap:
         """To the model's own rows. Without links, it is the identity."""
         if (links := model.links) is None:
             return cls(model.shape, Terms.concatenate([]))
-        own = sparse.csr_array(model.shape if model.A is None else model.A)
+        coefficients = sparse.csr_array(model.shape if model.A is None else model.A)
         in_rows = links.terms.row != OBJECTIVE
-        return cls._replacing(own, links.terms[in_rows], links.offsets[in_rows])
+        return cls._replacing(coefficients, links.terms[in_rows], links.offsets[in_rows])
 
     @classmethod
     def to_costs(cls, model: Problem) -> "ContentMap | None":
@@ -52,12 +52,18 @@ class ContentMap:
         return cls._replacing(sparse.csr_array(model.c[None]), terms, links.offsets[in_costs])
 
     @classmethod
-    def _replacing(cls, own: Any, terms: Terms, offsets: Array) -> "ContentMap":
+    def _replacing(cls, coefficients: Any, terms: Terms, offsets: Array) -> "ContentMap":
         at = terms.row, terms.column
-        is_linked = sparse.csr_array((np.ones(len(terms)), at), own.shape) > 0
-        fixed = own - own.multiply(is_linked) + sparse.csr_array((offsets, at), own.shape)
-        is_small = own.shape[0] * own.shape[1] <= ALWAYS_DENSE
-        return cls(own.shape, Terms.concatenate([terms]), fixed.toarray() if is_small else fixed)
+        is_linked = sparse.csr_array((np.ones(len(terms)), at), coefficients.shape) > 0
+        fixed = (
+            coefficients
+            - coefficients.multiply(is_linked)
+            + sparse.csr_array((offsets, at), coefficients.shape)
+        )
+        is_small = coefficients.shape[0] * coefficients.shape[1] <= ALWAYS_DENSE
+        return cls(
+            coefficients.shape, Terms.concatenate([terms]), fixed.toarray() if is_small else fixed
+        )
 
     @property
     def is_identity(self) -> bool:
@@ -73,12 +79,18 @@ class ContentMap:
         """
         weights, added = sparse.coo_array(weights), []
         for row, source, weight in zip(weights.row, weights.col, weights.data, strict=True):
-            own = self.terms[self.terms.row == source]
+            source_terms = self.terms[self.terms.row == source]
             if self.is_identity:
                 columns = pattern[[source]].nonzero()[1]
                 same = np.full(len(columns), source)
-                own = Terms(same, columns, same, columns, np.ones(len(columns)))
-            added.append(replace(own, row=np.full(len(own), row), factor=weight * own.factor))
+                source_terms = Terms(same, columns, same, columns, np.ones(len(columns)))
+            added.append(
+                replace(
+                    source_terms,
+                    row=np.full(len(source_terms), row),
+                    factor=weight * source_terms.factor,
+                )
+            )
         fixed = None
         if self.fixed is not None:
             fixed = _grown(self.fixed, shape) + _grown(weights @ self.fixed, shape)
@@ -156,7 +168,7 @@ class ContentMap:
                 scaled(of_contents.scale**2, of_contents.variance), self.shape
             )
         if isinstance(variance if self.fixed is None else self.fixed, np.ndarray):
-            variance, *loadings = (own + np.zeros(self.shape) for own in (variance, *loadings))
+            variance, *loadings = (part + np.zeros(self.shape) for part in (variance, *loadings))
         return RowNorms(np.ones(self.shape[0]), variance, tuple(loadings))
 
     def _covariances(self, sd: Array, errors: Norms, noise: Norms) -> Array:

@@ -63,8 +63,8 @@ def groups(*keys: Array) -> Array:
     """0, 1, ... for the distinct combinations of the keys, in their order."""
     codes = _numbered(keys[0])
     for key in keys[1:]:
-        own = _numbered(key)
-        codes = _numbered(codes * (own.max(initial=0) + 1) + own)
+        key_codes = _numbered(key)
+        codes = _numbered(codes * (key_codes.max(initial=0) + 1) + key_codes)
     return codes
 
 

@@ -33,18 +33,18 @@ class Terms:
         """Terms for the same content at the same place become one."""
         empty = np.zeros(0, np.intp)
         *index, factor = (
-            np.concatenate([empty, *(getattr(part, own.name) for part in parts)])
-            for own in fields(cls)
+            np.concatenate([empty, *(getattr(part, attribute.name) for part in parts)])
+            for attribute in fields(cls)
         )
         _, first, term = np.unique(groups(*index), return_index=True, return_inverse=True)
-        row, column, property_, material = (own[first] for own in index)
+        row, column, property_, material = (positions[first] for positions in index)
         return cls(row, column, property_, material, np.bincount(term, factor, len(first)))
 
     def __len__(self) -> int:
         return len(self.row)
 
     def __getitem__(self, index: Any) -> "Terms":
-        return Terms(*(getattr(self, own.name)[index] for own in fields(self)))
+        return Terms(*(getattr(self, attribute.name)[index] for attribute in fields(self)))
 
     def values_in(self, contents: Matrix) -> Array:
         """Each term's entry in a table of contents."""

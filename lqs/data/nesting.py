@@ -175,14 +175,14 @@ def _where_enough(record: Record, members: Array, group: Array) -> Array:
     alone = np.arange(len(members))
     if group.max() + 1 == len(group):
         return alone
-    own = Grouped(groups(group[members]), record.values[members])
-    by_cell = Grouped(record.cell[members][own.member], own.mean)
-    row = record.row[members][own.member][by_cell.member]
+    by_group = Grouped(groups(group[members]), record.values[members])
+    by_cell = Grouped(record.cell[members][by_group.member], by_group.mean)
+    row = record.row[members][by_group.member][by_cell.member]
     enough = np.bincount(row, by_cell.counts - 1) >= FEWEST_DOF
     enough &= np.bincount(row, by_cell.squares) > 0
     if enough.all():
-        return own.group
-    return groups(np.where(enough[record.row[members]], own.group, -1 - alone))
+        return by_group.group
+    return groups(np.where(enough[record.row[members]], by_group.group, -1 - alone))
 
 
 def _differ(grouped: Grouped, cell: Array) -> bool:

@@ -104,7 +104,7 @@ class ReportedStatistics(Observations):
     def _cells_of(self, singles: Observations) -> Array:
         """Each single value's place among `positions`."""
         ours, theirs = (
-            np.ravel_multi_index(own.positions(), self.cells.shape) for own in (self, singles)
+            np.ravel_multi_index(part.positions(), self.cells.shape) for part in (self, singles)
         )
         return np.searchsorted(ours, theirs)
 

@@ -1,5 +1,6 @@
 """Holding values out: those that came next, or else whole lots and samples."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -199,15 +200,15 @@ class Splitter:
         layers = layers if has_runs else ranks(columns, layers)
         depth = np.zeros(self.observations.cells.shape[1], int)
         np.maximum.at(depth, columns, layers + 1)
-        checks = -(-int(depth.max()) // SPLITS) if size == 1 else 1
-        turns = min(SPLITS, -(-int(depth.max()) // checks) if size == 1 else self.n // size)
+        checks = math.ceil(depth.max() / SPLITS) if size == 1 else 1
+        turns = min(SPLITS, math.ceil(depth.max() / checks) if size == 1 else self.n // size)
         rng = np.random.default_rng(0)
         for turn in range(turns if has_runs or cell.max() >= MANY_CELLS else SPLITS):
             if turn % turns == 0:
                 order = _shuffled(depth, None if has_runs else rng)
             rank = order[np.cumsum(depth)[columns] - depth[columns] + layers]
             # A shorter column gives as large a share of its lots, in rotation.
-            taken = np.maximum(size, -(-depth * checks // depth.max()))[columns]
+            taken = np.maximum(size, np.ceil(depth * checks / depth.max()).astype(int))[columns]
             place = (rank - turn * taken) % depth[columns]
             held = place < taken
             held &= np.bincount(cell, ~held)[cell] >= FEWEST_VALUES - 1

@@ -62,7 +62,8 @@ def _warn_of_one_lot(observations: Observations) -> None:
         )
         row, m = observations.cells.positions()[0], observations.cells.shape[0]
         mixed, single = (
-            np.bincount(row, (counts > 1) & own, m) for own in (is_mixed > 0, is_mixed == 0)
+            np.bincount(row, (counts > 1) & is_of_kind, m)
+            for is_of_kind in (is_mixed > 0, is_mixed == 0)
         )
         if len(rows := np.flatnonzero((mixed < FEWEST_DOF) & (single > mixed))):
             warn(

@@ -82,7 +82,9 @@ class _Contents:
             is_priced = np.isin(terms.row, rows) & (exposure != 0)
             terms, exposure, estimate = terms[is_priced], exposure[is_priced], estimate.contents
         else:
-            row, column = (own.ravel() for own in np.meshgrid(rows, np.flatnonzero(x[:materials])))
+            row, column = (
+                index.ravel() for index in np.meshgrid(rows, np.flatnonzero(x[:materials]))
+            )
             terms, exposure = Terms(row, column, row, column, np.ones(len(row))), x[column]
         posterior = estimate.posterior
         assert posterior is not None
@@ -103,5 +105,5 @@ class _Contents:
 
 def _own_variance(errors: Norms, terms: Terms) -> Array:
     by_row = errors.by_row()
-    own = by_row.scale[terms.property] ** 2 * terms.values_in(by_row.variance)
-    return own if own.any() else terms.values_in(errors.entrywise()) ** 2
+    content_variance = by_row.scale[terms.property] ** 2 * terms.values_in(by_row.variance)
+    return content_variance if content_variance.any() else terms.values_in(errors.entrywise()) ** 2

@@ -70,8 +70,8 @@ class Listing:
         """By column, so that its figures line up."""
         columns = zip(*self.rows, strict=True) if self.rows else [()] * len(self.styles)
         return [
-            column_decimals(own) if style == NUMBER else 0
-            for own, style in zip(columns, self.styles, strict=False)
+            column_decimals(values) if style == NUMBER else 0
+            for values, style in zip(columns, self.styles, strict=False)
         ]
 
     def as_text(self, most: int) -> list[list[str]]:
@@ -155,7 +155,11 @@ def about_data(decision: Outcome) -> list[tuple[str, str]]:
 
 
 def _labelled(decision: Outcome, labels: dict[Topic, str]) -> list[tuple[str, str]]:
-    return [(labels[own.topic], own.words) for own in findings(decision) if own.topic in labels]
+    return [
+        (labels[finding.topic], finding.words)
+        for finding in findings(decision)
+        if finding.topic in labels
+    ]
 
 
 def variables(
@@ -167,8 +171,8 @@ def variables(
     """
     x, figures = np.asarray(decision.x, dtype=float), prices.of_variables(decision, problem)
     order = []
-    for _, _, own in (blend for blend in blends_of(problem) if product in ("", blend[0])):
-        used, unused = own[x[own] != 0], own[x[own] == 0]
+    for _, _, of_blend in (blend for blend in blends_of(problem) if product in ("", blend[0])):
+        used, unused = of_blend[x[of_blend] != 0], of_blend[x[of_blend] == 0]
         used = used[np.argsort(-np.abs(x[used]), kind="stable")]
         unused = unused[np.argsort(np.abs(figures["reduced_cost"][unused]), kind="stable")]
         order.append({"used": used, "unused": unused, "all": np.r_[used, unused]}[which])
@@ -198,7 +202,8 @@ def stocks(decision: Outcome, problem: Problem) -> Listing:
     """Those that several products share, the most valuable first."""
     by_material = prices.of_stocks(decision, problem)
     used, stock, shadow_price = (
-        np.array([own[key] for own in by_material.values()]) for key in ("used", "stock", "worth")
+        np.array([stock_figures[key] for stock_figures in by_material.values()])
+        for key in ("used", "stock", "worth")
     )
     columns = [
         ("Ingredient", TEXT, [*by_material]),
@@ -218,8 +223,8 @@ def constraints(decision: Outcome, problem: Problem, only_at_risk: bool = False)
 
     measured, chances = limits.measured_rows(decision), {}
     for scope in SCOPE_WORDS:
-        own = limits.probabilities(decision, decision.risk_in(scope))
-        chances[scope] = unknown if own is None else np.where(measured, own, np.nan)
+        probability = limits.probabilities(decision, decision.risk_in(scope))
+        chances[scope] = unknown if probability is None else np.where(measured, probability, np.nan)
     columns = [
         ("Limit", TEXT, problem.labels[0]),
         ("Unit", TEXT, units.names),
@@ -234,16 +239,7 @@ def constraints(decision: Outcome, problem: Problem, only_at_risk: bool = False)
         notable = np.fmax(*chances.values())[order] >= SMALLEST_CHANCE
         return Listing.of(columns, order[notable][:MOST_AT_RISK])
     errors = as_written(decision.row_errors("mean"))
-    duals = (
-        unknown
-        if decision.duals is None
-        else np.where(limits.binding(decision), decision.duals * units.per, 0)
-    )
-    # A larger total would raise the limits that are shares of it, which its dual does not count.
-    is_total = (problem.row_lower == problem.row_upper) & (units.per == 1)
-    duals = np.where(
-        is_total & np.isin(problem.row_upper, units.per[units.per != 1]), np.nan, duals
-    )
+    duals = prices.of_limits(decision, problem)
     columns += [
         ("Standard error", NUMBER, np.where(errors > 0, errors, np.nan)),
         ("One more unit of the limit changes the total by", NUMBER, duals),

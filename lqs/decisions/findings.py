@@ -56,8 +56,8 @@ def findings(decision: Outcome) -> list[Finding]:
         Topic.CAUSE: _cause(decision),
     }
     first, last = (
-        [Finding(topic, words) for topic, lines in own.items() for words in lines]
-        for own in (by_topic, after)
+        [Finding(topic, words) for topic, lines in topics.items() for words in lines]
+        for topics in (by_topic, after)
     )
     return [*first, *(of_estimate(decision.estimate) if decision.estimate else ()), *last]
 

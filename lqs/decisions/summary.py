@@ -62,22 +62,23 @@ def _recipes(decision: Outcome, problem: Problem) -> Iterator[Table]:
         yield f"Recipe for {product} ({total})", [["material", "amount", "share"], *rows]
     if stocks := prices.of_stocks(decision, problem):
         rows = [
-            [
-                name,
-                f"{own['used']:.6g}",
-                f"{own['stock']:.6g}",
-                "–" if np.isnan(own["worth"]) else f"{own['worth']:.4g}",
-            ]
-            for name, own in stocks.items()
+            [name, f"{stock['used']:.6g}", f"{stock['stock']:.6g}", _price(stock["worth"])]
+            for name, stock in stocks.items()
         ]
         yield "Stocks", [["material", "used", "stock", "one more unit is worth"], *rows]
+
+
+def _price(value: float) -> str:
+    return "–" if np.isnan(value) else f"{value:.4g}"
 
 
 def _constraints(
     decision: Outcome, problem: Problem, activity: Array, slack: Array
 ) -> Iterator[Table]:
     units, is_binding = prices.RowUnits.of(problem), limits.binding(decision)
-    low, high, value = (own / units.per for own in (problem.row_lower, problem.row_upper, activity))
+    low, high, value = (
+        side / units.per for side in (problem.row_lower, problem.row_upper, activity)
+    )
     is_upper = high - value < value - low
     signs = np.where(low == high, "=", np.where(is_upper, "<=", ">="))
     chances = limits.risk_words(decision)
@@ -89,8 +90,7 @@ def _constraints(
             "bound": [f"{signs[i]} {(high if is_upper[i] else low)[i]:.6g}" for i in rows],
         }
         if with_prices and decision.duals is not None:
-            duals = np.where(is_binding, decision.duals * units.per, 0) + 0.0
-            columns["shadow price"] = [f"{duals[i]:.4g}" for i in rows]
+            columns["shadow price"] = [*map(_price, prices.of_limits(decision, problem)[rows])]
         if chances:
             columns["P(violated)"] = [chances[i] for i in rows]
         return [[*columns], *map(list, zip(*columns.values(), strict=True))]

@@ -77,8 +77,8 @@ class AdaptiveFit:
         full, (m, p) = self.observations, self.observations.cells.shape
         used = full.cells.touched()
         rows, columns = (
-            own[:: -(-len(own) // most)]
-            for own, most in zip(used, (most_rows, most_columns), strict=True)
+            positions[:: math.ceil(len(positions) / most)]
+            for positions, most in zip(used, (most_rows, most_columns), strict=True)
         )
         if full.is_plain_stack:
             values = full.values[:, rows[:, None], columns]
@@ -90,7 +90,9 @@ class AdaptiveFit:
         if full.bound_to is not None:
             part = replace(part, bound_to=Problem(full.bound_to.c[columns], np.zeros(len(rows))))
         priors = (full.cells.matrix(prior)[rows][:, columns] for prior in self.priors)
-        return replace(self, observations=part, targets=[part.cells.take(own) for own in priors])
+        return replace(
+            self, observations=part, targets=[part.cells.take(prior) for prior in priors]
+        )
 
     @cached_property
     def checked_part(self) -> "AdaptiveFit":
@@ -122,7 +124,7 @@ class AdaptiveFit:
         if not self._parts:
             return learn(self.observations, self.priors, self.keeps_outliers)
         learnt: list[Any] = [part.learnt.use() for part in self._parts]
-        return replace(learnt[0], posterior=self._joined([own.posterior for own in learnt]))
+        return replace(learnt[0], posterior=self._joined([part.posterior for part in learnt]))
 
     def _joined(self, posteriors: list[Any]) -> Posterior:
         """The parts have no cell in common, and so their errors are independent."""
@@ -146,7 +148,7 @@ class AdaptiveFit:
         return check.applied(learnt.posterior, self.observations)
 
     def _refit(self, kept: Observations) -> Posterior | None:
-        priors = [kept.cells.take(self.observations.cells.matrix(own)) for own in self.priors]
+        priors = [kept.cells.take(self.observations.cells.matrix(prior)) for prior in self.priors]
         learnt = learn(kept, priors, self.keeps_outliers, QUICK)
         return None if learnt is None else learnt.posterior
 

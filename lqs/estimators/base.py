@@ -75,8 +75,9 @@ class Estimator(Component):
 
 
 class StandIn(Problem):
-    """What a method that writes its own `solve` is given, where the model has ratios or measured
-    bounds. It knows how to estimate them; see `methods/adapter.py`.
+    """The problem that a method with its own `solve` is given; see `methods/adapter.py`.
+
+    It knows how to estimate the rows that stand for links, ratios and measured bounds.
     """
 
     estimate_by: Callable[[Estimator], Estimate]
@@ -95,11 +96,11 @@ def completed(estimate: Estimate, bound: Observations, name: str) -> Estimate:
         raise InputError(f"{name} must give an lqs.Estimate of shape {cells.shape}.")
     lazy = estimate._lazy
     if lazy is None or not lazy.follows_rule:
-        own = None if lazy is None else partial(getattr, estimate, "posterior")
+        stated_posterior = None if lazy is None else partial(getattr, estimate, "posterior")
         # Standard errors that come alone are the estimate's posterior, if that is chosen.
         has_both = lazy is not None and lazy.posterior and lazy.standard_errors
         errors = partial(getattr, estimate, "standard_errors") if has_both else None
-        lazy = Candidates(name, kept(bound), own).lazily(errors)
+        lazy = Candidates(name, kept(bound), stated_posterior).lazily(errors)
     lazy = lazy.then(
         partial(Posterior.fitted_to, cells=cells, known=bound.known, whose=f"{name}'s"),
         partial(_on_cells_only, cells),

@@ -100,10 +100,14 @@ class Candidates:
         return rule.shared_fit if rule.shared_fit and is_shared else self._fit
 
     def estimators_own(self, fit: AdaptiveFit, reason: str) -> Posterior | None:
-        if (own := self._own) is None:
+        if (posterior := self._own) is None:
             return None
-        own = replace(own, batch=own.batch or partial(_scatter_of, fit))
-        return own if own.source else replace(own, source=self.estimator, reason=reason)
+        posterior = replace(posterior, batch=posterior.batch or partial(_scatter_of, fit))
+        return (
+            posterior
+            if posterior.source
+            else replace(posterior, source=self.estimator, reason=reason)
+        )
 
     def objection(self, fit: AdaptiveFit) -> str:
         """What the data show that the estimator's own posterior does not allow for."""
@@ -123,8 +127,8 @@ class Candidates:
 
     @cached_property
     def _own(self) -> Posterior | None:
-        own = self.own and self.own()
-        return own and checks.instance(f"{self.estimator}'s posterior", own, Posterior)
+        posterior = self.own and self.own()
+        return posterior and checks.instance(f"{self.estimator}'s posterior", posterior, Posterior)
 
     @cached_property
     def _fit(self) -> AdaptiveFit:

@@ -44,8 +44,8 @@ class LazyPosterior:
     def stated(cls, posterior: Any, standard_errors: Any) -> "LazyPosterior":
         """From values, or functions of no arguments. Either may be None."""
         functions = (
-            None if own is None else partial(_whatever_the_rule, own)
-            for own in (posterior, standard_errors)
+            None if stated is None else partial(_whatever_the_rule, stated)
+            for stated in (posterior, standard_errors)
         )
         return cls(next(functions), next(functions), follows_rule=False)
 

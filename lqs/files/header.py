@@ -79,10 +79,8 @@ def under_one_header(sheet: Sheet) -> Sheet:
     ]
     if all(sheet.rows[i] == first for i in starts):
         return sheet
-    rows, percents = (
-        list(sheet.rows),
-        {at for at in sheet.percents if at[0] < sheet.lines[starts[0]]},
-    )
+    rows = list(sheet.rows)
+    percents = {at for at in sheet.percents if at[0] < sheet.lines[starts[0]]}
     for start, end in zip(starts, [*starts[1:], len(rows)], strict=True):
         places = _places_among(headings, sheet.rows[start])
         for i in range(start + 1, end):
@@ -129,7 +127,7 @@ def _second_line(sheet: Sheet, i: int, named: Sequence[int]) -> list[str]:
 
 
 def _with_unit(j: int, title: str, below: str) -> Column:
-    own = vocabulary.parse(title)
+    parsed = vocabulary.parse(title)
     under = None if vocabulary.statistic(below) else vocabulary.as_unit(below)
     unit, basis = (under.unit, under.basis) if under else ("", "")
-    return Column(j, title, unit=unit or own.unit, basis=basis or own.basis)
+    return Column(j, title, unit=unit or parsed.unit, basis=basis or parsed.basis)

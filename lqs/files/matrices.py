@@ -132,7 +132,7 @@ def _first_line(sheet: Sheet, top: int, filled: list[list[int]]) -> tuple[list[A
     """Its cells, in line with those below, and the table's width."""
     first, width = list(sheet.rows[top]), max(columns[-1] for columns in filled[top:]) + 1
     if str(first[0]).startswith("#"):  # how numpy.savetxt marks its header
-        first = [first[0][1:].strip(), *first[1:]][first[0] == "#" :]
+        first = first[1:] if first[0] == "#" else [first[0][1:].strip(), *first[1:]]
         width = max([len(first), *(columns[-1] + 1 for columns in filled[top + 1 :])])
     if top + 1 < len(filled) and len(first) == len(sheet.rows[top + 1]) - 1 and is_word(first[0]):
         first.insert(0, "")  # R leaves the corner out

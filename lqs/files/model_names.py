@@ -1,4 +1,4 @@
-"""A model's names of constraints (axis 0) and variables (axis 1), however a table dresses them."""
+"""A model's names of constraints (axis 0) and variables (axis 1), with any unit or basis added."""
 
 import re
 from dataclasses import dataclass, replace
@@ -51,9 +51,7 @@ class ModelNames:
         return self._seen[axis][cell]
 
     def is_sum(self, axis: int, name: str) -> bool:
-        """A lab's Total is a sum of results or a fraction, and no measurement of a blend's
-        weight.
-        """
+        """A lab's Total is a sum of results or a fraction, and not a blend's weight."""
         return axis == 0 and name in self._sums
 
     def header(self, axis: int, cell: Any) -> Meaning | None:

@@ -97,7 +97,7 @@ class Options:
         for name, choices in CHOICES.items():
             if getattr(self, name) is not None:
                 checks.one_of(name, getattr(self, name), choices)
-        if not all(isinstance(own, Mapping) for own in (self.roles, self.names, self.marks)):
+        if not all(isinstance(given, Mapping) for given in (self.roles, self.names, self.marks)):
             raise InputError('roles, names and marks are mappings, as in roles={"Cap": "max"}.')
         for meaning in self.marks.values():
             checks.one_of("The meaning of a mark", meaning, MEANINGS)
@@ -172,7 +172,9 @@ class Options:
         return {heading(theirs): str(ours) for theirs, ours in self.names.items()}
 
 
-NAMES = tuple(own.name for own in fields(Options) if own.name != "kind")  # the user's keywords
+NAMES = tuple(
+    attribute.name for attribute in fields(Options) if attribute.name != "kind"
+)  # the user's keywords
 
 
 def _several(given: Any) -> tuple[str, ...]:

@@ -24,31 +24,31 @@ def adapt(cls: Any) -> None:
     """Let a call of the class's own `solve` work on ratios and on measured costs and bounds."""
     if getattr(cls.decide_from, "__isabstractmethod__", False):
         cls.decide_from = None  # never called
-    if (own := cls.solve) in ADAPTED:
+    if (plugin_solve := cls.solve) in ADAPTED:
         return
     if "solve" in vars(cls) and "takes_observations" not in vars(cls):
         cls.takes_observations = False  # what a parent's `solve` takes, this one may not
 
-    @wraps(own)
+    @wraps(plugin_solve)
     def solve(method: Any, *arguments: Any, **options: Any) -> Decision:
         given = dict(zip(("problem", "observations"), arguments, strict=False)) | options
         problem, observations = given.pop("problem", None), given.pop("observations", None)
         if not isinstance(problem, Problem) or not needs_expansion(problem, observations):
-            return own(method, *arguments, **options)
-        return expanded(own, method, problem, observations, *arguments[2:], **given)
+            return plugin_solve(method, *arguments, **options)
+        return expanded(plugin_solve, method, problem, observations, *arguments[2:], **given)
 
-    cls.solve, ADAPTED[solve] = solve, own
+    cls.solve, ADAPTED[solve] = solve, plugin_solve
 
 
 def expanded(
-    own: Callable[..., Decision],
+    plugin_solve: Callable[..., Decision],
     method: Any,
     problem: Problem,
     data: Any,
     *more: Any,
     **options: Any,
 ) -> Decision:
-    """A plugin's `own` solve, between the first and the last step of the path."""
+    """A plugin's own `solve`, between the first and the last step of the path."""
     expansion = expand(problem, data, estimator_of(method))
     if expansion.problem is not expansion.model or expansion.book:
         stand_in = StandIn.__new__(StandIn)
@@ -64,4 +64,4 @@ def expanded(
                 "standard deviations. Give the single values, or choose another method."
             )
         given = np.asarray(given)
-    return expansion.invert(own(method, expansion.problem, given, *more, **options))
+    return expansion.invert(plugin_solve(method, expansion.problem, given, *more, **options))

@@ -85,8 +85,8 @@ class Method(Component):
 def run_method(method: Method, problem: Problem, observations: Any) -> Decision:
     """`method.solve`, for the commands, which complete a plugin's own `solve` in every case."""
     warn_of_idle_confidences(method, problem)
-    if own := adapter.ADAPTED.get(type(method).solve):
-        return adapter.expanded(own, method, problem, observations)
+    if plugin_solve := adapter.ADAPTED.get(type(method).solve):
+        return adapter.expanded(plugin_solve, method, problem, observations)
     return method.solve(problem, observations)
 
 

@@ -15,7 +15,9 @@ DECIMAL = 10
 
 class _Realistic(NoiseModel):
     @abstractmethod
-    def measure(self, values: Array, own: Array, cells: Cells, rng: np.random.Generator) -> Array:
+    def measure(
+        self, values: Array, own_errors: Array, cells: Cells, rng: np.random.Generator
+    ) -> Array:
         """The measurements of true `values`, given a standard normal error for each."""
 
     def sample(self, truth: Array, n: int, rng: np.random.Generator) -> Array:
@@ -26,8 +28,8 @@ class _Realistic(NoiseModel):
         self, truth: Matrix, cells: Cells, n: int, rng: np.random.Generator
     ) -> Observations:
         check_size("The observations", (n, *cells.layout))
-        own = rng.standard_normal((n, *cells.layout))
-        return Observations(cells, self.measure(cells.take(truth), own, cells, rng)).frozen(
+        own_errors = rng.standard_normal((n, *cells.layout))
+        return Observations(cells, self.measure(cells.take(truth), own_errors, cells, rng)).frozen(
             copy=False
         )
 
@@ -42,12 +44,14 @@ class SharedNoise(_Realistic):
         self.sample_share = checks.number("sample_share", sample_share, 0, 1)
         self.run_share = checks.number("run_share", run_share, 0, 1 - self.sample_share)
 
-    def measure(self, values: Array, own: Array, cells: Cells, rng: np.random.Generator) -> Array:
-        own *= np.sqrt(max(1 - self.sample_share - self.run_share, 0))
-        for layer in own:
+    def measure(
+        self, values: Array, own_errors: Array, cells: Cells, rng: np.random.Generator
+    ) -> Array:
+        own_errors *= np.sqrt(max(1 - self.sample_share - self.run_share, 0))
+        for layer in own_errors:
             for axis, share in enumerate((self.run_share, self.sample_share)):
                 layer += cells.spread(rng.normal(0, np.sqrt(share), cells.shape[axis]), axis)
-        return values + self.sigma * own
+        return values + self.sigma * own_errors
 
     def mean_variance(self, truth: Matrix, cells: Cells) -> float:
         return self.sigma**2
@@ -57,17 +61,17 @@ class ColumnNoise(_Realistic):
     """Each column has its own noise level, lognormal with the deviation `spread`."""
 
     def __init__(self, sigma: float = 1.0, spread: float = 0.5) -> None:
-        self.sigma, self.spread = (
-            checks.number("sigma", sigma, 0),
-            checks.number("spread", spread, 0),
-        )
+        self.sigma = checks.number("sigma", sigma, 0)
+        self.spread = checks.number("spread", spread, 0)
 
-    def measure(self, values: Array, own: Array, cells: Cells, rng: np.random.Generator) -> Array:
+    def measure(
+        self, values: Array, own_errors: Array, cells: Cells, rng: np.random.Generator
+    ) -> Array:
         # From a stream of their own, so that they are the same however many replicates are drawn.
         levels = rng.spawn(1)[0].lognormal(
             -(self.spread**2), self.spread, cells.shape[1]
         )  # of mean square one
-        return values + self.sigma * cells.spread(levels, axis=1) * own
+        return values + self.sigma * cells.spread(levels, axis=1) * own_errors
 
     def mean_variance(self, truth: Matrix, cells: Cells) -> float:
         return self.sigma**2
@@ -79,8 +83,10 @@ class ProportionalNoise(_Realistic):
     def __init__(self, relative: float = 0.3) -> None:
         self.relative = checks.number("relative", relative, 0)
 
-    def measure(self, values: Array, own: Array, cells: Cells, rng: np.random.Generator) -> Array:
-        return values * np.exp(self.relative * own - self.relative**2 / 2)
+    def measure(
+        self, values: Array, own_errors: Array, cells: Cells, rng: np.random.Generator
+    ) -> Array:
+        return values * np.exp(self.relative * own_errors - self.relative**2 / 2)
 
     def mean_variance(self, truth: Matrix, cells: Cells) -> float:
         return float(np.mean(cells.take(truth) ** 2) * np.expm1(self.relative**2))
@@ -90,12 +96,12 @@ class SlipNoise(_Realistic):
     """Normal noise, and a `share` of the values written with the decimal point a place too far."""
 
     def __init__(self, sigma: float = 1.0, share: float = 0.005) -> None:
-        self.sigma, self.share = (
-            checks.number("sigma", sigma, 0),
-            checks.number("share", share, 0, 1),
-        )
+        self.sigma = checks.number("sigma", sigma, 0)
+        self.share = checks.number("share", share, 0, 1)
 
-    def measure(self, values: Array, own: Array, cells: Cells, rng: np.random.Generator) -> Array:
-        measured = values + self.sigma * own
-        measured[rng.random(own.shape) < self.share] *= DECIMAL
+    def measure(
+        self, values: Array, own_errors: Array, cells: Cells, rng: np.random.Generator
+    ) -> Array:
+        measured = values + self.sigma * own_errors
+        measured[rng.random(own_errors.shape) < self.share] *= DECIMAL
         return measured

@@ -35,10 +35,8 @@ class Levels(_Structured):
     """Rows and columns have levels with the deviation `between`, and cells add their own."""
 
     def __init__(self, between: float = 0.7, within: float = 0.3) -> None:
-        self.between, self.within = (
-            checks.number("between", between, 0),
-            checks.number("within", within, 0),
-        )
+        self.between = checks.number("between", between, 0)
+        self.within = checks.number("within", within, 0)
 
     def matrix(self, m: int, p: int, rng: np.random.Generator) -> Array:
         rows, columns = (rng.normal(0, self.between, shape) for shape in ((m, 1), (1, p)))
@@ -50,10 +48,8 @@ class LowRank(_Structured):
 
     def __init__(self, rank: int = 3, strength: float = 0.6, within: float = 0.2) -> None:
         self.rank = checks.integer("rank", rank, 1)
-        self.strength, self.within = (
-            checks.number("strength", strength, 0),
-            checks.number("within", within, 0),
-        )
+        self.strength = checks.number("strength", strength, 0)
+        self.within = checks.number("within", within, 0)
 
     def matrix(self, m: int, p: int, rng: np.random.Generator) -> Array:
         loadings, factors = rng.standard_normal((m, self.rank)), rng.standard_normal((self.rank, p))
@@ -65,10 +61,8 @@ class Families(_Structured):
 
     def __init__(self, count: int = 6, reach: float = 3.0, within: float = 0.3) -> None:
         self.count = checks.integer("count", count, 1)
-        self.reach, self.within = (
-            checks.number("reach", reach, 0),
-            checks.number("within", within, 0),
-        )
+        self.reach = checks.number("reach", reach, 0)
+        self.within = checks.number("within", within, 0)
 
     def matrix(self, m: int, p: int, rng: np.random.Generator) -> Array:
         profiles = LEVEL + self.reach * rng.uniform(-1, 1, (m, self.count))

@@ -50,7 +50,7 @@ class Catalogue:
     @classmethod
     def of(cls, kind: str, runs_tags: Iterable[Mapping[str, str]] = ()) -> "Catalogue":
         """For runs of one kind. Where their tags describe a metric differently, the last counts."""
-        added = {name: own for tags in runs_tags for name, own in described(tags).items()}
+        added = {name: metric for tags in runs_tags for name, metric in described(tags).items()}
         return BUILT_IN.get(kind, cls(())).plus(list(added.values()))
 
     def plus(self, added: Sequence[Description]) -> "Catalogue":
@@ -63,7 +63,7 @@ class Catalogue:
 
     @property
     def by_name(self) -> dict[str, Description]:
-        return {own.name: own for own in (SOLVED, *self.others, *self.table)}
+        return {metric.name: metric for metric in (SOLVED, *self.others, *self.table)}
 
     def describe(self, name: str) -> Description:
         """One that is not in the catalogue is a component's diagnostic, and goes by its name."""
@@ -82,9 +82,9 @@ class Catalogue:
     def labelled(self, labels: Mapping[str, str]) -> "Catalogue":
         """With the user's own labels in place of both titles."""
 
-        def renamed(own: Description) -> Description:
-            label = labels.get(own.name)
-            return own if label is None else replace(own, label=label, heading=label)
+        def renamed(metric: Description) -> Description:
+            label = labels.get(metric.name)
+            return metric if label is None else replace(metric, label=label, heading=label)
 
         views = {view.name: getattr(self, view.name) for view in fields(self)}
         return Catalogue(**{name: [*map(renamed, view)] for name, view in views.items()})
@@ -113,7 +113,7 @@ def as_tag(description: Description, version: str) -> dict[str, str]:
 
 def described(tags: Mapping[str, str]) -> dict[str, Description]:
     """The metrics that a run was scored by, beyond the standard ones."""
-    names = [own.name for own in fields(Description)]
+    names = [attribute.name for attribute in fields(Description)]
     return {
         name: Description(**{key: entry[key] for key in names})
         for name, entry in _entries(tags).items()

@@ -23,11 +23,9 @@ COLOURS = {"mean": "tab:blue", "batch": "#c6dbef"}
 
 def constraints(path: Path, decision: Decision) -> bool:
     """Each measured constraint's bounds against its uncertain value. False if there is none."""
-    problem, value, errors = (
-        decision.problem,
-        decision.activity,
-        {s: decision.row_errors(s) for s in COLOURS},
-    )
+    problem = decision.problem
+    value = decision.activity
+    errors = {s: decision.row_errors(s) for s in COLOURS}
     mean, batch = errors["mean"], errors["batch"]
     if problem is None or value is None or mean is None or batch is None or decision.risk is None:
         return False
@@ -38,10 +36,8 @@ def constraints(path: Path, decision: Decision) -> bool:
     rows = np.sort(rows[np.argsort(-decision.risk.probability[rows], kind="stable")[:MOST_DRAWN]])
     if not len(rows):
         return False
-    words, z = (
-        {scope: limits.risk_words(decision, scope) for scope in COLOURS},
-        special.ndtri((1 + BAND) / 2),
-    )
+    words = {scope: limits.risk_words(decision, scope) for scope in COLOURS}
+    z = special.ndtri((1 + BAND) / 2)
     with drawing(path, 9, 1.1 + 0.62 * len(rows)) as figure:
         for axes, i in zip(figure.subplots(len(rows), squeeze=False)[:, 0], rows, strict=True):
             for scope, error, width, what in (

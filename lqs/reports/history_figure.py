@@ -1,5 +1,6 @@
 """The record of the coefficients that matter to a decision, each with its level and band."""
 
+import math
 from pathlib import Path
 from typing import Any
 
@@ -33,12 +34,14 @@ def draw_history(path: Path, decision: Decision) -> bool:
         return False
     on, history = record.calendar.on or last, estimate.posterior.history
     grid, z = np.linspace(min(first, on), max(last, on), POINTS), special.ndtri((1 + BAND) / 2)
-    height = -(-len(cells) // ACROSS)
+    height = math.ceil(len(cells) / ACROSS)
     with drawing(path, 11, 0.9 + 2.5 * height) as figure:
         for k, (i, j) in enumerate(cells):
-            axes, own = figure.add_subplot(height, ACROSS, k + 1), (rows == i) & (columns == j)
-            level, error = (history and history.path(i, j, grid)) or _steady(values[own])
-            axes.plot(dates[own], values[own], ".", color="0.45", markersize=4, label="measured")
+            axes, in_cell = figure.add_subplot(height, ACROSS, k + 1), (rows == i) & (columns == j)
+            level, error = (history and history.path(i, j, grid)) or _steady(values[in_cell])
+            axes.plot(
+                dates[in_cell], values[in_cell], ".", color="0.45", markersize=4, label="measured"
+            )
             axes.plot(grid, level, color="tab:blue", label="level")
             band = level - z * error, level + z * error
             axes.fill_between(grid, *band, alpha=0.2, linewidth=0, label=f"{BAND:.0%} band")

@@ -40,8 +40,8 @@ def validations(results: Results, pairs: Sequence[Pair], folder: Path) -> dict[s
     labels, rows = results.short_labels(), []
     for pair in pairs:
         row = {"run": labels[pair.run], "minus": labels[pair.baseline], "pairs": pair.count}
-        for name, own in pair.differences.items():
-            row |= {name: own.mean, f"{name}_half_width": own.half_width}
+        for name, difference in pair.differences.items():
+            row |= {name: difference.mean, f"{name}_half_width": difference.half_width}
         rows.append(row)
     paired = pd.DataFrame(rows).assign(format_version=records.FORMAT_VERSION)
     write_frame(folder / "paired.csv", paired)

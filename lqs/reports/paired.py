@@ -48,7 +48,10 @@ class Pair:
     @property
     def count(self) -> int:
         """The repetitions or splits in which both have every metric that they share at all."""
-        return min((own.pairs for own in self.differences.values() if own.pairs), default=0)
+        return min(
+            (difference.pairs for difference in self.differences.values() if difference.pairs),
+            default=0,
+        )
 
 
 def pairs_of(results: Results, *, all_of_a_few: bool = False) -> list[Pair]:
@@ -88,14 +91,14 @@ def as_frame(results: Results, pairs: Sequence[Pair]) -> pd.DataFrame:
             *results.params.loc[pair.run, settings],
             results.label(pair.baseline, layout.own_keys),
             name,
-            own.mean,
-            own.mean - own.half_width,
-            own.mean + own.half_width,
-            own.pairs,
+            difference.mean,
+            difference.mean - difference.half_width,
+            difference.mean + difference.half_width,
+            difference.pairs,
         ]
         for pair in pairs
-        for name, own in pair.differences.items()
-        if own.pairs
+        for name, difference in pair.differences.items()
+        if difference.pairs
     ]
     columns = [*settings, "baseline", "metric", "difference", "low", "high", "pairs"]
     frame = pd.DataFrame(rows, columns=columns)
@@ -110,7 +113,9 @@ class _Simulations:
         self.runs = list(self._tables)
 
     def difference(self, run: str, base: str, metric: str) -> Difference:
-        first, second = (self._tables[own].reindex(columns=[metric])[metric] for own in (run, base))
+        first, second = (
+            self._tables[index].reindex(columns=[metric])[metric] for index in (run, base)
+        )
         return Difference.of(first - second)
 
 
@@ -196,8 +201,8 @@ def _runs_called(results: Results, baseline: str) -> set[str]:
 def _nearest(results: Results, run: str, bases: list[str], baseline: str) -> str:
     """Of several runs of the baseline, the one whose own settings are most like this run's."""
     keys = results.layout.own_keys
-    own, theirs = results.params.loc[run, keys], results.params.loc[bases, keys]
-    disagreements = ((theirs != own) & (theirs != ABSENT) & (own != ABSENT)).sum(axis=1)
+    ours, theirs = results.params.loc[run, keys], results.params.loc[bases, keys]
+    disagreements = ((theirs != ours) & (theirs != ABSENT) & (ours != ABSENT)).sum(axis=1)
     nearest = list(disagreements.index[disagreements == disagreements.min()])
     if len(nearest) > 1:
         names = listing(repr(results.label(base, keys)) for base in nearest)

@@ -1,6 +1,7 @@
 """Simulations along an axis: their means, or their differences from a baseline."""
 
 import itertools
+import math
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -79,8 +80,12 @@ class Plots:
     @classmethod
     def of_differences(cls, results: Results, pairs: Sequence[Pair]) -> "Plots":
         runs, differences = [pair.run for pair in pairs], [pair.differences for pair in pairs]
-        values = [{name: own.mean for name, own in row.items()} for row in differences]
-        half_widths = [{name: own.half_width for name, own in row.items()} for row in differences]
+        values = [
+            {name: difference.mean for name, difference in row.items()} for row in differences
+        ]
+        half_widths = [
+            {name: difference.half_width for name, difference in row.items()} for row in differences
+        ]
         baseline = results.style.called(str(results.style.baseline))
         frames = pd.DataFrame(values, runs), pd.DataFrame(half_widths, runs)
         return cls(results, results.catalogue.paired, *frames, baseline)
@@ -115,8 +120,8 @@ class Plots:
 
     @property
     def _grid(self) -> tuple[int, int]:
-        rows = -(-len(self.metrics) // MOST_ACROSS)
-        return rows, -(-len(self.metrics) // rows)
+        rows = math.ceil(len(self.metrics) / MOST_ACROSS)
+        return rows, math.ceil(len(self.metrics) / rows)
 
     @cached_property
     def _looks(self) -> dict[str, dict[str, Any]]:

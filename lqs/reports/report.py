@@ -88,13 +88,13 @@ def _sections(results: Results, pairs: Sequence[Pair], folder: Path) -> list[dic
     sections = []
     for number, panel in enumerate(panels[:MOST_PANELS], 1):
         section = {"title": panel.title}
-        for kind, own in plots.items():
-            if own.cover(panel):
+        for kind, of_kind in plots.items():
+            if of_kind.cover(panel):
                 section[kind] = f"{kind}_{number:02}.png"
                 with figures.drawing(
-                    folder / section[kind], *own.size([panel]), pdf=True
+                    folder / section[kind], *of_kind.size([panel]), pdf=True
                 ) as figure:
-                    own.draw(figure, [panel])
+                    of_kind.draw(figure, [panel])
         sections.append(section)
     return sections
 
@@ -129,8 +129,8 @@ def _differences(results: Results, pairs: Sequence[Pair]) -> list[list[str]]:
                 *results.params.loc[pair.run, layout.data_keys],
                 *(results.label(run, layout.own_keys) for run in (pair.run, pair.baseline)),
                 *(
-                    tables.difference(own.mean, own.half_width, metric)
-                    for own, metric in zip(differences, columns, strict=True)
+                    tables.difference(difference.mean, difference.half_width, metric)
+                    for difference, metric in zip(differences, columns, strict=True)
                 ),
                 str(pair.count),
             ]
@@ -147,8 +147,12 @@ def _paired_frame(results: Results, pairs: Sequence[Pair]) -> pd.DataFrame:
             settings = results.settings(run, layout.own_keys)
             row[column] = " ".join([results.params.loc[run, "approach"], *settings])
         row["pairs"] = pair.count
-        for name, own in pair.differences.items():
-            row |= {name: own.mean, f"{name}_se": own.error, f"{name}_half_width": own.half_width}
+        for name, difference in pair.differences.items():
+            row |= {
+                name: difference.mean,
+                f"{name}_se": difference.error,
+                f"{name}_half_width": difference.half_width,
+            }
         rows.append(row)
     return pd.DataFrame(rows).assign(format_version=records.FORMAT_VERSION)
 

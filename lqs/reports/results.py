@@ -216,12 +216,12 @@ def _warn_of_unknown_names(params: pd.DataFrame, style: Style, metrics: Collecti
 
 def _in_order(params: pd.DataFrame, layout: Layout, approaches: Sequence[str]) -> list[str]:
     def place(run: str) -> list[Any]:
-        own = params.loc[run]
-        name = own["approach"]
+        settings = params.loc[run]
+        name = settings["approach"]
         asked = approaches.index(name) if name in approaches else len(approaches)
         along = [key for key in (*layout.panels, layout.x) if key and key != "approach"]
-        series = map(natural, own[layout.series])
-        return [*map(natural, own[along]), asked, natural(name), *series]
+        series = map(natural, settings[layout.series])
+        return [*map(natural, settings[along]), asked, natural(name), *series]
 
     return sorted(params.index, key=place)
 

@@ -36,7 +36,7 @@ def scatter(path: Path, results: Results, title: str) -> None:
 
 
 def _looks(results: Results) -> tuple[pd.DataFrame, list[Line2D]]:
-    """Each run's colour and marker, and their legend: by approach, or else by world."""
+    """Each run's colour and marker, and their legend: by approach, or else by scenario."""
     params, look, labels = results.params, styles(results), results.labels
     varied = [k for k in ("approach", "noise", "problem", "method.scope") if k in params]
     varied = [key for key in varied if params[key].nunique() > 1] or ["approach"]

@@ -25,7 +25,7 @@ class Style:
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Style":
         """None means the default, and one value may stand for a list of it."""
-        known = [own.name for own in fields(cls)]
+        known = [attribute.name for attribute in fields(cls)]
         settings: dict[str, Any] = {}
         for key, value in given.items():
             if key not in known:

@@ -47,8 +47,8 @@ def cells(
     metrics: Mapping[str, float], columns: Sequence[Description], all_errors: bool = False
 ) -> list[str]:
     return [
-        figure(metrics, own, with_error=all_errors or own.name not in WITHOUT_ERROR)
-        for own in columns
+        figure(metrics, metric, with_error=all_errors or metric.name not in WITHOUT_ERROR)
+        for metric in columns
     ]
 
 
@@ -74,8 +74,8 @@ def mishaps(metrics: Mapping[str, float], kind: str) -> str:
         counts = {"splits had no decision": counts.get("unsolved", 0)}
     words = {what: what.replace("_", " ") for what, count in counts.items() if count > 0}
     return ", ".join(
-        own if kind == SOLVE else f"{counts[what]:.0f} {own}"
-        for what, own in words.items()
+        phrase if kind == SOLVE else f"{counts[what]:.0f} {phrase}"
+        for what, phrase in words.items()
         if what not in ("solved", "unsolved")
     )
 

@@ -41,8 +41,8 @@ def _comparisons(solver: Solver) -> Iterator[Agreement]:
         model = problem.replace(integer=integer)
         try:
             ours, theirs = (
-                WassersteinDRO(radius, solver=own).solve(model, observations)
-                for own in (solver, OpenSolver())
+                WassersteinDRO(radius, solver=backend).solve(model, observations)
+                for backend in (solver, OpenSolver())
             )
         except InputError as error:
             yield Agreement(name, False, str(error))
@@ -55,5 +55,8 @@ def _comparisons(solver: Solver) -> Iterator[Agreement]:
         agrees = bool(
             np.isclose(ours.objective, theirs.objective or np.nan, rtol=AGREEMENT, atol=0)
         )
-        optima = (f"{solver_in_words(own.solver)} {own.objective:.8g}" for own in (ours, theirs))
+        optima = (
+            f"{solver_in_words(decision.solver)} {decision.objective:.8g}"
+            for decision in (ours, theirs)
+        )
         yield Agreement(name, agrees, ", ".join(optima))

@@ -109,7 +109,7 @@ class Scored:
 
     def as_record(self) -> dict[str, Any]:
         """Plain data. Of x, which is mostly zero, only the other entries are written."""
-        record = {own.name: getattr(self, own.name) for own in fields(self)}
+        record = {attribute.name: getattr(self, attribute.name) for attribute in fields(self)}
         if self.x is not None:
             used = np.flatnonzero(self.x)
             record["x"] = {"size": len(self.x), "positions": used, "values": self.x[used]}
@@ -122,7 +122,11 @@ class Scored:
             x = np.zeros(sparse["size"])
             x[sparse["positions"]] = sparse["values"]
             x = checks.read_only(x)
-        known = {own.name: record[own.name] for own in fields(cls) if own.name in record}
+        known = {
+            attribute.name: record[attribute.name]
+            for attribute in fields(cls)
+            if attribute.name in record
+        }
         figures = {k: math.nan if v is None else v for k, v in record["figures"].items()}
         return replace(cls(**known), x=x, figures=figures)
 

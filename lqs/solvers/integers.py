@@ -57,16 +57,16 @@ class IntegerSearch:
                 relaxed, claim = self._continuous(part.relaxed()), None
             if relaxed.status == Status.INTERRUPTED:
                 return self._stopped(program, Solution(relaxed.status, solver=relaxed.solver))
-            own = self._rounded(part, relaxed.x)
+            rounded = self._rounded(part, relaxed.x)
             if not self._is_settled(part, relaxed, trust_back_end=not turn):
                 claim = claim or self._claim(part)
                 if claim.status in (Status.TIME_LIMIT, Status.INTERRUPTED):
                     return self._stopped(program, replace(claim, gap=None) if turn else claim)
-                if not self._holds(part, claim, own):
+                if not self._holds(part, claim, rounded):
                     if (split := _split(part, claim.x, relaxed.x)) is not None:
                         # A first feasible point bounds the variables, which shrinks a big-M.
                         parts += split if turn or self._best is None else [part]
-                    elif not self._holds(part, self._in_balanced_units(part), own):
+                    elif not self._holds(part, self._in_balanced_units(part), rounded):
                         return claim if claim.x is None and self._best is None else self._unsure()
             if not parts:
                 if self._best is None:
@@ -95,15 +95,15 @@ class IntegerSearch:
             return False
         return not is_better(part, relaxed.x, self._best, NO_LOSS)
 
-    def _holds(self, part: Program, claim: Solution, own: Array | None) -> bool:
-        """Whether the claim survives rounding, and our `own` point in the part."""
+    def _holds(self, part: Program, claim: Solution, rounded: Array | None) -> bool:
+        """Whether the claim survives rounding, and our `rounded` point in the part."""
         self._last = replace(self._last, solver=claim.solver)
         if claim.x is None:
-            return claim.status == Status.INFEASIBLE and own is None
+            return claim.status == Status.INFEASIBLE and rounded is None
         x = self._rounded(part, claim.x)
         if claim.status not in (Status.OPTIMAL, Status.GAP_LIMIT):
             return False
-        is_beaten = is_better(part, own, claim.x) or is_better(part, x, claim.x)
+        is_beaten = is_better(part, rounded, claim.x) or is_better(part, x, claim.x)
         if is_beaten and claim.status == Status.OPTIMAL:
             return False
         if x is None or is_better(part, claim.x, x):

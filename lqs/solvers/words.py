@@ -27,7 +27,7 @@ def who_solved(runs: Iterable[Mapping[str, float]]) -> str:
     """A sentence, from some runs' metrics; empty if they do not say."""
     totals: Counter[str] = Counter()
     for metrics in runs:
-        own = {key: round(count) for key, count in metrics.items() if key.startswith(SOLVED_BY)}
-        totals.update({key.removeprefix(SOLVED_BY): count for key, count in own.items()})
+        counts = {key: round(count) for key, count in metrics.items() if key.startswith(SOLVED_BY)}
+        totals.update({key.removeprefix(SOLVED_BY): count for key, count in counts.items()})
     parts = [f"{count:,} by {solver_in_words(name)}" for name, count in totals.most_common()]
     return f"Decisions solved: {', '.join(parts)}." if parts else ""

@@ -1,5 +1,6 @@
 """Jobs on a user's own data. A group of them reads the files once, and fits each estimator once."""
 
+import math
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import chdir
 from dataclasses import dataclass
@@ -94,7 +95,7 @@ class OwnData:
     def groups(self, jobs: Sequence[Job], workers: int) -> list[list[Job]]:
         """Those of one estimator stay together, unless that would leave workers idle."""
         by_estimator = [job for same in grouped(jobs, _estimator_settings) for job in same]
-        most = min(MOST_TOGETHER, -(-len(jobs) // workers))
+        most = min(MOST_TOGETHER, math.ceil(len(jobs) / workers))
         companies = grouped(by_estimator, self._company)
         return [part for company in companies for part in in_parts(company, most)]
 

@@ -47,10 +47,8 @@ class Result:
         numbers |= {"solve_time": seconds, "count/solved": solved, "count/unsolved": not solved}
         numbers |= counts_by_solver([decision.solver])
         numbers |= {f"count/{status}": 1} if status not in ("optimal", GIVEN) else {}
-        tags, posterior = (
-            {"lqs.status": status},
-            decision.estimate.posterior if decision.estimate else None,
-        )
+        tags = {"lqs.status": status}
+        posterior = decision.estimate.posterior if decision.estimate else None
         if posterior is not None and posterior.grounds == Grounds.REFUTED:
             tags[records.REFUTED] = "1"
         return cls(printed, numbers, tags, {})

@@ -90,8 +90,8 @@ def plan(
         result.is_lenient = True
     constant = set(combinations[0]).intersection(*combinations)
     result.varied = frozenset(_key(line) for c in combinations for line in set(c) - constant)
-    own = [override for override in steering if override.is_hydra_override()]
-    configs = _add_jobs(result, combinations, own, _dispensable(composer, overrides, given))
+    of_hydra = [override for override in steering if override.is_hydra_override()]
+    configs = _add_jobs(result, combinations, of_hydra, _dispensable(composer, overrides, given))
     warn_of_unused(arguments, [job.params for job in result.jobs])
     composer.warn_of_added(arguments, configs)
     result.goal = _goal(result, configs[-1].get("optimize"), given)
@@ -148,9 +148,9 @@ def _dispensable(composer: Composer, overrides: list[Override], given: list[Over
 
 
 def _add_jobs(
-    plan: Plan, combinations: list[list[str]], own: list[Override], dispensable: set[str]
+    plan: Plan, combinations: list[list[str]], of_hydra: list[Override], dispensable: set[str]
 ) -> list[DictConfig]:
-    """Compose and check each combination, with Hydra's `own` overrides; return the configs."""
+    """Compose and check each combination, with Hydra's own overrides; return the configs."""
     configs = []
     distinct: dict[str, Job] = {}
     unknown: dict[str, UnknownKeyError] = {}
@@ -166,7 +166,7 @@ def _add_jobs(
             continue
         is_composed = False
         try:
-            config, kept = _compose(plan, lines, own, unknown)
+            config, kept = _compose(plan, lines, of_hydra, unknown)
             is_composed = True
             skipped |= set(map(_key, lines)) - set(map(_key, kept))
             job = plan.maker.job(plan.composer, copy.deepcopy(config), kept, plan.varied)
@@ -190,12 +190,12 @@ def _add_jobs(
 
 
 def _compose(
-    plan: Plan, lines: list[str], own: list[Override], unknown: dict[str, UnknownKeyError]
+    plan: Plan, lines: list[str], of_hydra: list[Override], unknown: dict[str, UnknownKeyError]
 ) -> tuple[DictConfig, list[str]]:
     """In a grid, a setting of one option (method.tau) passes over jobs with another option."""
     while True:
         try:
-            return plan.composer.compose([*lines, *(str(o.input_line) for o in own)]), lines
+            return plan.composer.compose([*lines, *(str(o.input_line) for o in of_hydra)]), lines
         except UnknownKeyError as error:
             if "." not in error.key or not plan.is_grid:
                 raise
@@ -204,7 +204,7 @@ def _compose(
 
 
 def _goal(plan: Plan, metric: object, given: list[Override]) -> Goal | None:
-    added = [own.description for own in plan.jobs[0].metrics]
+    added = [metric.description for metric in plan.jobs[0].metrics]
     catalogue = Catalogue.of(plan.maker.kind).plus(added)
     if metric is None and not plan.is_grid:
         raise InputError(

@@ -51,7 +51,7 @@ class Simulations:
         checks.number("sigma", settings.pop("sigma"), 0)
         _settle_numbers(settings)
         metrics = chosen_metrics(composer, config)
-        provenance = Provenance.of(settings, metrics=[own.settings for own in metrics])
+        provenance = Provenance.of(settings, metrics=[metric.settings for metric in metrics])
         shape, solver, maximize = self._preflight.check(settings)
         params = _with_sizes(settings_params(composer, config, settings), settings, shape)
         params |= {"solver": solver} if solver else {}

@@ -19,7 +19,7 @@ NOTE = "lqs.note"
 def has_metrics(job: Job, tags: Mapping[str, str]) -> bool:
     """Whether a run with these tags was scored by all the job's metrics, as they stand now."""
     versions = catalogue.versions(tags)
-    return all(versions.get(own.name) == own.version for own in job.metrics)
+    return all(versions.get(metric.name) == metric.version for metric in job.metrics)
 
 
 def reused(job: Job, run: Any, store: Store) -> Record:
@@ -57,14 +57,14 @@ class Start:
         if run is None or not store.has_artifact(run, records.DECISIONS):
             return None
         stored = Repetitions.from_json(store.text(run, records.DECISIONS))
-        wanted = {own.name: own.version for own in job.metrics}
+        wanted = {metric.name: metric.version for metric in job.metrics}
         current = {name for name, version in stored.versions.items() if wanted.get(name) == version}
         is_edited = any(name in wanted for name in stored.versions.keys() - current)
         if preference(run)[0] and not is_edited:
             return cls(run, stored, into=True)
         outdated = stored.versions.keys() - current
         kept = Repetitions(
-            [own.without(outdated) for own in stored.scored],
+            [repetition.without(outdated) for repetition in stored.scored],
             versions={name: wanted[name] for name in current},
             warnings=stored.warnings,
         )

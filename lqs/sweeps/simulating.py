@@ -62,7 +62,9 @@ class _Approach:
         with chdir(work.root):  # where relative paths start, whatever hydra.job.chdir says
             self.scenario = scenario_of(job.settings)
             self.method: Method = build(job.settings["method"])
-            self.metrics: dict[str, Metric] = {own.name: build(own.settings) for own in job.metrics}
+            self.metrics: dict[str, Metric] = {
+                metric.name: build(metric.settings) for metric in job.metrics
+            }
         self.work, self.scored = work, earlier.scored[: job.steps]
         self._missing = self.metrics.keys() - earlier.versions.keys()  # in the earlier repetitions
         work.warn(earlier.warnings)
@@ -96,22 +98,22 @@ class _Approach:
             record.tags[records.METRIC_ERROR + name] = json.dumps(fault)
             record.texts[records.TRACEBACK] = traceback.format_exc()
             del self.metrics[name]
-            self.scored = [own.without({name}) for own in self.scored]
+            self.scored = [repetition.without({name}) for repetition in self.scored]
         else:
-            own = self.scored[index].without({name})
-            self.scored[index] = replace(own, figures=own.figures | figure)
+            unscored = self.scored[index].without({name})
+            self.scored[index] = replace(unscored, figures=unscored.figures | figure)
 
     def finish(self) -> None:
         work, job, earlier = self.work, self.work.job, self.work.earlier
         if work.has_ended:
             return
-        succeeded = [own for own in job.metrics if own.name in self.metrics]
-        for own in succeeded:
-            work.record.tags |= catalogue.as_tag(own.description, own.version)
+        succeeded = [metric for metric in job.metrics if metric.name in self.metrics]
+        for metric in succeeded:
+            work.record.tags |= catalogue.as_tag(metric.description, metric.version)
         repetitions = Repetitions(
             self.scored,
-            metrics=earlier.metrics | {own.name: own.settings for own in job.metrics},
-            versions=earlier.versions | {own.name: own.version for own in succeeded},
+            metrics=earlier.metrics | {metric.name: metric.settings for metric in job.metrics},
+            versions=earlier.versions | {metric.name: metric.version for metric in succeeded},
             warnings=list(work.warnings),
         )
         summarise(work.record, repetitions)

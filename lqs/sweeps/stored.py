@@ -99,7 +99,7 @@ class StoredRun:
             name = node["_target_"]
             if name in then and then[name] not in (now.get(name), _version_of_whole_files(node)):
                 changes.append(self.changed(str(node.get(OPTION, name))))
-        for dataset in (own.dataset for own in self.run.inputs.dataset_inputs):
+        for dataset in (logged.dataset for logged in self.run.inputs.dataset_inputs):
             path = Path(json.loads(dataset.source)["uri"])
             if path.is_file() and not file_hash(path).startswith(dataset.digest):
                 changes.append(f"The input file {path} has changed since the run.")

@@ -39,19 +39,21 @@ class Repetitions:
     warnings: list[str] = field(default_factory=list)
 
     def as_json(self) -> str:
-        document = vars(self) | {"scored": [own.as_record() for own in self.scored]}
+        document = vars(self) | {"scored": [repetition.as_record() for repetition in self.scored]}
         return json.dumps(plain({"format_version": records.FORMAT_VERSION} | document))
 
     @classmethod
     def from_json(cls, text: str) -> "Repetitions":
         document = json.loads(text)
-        scored = [Scored.from_record(own) for own in document["scored"]]
+        scored = [Scored.from_record(record) for record in document["scored"]]
         return cls(scored, document["metrics"], document["versions"], document["warnings"])
 
 
 def summarise(record: Record, repetitions: Repetitions) -> None:
     scored = repetitions.scored
-    names = list(dict.fromkeys([*MAIN, *(name for own in scored for name in own.figures)]))
+    names = list(
+        dict.fromkeys([*MAIN, *(name for repetition in scored for name in repetition.figures)])
+    )
     names = [name for name in names if name not in LABELS]
     for name in names:
         points = _finite_points(name, scored)
@@ -59,21 +61,35 @@ def summarise(record: Record, repetitions: Repetitions) -> None:
         if name in MAIN or name in repetitions.versions:
             record.series[f"repetition/{name}"] = points
     record.metrics |= {f"count/{what}": float(count) for what, count in _counts(scored).items()}
-    record.metrics |= counts_by_solver(own.solver for own in scored)
+    record.metrics |= counts_by_solver(repetition.solver for repetition in scored)
     if sources := _risk_sources(scored):
         record.tags[records.RISK_FROM] = sources
-    if refuted := sum(own.is_refuted for own in scored):
+    if refuted := sum(repetition.is_refuted for repetition in scored):
         record.tags[records.REFUTED] = str(refuted)
-    rows = [(own.index, own.status, own.solver, *map(own.figures.get, names)) for own in scored]
+    rows = [
+        (
+            repetition.index,
+            repetition.status,
+            repetition.solver,
+            *map(repetition.figures.get, names),
+        )
+        for repetition in scored
+    ]
     record.texts[records.TABLE] = as_csv([(*LABELS, *names), *rows])
     record.texts[records.DECISIONS] = repetitions.as_json()
-    if curves := [(own.index, *point) for own in scored for point in own.curve]:
+    if curves := [
+        (repetition.index, *point) for repetition in scored for point in repetition.curve
+    ]:
         header = "repetition", "multiplier", "violation_ratio", "objective"
         record.texts["curves.csv"] = as_csv([header, *curves])
 
 
 def _finite_points(name: str, scored: Sequence[Scored]) -> list[tuple[int, float]]:
-    points = [(own.index, own.figures[name]) for own in scored if name in own.figures]
+    points = [
+        (repetition.index, repetition.figures[name])
+        for repetition in scored
+        if name in repetition.figures
+    ]
     if left_out := [index for index, value in points if not math.isfinite(value)]:
         warn(
             f"{name} is NaN or infinite in {len(left_out)} of {len(points)} repetitions, the first "
@@ -90,17 +106,19 @@ def _mean_and_error(name: str, values: list[float]) -> dict[str, float]:
 
 
 def _counts(scored: Sequence[Scored]) -> dict[str, int]:
-    solved = sum(own.is_solved for own in scored)
+    solved = sum(repetition.is_solved for repetition in scored)
     counts = {"solved": solved, "unsolved": len(scored) - solved}
-    counts |= Counter(own.status for own in scored if own.status != "optimal")
-    if eligible := [own.figures["eligible"] for own in scored if "eligible" in own.figures]:
+    counts |= Counter(repetition.status for repetition in scored if repetition.status != "optimal")
+    if eligible := [
+        repetition.figures["eligible"] for repetition in scored if "eligible" in repetition.figures
+    ]:
         counts["no_eligible_radius"] = eligible.count(0)
     return counts
 
 
 def _risk_sources(scored: Sequence[Scored]) -> str:
     """Whose posterior gave the risk, how often, and the commonest reason."""
-    choices = Counter(tuple(own.risk_from) for own in scored if own.risk_from)
+    choices = Counter(tuple(repetition.risk_from) for repetition in scored if repetition.risk_from)
     reasons: dict[str, str] = {}
     counts: Counter[str] = Counter()
     for (source, reason), count in choices.most_common():

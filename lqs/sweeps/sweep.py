@@ -100,10 +100,10 @@ class Sweep:
         """The jobs that gave no result, or not all that was asked for."""
         failures = [Failure(" ".join(lines), why) for lines, why in self.plan.refused.items()]
         for record in outcomes:
-            own = failures_of(record)
-            if not own and self.plan.goal and (reason := self.plan.goal.lacking(record)):
-                own = [Failure(record.name, reason)]
-            failures += own
+            of_job = failures_of(record)
+            if not of_job and self.plan.goal and (reason := self.plan.goal.lacking(record)):
+                of_job = [Failure(record.name, reason)]
+            failures += of_job
         if self.fault:
             failures.append(Failure("the sweeper", self.fault))
         return failures
@@ -162,8 +162,10 @@ class Sweep:
                 overrides = [*plan.overrides, *self._own_overrides("sweep"), "hydra.mode=MULTIRUN"]
                 composer.app.multirun(composer.primary, task, overrides)
             else:
-                own = [line for line in plan.overrides if line.lstrip("+~").startswith("hydra")]
-                overrides = [*self.todo[0].overrides, *own, *self._own_overrides("run")]
+                of_hydra = [
+                    line for line in plan.overrides if line.lstrip("+~").startswith("hydra")
+                ]
+                overrides = [*self.todo[0].overrides, *of_hydra, *self._own_overrides("run")]
                 composer.app.run(composer.primary, task.without_raising, overrides)
         except JobError:
             pass  # its outcome says why

@@ -105,5 +105,9 @@ def errors_on(observations: Observations, settings: Settings) -> ErrorTotals:
 
 
 def metrics_of(errors: ErrorTotals) -> dict[str, Any]:
-    own = errors.accuracy()
-    return {ERROR.name: own.error, f"{ERROR.name}_low": own.low, f"{ERROR.name}_high": own.high}
+    accuracy = errors.accuracy()
+    return {
+        ERROR.name: accuracy.error,
+        f"{ERROR.name}_low": accuracy.low,
+        f"{ERROR.name}_high": accuracy.high,
+    }

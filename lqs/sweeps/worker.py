@@ -130,9 +130,9 @@ def _begin(work: Work, location: Location) -> Start | None:
         kin = f"status = 'FINISHED' AND tags.`{records.LINEAGE}` = '{job.lineage}'"
         runs = [] if job.rerun else store.runs([store.experiment(job.experiment)], kin)
         runs = records.oldest_first(runs)
-        own = [run for run in runs if run.data.tags[records.IDENTITY] == job.identity]
-        if own and resuming.has_metrics(job, own[-1].data.tags):
-            work.record = resuming.reused(job, own[-1], store)
+        identical = [run for run in runs if run.data.tags[records.IDENTITY] == job.identity]
+        if identical and resuming.has_metrics(job, identical[-1].data.tags):
+            work.record = resuming.reused(job, identical[-1], store)
             return None
         if start := Start.best(job, runs, store):
             work.earlier = start.repetitions

@@ -80,10 +80,10 @@ class Prior(TargetMatrix):
         cells = context.cells or Cells(context.shape)
         wanted = context.constraint_names, context.variable_names
         matrix, blank = self.matrix, self._blank
-        for axis, own in enumerate((self.constraint_names, self.variable_names)):
-            if own and (asked := wanted[axis]):
+        for axis, stated in enumerate((self.constraint_names, self.variable_names)):
+            if stated and (asked := wanted[axis]):
                 positions = _find(
-                    ("constraint", "variable")[axis], asked, own, cells.touched()[axis]
+                    ("constraint", "variable")[axis], asked, stated, cells.touched()[axis]
                 )
                 index = (slice(None),) * axis + (positions,)
                 matrix, blank = matrix[index], None if blank is None else blank[index]

@@ -86,3 +86,9 @@ def test_the_page_and_the_workbook_are_for_people(cli):
     for text in (" ".join(cells), page):
         assert not re.search(r"newton|[a-z]_[a-z]|\de-\d\d", text.replace(str(ROOT), ""))
         assert text.index("Total cost") < text.index("2026-11-23") < text.index("barley")
+
+
+def test_a_total_that_limits_are_shares_of_is_shown_without_a_shadow_price():
+    """Its dual holds those limits fixed, though they would grow with it."""
+    printed = str(lqs.solve(*MILL[:2], requirements=MILL[3]))
+    assert re.search(r"^Total +100 += 100 +– ", printed, re.MULTILINE)

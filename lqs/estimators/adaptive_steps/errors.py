@@ -29,9 +29,7 @@ LEVEL_ERROR, MOST_LEVEL_ERROR = 0.9, 0.23
 SKEW_ERROR, SKEW_CELLS = 0.35, 100
 WIDE_NOISE = 0.15  # a mean's coefficient of variation, from which that applies in full (chosen)
 RUN_CAUTION = 1.2  # on the variance of a run's error (chosen)
-NEGLIGIBLE = (
-    0.01  # share of a row's variance at the worst x; smaller loadings go, for speed (chosen)
-)
+NEGLIGIBLE = 0.01  # of a row's variance at the worst x; smaller loadings go, for speed (chosen)
 
 
 def own_variance(table: Table, fit: Structure, alpha: Array) -> Array:

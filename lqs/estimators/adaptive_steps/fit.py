@@ -99,9 +99,7 @@ def learn(
 def _prepared(
     observations: Observations, stack: Stack, keep: bool
 ) -> tuple[Stack, Array | float, Findings]:
-    """Steps 1 and 2: without gross errors, and as if each value were a new lot at an unmoving
-    level.
-    """
+    """Steps 1 and 2: set gross errors aside, and reduce lots and dates to one level a cell."""
     cleaned, disputed_variance, findings = _cleaned(observations, stack, keep)
     history = None
     if observations.tags.keys() & {SAMPLE, LOT, RUN, DATE}:
@@ -176,14 +174,14 @@ def _bias_corrected(table: Table, noise: Noise, alpha: Array) -> Table:
 
 def _findings(fitted: Fitted, so_far: Findings) -> Findings:
     stack, noise, table, fit = fitted.stack, fitted.noise, fitted.table, fitted.fit
-    own = stack.row_average(noise.own)
+    own_variance = stack.row_average(noise.own)
     run = 0.0 if noise.run is None else stack.row_average(noise.run**2)
     sample = (noise.patterns**2).sum(axis=1) * stack.row_average(noise.sample_scale**2)
     p, has_runs = stack.cells.shape[1], noise.runs is not None and noise.runs.is_proven
     return replace(
         so_far,
-        sample_share=float(np.mean(sample / (own + run + sample))),
-        run_share=float(np.mean(run / (own + run + sample))) if has_runs else 0.0,
+        sample_share=float(np.mean(sample / (own_variance + run + sample))),
+        run_share=float(np.mean(run / (own_variance + run + sample))) if has_runs else 0.0,
         noise_power=min(noise.power, 1.0),
         column_noise=noise.by_column,
         heavy_tails=bool(np.isfinite(noise.tail_dof)),

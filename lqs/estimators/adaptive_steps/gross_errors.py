@@ -129,12 +129,14 @@ def _column_noise(stack: Stack, suspect: Array, variances: Array, typical: Array
     cells, used = stack.cells, (stack.counts > 1) & (typical > 0)
     columns = np.broadcast_to(cells.spread(np.arange(cells.shape[1]), axis=1), suspect.shape)
     if cells.index is None:
-        own = np.flatnonzero(suspect.any(axis=0))
-        used = np.broadcast_to(used, suspect.shape)[:, own]
-        ranked = np.sort(np.where(used, ratio(variances[:, own], typical), np.inf), axis=0)
+        with_suspects = np.flatnonzero(suspect.any(axis=0))
+        used = np.broadcast_to(used, suspect.shape)[:, with_suspects]
+        ranked = np.sort(
+            np.where(used, ratio(variances[:, with_suspects], typical), np.inf), axis=0
+        )
         medians, counts = np.zeros((2, cells.shape[1]))
-        counts[own] = measured = used.sum(axis=0)
-        medians[own] = ranked[(measured - 1) // 2, np.arange(len(own))]
+        counts[with_suspects] = measured = used.sum(axis=0)
+        medians[with_suspects] = ranked[(measured - 1) // 2, np.arange(len(with_suspects))]
     else:
         used = used & cells.spread(cells.total(suspect, axis=1) > 0, axis=1)
         medians, counts = _medians(columns[used], ratio(variances, typical)[used], cells.shape[1])
@@ -163,9 +165,7 @@ def row_medians(stack: Stack, values: Array, used: Any) -> Array:
 
 def _medians(groups: Array, values: Array, size: int) -> tuple[Array, Array]:
     """Each group's lower median, or zero, and its count."""
-    counts, ranked = (
-        np.bincount(groups, minlength=size),
-        np.append(values[np.lexsort((values, groups))], 0),
-    )
+    counts = np.bincount(groups, minlength=size)
+    ranked = np.append(values[np.lexsort((values, groups))], 0)
     middle = np.cumsum(counts) - counts + (counts - 1) // 2
     return np.where(counts > 0, ranked[middle], 0.0), counts

@@ -55,8 +55,8 @@ class Side:
     def of(cls, ratios: Array, held_out: float) -> "Side":
         one_sided = np.quantile(ratios, 1 - CHECKED_RISK)
         two_sided = np.quantile(np.abs(ratios), 1 - 2 * CHECKED_RISK)
-        own, common = np.log(np.clip([one_sided, two_sided], 1 / WIDEST, WIDEST))
-        log_quantile = common + (own - common) * held_out / (held_out + PRIOR_OF_SYMMETRY)
+        log_one_sided, common = np.log(np.clip([one_sided, two_sided], 1 / WIDEST, WIDEST))
+        log_quantile = common + (log_one_sided - common) * held_out / (held_out + PRIOR_OF_SYMMETRY)
         broken = float(np.mean(ratios > 1))
         if log_quantile > max(CONTRADICTING / np.sqrt(held_out), np.log(NOTABLE)):
             return cls(float(np.exp(log_quantile)), broken, is_contradicted=True)
@@ -196,14 +196,14 @@ class _Forecast:
             return
         row, cells = row[used], Cells(cells.shape, (row[used], column[used]))
         estimate, errors = (
-            self.sign[row] * own for own in (cells.take(self.posterior.mean), errors[used])
+            self.sign[row] * values for values in (cells.take(self.posterior.mean), errors[used])
         )
         blends = _blends(row, estimate, errors)
-        own = blends.power(2) @ cells.take(covariance.variance)
+        own_variance = blends.power(2) @ cells.take(covariance.variance)
         shared = sum((blends @ cells.take(loading)) ** 2 for loading in covariance.loadings)
-        ratios = blends @ (errors / margin[row]) / np.sqrt(own + shared)
+        ratios = blends @ (errors / margin[row]) / np.sqrt(own_variance + shared)
         # A row's blends share the error of their run, which Kish's design effect allows for.
-        correlation = np.mean(shared / (own + shared))
+        correlation = np.mean(shared / (own_variance + shared))
         blends_a_row = len(row) / len(np.unique(row)) / np.mean(BLEND_SIZES)
         yield Check(ratios, len(row) / (1 + max(blends_a_row - 1, 0) * correlation**2))
 

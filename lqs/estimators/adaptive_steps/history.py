@@ -129,14 +129,14 @@ def _fitted(record: Record, calendar: Calendar) -> History:
         components = Components.of(nesting, Walk(series, steady).variance)
         series = replace(series, noise=components.noise[order])
 
-    own = Walk(series, rates_shown(series, row, steady))
-    scale = _scales(own, row)
-    if common := _common_walk(own, row, scale):
+    cell_walk = Walk(series, rates_shown(series, row, steady))
+    scale = _scales(cell_walk, row)
+    if common := _common_walk(cell_walk, row, scale):
         path = common.at(row[series.owner], series.time)[0]
         series = replace(series, values=series.values - scale[series.owner] * path)
-        own = Walk(series, rates_shown(series, row, steady))
+        cell_walk = Walk(series, rates_shown(series, row, steady))
     if components:  # the drift is no part of the lots' variance
-        components = Components.of(nesting, own.variance)
+        components = Components.of(nesting, cell_walk.variance)
     date = record.dates.max() if calendar.on is None else calendar.on
     return History(
         nesting=nesting,
@@ -144,7 +144,7 @@ def _fitted(record: Record, calendar: Calendar) -> History:
         order=order,
         row=row,
         scale=scale,
-        own=own,
+        own=cell_walk,
         common=common,
         date=date,
     )
@@ -166,9 +166,9 @@ def _scales(walk: Walk, row: Array) -> Array:
     return np.sqrt((dof * walk.variance + BORROWED * typical) / (dof + BORROWED))
 
 
-def _common_walk(own: Walk, row: Array, scale: Array) -> Walk | None:
+def _common_walk(cell_walk: Walk, row: Array, scale: Array) -> Walk | None:
     """That of each row's mean deviation by date, if it moves more than the cells' walks explain."""
-    series, cells = own.series, np.bincount(row)
+    series, cells = cell_walk.series, np.bincount(row)
     if not np.ptp(series.time) or cells.max() < FEWEST_CELLS:
         return None
     cell = series.owner
@@ -183,7 +183,9 @@ def _common_walk(own: Walk, row: Array, scale: Array) -> Walk | None:
         means = day.total(deviations / series.noise) / weight
         return Series(owner, time, means, 1 / (weight * typical[owner]))
 
-    under_null = np.bincount(row, own.rates) / cells**2 / typical  # the mean of independent walks
+    under_null = (
+        np.bincount(row, cell_walk.rates) / cells**2 / typical
+    )  # the mean of independent walks
     rates = rates_shown(first := by_date(0.0), np.arange(len(cells)), under_null)
     rates = np.where((rates > under_null) & (cells >= FEWEST_CELLS), rates, 0)
     if not rates.any():

@@ -54,9 +54,8 @@ def partially_pooled(values: Array, variances: Array) -> tuple[Array, Array]:
         return values, variances
     pooled = Pooled.of(values, variances)
     pull = variances / (variances + pooled.between)
-    return values + pull * (pooled.mean - values), (
-        1 - pull
-    ) * variances + pull**2 * pooled.mean_variance
+    posterior_means = values + pull * (pooled.mean - values)
+    return posterior_means, (1 - pull) * variances + pull**2 * pooled.mean_variance
 
 
 def noise_edge(rows: float, columns: float, units: float) -> float:

@@ -69,55 +69,59 @@ def learn_noise(stack: Stack, unit: Array, power: float, sizes: Array) -> Noise:
     grown = _grown(stack, unit, power, sizes)
     deviations = Deviations(stack, stack.deviations(cells.spread(unit) * grown))
     runs, samples = _shared(deviations) if stack.has_values else (None, None)
-    own = _own_errors(deviations)
+    own_errors = _own_errors(deviations)
     unseen: Array | float = 0.0
     # Where samples err together, a noisy column may be one outlying sample, as any could have.
-    if stack.has_values and (own.is_by_cell or (samples is not None and own.by_column is not None)):
+    if stack.has_values and (
+        own_errors.is_by_cell or (samples is not None and own_errors.by_column is not None)
+    ):
         raw_deviations = stack.deviations(cells.spread(unit) * grown)
         unseen = tails.outlier_variance(stack, raw_deviations) * grown**2
     scale = grown if runs is None else grown * cells.spread(runs.rescaled)
 
     mean = stack.mean / cells.spread(unit)
-    if np.ndim(shift := deviations.shift - own.centre) and not stack.drifts:
+    if np.ndim(shift := deviations.shift - own_errors.centre) and not stack.drifts:
         mean -= shift * scale
-    dof, widening = _row_tails(stack, own)
+    dof, widening = _row_tails(stack, own_errors)
     # Errors that samples share would make the rows' coefficients of variation agree by chance.
-    if power and samples is None and np.isinf(own.prior_dof):
-        factor, dof = variances.pooled_relative(stack, own.variance * scale**2, sizes, dof)
-        own = replace(own, variance=own.variance * factor, single=own.single * factor)
-    column = 1.0 if own.by_column is None else cells.spread(np.sqrt(own.by_column), axis=1)
+    if power and samples is None and np.isinf(own_errors.prior_dof):
+        factor, dof = variances.pooled_relative(stack, own_errors.variance * scale**2, sizes, dof)
+        own_errors = replace(
+            own_errors, variance=own_errors.variance * factor, single=own_errors.single * factor
+        )
+    column = (
+        1.0 if own_errors.by_column is None else cells.spread(np.sqrt(own_errors.by_column), axis=1)
+    )
     return Noise(
         unit=unit,
         mean=mean,
-        own=own.variance * scale**2 + unseen,
+        own=own_errors.variance * scale**2 + unseen,
         dof=dof,
         widening=widening,
         run=None if runs is None else cells.spread(np.sqrt(runs.variance)) * scale,
         runs=runs,
-        patterns=_sample_loadings(stack, samples, own.level, own.by_column),
+        patterns=_sample_loadings(stack, samples, own_errors.level, own_errors.by_column),
         sample_scale=scale * column,
         samples=np.ones(cells.shape[1]) if samples is None else samples.samples,
         power=power,
-        by_column=own.by_column is not None,
-        tail_dof=own.prior_dof,
-        single=own.single * scale**2 + unseen,
+        by_column=own_errors.by_column is not None,
+        tail_dof=own_errors.prior_dof,
+        single=own_errors.single * scale**2 + unseen,
         growth=grown**2,
         slope=_log_variance_slope(stack, power, sizes),
     )
 
 
-def _row_tails(stack: Stack, own: "_OwnErrors") -> tuple[Array, Array]:
-    """By row: the degrees of freedom of its Student-t error, and a factor for that error's
-    scale.
-    """
+def _row_tails(stack: Stack, own_errors: "_OwnErrors") -> tuple[Array, Array]:
+    """By row: the degrees of freedom of its Student-t error, and a factor for its scale."""
     dof = stack.cells.total(stack.counts - 1)
-    if np.isinf(own.prior_dof):
+    if np.isinf(own_errors.prior_dof):
         return dof, np.ones(len(dof))
-    of_cell = own.prior_dof + stack.row_average(stack.counts - 1)
+    of_cell = own_errors.prior_dof + stack.row_average(stack.counts - 1)
     dof = np.minimum(dof, TAIL_CELLS * of_cell)
-    if own.is_by_cell:  # the sum has thinner tails than its terms, but all their variance
+    if own_errors.is_by_cell:  # the sum has thinner tails than its terms, but all their variance
         return dof, np.sqrt(_t_variance(of_cell) / _t_variance(TAIL_CELLS * of_cell))
-    return dof, _t_variance(dof) ** -0.5  # `own` is the t's full variance already
+    return dof, _t_variance(dof) ** -0.5  # the estimate is the t's full variance already
 
 
 def _log_variance_slope(stack: Stack, power: float, sizes: Array) -> Array | float:
@@ -148,8 +152,8 @@ class _OwnErrors:
     level: Array  # by row, on the cells
     by_column: Array | None
     prior_dof: float
-    single: Array  # of a new value, which cannot be t_weighted down
-    centre: Array | float = 0.0  # of each cell's values, if strays were t_weighted down
+    single: Array  # of a new value, which cannot be given less weight
+    centre: Array | float = 0.0  # of each cell's values, if outliers were given less weight
 
     @property
     def is_by_cell(self) -> bool:
@@ -208,8 +212,8 @@ def _sample_loadings(
     scores = samples.scores if by_column is None else samples.scores / np.sqrt(by_column)[:, None]
     dof = samples.samples - 1
     covariance = np.einsum("kja,kjb->ab", scores, scores) / max(dof.sum(), 1)
-    own = stack.row_average(level) @ samples.patterns**2
-    covariance -= np.diag(own * ratio(dof @ ratio(1.0, samples.precision), dof.sum()))
+    own_variance = stack.row_average(level) @ samples.patterns**2
+    covariance -= np.diag(own_variance * ratio(dof @ ratio(1.0, samples.precision), dof.sum()))
     # The posterior mean: what is not put down to the samples is taken for the truth.
     covariance *= _t_variance(dof.sum() - np.count_nonzero(dof == 1) * (1 - PAIR))
     sizes, turn = np.linalg.eigh(covariance)

@@ -25,9 +25,7 @@ from lqs.estimators.adaptive_steps.table import Table
 from lqs.estimators.adaptive_steps.variances import SURE
 from lqs.estimators.uncertainty.weights import Weight, log_chi2
 
-UNSHRUNK = (
-    1e14  # τ² over the noise, for a row that keeps its means; it stands for infinity (chosen)
-)
+UNSHRUNK = 1e14  # τ² over the noise of a row that keeps its means, in place of infinity (chosen)
 CLIP = 3.0  # standard deviations; one large cell must not pass for a factor (chosen)
 # The mean and the variance of a standardised normal's fourth power (derived).
 NORMAL_FOURTH, NORMAL_FOURTH_VARIANCE = 3, 24
@@ -44,11 +42,9 @@ def refit_priors(table: Table, fit: Structure) -> Structure:
     spread = table.spread[table.shrunk, None]
     values = fit.rows.mean[table.shrunk, 1:] / spread
     posterior_variances = np.einsum("ikk->ik", fit.rows.covariance)[table.shrunk, 1:] / spread**2
-    mean, variance, mean_variance = (
-        np.zeros(values.shape[1]),
-        (values**2 + posterior_variances).mean(axis=0),
-        np.zeros(values.shape[1]),
-    )
+    mean = np.zeros(values.shape[1])
+    variance = (values**2 + posterior_variances).mean(axis=0)
+    mean_variance = np.zeros(values.shape[1])
     for k in range(table.slopes):
         # What each row's data say alone: its posterior, with the prior taken out again.
         information = np.maximum(1 / posterior_variances[:, k] - 1 / fit.prior_variance[k], 1e-6)
@@ -62,11 +58,9 @@ def refit_priors(table: Table, fit: Structure) -> Structure:
             )
         else:
             pooled = Pooled.of(alone, 1 / information)
-            mean[k], variance[k], mean_variance[k] = (
-                pooled.mean,
-                max(pooled.between, floor),
-                pooled.mean_variance,
-            )
+            mean[k] = pooled.mean
+            variance[k] = max(pooled.between, floor)
+            mean_variance[k] = pooled.mean_variance
     return replace(fit, prior_mean=mean, prior_variance=variance, prior_mean_variance=mean_variance)
 
 
@@ -96,24 +90,24 @@ def refit_level(table: Table, fit: Structure) -> Structure:
     dof = max(1 / (w @ w) - table.fixed.shape[1], 1)
     bias, log_variance = log_chi2(dof)
     scatter *= 1 + table.fixed.shape[1] / dof
-    own = 0.0
+    cell_scatter = 0.0
     if table.patterns.size:
         log_variance = (
             log_variance + log_chi2(dof * max(float(table.stack.counts.mean()) - 1, 1))[1]
         )
         if table.fixed.shape[1] > 1 and not fit.clear_factors:
             precision = cells.total(cells.spread(table.spread**2 / fit.tau), axis=1)
-            own = min(1 / precision.max(), MOST_OWN * noise)
-    f_ratio = scatter / (noise - own)
+            cell_scatter = min(1 / precision.max(), MOST_OWN * noise)
+    f_ratio = scatter / (noise - cell_scatter)
     # Columns that differ in factors, cells or costs surely differ in their averages too.
-    surely = fit.clear_factors or own > NOTABLE_OWN * noise or follows_costs(table, fit)
+    surely = fit.clear_factors or cell_scatter > NOTABLE_OWN * noise or follows_costs(table, fit)
     believed = Weight.from_log_ratio if surely else Weight.perhaps
     weight = believed(np.log(max(f_ratio, 1e-3)) - bias, log_variance)
     kept = max(1 - weight.mean, 1e-12)
-    level = float((noise - own) * weight.mean / kept - own) or 1e-12
+    level = float((noise - cell_scatter) * weight.mean / kept - cell_scatter) or 1e-12
     # The level's share of a column's scatter is 1 − kept·noise/(noise − own).
     share = level / (level + noise)
-    relative = weight.variance * (noise / (noise - own)) ** 2 / share**2
+    relative = weight.variance * (noise / (noise - cell_scatter)) ** 2 / share**2
     return replace(
         fit, level=level, level_share_variance=float(relative), level_ratio=scatter / noise
     )
@@ -134,10 +128,8 @@ def refit_tau(table: Table, fit: Structure) -> Structure:
     noise = cells.total(w**2 * table.noise)
     f_ratio = cells.dot(weighted, weighted) / spare / noise
     effective_cells = cells.total(w) ** 2 / cells.total(w**2)  # cells of equal weight
-    top, bottom = (
-        log_chi2(np.maximum(spare * effective_cells, 1)[used]),
-        log_chi2(table.noise_dof[used]),
-    )
+    top = log_chi2(np.maximum(spare * effective_cells, 1)[used])
+    bottom = log_chi2(table.noise_dof[used])
     logs = np.log(np.maximum(f_ratio[used], 1e-3)) - top[0] + bottom[0]
     weight = Weight.from_log_ratio(*partially_pooled(logs, top[1] + bottom[1]))
     mean, variance, tau = fit.weight.mean.copy(), fit.weight.variance.copy(), fit.tau.copy()

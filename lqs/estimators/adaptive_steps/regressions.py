@@ -33,8 +33,8 @@ def refit_rows(table: Table, fit: Structure) -> Structure:
     """Each row's weighted ridge regression, given the columns."""
     # Cells that stand apart count in full here: they are part of their row's mean.
     cells, w, k = table.stack.cells, weights(table, replace(fit, apart=0.0)), fit.columns.factors
-    features, (shared, own) = by_column(table, fit), feature_places(table, fit)
-    m, size = len(fit.tau), len(shared) + len(own)
+    features, (shared, of_priors) = by_column(table, fit), feature_places(table, fit)
+    m, size = len(fit.tau), len(shared) + len(of_priors)
     moments = features[:, :, None] * features[:, None, :]
     moments[:, len(shared) - k :, len(shared) - k :] += fit.columns.covariance[:, :k, :k]
     gram, right = np.empty((m, size, size)), np.empty((m, size))
@@ -45,9 +45,11 @@ def refit_rows(table: Table, fit: Structure) -> Structure:
         target = target - (level_values(table, fit) + sample_values(table, fit))
     weighted = w * target
     right[:, shared] = cells.project(weighted, features)
-    for place, prior in zip(own, table.priors, strict=True):
+    for place, prior in zip(of_priors, table.priors, strict=True):
         gram[:, place, shared] = gram[:, shared, place] = cells.project(w * prior, features)
-        gram[:, place, own] = np.transpose([cells.dot(w * prior, other) for other in table.priors])
+        gram[:, place, of_priors] = np.transpose(
+            [cells.dot(w * prior, other) for other in table.priors]
+        )
         right[:, place] = cells.dot(weighted, prior)
     precision = np.c_[np.zeros(m), 1 / np.outer(table.spread**2, fit.prior_variance)]
     covariance = np.linalg.inv(gram + precision[:, :, None] * np.eye(size))

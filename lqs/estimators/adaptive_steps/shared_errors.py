@@ -87,10 +87,8 @@ def run_errors(deviations: Deviations) -> RunErrors | None:
     sums, sizes = deviations.sums(axis=0)
     runs, width = (sizes > 0).sum(axis=0), cells.total(stack.counts > 1)
     dof = runs - 1
-    between, within_dof = (
-        ratio(sums**2, sizes).sum(axis=0),
-        cells.total(stack.counts - 1) - dof,
-    )
+    between = ratio(sums**2, sizes).sum(axis=0)
+    within_dof = cells.total(stack.counts - 1) - dof
     within = cells.total(deviations.squares) - between
     used = (width >= FEWEST_CELLS) & (dof > 0) & (within_dof > 0) & (within > TINY * between)
     if not used.any():
@@ -111,15 +109,19 @@ def run_errors(deviations: Deviations) -> RunErrors | None:
         deviations.remove(np.array([cells.spread(layer) for layer in step], np.float32))
         errors += step
     deviations.left = deviations.left * cells.spread(1 - ratio(used, width))
-    own = ratio(cells.total(deviations.squares), cells.total(stack.counts - 1))
-    own = np.where(used & (own > 0), own, 1.0)
-    deviations.rescale(cells.spread(np.sqrt(own)))
+    remaining = ratio(cells.total(deviations.squares), cells.total(stack.counts - 1))
+    remaining = np.where(used & (remaining > 0), remaining, 1.0)
+    deviations.rescale(cells.spread(np.sqrt(remaining)))
     variance, variance_dof = np.zeros(len(runs)), np.full(len(runs), np.inf)
-    squares = (errors**2).sum(axis=0) / own
+    squares = (errors**2).sum(axis=0) / remaining
     variance[used], variance_dof[used] = _moderated(squares[used], dof[used], effective_dof)
     under_null = ratio(ratio(1.0, sizes).sum(axis=0), runs)  # a run's mean of the cells' own errors
     return RunErrors(
-        (variance - under_null).clip(0), variance_dof, np.maximum(runs, 1), np.sqrt(own), is_proven
+        (variance - under_null).clip(0),
+        variance_dof,
+        np.maximum(runs, 1),
+        np.sqrt(remaining),
+        is_proven,
     )
 
 
@@ -220,5 +222,6 @@ def _patterns(deviations: Deviations) -> Array:
         columns = (
             np.maximum(used[:, ::step].sum(axis=0) - 1, 0).sum() * filled.mean() / filled.max()
         )
-        patterns.append(clear_directions(rest.reshape(m, -1), m - alike, columns, MOST_PATTERNS)[1])
+        rows = m - 1 if alike else m  # the constant pattern has taken one dimension
+        patterns.append(clear_directions(rest.reshape(m, -1), rows, columns, MOST_PATTERNS)[1])
     return np.linalg.qr(np.hstack([np.zeros((m, 0)), *patterns]))[0]

@@ -90,9 +90,11 @@ class Stack:
         )
         if not observations.raw:
             return stack
-        own = np.repeat(flat, counts)
+        cell_of_value = np.repeat(flat, counts)
         cell = np.repeat(np.arange(cells.size), totals.ravel())
-        stack = stack.refilled(cell, observations.layers()[own], observations.entries()[2][own])
+        stack = stack.refilled(
+            cell, observations.layers()[cell_of_value], observations.entries()[2][cell_of_value]
+        )
         return replace(stack, pairing=observations.pairing)
 
     def refilled(self, cell: Array, layers: Array, values: Array) -> "Stack":
@@ -114,16 +116,19 @@ class Stack:
 
     def record(self, observations: Observations, cleaned: "Stack") -> Record:
         """The values behind this stack with their labels, less what was `cleaned` out of it."""
-        own: Any = slice(None)
+        chosen_values: Any = slice(None)
         if self.chosen is not None:
             counts = (
                 len(observations.values) if observations.counts is None else observations.counts
             )
-            own = np.repeat(self.chosen, np.broadcast_to(counts, observations.cells.layout).ravel())
+            chosen_values = np.repeat(
+                self.chosen, np.broadcast_to(counts, observations.cells.layout).ravel()
+            )
         cell = np.repeat(
             np.arange(self.cells.size), np.broadcast_to(self.totals, self.mean.shape).ravel()
         )
-        values, layers = observations.entries()[2][own], observations.layers()[own]
+        values = observations.entries()[2][chosen_values]
+        layers = observations.layers()[chosen_values]
         kept: Any = slice(None)
         if cleaned is not self:
             places = _places(cell, layers)
@@ -135,7 +140,7 @@ class Stack:
             is_merged = np.broadcast_to(cleaned.totals, self.mean.shape).ravel()[cell] == 1
             values, kept = np.where(is_merged, after, values), present | ~inside
         rows, columns = (index[cell[kept]] for index in self.cells.positions())
-        tags = {name: observations.tag(name)[own][kept] for name in observations.tags}
+        tags = {name: observations.tag(name)[chosen_values][kept] for name in observations.tags}
         return Record(values[kept], cell[kept], rows, columns, layers[kept], tags)
 
     @property

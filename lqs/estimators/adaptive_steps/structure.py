@@ -81,9 +81,9 @@ def combined(
     table: Table, fit: Structure, coefficients: Array, columns: int | None = None
 ) -> Array:
     """coefficientsᵢ'fᵢⱼ on the cells, with only the first `columns` of `by_column` if given."""
-    cells, (shared, own) = table.stack.cells, feature_places(table, fit)
+    cells, (shared, of_priors) = table.stack.cells, feature_places(table, fit)
     values = cells.product(coefficients[:, shared[:columns]], by_column(table, fit)[:, :columns])
-    for place, prior in zip(own, table.priors, strict=True):
+    for place, prior in zip(of_priors, table.priors, strict=True):
         values += cells.spread(coefficients[:, place]) * prior
     return values
 

@@ -11,9 +11,7 @@ from lqs.estimators.adaptive_steps.inference import exceeds, partially_pooled
 from lqs.estimators.adaptive_steps.noise import Noise
 from lqs.estimators.adaptive_steps.stack import Stack
 
-FEWEST_CELLS = (
-    5  # in a row; with a level and a slope fitted, shrinkage gains from here on (derived)
-)
+FEWEST_CELLS = 5  # in a row; with a level and a slope fitted, shrinkage gains from here (derived)
 FEWEST_DOF = 3  # of a row's noise; with fewer, Student's t has no variance (derived)
 ROUNDING = 1e-10  # relative; values that differ by less are one constant (chosen)
 
@@ -48,9 +46,7 @@ def table_of(
     costs: Array | None,
     priors: Sequence[Array],
 ) -> Table:
-    """`disputed_variance` is added to the variance of some means, for values that are in
-    dispute.
-    """
+    """`disputed_variance` is added to the variance of each mean whose values are in dispute."""
     cells, sizes = stack.cells, stack.cells.total(1)
     fixed = [np.ones(cells.shape[1])]
     if costs is not None and np.ptp(costs) > ROUNDING * np.abs(costs).max():

@@ -117,22 +117,22 @@ def growth_power(stack: Stack, unit: Array) -> float:
     return min(slope / 2, PROPORTIONAL) if clear else 0.0
 
 
-def pooled_relative(stack: Stack, own: Array, sizes: Array, dof: Array) -> tuple[Array, Array]:
+def pooled_relative(
+    stack: Stack, own_variance: Array, sizes: Array, dof: Array
+) -> tuple[Array, Array]:
     """Rows borrow each other's coefficient of variation, so far as they agree.
 
-    It gives a factor for the variances `own`, and each row's degrees of freedom after that.
+    It gives a factor for `own_variance`, and each row's degrees of freedom after that.
     """
     bias, log_variance = log_chi2(dof)
-    squared_cv = stack.row_average(own) / np.maximum(stack.row_average(sizes**2), SMALLEST)
+    squared_cv = stack.row_average(own_variance) / np.maximum(stack.row_average(sizes**2), SMALLEST)
     logs, left = partially_pooled(np.log(squared_cv) - bias, log_variance)
     pooled = dof * log_variance / left
     return stack.cells.spread(np.exp(logs + log_chi2(pooled)[0]) / squared_cv), pooled
 
 
 def column_variances(stack: Stack, squares: Array, scatter: LogScatter) -> Array | None:
-    """Each column's noise variance relative to its rows', partially pooled; None if all are
-    alike.
-    """
+    """Each column's noise variance over its rows', partially pooled; None if all are alike."""
     cells = stack.cells
     sizes = cells.total(scatter.used, axis=1)
     groups = np.count_nonzero(sizes)
@@ -156,9 +156,8 @@ def column_variances(stack: Stack, squares: Array, scatter: LogScatter) -> Array
     pooled = Pooled.of(logs, log_variance)
     kept = pooled.between / (pooled.between + log_variance)
     log_variances = np.full(len(sizes), pooled.between / 2)
-    log_variances[used] = (
-        kept * (logs - pooled.mean) + kept * log_variance / 2
-    )  # the log of the posterior mean
+    # The posterior is lognormal, so the log of its mean adds half its variance.
+    log_variances[used] = kept * (logs - pooled.mean) + kept * log_variance / 2
     return np.exp(log_variances)
 
 

@@ -64,8 +64,13 @@ class Series:
         firsts = np.flatnonzero(np.diff(self.starts // BLOCK, prepend=-1))
         ends = np.r_[self.starts, len(self.owner)]
         for first, stop in pairwise([*firsts, len(self.starts)]):
-            own = slice(ends[first], ends[stop])
-            parts = self.owner[own] - first, self.time[own], self.values[own], self.noise[own]
+            block = slice(ends[first], ends[stop])
+            parts = (
+                self.owner[block] - first,
+                self.time[block],
+                self.values[block],
+                self.noise[block],
+            )
             yield slice(first, stop), Series(*parts)
 
     def backwards(self) -> "Series":

@@ -51,8 +51,8 @@ class _Correlated(QuasiShrinkage):
         if not split.noise or not split.scatter:
             return covariance, iid
         summary = replace(summary, mean=summary.mean.copy())
-        own = partial(correlated_posterior, summary, split, draws, self._axis)
-        return covariance, replace(iid, own=own, allowed=self._covers, known_objection="")
+        posterior = partial(correlated_posterior, summary, split, draws, self._axis)
+        return covariance, replace(iid, own=posterior, allowed=self._covers, known_objection="")
 
 
 class ColumnCorrelatedShrinkage(_Correlated):

@@ -81,8 +81,8 @@ def _substitute(observations: Observations, summary: Summary) -> Candidates:
     candidates = iid_candidates("quasi shrinkage", observations, summary, split)
     if observations.is_frozen:
         return candidates
-    own = partial(_unless_edited, observations, summary, zlib.crc32(summary.mean.data), split)
-    return replace(candidates, own=own)
+    posterior = partial(_unless_edited, observations, summary, zlib.crc32(summary.mean.data), split)
+    return replace(candidates, own=posterior)
 
 
 def _unless_edited(

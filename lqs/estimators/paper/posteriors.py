@@ -27,11 +27,11 @@ def iid_candidates(
     ):
         objection = "rows or columns have levels of their own"
     # Frozen observations give their summary again, so that the estimate may take its memory.
-    own = partial(iid_posterior, observations if observations.is_frozen else summary, split)
+    posterior = partial(iid_posterior, observations if observations.is_frozen else summary, split)
     return Candidates(
         estimator=name,
         observations=observations,
-        own=own,
+        own=posterior,
         targets=split.targets,
         allowed=(),
         known_objection=objection,

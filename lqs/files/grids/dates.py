@@ -64,7 +64,7 @@ class Dates:
         return int(min((steps < 0).sum(), (steps > 0).sum()))
 
     def sorts_as(self, other: "Dates") -> bool:
-        ours, theirs = (np.argsort(own.days, kind="stable") for own in (self, other))
+        ours, theirs = (np.argsort(dates.days, kind="stable") for dates in (self, other))
         return np.array_equal(ours, theirs)
 
 
@@ -161,9 +161,9 @@ def given_date(given: Any, order: str | None) -> Any:
     if not isinstance(given, str):
         return given
     days = {
-        _days(heading(given), own)
-        for own in (DAY_FIRST, MONTH_FIRST)
-        if order in (own, None, YEAR_FIRST)
+        _days(heading(given), candidate)
+        for candidate in (DAY_FIRST, MONTH_FIRST)
+        if order in (candidate, None, YEAR_FIRST)
     }
     if len(days := {day for day in days if np.isfinite(day)}) == 1:
         return np.datetime64(int(days.pop()), "D")

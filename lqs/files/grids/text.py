@@ -83,7 +83,7 @@ def first_bytes(path: Path, most: int = GLANCE) -> bytes:
             start = file.read(16)
     except OSError as error:
         raise InputError(f"Cannot read {path}: {error.strerror}. Check its permissions.") from None
-    opener = next((own for mark, own in PACKED.items() if re.match(mark, start)), open)
+    opener = next((unpacker for mark, unpacker in PACKED.items() if re.match(mark, start)), open)
     try:
         with opener(path, "rb") as file:
             raw: bytes = file.read(most)

@@ -25,18 +25,18 @@ def with_numbers(table: LongTable, options: Options) -> LongTable:
     number, percent, marks = table.number.copy(), table.percent.copy(), []
     sd, count, decimals = table.sd.copy(), table.count.copy(), set()
     is_mean = np.zeros(len(table), bool)
-    for source, own in table.by_source():
-        rows, columns = table.row[own], table.column[own]
-        marks.append(table.mark[own])
+    for source, span in table.by_source():
+        rows, columns = table.row[span], table.column[span]
+        marks.append(table.mark[span])
         if not (sheet := source.sheet).rows:
             continue
         cells = read_cells(sheet, rows, columns, options.decimal, options.missing)
-        number[own], percent[own][cells.percents] = cells.values, WRITTEN
+        number[span], percent[span][cells.percents] = cells.values, WRITTEN
         if sheet.percents:
             places = zip(sheet.lines_of(rows).tolist(), columns.tolist(), strict=True)
-            percent[own][[place in sheet.percents for place in places]] = SHOWN
+            percent[span][[place in sheet.percents for place in places]] = SHOWN
         for k, spread in cells.spreads.items():
-            is_mean[own][k], (sd[own][k], count[own][k]) = True, spread
+            is_mean[span][k], (sd[span][k], count[span][k]) = True, spread
         if cells.marks or source.table.having(QUALIFIER):
             in_cells = Words.of([cells.marks.get(k, "") for k in range(len(rows))])
             marks[-1] = in_cells.filled(_qualifiers(source, rows, columns))
@@ -102,7 +102,7 @@ def with_marks_explained(table: LongTable, options: Options) -> LongTable:
     return replace(
         table,
         number=np.where(meaning.isin(NOT_MEASURED), np.nan, table.number),
-        mark=meaning.mapped(lambda own: own if own == BELOW_LIMIT else ""),
+        mark=meaning.mapped(lambda word: word if word == BELOW_LIMIT else ""),
     )
 
 
@@ -114,17 +114,19 @@ def _with_minus_as_mark(table: LongTable, options: Options) -> LongTable:
         return replace(table, number=number, mark=table.mark.replaced(is_negative, MINUS))
     constraint, variable = table.constraint.codes, table.variable.codes
     for code in np.unique(constraint[is_negative]):
-        own = constraint == code
-        negatives = table.number[own & is_negative]
-        positives = np.unique(table.number[own & (table.number >= 0)])
+        in_constraint = constraint == code
+        negatives = table.number[in_constraint & is_negative]
+        positives = np.unique(table.number[in_constraint & (table.number >= 0)])
         repeats = 2 * len(np.unique(negatives)) <= len(negatives)
         # A coefficient that is simply negative has no positive values.
-        is_mixed = np.isin(variable[own & is_negative], variable[own & (table.number > 0)]).any()
+        is_mixed = np.isin(
+            variable[in_constraint & is_negative], variable[in_constraint & (table.number > 0)]
+        ).any()
         if repeats and is_mixed and len(positives) > 2 and positives[0] >= -negatives.max():
             warn(
-                f"{table.place(own & is_negative)}: the negative number {negatives.max():g} may "
-                f"stand for <{-negatives.max():g}, but counts as it is. Give --mark {MINUS}=below "
-                f"if it does, or else --mark {MINUS}=value."
+                f"{table.place(in_constraint & is_negative)}: the negative number "
+                f"{negatives.max():g} may stand for <{-negatives.max():g}, but counts as it is. "
+                f"Give --mark {MINUS}=below if it does, or else --mark {MINUS}=value."
             )
     return table
 
@@ -169,13 +171,13 @@ def with_limits_filled(table: LongTable, options: Options) -> LongTable:
             "zero, half or limit.",
         )
     share, limit, kin = OF_LIMIT[str(options.below_limit)], table.number.copy(), _kin(table)
-    for source, own in table.by_source():
-        at = _beside(source, DETECTION_LIMIT, table.column[own])
-        ask = (at >= 0) & is_below[own] & (np.nan_to_num(limit[own]) == 0)
+    for source, span in table.by_source():
+        at = _beside(source, DETECTION_LIMIT, table.column[span])
+        ask = (at >= 0) & is_below[span] & (np.nan_to_num(limit[span]) == 0)
         stated = read_cells(
-            source.sheet, table.row[own][ask], at[ask], options.decimal, options.missing
+            source.sheet, table.row[span][ask], at[ask], options.decimal, options.missing
         )
-        limit[own][ask] = stated.values
+        limit[span][ask] = stated.values
     unstated = is_below & np.isnan(limit)
     for group in np.unique(kin[unstated]) if share else ():
         same, stated_below = kin == group, (kin == group) & is_below & ~unstated

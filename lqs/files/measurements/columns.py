@@ -181,7 +181,7 @@ def _dates_by_precedence(header: Header, columns: list[Column], options: Options
     if len(columns) < 2:
         return columns
     cells = {column: header.sheet.words(column.index)[header.body] for column in columns}
-    days = {column: read_dates(own, options.date_order).days for column, own in cells.items()}
+    days = {column: read_dates(words, options.date_order).days for column, words in cells.items()}
 
     def by_heading(column: Column) -> tuple[bool, ...]:
         is_sampling = vocabulary.SAMPLING.search(heading(column.heading))

@@ -30,11 +30,10 @@ def warn_of_copied_cells(observations: Observations) -> None:
     if observations.raw:
         steps = rounding_steps(observations.entries()[2], np.repeat(np.arange(cells.size), counts))
         points = np.maximum(2 * np.sqrt(np.pi) * sd / steps, 1)  # that a rounded value falls on
-        log_chance = special.gammaln(counts + 1) - counts * np.log(
-            points
-        )  # of a like cell's values
+        # The chance that a cell like this one has the same values, in any order.
+        log_chance = special.gammaln(counts + 1) - counts * np.log(points)
     else:
-        points = sd / [rounding_steps(own, np.arange(cells.size)) for own in (mean, sd)]
+        points = sd / [rounding_steps(statistic, np.arange(cells.size)) for statistic in (mean, sd)]
         log_chance = -np.log(np.maximum(points, 1)).sum(axis=0)
     expected = np.minimum(varies.sum() * np.exp(log_chance[varies].clip(max=0)), 1).sum()
     is_everywhere = (

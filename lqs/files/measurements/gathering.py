@@ -23,7 +23,9 @@ TALLIED = {"blank or missing": Why.NO_VALUE, "taken as codes": Why.CODE}
 def gathered(table: LongTable) -> Observations:
     first = table.sources[0]
     for axis, kind in enumerate(binding.KINDS):
-        for source in (own for own in table.sources if own.unnamed[axis] != first.unnamed[axis]):
+        for source in (
+            other for other in table.sources if other.unnamed[axis] != first.unnamed[axis]
+        ):
             raise InputError(
                 f"The {kind}s of {_described(source, table)}, do not match those of "
                 f"{_described(first, table)}. Label both, or neither and give them one shape."
@@ -41,8 +43,10 @@ def gathered(table: LongTable) -> Observations:
 
 
 def _described(source: Source, table: LongTable) -> str:
-    own = table[table.source == table.sources.index(source)]
-    shape = (source.unnamed[axis] or len({*words.codes}) for axis, words in enumerate(own.names))
+    entries = table[table.source == table.sources.index(source)]
+    shape = (
+        source.unnamed[axis] or len({*words.codes}) for axis, words in enumerate(entries.names)
+    )
     return f"{source.table.name}, shape {tuple(shape)}"
 
 
@@ -52,15 +56,15 @@ def _shape(table: LongTable) -> tuple[int, int]:
 
 def _of_singles(table: LongTable) -> Observations:
     """Dates or samples' names, where all sources have them, say which values belong together."""
-    used = [source for source, own in table.by_source() if own.stop > own.start]
+    used = [source for source, span in table.by_source() if span.stop > span.start]
     tags = {role: table.labels[role] for source in used for role in source.labels}
     is_linked = any(all(role in source.labels for source in used) for role in (DATE, SAMPLE))
     is_one_table = len(used) == 1 and used[0].pairing is None
     layers, pairing = (None, None) if is_linked or is_one_table else _layers(table)
     origins = LINES * table.source
-    for source, own in table.by_source():
+    for source, span in table.by_source():
         if source.sheet.rows:
-            origins[own] += source.sheet.lines_of(table.row[own])
+            origins[span] += source.sheet.lines_of(table.row[span])
     index = table.constraint.codes, table.variable.codes
     observations = Observations.tagged(*index, table.number, _shape(table), tags, layers, origins)
     pairing = observations.pairing if pairing is None else pairing
@@ -76,20 +80,17 @@ def _of_singles(table: LongTable) -> Observations:
 def _layers(table: LongTable) -> tuple[Array | None, tuple[str, ...] | None]:
     """Sources with the same coefficients are further replicates; others lie side by side."""
     coefficient, layers = table.coefficient, np.zeros(len(table), np.intp)
-    pairing, start, offset = (
-        {*BOTH},
-        0,
-        0,
-    )  # where the latest replicates start, and their first layer
-    for source, own in (pair for pair in table.by_source() if pair[1].stop > pair[1].start):
-        own_layers, own_pairing = _arranged(source, table[own])
-        if np.isin(coefficient[own], coefficient[start : own.start]).any():
-            start, offset = own.start, layers.max() + 1
-        layers[own] = offset + own_layers
+    pairing = {*BOTH}
+    start = offset = 0  # where the latest replicates start, and their first layer
+    for source, span in (pair for pair in table.by_source() if pair[1].stop > pair[1].start):
+        own_layers, own_pairing = _arranged(source, table[span])
+        if np.isin(coefficient[span], coefficient[start : span.start]).any():
+            start, offset = span.start, layers.max() + 1
+        layers[span] = offset + own_layers
         if own_layers.any():  # the k-th lines of two files are unrelated
             pairing &= {*own_pairing}
             for kind, words in zip((RUN, SAMPLE), table.names, strict=True):
-                is_shared = np.isin(words.codes[own], words.codes[start : own.start]).any()
+                is_shared = np.isin(words.codes[span], words.codes[start : span.start]).any()
                 if is_shared and own_pairing != BOTH:
                     pairing.discard(kind)
     if groups(coefficient, layers).max() + 1 < len(table):  # two spellings have become one name
@@ -97,13 +98,15 @@ def _layers(table: LongTable) -> tuple[Array | None, tuple[str, ...] | None]:
     return layers, tuple(kind for kind in BOTH if kind in pairing)
 
 
-def _arranged(source: Source, own: LongTable) -> tuple[Array, tuple[str, ...]]:
+def _arranged(source: Source, entries: LongTable) -> tuple[Array, tuple[str, ...]]:
     if source.pairing is not None:
-        return own.label(LAYER), source.pairing
-    tags = {role: own.labels[role] for role in source.labels}
-    rows, columns = (words.compacted().codes for words in own.names)
-    layers, pairing = arranged(rows, columns, own.number, tags)
-    return ranks(own.coefficient, np.arange(len(own))) if layers is None else layers, pairing
+        return entries.label(LAYER), source.pairing
+    tags = {role: entries.labels[role] for role in source.labels}
+    rows, columns = (words.compacted().codes for words in entries.names)
+    layers, pairing = arranged(rows, columns, entries.number, tags)
+    return ranks(
+        entries.coefficient, np.arange(len(entries))
+    ) if layers is None else layers, pairing
 
 
 def _with_statistics(table: LongTable) -> Observations:
@@ -130,19 +133,19 @@ def _with_statistics(table: LongTable) -> Observations:
 def accounts(table: LongTable) -> list[Table]:
     """Each source's reading, with the lines that the rules have dropped or changed."""
     tables = []
-    for k, (source, own) in enumerate(table.by_source()):
+    for k, (source, span) in enumerate(table.by_source()):
         account, sheet = source.table, source.sheet
         log = [(why, entries[entries.source == k]) for why, entries in table.log if sheet.rows]
         for why, entries in log:
             if why in CONVERTED_TO.values():
                 account = account.marking(sheet.lines_of(entries.row), USED, why)
                 continue
-            gone = np.setdiff1d(entries.row, table.row[own])
+            gone = np.setdiff1d(entries.row, table.row[span])
             account = account.marking(
                 np.intersect1d(sheet.lines_of(gone), account.lines()), SKIPPED, why
             )
             if why is Why.OTHER_BASIS:
-                idle = np.setdiff1d(entries.column, table.column[own])
+                idle = np.setdiff1d(entries.column, table.column[span])
                 columns = (
                     replace(column, role=UNUSED, name="", why=why)
                     if column.index in idle
@@ -150,9 +153,9 @@ def accounts(table: LongTable) -> list[Table]:
                     for column in account.columns
                 )
                 account = replace(account, columns=tuple(columns))
-        counts = {"values": int(own.stop - own.start)}
+        counts = {"values": int(span.stop - span.start)}
         for name, reason in TALLIED.items():
             counts[name] = sum(len(entries) for why, entries in log if why is reason)
-        counts["below a limit"] = int(table.mark[own].isin(BELOW_LIMIT).sum())
+        counts["below a limit"] = int(table.mark[span].isin(BELOW_LIMIT).sum())
         tables.append(replace(account, counts=counts))
     return tables

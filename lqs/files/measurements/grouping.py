@@ -27,12 +27,14 @@ def warn_of_groupings(table: LongTable, options: Options) -> None:
         columns = [c for c in source.table.having(UNUSED) if c.why in (Why.NOT_NEEDED, *NO_SUCH)]
         if not columns or source.labels & {LOT, DATE}:
             continue
-        own = table[(table.source == k) & table.statistic.isin("")]
-        for column in (c for c in columns if len(own) and not options.is_dismissed(c.heading)):
-            level = own.other_column(k, column).compacted().codes
+        singles = table[(table.source == k) & table.statistic.isin("")]
+        for column in (c for c in columns if len(singles) and not options.is_dismissed(c.heading)):
+            level = singles.other_column(k, column).compacted().codes
             # A lot is of one material, but a rounded result may come up for any.
-            is_of_one_variable = groups(level, own.variable.codes).max() == level.max()
-            if (is_of_one_variable or column.why is Why.NOT_NEEDED) and _is_grouping(own, level):
+            is_of_one_variable = groups(level, singles.variable.codes).max() == level.max()
+            if (is_of_one_variable or column.why is Why.NOT_NEEDED) and _is_grouping(
+                singles, level
+            ):
                 warn(
                     f"{source.table.name}: values that agree in {column.title} lie close together, "
                     "but count as independent, so the risk may be too low. If it names lots or "

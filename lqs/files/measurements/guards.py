@@ -39,7 +39,9 @@ def without_false_zeros(table: LongTable, options: Options) -> LongTable:
     if "zeros" in options.keep or not is_zero.any():
         return table
     coefficient, line = table.coefficient, table.line
-    counts, mean, sd = (own[coefficient] for own in moments(table.number, coefficient, ~is_zero))
+    counts, mean, sd = (
+        moment[coefficient] for moment in moments(table.number, coefficient, ~is_zero)
+    )
     is_rare = is_zero & (counts > np.maximum(np.bincount(coefficient, is_zero)[coefficient], 1))
     clear_zeros = np.bincount(line, is_rare & (abs(mean) > CLEAR_OF_ZERO * sd))
     in_row_of_zeros = ((np.bincount(line, ~is_zero) == 0) & (clear_zeros > 1))[line]
@@ -70,7 +72,7 @@ def without_copied_sources(table: LongTable) -> LongTable:
     sizes = np.bincount(singles.source, minlength=len(table.sources))
     for k, signature in enumerate(_signatures(singles, singles.source).tolist()):
         if sizes[k] > 1 and table.sources[k].sheet.rows and first.setdefault(signature, k) != k:
-            copy, original = (table.sources[own].table.name for own in (k, first[signature]))
+            copy, original = (table.sources[index].table.name for index in (k, first[signature]))
             warn(f"{copy} is a copy of {original}, and is not used. Remove it.")
             table = table.without(table.source == k, Why.COPY)
     return table

@@ -24,14 +24,18 @@ def read_labels(
         words = words.mapped(lambda word: "" if word in MISSING else word)
         if column.role == REPLICATE:  # numbered in their own order, which arrays then have
             in_order = sorted({"", *words.levels}, key=lambda word: (len(word), word))
-            labels[REPLICATE] = words.each({own: k for k, own in enumerate(in_order)}.get, np.int64)
+            labels[REPLICATE] = words.each(
+                {word: k for k, word in enumerate(in_order)}.get, np.int64
+            )
         else:
             labels[column.role] = coded(words.levels)[words.codes]
     if not (columns := table.having(DATE)) or not len(rows):
         return labels, Calendar(), {}
     if periods := {c.unit: sheet.words(c.index)[rows] for c in columns if c.unit in PERIODS}:
         number = {period: month_number if period == "month" else guessed for period in periods}
-        days, unit = from_periods({own: periods[own].each(number[own], float) for own in periods})
+        days, unit = from_periods(
+            {period: periods[period].each(number[period], float) for period in periods}
+        )
         return labels | {DATE: days}, Calendar(unit), {}
     dates, calendar, inferred = _dates(sheet, columns[0], rows, options)
     return labels | dates, calendar, inferred

@@ -105,7 +105,9 @@ class _Search:
 
     def long(self) -> Iterator[tuple[Layout, int]]:
         sheet, name = self.sheet, self.model.name
-        for (j, constraints), (k, variables) in product(*(own.items() for own in self.names)):
+        for (j, constraints), (k, variables) in product(
+            *(by_column.items() for by_column in self.names)
+        ):
             if j == k or not any(map(is_word, constraints | variables)):
                 continue
             rows = range(min(max(constraints.values()), max(variables.values())) + 1)

@@ -89,8 +89,8 @@ class LongTable:
             return parts[0]
         joined: dict[str, Any] = {}
         for name in COLUMNS:
-            own = [getattr(part, name) for part in parts]
-            joined[name] = (Words if isinstance(own[0], Words) else np).concatenate(own)
+            pieces = [getattr(part, name) for part in parts]
+            joined[name] = (Words if isinstance(pieces[0], Words) else np).concatenate(pieces)
         joined["source"] = np.repeat(np.arange(len(parts)), [*map(len, parts)])
         roles = {role for part in parts for role in part.labels}
         labels = {role: np.concatenate([part.label(role) for part in parts]) for role in roles}
@@ -164,10 +164,10 @@ class LongTable:
 
 
 INTEGERS = ("source", "row", "column", "percent")
-COLUMNS = [own.name for own in fields(LongTable) if own.type in (Array, Words)]
+COLUMNS = [attribute.name for attribute in fields(LongTable) if attribute.type in (Array, Words)]
 
 
 def _agreed(settings: list[dict[str, Any]]) -> dict[str, Any]:
     """Those on which no two sources differ."""
-    pairs = {pair for own in settings for pair in own.items()}
+    pairs = {pair for inferred in settings for pair in inferred.items()}
     return {key: value for key, value in pairs if sum(key == other for other, _ in pairs) == 1}

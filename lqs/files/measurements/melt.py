@@ -37,13 +37,19 @@ def melt_table(sheet: Sheet, table: Table, context: Context) -> LongTable:
 
     meanings = [_meanings(by_line(role), axis, context) for axis, role in enumerate(AXES)]
     constraint, variable = (
-        own.mapped(lambda meaning: meaning.name)[line] if table.having(role) else by_heading("name")
-        for own, role in zip(meanings, AXES, strict=True)
+        meant.mapped(lambda meaning: meaning.name)[line]
+        if table.having(role)
+        else by_heading("name")
+        for meant, role in zip(meanings, AXES, strict=True)
     )
     units = by_line(UNIT).mapped(_unit_and_basis)
-    unit = units.mapped(lambda own: own.unit).filled(meanings[0].mapped(lambda own: own.unit))
-    basis = by_line(BASIS).mapped(vocabulary.basis_of).filled(units.mapped(lambda own: own.basis))
-    basis = basis.filled(meanings[0].mapped(lambda own: own.basis))
+    unit = units.mapped(lambda parsed: parsed.unit).filled(
+        meanings[0].mapped(lambda meant: meant.unit)
+    )
+    basis = (
+        by_line(BASIS).mapped(vocabulary.basis_of).filled(units.mapped(lambda parsed: parsed.basis))
+    )
+    basis = basis.filled(meanings[0].mapped(lambda meant: meant.basis))
     statistic = by_line(STATISTIC).mapped(lambda cell: vocabulary.statistic(cell) or "")
     labels, calendar, inferred = read_labels(sheet, table, rows, context.options)
     long = LongTable.of(
@@ -55,7 +61,7 @@ def melt_table(sheet: Sheet, table: Table, context: Context) -> LongTable:
         unit=by_heading("unit").filled(unit[line]),
         basis=by_heading("basis").filled(basis[line]),
         statistic=by_heading("statistic").filled(statistic[line]),
-        labels={role: own[line] for role, own in labels.items()},
+        labels={role: codes[line] for role, codes in labels.items()},
         inferred=inferred,
     )
     labels = _with_labels_of_layout(long, columns, across) if len(long) else {}
@@ -98,7 +104,9 @@ def _with_labels_of_layout(long: LongTable, columns: list[Column], across: Any) 
     """A wide line is one sample or one run, and columns such as rep1 and rep2 are replicates."""
     (source,), labels = long.sources, dict(long.labels)
     line = source.sheet.lines_of(long.row) + coded([source.sheet.name])
-    alike = Words.of([(own.name, own.statistic, own.basis == vocabulary.DRY) for own in columns])
+    alike = Words.of(
+        [(column.name, column.statistic, column.basis == vocabulary.DRY) for column in columns]
+    )
     side_by_side = ranks(alike.codes, np.arange(len(columns)))
     if side_by_side.any():
         labels[REPLICATE] = long.label(REPLICATE) * len(columns) + side_by_side[across]
@@ -169,8 +177,10 @@ def _by_position(
                 f"{problem.shape[axis]}. Give matrices of shape {problem.shape}, or label them. "
                 + matrices.LONG_HINT
             )
-        if own := given[axis]:
-            axes.append(_meanings(Words.of(own), axis, context).mapped(lambda own: own.name))
+        if axis_names := given[axis]:
+            axes.append(
+                _meanings(Words.of(axis_names), axis, context).mapped(lambda meaning: meaning.name)
+            )
         else:
             axes.append(Words.of(names.labels(*in_model, shape)[axis]))
             unnamed[axis] = 0 if in_model[axis] else shape[axis]

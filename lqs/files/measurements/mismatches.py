@@ -24,7 +24,9 @@ def report_unknown_names(table: LongTable, context: Context) -> None:
         return
     options, counts = context.options, [Counter[str](), Counter[str]()]
     unknown: list[dict[str, str]] = [{}, {}]  # by axis, each name with its file
-    for axis, entries in ((NO_SUCH.index(why), own) for why, own in table.log if why in NO_SUCH):
+    for axis, entries in (
+        (NO_SUCH.index(why), dropped) for why, dropped in table.log if why in NO_SUCH
+    ):
         words, filled = entries.names[axis], are_filled(entries, np.ones(len(entries), bool))
         for code, first in zip(*np.unique(words.codes, return_index=True), strict=True):
             unknown[axis][words.levels[code]] = entries.sheet(first).name
@@ -36,9 +38,7 @@ def report_unknown_names(table: LongTable, context: Context) -> None:
             if column.why in NO_SUCH and options.name_for(column.heading) != UNUSED:
                 axis = NO_SUCH.index(column.why)
                 unknown[axis][column.heading] = source.sheet.name
-                if (
-                    axis == 1
-                ):  # a lab reports more nutrients than a model needs, so those are no news
+                if axis == 1:  # further nutrients than the model needs are no news
                     counts[axis][column.heading] += len(source.table.lines())
     measured = [{*words.compacted().levels} for words in table.names]
     _refuse_near_misses(context.problem, measured, unknown)
@@ -66,7 +66,9 @@ def refuse_names_on_one_axis(sheet: Sheet, context: Context) -> None:
     if context.problem is None or (model := context.model) is None:
         return
     words = dict.fromkeys(label(c) for row in sheet.rows[:HEADER_WITHIN] for c in row if is_word(c))
-    known = [{own.name for word in words if (own := model.name(axis, word))} for axis in (0, 1)]
+    known = [
+        {meaning.name for word in words if (meaning := model.name(axis, word))} for axis in (0, 1)
+    ]
     others = {word: sheet.name for word in words if context.options.name_for(word) != UNUSED}
     unknown = [{} if known[axis] or not known[1 - axis] else others for axis in (0, 1)]
     _refuse_near_misses(context.problem, known, unknown)

@@ -134,7 +134,9 @@ def read_measurements(given: Any, problem: Problem | None, options: Options) -> 
 def _through_the_long_table(given: list[Any], context: Context) -> tuple[Observations, Reading]:
     """The whole way of a value, from its cell to `Observations`."""
     options = context.options
-    parts = [part for k, own in enumerate(given, 1) for part in sources.melted(own, k, context)]
+    parts = [
+        part for k, source in enumerate(given, 1) for part in sources.melted(source, k, context)
+    ]
     table = LongTable.concatenate([part for part in parts if isinstance(part, LongTable)])
 
     # Which lines are measurements of this model?

@@ -55,13 +55,13 @@ def _under(table: LongTable, text: str) -> Words:
         raise InputError(
             f"No table has the heading {text!r}{names.suggestion(text, known)}. Correct --where."
         )
-    for k, (source, own) in enumerate(table.by_source()):
+    for k, (source, span) in enumerate(table.by_source()):
         columns = [c for c in source.table.columns if heading(c.heading) == heading(text)]
         word = None if is_known else heading(source.sheet.title)
         if columns:
             parts.append(table.other_column(k, columns[0]).mapped(heading))
         else:
-            parts.append(Words.repeated(word, own.stop - own.start))
+            parts.append(Words.repeated(word, span.stop - span.start))
     return Words.concatenate(parts)
 
 
@@ -89,7 +89,9 @@ def with_names(table: LongTable, context: Context) -> LongTable:
 
 def refuse_empty_sources(table: LongTable) -> None:
     """A source may be left with nothing only if it was asked for, or if another has its samples."""
-    excused = [own.source for why, own in table.log if why in (Why.FILTERED, Why.OTHER_BASIS)]
+    excused = [
+        dropped.source for why, dropped in table.log if why in (Why.FILTERED, Why.OTHER_BASIS)
+    ]
     present = np.concatenate([table.source, *excused]) if len(table) else table.source
     for k in np.flatnonzero(np.bincount(present, minlength=len(table.sources)) == 0):
         name = table.sources[k].table.name

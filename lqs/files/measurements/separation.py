@@ -34,7 +34,7 @@ PAIRED = 1.1  # a ratio that matters, between two values of the same sample
 def warn_of_separations(table: LongTable, blanks: LongTable, options: Options) -> None:
     """`blanks` are the entries that had no number."""
     for columns in _suspects(table, options):
-        column, (own, words) = next(iter(columns.values())), _with_words(table, columns)
+        column, (singles, words) = next(iter(columns.values())), _with_words(table, columns)
         empty, flags = _with_words(blanks, columns)
         for flag in sorted({*flags.levels} - {*words.levels} - {""})[:1]:
             warn(
@@ -42,7 +42,7 @@ def warn_of_separations(table: LongTable, blanks: LongTable, options: Options) -
                 "value, and those lines are skipped. If they lie below a limit of detection, give "
                 f"--role '{column.heading}=qualifier'; if not, --role '{column.heading}=unused'."
             )
-        for place, level, usual, example in _separations(own, words):
+        for place, level, usual, example in _separations(singles, words):
             warn(
                 f"{place}: the values at which {column.title} is {level!r} differ from those at "
                 f"{usual!r}: {example}. All are used. Leave some out, as with --where "
@@ -73,9 +73,9 @@ def _suspects(table: LongTable, options: Options) -> Iterable[dict[int, Column]]
 
 def _with_words(table: LongTable, columns: dict[int, Column]) -> tuple[LongTable, Words]:
     """The single values of the sources that have this column, and their words in it."""
-    own = table[np.isin(table.source, [*columns]) & table.statistic.isin("")]
-    words = Words.concatenate([own.other_column(k, column) for k, column in columns.items()])
-    return own, words.mapped(label).compacted()
+    singles = table[np.isin(table.source, [*columns]) & table.statistic.isin("")]
+    words = Words.concatenate([singles.other_column(k, column) for k, column in columns.items()])
+    return singles, words.mapped(label).compacted()
 
 
 def _separations(
@@ -87,21 +87,25 @@ def _separations(
     usual = np.bincount(words.codes).argmax()
     for code in sorted({*range(len(words.levels))} - {usual}):
         both = np.isin(words.codes, (code, usual))
-        pair, is_own = table[both], words.codes[both] == code
+        pair, is_at_level = table[both], words.codes[both] == code
         chance, coefficient = CHANCE / (len(words.levels) - 1), pair.coefficient
-        own, other = (moments(pair.number, coefficient, part) for part in (is_own, ~is_own))
-        is_gross = _fold(own[1], other[1]) > GROSS
-        least_gap = np.where((own[0] > 1) | is_gross, CLEAR, CLEAR_ALONE)
-        is_clear = _stand_clear(own, other, chance, least_gap)
-        for part in (is_own, ~is_own):
+        at_level, other = (
+            moments(pair.number, coefficient, part) for part in (is_at_level, ~is_at_level)
+        )
+        is_gross = _fold(at_level[1], other[1]) > GROSS
+        least_gap = np.where((at_level[0] > 1) | is_gross, CLEAR, CLEAR_ALONE)
+        is_clear = _stand_clear(at_level, other, chance, least_gap)
+        for part in (is_at_level, ~is_at_level):
             is_clear |= _are_cut_off(pair.number, coefficient, part)
-        if _is_a_period(pair.label(DATE), is_own):
+        if _is_a_period(pair.label(DATE), is_at_level):
             is_clear &= is_gross
-        is_clear |= _differ_in_pairs(pair, is_own, chance, are_sources) & (own[0] * other[0] > 0)
+        is_clear |= _differ_in_pairs(pair, is_at_level, chance, are_sources) & (
+            at_level[0] * other[0] > 0
+        )
         for k in np.flatnonzero(is_clear[coefficient])[:1]:
-            means = f"{own[1][coefficient[k]]:.4g} against {other[1][coefficient[k]]:.4g}"
+            means = f"{at_level[1][coefficient[k]]:.4g} against {other[1][coefficient[k]]:.4g}"
             example = f"{means} for {pair.constraint.at(k)!r} of {pair.variable.at(k)!r}"
-            yield pair.place(is_own), words.levels[code], words.levels[usual], example
+            yield pair.place(is_at_level), words.levels[code], words.levels[usual], example
 
 
 def _fold(first: Array, second: Array) -> Array:
@@ -110,10 +114,10 @@ def _fold(first: Array, second: Array) -> Array:
 
 
 def _stand_clear(
-    own: tuple[Array, ...], other: tuple[Array, ...], chance: float, least_gap: Array
+    at_level: tuple[Array, ...], other: tuple[Array, ...], chance: float, least_gap: Array
 ) -> Array:
     """By coefficient: Student's two-sample test, with Bonferroni's correction, and a wide gap."""
-    (n, mean, sd), (other_n, other_mean, other_sd) = own, other
+    (n, mean, sd), (other_n, other_mean, other_sd) = at_level, other
     dof = n + other_n - 2
     pooled = np.sqrt(ratio((n - 1) * sd**2 + (other_n - 1) * other_sd**2, dof).clip(0))
     is_tested = (n > 0) & (other_n > 1) & (pooled > 0)
@@ -123,24 +127,36 @@ def _stand_clear(
     return is_tested & (gap > least_gap) & (p_value * is_tested.sum() < chance)
 
 
-def _are_cut_off(values: Array, coefficient: Array, is_own: Array) -> Array:
+def _are_cut_off(values: Array, coefficient: Array, is_at_level: Array) -> Array:
     """By coefficient: whether a level repeats one extreme number while no other value repeats."""
-    (n, mean, sd), others = moments(values, coefficient, is_own), np.bincount(coefficient, ~is_own)
+    (n, mean, sd), others = (
+        moments(values, coefficient, is_at_level),
+        np.bincount(coefficient, ~is_at_level),
+    )
     if not (is_constant := (n > 1) & (others > 1) & (sd <= 1e-12 * np.abs(mean))).any():
         return is_constant
-    side = np.abs(np.bincount(coefficient, np.sign(values - mean[coefficient]) * ~is_own))
+    side = np.abs(np.bincount(coefficient, np.sign(values - mean[coefficient]) * ~is_at_level))
     distinct = np.unique(groups(coefficient, values), return_index=True)[1]
     is_varied = np.bincount(coefficient[distinct]) == others + 1
     return is_constant & is_varied & (side == others) & ((n > 2) | (others >= FEWEST_BESIDE_TWO))
 
 
-def _is_a_period(dates: Array, is_own: Array) -> bool:
+def _is_a_period(dates: Array, is_at_level: Array) -> bool:
     """Whether one level ends before the other begins, so that drift may be all there is to see."""
-    own, other = dates[is_own & np.isfinite(dates)], dates[~is_own & np.isfinite(dates)]
-    return bool(len(own) and len(other) and (own.max() < other.min() or other.max() < own.min()))
+    at_level, other = (
+        dates[is_at_level & np.isfinite(dates)],
+        dates[~is_at_level & np.isfinite(dates)],
+    )
+    return bool(
+        len(at_level)
+        and len(other)
+        and (at_level.max() < other.min() or other.max() < at_level.min())
+    )
 
 
-def _differ_in_pairs(table: LongTable, is_own: Array, chance: float, are_sources: bool) -> Array:
+def _differ_in_pairs(
+    table: LongTable, is_at_level: Array, chance: float, are_sources: bool
+) -> Array:
     """By coefficient: a paired t test of its constraint's log ratios, sample by sample.
 
     Without samples or lots, the pairs are the coefficients, and only a gross ratio counts. Between
@@ -148,15 +164,17 @@ def _differ_in_pairs(table: LongTable, is_own: Array, chance: float, are_sources
     """
     coefficient, sample = table.coefficient, groups(table.label(SAMPLE), table.label(LOT))
     pair, least = groups(coefficient, sample), PAIRED
-    own, other = (moments(table.number, pair, part)[1] for part in (is_own, ~is_own))
-    if not (sample.any() and (own * other > 0).any()):
+    at_level, other = (moments(table.number, pair, part)[1] for part in (is_at_level, ~is_at_level))
+    if not (sample.any() and (at_level * other > 0).any()):
         pair, least = coefficient, GROSS
-        own, other = (moments(table.number, pair, part)[1] for part in (is_own, ~is_own))
-    family = np.zeros(len(own), np.intp)
+        at_level, other = (
+            moments(table.number, pair, part)[1] for part in (is_at_level, ~is_at_level)
+        )
+    family = np.zeros(len(at_level), np.intp)
     if not (are_sources and least == GROSS):
         family[pair] = table.constraint.codes
-    is_both = own * other > 0
-    n, mean, sd = moments(np.log(np.where(is_both, ratio(own, other), 1)), family, is_both)
+    is_both = at_level * other > 0
+    n, mean, sd = moments(np.log(np.where(is_both, ratio(at_level, other), 1)), family, is_both)
     t = np.abs(mean) * np.sqrt(n) / np.maximum(sd, 1e-12)
     p_value = 2 * special.stdtr(np.maximum(n - 1, 1), -t)
     differs = (n > 2) & (np.abs(mean) > np.maximum(np.log(least), sd)) & (p_value * len(n) < chance)

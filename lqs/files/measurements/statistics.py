@@ -17,19 +17,19 @@ from lqs.files.vocabulary import COUNT, MEAN, OTHER, SD, SE, statistic
 def with_titles_as_statistics(table: LongTable) -> LongTable:
     """Sheets or files called Mean, SD and N hold those, if there is a mean and something more."""
     kinds = []
-    for source, own in table.by_source():
-        title, is_plain = source.sheet.title, table.statistic[own].isin("").all()
+    for source, span in table.by_source():
+        title, is_plain = source.sheet.title, table.statistic[span].isin("").all()
         kind = statistic(title) or statistic(re.split(r"[ _.-]", title)[-1])  # SD, or lab_sd
         kinds.append(kind if kind and is_plain else "")
     if MEAN in kinds and {*kinds} - {"", MEAN}:
         table = replace(table, statistic=table.statistic.filled(Words.of(kinds)[table.source]))
         return table.without(table.statistic.isin(OTHER), Why.OTHER_STATISTIC)
-    for (source, own), kind in zip(table.by_source(), kinds, strict=True):
+    for (source, span), kind in zip(table.by_source(), kinds, strict=True):
         # SD is a state too, so only a sheet with one value for each coefficient is suspect.
         if (
             kind in (SD, SE)
             and len(kinds) > 1
-            and np.bincount(table[own].coefficient, minlength=1).max() == 1
+            and np.bincount(table[span].coefficient, minlength=1).max() == 1
         ):
             raise InputError(
                 f"{source.sheet.name} seems to hold standard deviations. Call the sheet or file of "
@@ -76,10 +76,12 @@ def with_means_completed(table: LongTable) -> LongTable:
 def _stated(table: LongTable, is_mean: Array, kind: str) -> Array:
     """The k-th mean of a coefficient goes with its k-th SD or count, on whichever sheet that is."""
     coefficient, is_own = table.coefficient, table.statistic.isin(kind)
-    means, own = (np.bincount(coefficient, entries)[coefficient] for entries in (is_mean, is_own))
+    means, partners = (
+        np.bincount(coefficient, entries)[coefficient] for entries in (is_mean, is_own)
+    )
     is_spare = (means == 0) if kind == COUNT else False  # a line's n stands beside its blanks too
     fault = f"each mean needs one {kind}, and each {kind} a mean. Add what is missing."
-    table.refuse(is_own & (means != own) & np.logical_not(is_spare), fault)
+    table.refuse(is_own & (means != partners) & np.logical_not(is_spare), fault)
     pair = groups(
         coefficient, ranks(groups(coefficient, table.statistic.codes), np.arange(len(table)))
     )

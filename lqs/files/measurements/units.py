@@ -54,8 +54,8 @@ def on_basis_of_amounts(table: LongTable, context: Context) -> LongTable:
     dry = _dry_matter(table, context)
     table.refuse(is_other & np.isnan(dry), contents.no_dry_matter(basis))
     number, sd = (
-        np.where(is_other, contents.to_basis(own, dry, basis), own)
-        for own in (table.number, table.sd)
+        np.where(is_other, contents.to_basis(numbers, dry, basis), numbers)
+        for numbers in (table.number, table.sd)
     )
     return replace(table, number=number, sd=sd).noting(is_other, contents.CONVERTED_TO[basis])
 
@@ -66,11 +66,11 @@ def _dry_matter(table: LongTable, context: Context) -> Array:
     if context.problem and (by_variable := context.of_model.dry_matter) is not None:
         stated = dict(zip(context.problem.labels[1], by_variable, strict=True))
         dry = table.variable.each(lambda name: stated.get(name, np.nan), float)
-    for source, own in table.by_source():
-        rows, at = np.unique(table.row[own], return_inverse=True)
+    for source, span in table.by_source():
+        rows, at = np.unique(table.row[span], return_inverse=True)
         by_row = contents.dry_fractions(source.sheet, source.table, rows.tolist(), context.options)
         if by_row is not None:
-            dry[own] = np.where(np.isnan(by_row[at]), dry[own], by_row[at])
+            dry[span] = np.where(np.isnan(by_row[at]), dry[span], by_row[at])
     return dry
 
 
@@ -87,7 +87,9 @@ def with_units_checked(table: LongTable, context: Context) -> LongTable:
 
     used = {}
     for constraint, variables in seen.items():
-        for variable, units in ((name, own) for name, own in variables.items() if len(own) > 1):
+        for variable, units in (
+            (name, entries) for name, entries in variables.items() if len(entries) > 1
+        ):
             raise InputError(
                 f"{constraint!r} of {variable!r} is in two units: "
                 f"{' and '.join(map(shown, units.values()))}. Convert them to the model's."

@@ -71,13 +71,13 @@ def _contents(sheet: Sheet, table: Table, requirements: Requirements, options: O
     """The prices and the book values, on the basis of the amounts, without any limit."""
     body, (price,), books = sheet.rows_of(table), table.having(PRICE, PROFIT), table.having(VALUE)
     prices, book_values = _prices_and_book_values(sheet, table, options)
-    dry_limits = tuple(own.name for own in requirements.headings if own.basis == DRY)
+    dry_limits = tuple(limit.name for limit in requirements.headings if limit.basis == DRY)
     basis = _basis(sheet, table, dry_limits, options)
     dry = contents.dry_fractions(sheet, table, body, options)
     A, sd = np.full((2, len(requirements.names), len(body)), np.nan)
     A[[is_total(name) for name in requirements.names]] = 1
-    for column, own in zip(books, book_values.T, strict=True):
-        converted = _on_basis(sheet, table, column, own, basis, dry)
+    for column, values in zip(books, book_values.T, strict=True):
+        converted = _on_basis(sheet, table, column, values, basis, dry)
         (sd if column.statistic == SD else A)[requirements.names.index(column.name)] = converted
     for _, j in np.argwhere(sd < 0):
         raise sheet.error(body[j], None, "an SD cannot be negative. Correct it.")
@@ -138,7 +138,7 @@ def _names(sheet: Sheet, table: Table, role: str) -> list[str]:
 
 def _units(sheet: Sheet, stated: list[Heading], books: list[Column]) -> dict[str, str]:
     """Of each row's coefficients. A limit in kg or g says nothing of them."""
-    units = {own.name: own.unit for own in stated if is_concentration(own.unit)}
+    units = {limit.name: limit.unit for limit in stated if is_concentration(limit.unit)}
     for column in (column for column in books if column.unit):
         required = units.get(column.name, column.unit)
         if plain_unit(required) != plain_unit(column.unit):

@@ -93,7 +93,9 @@ def kinds_with_units(limits: Sequence[Limit]) -> dict[str, str]:
     """
     shares = [limit for limit in limits if limit.looks_like_share]
     impossible = [limit for limit in limits if limit.cannot_hold_as_share]
-    amounts = impossible + [own for own in limits if own.is_over_whole and own.could_bind_as_amount]
+    amounts = impossible + [
+        limit for limit in limits if limit.is_over_whole and limit.could_bind_as_amount
+    ]
     kinds = {}
     for limit in limits:
         if limit in impossible:

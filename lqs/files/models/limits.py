@@ -35,9 +35,9 @@ def role_of(cell: object, options: Options) -> str | None:
 
 
 def header_with(sheet: Sheet, roles: Sequence[str], options: Options) -> int | None:
-    """The first line with a heading in one of these roles, other than in its first filled cell."""
+    """The first line with a heading in one of these roles, other than in its first cell."""
     for top, row in enumerate(sheet.rows[:HEADER_WITHIN]):
-        filled = [cell for cell in row if cell != ""][row[0] != "" :]
+        filled = [cell for cell in row[1:] if cell != ""]
         if any(isinstance(cell, str) and role_of(cell, options) in roles for cell in filled):
             return top
     return None
@@ -49,12 +49,11 @@ def with_role(column: Column, role: str, options: Options) -> Column:
 
 
 def check_limits(sheet: Sheet, top: int, columns: Sequence[Column]) -> None:
-    """A share and an amount may both bound a variable. Two of a kind are a doubt."""
+    """A share and an amount may both bound a variable. Two of a kind are refused."""
     first: dict[tuple[str, bool], Column] = {}
     for column in (column for column in columns if column.role in LIMITS):
-        if (
-            other := first.setdefault((column.role, bool(_whole_of(column.unit))), column)
-        ) is not column:
+        is_share = bool(_whole_of(column.unit))
+        if (other := first.setdefault((column.role, is_share), column)) is not column:
             raise sheet.error(
                 top,
                 column.index,
@@ -154,11 +153,14 @@ class Limits:
         whole = _whole_of(unit)
         is_share = shown | bool(whole)
         values = values * np.where(shown, 100, 100 / whole if whole else 1)
-        for limits, own in ((self.amounts, np.logical_not(is_share)), (self.percents, is_share)):
+        for limits, is_of_kind in (
+            (self.amounts, np.logical_not(is_share)),
+            (self.percents, is_share),
+        ):
             if role in (MIN, EQUAL):
-                limits[0] = np.fmax(limits[0], np.where(own, values, np.nan))
+                limits[0] = np.fmax(limits[0], np.where(is_of_kind, values, np.nan))
             if role != MIN:
-                limits[1] = np.fmin(limits[1], np.where(own, values, np.nan))
+                limits[1] = np.fmin(limits[1], np.where(is_of_kind, values, np.nan))
 
 
 def _whole_of(unit: str) -> float | None:
@@ -207,9 +209,8 @@ def is_amount(sheet: Sheet, body: list[int], column: Column) -> bool:
 
 
 def filled(limits: Array, least: float = -np.inf) -> tuple[Array, Array]:
-    return np.where(np.isnan(limits[0]), least, limits[0]), np.where(
-        np.isnan(limits[1]), np.inf, limits[1]
-    )
+    lower, upper = limits
+    return np.where(np.isnan(lower), least, lower), np.where(np.isnan(upper), np.inf, upper)
 
 
 def is_integer(sheet: Sheet, row: int, column: int) -> bool:

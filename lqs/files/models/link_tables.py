@@ -35,7 +35,8 @@ def with_links(problem: Problem, sheet: Sheet, options: Options) -> Problem:
     rows = np.array(sheet.rows_of(table))
     constraint, variable, property_, material = (_names(sheet, table, rows, role) for role in NAMES)
     row, column = (
-        _places(sheet, rows, own, problem, axis) for axis, own in enumerate((constraint, variable))
+        _places(sheet, rows, words, problem, axis)
+        for axis, words in enumerate((constraint, variable))
     )
     row[row == problem.shape[0]] = OBJECTIVE
     factor, offsets = (_numbers(sheet, table, rows, role, options) for role in DEFAULTS)
@@ -59,9 +60,11 @@ def table_of_contents(
 ) -> Problem:
     """With each material's price, which `Adaptive` uses as a target, and the sides that matter."""
     of_variable = only_material(terms, len(problem.c))
-    own = of_variable >= 0
-    counts = np.bincount(of_variable[own], minlength=len(materials))
-    prices = ratio(np.bincount(of_variable[own], problem.c[own], len(materials)), counts)
+    has_material = of_variable >= 0
+    counts = np.bincount(of_variable[has_material], minlength=len(materials))
+    prices = ratio(
+        np.bincount(of_variable[has_material], problem.c[has_material], len(materials)), counts
+    )
     prices[counts == 0] = prices[counts > 0].mean() if counts.any() else 0
     lower, upper = limited_sides(problem, terms, len(properties))
     return Problem(
@@ -79,10 +82,8 @@ def table_of_contents(
 def limited_sides(problem: Problem, terms: Terms, properties: int) -> tuple[Array, Array]:
     """Bounds of zero, on each side on which a property's error could break some row."""
     terms = terms[terms.row != OBJECTIVE]
-    below, above = (
-        np.isfinite(problem.row_lower[terms.row]),
-        np.isfinite(problem.row_upper[terms.row]),
-    )
+    below = np.isfinite(problem.row_lower[terms.row])
+    above = np.isfinite(problem.row_upper[terms.row])
     is_negative = terms.factor < 0
     has_lower = np.bincount(terms.property, np.where(is_negative, above, below), properties) > 0
     has_upper = np.bincount(terms.property, np.where(is_negative, below, above), properties) > 0
@@ -102,13 +103,15 @@ def _describe(sheet: Sheet, options: Options) -> Table:
     sheet.warn_of_cells()
     header, columns = Header.of(sheet, top, range(len(sheet.rows[top]))), list[Column]()
     for column in header.columns:
-        if (own := role(column.heading)) in OF_LINKS:
-            if own in (other.role for other in columns):
-                raise sheet.error(top, column.index, f"{own!r} heads two columns. Keep one.")
-            columns.append(replace(column, role=own, why=Why.HEADING))
+        if (column_role := role(column.heading)) in OF_LINKS:
+            if column_role in (other.role for other in columns):
+                raise sheet.error(
+                    top, column.index, f"{column_role!r} heads two columns. Keep one."
+                )
+            columns.append(replace(column, role=column_role, why=Why.HEADING))
             continue
         columns.append(header.unused(column, Why.NOT_NEEDED))
-        if own != UNUSED and header.is_numeric(column.index):
+        if column_role != UNUSED and header.is_numeric(column.index):
             warn(
                 f"{sheet.name}: {column.title} is not used. If it is the factor or the offset, say "
                 f"so, as in --role '{column.heading}=factor'; if not, give it the role unused."
@@ -173,15 +176,15 @@ def _check_repeats(sheet: Sheet, rows: Array, terms: Terms, offsets: Array) -> N
 
 def _book_values(problem: Problem, terms: Terms, offsets: Array, shape: tuple[int, int]) -> Array:
     """The contents that the model's own coefficients imply; NaN where they give no one value."""
-    own = sparse.csr_array(problem.shape if problem.A is None else problem.A)
-    own = sparse.vstack([own, sparse.csr_array(problem.c[None])], format="csr")  # OBJECTIVE is last
+    coefficients = sparse.csr_array(problem.shape if problem.A is None else problem.A)
+    coefficients = sparse.vstack(
+        [coefficients, sparse.csr_array(problem.c[None])], format="csr"
+    )  # OBJECTIVE is last
     place = groups(terms.row, terms.column)
-    stated = np.asarray(own[terms.row, terms.column]).ravel()
+    stated = np.asarray(coefficients[terms.row, terms.column]).ravel()
     tells = (np.bincount(place)[place] == 1) & (terms.factor != 0) & (stated != 0)
-    implied, at = (
-        ratio(stated - offsets, terms.factor)[tells],
-        (terms.property[tells], terms.material[tells]),
-    )
+    implied = ratio(stated - offsets, terms.factor)[tells]
+    at = (terms.property[tells], terms.material[tells])
     least, most = np.full(shape, np.nan), np.full(shape, np.nan)
     np.fmin.at(least, at, implied)
     np.fmax.at(most, at, implied)

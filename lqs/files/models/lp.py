@@ -139,10 +139,10 @@ class _Parser:
         if following.kind and following.line == line and self.peek(1).kind != "colon":
             raise self.error("the right-hand side must be one number. Move the terms to the left.")
         for sense, value in limits:
-            row.lower, row.upper = (
-                row.lower if sense == "<" else value,
-                row.upper if sense == ">" else value,
-            )
+            if sense != "<":
+                row.lower = value
+            if sense != ">":
+                row.upper = value
         self.draft.rows.append(row)
 
     def bound(self) -> None:
@@ -166,10 +166,8 @@ class _Parser:
         column = self.draft.column(self.variable())
         column.integer = True
         if section == "binaries":
-            column.lower, column.upper = (
-                max(column.lower or 0, 0),
-                min(1, 1 if column.upper is None else column.upper),
-            )
+            column.lower = max(column.lower or 0, 0)
+            column.upper = 1 if column.upper is None else min(1, column.upper)
 
     def label(self) -> str | None:
         ahead = 0

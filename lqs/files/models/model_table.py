@@ -87,13 +87,17 @@ def read_table(sheet: Sheet, options: Options) -> WrittenModel:
     row_names = [label(cell) for cell in sheet.column(name_at, range(len(sheet.rows)))]
     counts = {"constraints": len(names), "variables": len(columns), "coefficients": len(stated[0])}
     in_unit = next((column.unit for column in table.having(*LIMITS) if "%" in column.unit), "")
-    headings = [replace(own, unit=own.unit or in_unit) for own in map(vocabulary.parse, names)]
+    headings = [
+        replace(parsed, unit=parsed.unit or in_unit) for parsed in map(vocabulary.parse, names)
+    ]
     reading = Reading(
         (replace(table, counts=counts),),
         row_names=tuple(row_names),
         confidences=limits.confidences(sheet, table, rows, options),
         dry_limits=tuple(
-            name for name, own in zip(names, headings, strict=True) if own.basis == vocabulary.DRY
+            name
+            for name, parsed in zip(names, headings, strict=True)
+            if parsed.basis == vocabulary.DRY
         ),
     )
     try:

@@ -32,7 +32,8 @@ def joined(
     starts, parts = np.cumsum([0, *map(len, kept)]), []
     for k, rows in enumerate(kept):
         place, material = (
-            own.ravel() for own in np.meshgrid(np.flatnonzero(np.isin(rows, linked)), range(count))
+            index.ravel()
+            for index in np.meshgrid(np.flatnonzero(np.isin(rows, linked)), range(count))
         )
         parts.append(
             Terms(
@@ -44,8 +45,8 @@ def joined(
     blocks = sparse.block_diag([sparse.csr_array(blend.A)[rows] for blend, rows in pairs])
     of_stocks = sparse.hstack([sparse.eye_array(count, format="csr")[stocked]] * len(blends))
     names = [
-        within_product(name, own.labels[0][i])
-        for name, (own, rows) in zip(blends, pairs, strict=True)
+        within_product(name, blend.labels[0][i])
+        for name, (blend, rows) in zip(blends, pairs, strict=True)
         for i in rows
     ]
     problem = Problem(
@@ -62,7 +63,9 @@ def joined(
         upper=np.concatenate([blend.upper for blend in blends.values()]),
         integer=np.tile(contents.integer, len(blends)),
         constraint_names=[*names, *(within_product(STOCK, materials[j]) for j in stocked)],
-        variable_names=[within_product(name, own) for name in blends for own in materials],
+        variable_names=[
+            within_product(name, material) for name in blends for material in materials
+        ],
         reading=_reading(contents, blends),
         book_errors=contents.book_errors,
     )
@@ -88,10 +91,10 @@ def _reading(contents: Problem, blends: Mapping[str, Problem]) -> Reading:
     by_row: dict[str, Any] = {key: {} for key in BY_ROW}
     kinds: dict[str, str] = {}
     for product, blend in blends.items():
-        own = blend.reading or Reading()
+        reading = blend.reading or Reading()
         for key, merged in by_row.items():
             merged |= {
-                within_product(product, row): value for row, value in getattr(own, key).items()
+                within_product(product, row): value for row, value in getattr(reading, key).items()
             }
-        kinds |= {within_product(product, row): kind for row, kind in own.limit_kinds.items()}
+        kinds |= {within_product(product, row): kind for row, kind in reading.limit_kinds.items()}
     return replace(contents.reading or Reading(), limit_kinds=kinds, **by_row)

@@ -104,11 +104,13 @@ def _read(source: Any, requirements: Any, options: Options) -> WrittenModel:
             return _without_tables(path, SOLVER_READERS[format_](path, read_text(path)).problem())
         if format_ is Format.NPZ:
             return _without_tables(path, _from_npz(path))
-    own = _sheets(source, "The model frame")
+    of_model = _sheets(source, "The model frame")
     given = [] if requirements is None else _sheets(requirements, "The requirements frame")
-    shown, needs = ([sheet for sheet in part if not sheet.hidden] for part in (own, given))
+    shown, needs = ([sheet for sheet in part if not sheet.hidden] for part in (of_model, given))
     written = _from_tables(shown, needs, options)
-    return written.with_reading(Reading(tuple(s.unused(Why.NOT_THE_MODEL) for s in (*own, *given))))
+    return written.with_reading(
+        Reading(tuple(s.unused(Why.NOT_THE_MODEL) for s in (*of_model, *given)))
+    )
 
 
 def _refuse_models_of_other_tools(source: Any) -> None:
@@ -125,23 +127,23 @@ def _without_tables(path: Path, problem: Problem) -> WrittenModel:
     return WrittenModel(str(path), problem.replace(reading=reading))
 
 
-def _from_tables(own: list[Sheet], given: list[Sheet], options: Options) -> WrittenModel:
+def _from_tables(candidates: list[Sheet], given: list[Sheet], options: Options) -> WrittenModel:
     if given:
         needs = _of_requirements(given, options) or given
         for sheet in needs[1:]:
             warn(f"{sheet.name} is not used: the requirements are taken from {needs[0].title!r}.")
-        return read_ingredients((_priced(own, options) or own)[0], needs[0], options)
-    models, of_model = model_sheets(own, options), options.for_tables_of(MODEL)
+        return read_ingredients((_priced(candidates, options) or candidates)[0], needs[0], options)
+    models, of_model = model_sheets(candidates, options), options.for_tables_of(MODEL)
     if len(models) == 2 and not model_table.is_model(models[0], of_model):
         return read_ingredients(models[0], models[1], options)
     if len(models) > 1:
         raise InputError(f"{listing(sheet.name for sheet in models)} each hold a model. Keep one.")
-    if not models and (priced := _priced(own, options)):
+    if not models and (priced := _priced(candidates, options)):
         raise InputError(
             f"{priced[0].name} lists ingredients. Give their requirements (nutrient, min, max) "
             "with --requirements FILE, or on a second sheet."
         )
-    return model_table.read_table((models or own)[0], of_model)
+    return model_table.read_table((models or candidates)[0], of_model)
 
 
 def model_sheets(among: list[Sheet], options: Options) -> list[Sheet]:

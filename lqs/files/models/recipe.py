@@ -58,7 +58,9 @@ def _flattened(given: Any) -> Iterator[tuple[str, float]]:
             within_product(*map(str, key)) if isinstance(key, tuple) and len(key) == 2 else str(key)
         )
         if hasattr(value, "items"):
-            yield from ((within_product(name, own), amount) for own, amount in _flattened(value))
+            yield from (
+                (within_product(name, material), amount) for material, amount in _flattened(value)
+            )
         else:
             yield name, checks.number(f"given[{key!r}]", value)
 

@@ -57,32 +57,34 @@ class Requirements:
         needs = {product: Needs(-free, free.copy(), {}, {}) for product in products or [""]}
         lines = {}
         for k, (i, product, name) in enumerate(zip(body, products, names, strict=True)):
-            own, row = needs[product], rows[name]
-            if row in own.headings:
+            wanted, row = needs[product], rows[name]
+            if row in wanted.headings:
                 raise sheet.error(
                     i,
                     table.place_of(CONSTRAINT),
                     f"{name!r} comes twice. Give each line its own name.",
                 )
-            own.lower[row], own.upper[row], own.headings[row] = lower[k], upper[k], headings[k]
+            wanted.lower[row] = lower[k]
+            wanted.upper[row] = upper[k]
+            wanted.headings[row] = headings[k]
             lines[within_product(product, name) if product else name] = sheet.lines[i]
-        for product, own in needs.items():
+        for product, wanted in needs.items():
             of_product = [i for i, other in zip(body, products, strict=True) if other == product]
-            own.confidences.update(limits.confidences(sheet, table, of_product, options))
+            wanted.confidences.update(limits.confidences(sheet, table, of_product, options))
         _check_totals(sheet, [*rows], needs)
         return cls(replace(table, counts={"requirements": len(body)}), [*rows], needs, lines)
 
     @property
     def headings(self) -> list[Heading]:
-        return [own for needs in self.products.values() for own in needs.headings.values()]
+        return [stated for needs in self.products.values() for stated in needs.headings.values()]
 
     def as_problem(self, product: str | None) -> Problem:
         """With no coefficients. Without a `product`, the rows have no limits either."""
         free = np.full(len(self.names), np.inf)
-        own = Needs(-free, free, {}, {}) if product is None else self.products[product]
+        needs = Needs(-free, free, {}, {}) if product is None else self.products[product]
         try:
             return Problem(
-                [0.0], row_lower=own.lower, row_upper=own.upper, constraint_names=self.names
+                [0.0], row_lower=needs.lower, row_upper=needs.upper, constraint_names=self.names
             )
         except InputError as error:
             place = f"{self.table.name}, product {product!r}" if product else self.table.name
@@ -122,9 +124,9 @@ def _limits(
     for i, name, in_percent in zip(body, names, are_percents, strict=True):
         beside = None if unit_at is None else vocabulary.as_unit(sheet.cell(i, unit_at))
         in_cell = Heading("", "%", "") if in_percent else None
-        said = [own for own in (vocabulary.parse(name), beside, in_cell, *of_columns) if own]
-        unit = next((own.unit for own in said if own.unit), "")
-        headings.append(Heading(name, unit, next((own.basis for own in said if own.basis), "")))
+        said = [hint for hint in (vocabulary.parse(name), beside, in_cell, *of_columns) if hint]
+        unit = next((hint.unit for hint in said if hint.unit), "")
+        headings.append(Heading(name, unit, next((hint.basis for hint in said if hint.basis), "")))
     if any((sheet.lines[i], column.index) in sheet.percents for i in body for column in columns):
         warn(
             f"{sheet.name}: percent cells are read as shown: 12.5% as 12.5. Check that the "
@@ -139,7 +141,7 @@ def _check_totals(sheet: Sheet, names: list[str], products: dict[str, Needs]) ->
     """Shares of a total that nothing limits would be met by making nothing."""
     totals = {i for i, name in enumerate(names) if is_total(name)}
     for product in (
-        name for name, own in products.items() if totals and not totals & {*own.headings}
+        name for name, needs in products.items() if totals and not totals & {*needs.headings}
     ):
         raise InputError(
             f"{sheet.name}: {product!r} has no total, though other products have. Add one."

@@ -50,10 +50,8 @@ class Blend:
             else self.inclusions / 100
         )
         if total is not None:
-            lower, upper = (
-                np.fmax(problem.lower, total * fractions[0]),
-                np.fmin(problem.upper, total * fractions[1]),
-            )
+            lower = np.fmax(problem.lower, total * fractions[0])
+            upper = np.fmin(problem.upper, total * fractions[1])
             problem = problem.replace(lower=lower, upper=upper)
         kinds = self._kinds(problem, observations, options)
         problem = self._converted(problem, kinds)
@@ -66,7 +64,7 @@ class Blend:
         names, sums = problem.labels[0], sum_rows(problem)
         matrix = None if observations is None else binding.split(problem, observations)[0]
         others = {*sums, *binding.ratio_rows(problem, matrix)}  # a ratio is never a share
-        units = {i: own.unit for i, own in self.headings.items() if i not in others}
+        units = {i: stated.unit for i, stated in self.headings.items() if i not in others}
         said = {
             names[i]: kind for i in units if (kind := options.limit_kind(names[i], self.product))
         }
@@ -79,7 +77,9 @@ class Blend:
                 )
             return {}
         limits = _limits(problem, {i: units[i] for i in units if names[i] not in said}, matrix)
-        kinds = limit_kinds.kinds_with_units([own for own in limits if is_concentration(own.unit)])
+        kinds = limit_kinds.kinds_with_units(
+            [limit for limit in limits if is_concentration(limit.unit)]
+        )
         if fixed_total(problem) is not None:
             bare = [limit for limit in limits if not is_concentration(limit.unit)]
             kinds |= limit_kinds.kinds_without_units(bare, may_be_shares=not self.is_equations)
@@ -87,11 +87,9 @@ class Blend:
         return kinds | said
 
     def _converted(self, problem: Problem, kinds: dict[str, str]) -> Problem:
-        reading, names, total = (
-            problem.reading or Reading(),
-            problem.labels[0],
-            fixed_total(problem),
-        )
+        reading = problem.reading or Reading()
+        names = problem.labels[0]
+        total = fixed_total(problem)
         rows = [i for i in self.headings if kinds.get(names[i]) == SHARE]
         of_dry_matter = [
             i for i in rows if self.headings[i].basis == DRY and reading.basis == AS_FED
@@ -114,12 +112,14 @@ class Blend:
             problem = _as_ratios(problem, of_dry_matter, OF_DRY_MATTER)
             moved |= {names[i]: f"{names[i]}/{OF_DRY_MATTER}" for i in of_dry_matter}
         units, ratios = {}, binding.ratio_rows(self.problem, None)
-        for i, own in (
-            (i, own) for i, own in self.headings.items() if own.unit and i not in ratios
+        for i, stated in (
+            (i, stated) for i, stated in self.headings.items() if stated.unit and i not in ratios
         ):
-            is_amount = is_concentration(own.unit) and i not in rows
-            units[moved.get(names[i], names[i])] = f"{own.unit} × amount" if is_amount else own.unit
-        confidences = {moved.get(name, name): own for name, own in reading.confidences.items()}
+            is_amount = is_concentration(stated.unit) and i not in rows
+            units[moved.get(names[i], names[i])] = (
+                f"{stated.unit} × amount" if is_amount else stated.unit
+            )
+        confidences = {moved.get(name, name): level for name, level in reading.confidences.items()}
         reading = replace(
             reading, shares=shares, limit_units=units, confidences=confidences, limit_kinds=kinds
         )
@@ -150,11 +150,11 @@ def _limits(problem: Problem, units: dict[int, str], matrix: Observations | None
             lower=problem.row_lower[i],
             upper=problem.row_upper[i],
             unit=units[i],
-            contents=own[~np.isnan(own)],
+            contents=row_contents[~np.isnan(row_contents)],
             total=total,
-            amounts=limit_kinds.amount_range(own, total, *bounds),
+            amounts=limit_kinds.amount_range(row_contents, total, *bounds),
         )
-        for i, own in zip(rows, contents, strict=True)
+        for i, row_contents in zip(rows, contents, strict=True)
     ]
     return [
         limit for limit in limits if limit.sides and (total != 1 or is_concentration(limit.unit))
@@ -199,10 +199,8 @@ def _with_rows(problem: Problem, names: list[str], A: Array, lower: Array, upper
 def _as_ratios(problem: Problem, rows: list[int], denominator: str) -> Problem:
     """These rows' limits move to new rows, which are their ratios to the `denominator`."""
     lower, upper = problem.row_lower.copy(), problem.row_upper.copy()
-    names, limits = (
-        [f"{problem.labels[0][i]}/{denominator}" for i in rows],
-        (lower[rows], upper[rows]),
-    )
+    names = [f"{problem.labels[0][i]}/{denominator}" for i in rows]
+    limits = (lower[rows], upper[rows])
     lower[rows], upper[rows] = -np.inf, np.inf
     problem = problem.replace(row_lower=lower, row_upper=upper)
     return _with_rows(problem, names, np.zeros((len(rows), problem.shape[1])), *limits)

@@ -56,7 +56,7 @@ def as_record(problem: Problem, decision: Decision, warnings: Sequence[str]) -> 
     figures = {"value": decision.x, **prices.of_variables(decision, problem)} if solved else {}
     figures |= prices.products_and_materials(problem) if solved else {}
     by_variable = [
-        dict(zip(figures, own, strict=True)) for own in zip(*figures.values(), strict=True)
+        dict(zip(figures, values, strict=True)) for values in zip(*figures.values(), strict=True)
     ]
     posterior = None if estimate is None else estimate.posterior
     record = {
@@ -198,11 +198,9 @@ def _long(
     header = "constraint", "variable", "value", "mean", "count", "standard_error", "worst_case"
     table: list[tuple[Any, ...]] = [header[: -1 if worst_case is None else None]]
     if observations is not None:
-        means, cells, errors = (
-            observations.summarise(),
-            observations.cells,
-            estimate.standard_errors,
-        )
+        means = observations.summarise()
+        cells = observations.cells
+        errors = estimate.standard_errors
         counts = np.array(None) if observations.known_means else means.counts
         parts = [
             cells.take(estimate.matrix),

@@ -55,8 +55,8 @@ def write_workbook(path: Path, tables: dict[str, Listing], version: int) -> None
                 lines = len(textwrap.wrap(str(cell.value), min(width, WIDTHS[1]) - 2))
                 cell.alignment = Alignment(heading.alignment.horizontal, "top", wrap_text=True)
                 sheet.cell(cell.row, 1).alignment = Alignment(vertical="top", wrap_text=True)
-                own = sheet.row_dimensions[cell.row]  # not every program fits it to the text
-                own.height = max(own.height or 0, LINE_HEIGHT * lines)
+                dimensions = sheet.row_dimensions[cell.row]  # not every program fits it to the text
+                dimensions.height = max(dimensions.height or 0, LINE_HEIGHT * lines)
     book.save(path)
 
 

@@ -120,4 +120,7 @@ class ChanceConstrained(Method):
         if expansion.measurements is None and search.model.norms is None:
             raise InputError("A trade-off with risk needs observations. Give some.")
         by_row = (row_confidence.by_row(level, expansion.problem) for level in levels)
-        return [expansion.invert(search.at_confidence(own, explain=False)) for own in by_row]
+        return [
+            expansion.invert(search.at_confidence(confidences, explain=False))
+            for confidences in by_row
+        ]

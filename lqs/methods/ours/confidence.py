@@ -32,19 +32,19 @@ def checked(confidence: Any) -> Any:
 def by_row(confidence: Any, problem: Problem) -> Array:
     """For an ordinary problem. A name beats the model's own column, which beats a single number."""
     names, sides = problem.labels[0], _second_sides(problem)
-    own = names[: len(names) - len(sides)]
+    model_rows = names[: len(names) - len(sides)]
     if isinstance(confidence, list):
-        if len(confidence) != len(own):
+        if len(confidence) != len(model_rows):
             raise InputError(
-                f"confidence has {len(confidence)} values, and the model {len(own)} constraints "
-                f"({listing(own)}). Give one for each, or a mapping by name."
+                f"confidence has {len(confidence)} values, and the model {len(model_rows)} "
+                f"constraints ({listing(model_rows)}). Give one for each, or a mapping by name."
             )
-        return np.array(confidence)[[*range(len(own)), *sides]]
+        return np.array(confidence)[[*range(len(model_rows)), *sides]]
     named = confidence if isinstance(confidence, Mapping) else {}
     levels = np.full(len(names), USUAL if named is confidence else confidence)
     for name, level in [*stated(problem).items(), *named.items()]:
         levels[_rows_called(name, problem)] = level
-    return levels[[*range(len(own)), *sides]]
+    return levels[[*range(len(model_rows)), *sides]]
 
 
 def stated(problem: Problem) -> Mapping[str, float]:
@@ -87,10 +87,8 @@ def _rows_called(name: str, problem: Problem) -> list[int]:
             f"confidence names {name!r}, which is no constraint{suggestion(name, names)}. Choose "
             f"from: {listing(names, 12)}."
         )
-    shares, is_limited = (
-        problem.reading.limit_units if problem.reading else {},
-        limited_rows(problem),
-    )
+    shares = problem.reading.limit_units if problem.reading else {}
+    is_limited = limited_rows(problem)
     numerators = tuple(f"{names[i]}/" for i in rows if not is_limited[i])
     ratios = [i for i, row in enumerate(names) if row.startswith(numerators) and row in shares]
     return [i for i in rows if is_limited[i]] + ratios

@@ -25,9 +25,7 @@ FORETOLD = 3 * PRECISION
 WIDEST = 8.0
 WIDENINGS = 30  # at most; a handful is usual
 NUDGE = 0.1  # in z, for the rate at which a margin grows
-RUNAWAY = (
-    1e6  # times the first point; where x can grow for ever, the widest margin is never reached
-)
+RUNAWAY = 1e6  # times the first point; where x can grow for ever, no margin is the widest
 SPREAD = 0.01  # of the mean variable, added to each, so that no row's rate is zero
 
 

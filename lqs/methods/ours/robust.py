@@ -93,10 +93,8 @@ class BudgetRobust(Method):
                 "measurements, or use method=lp."
             )
         if links is None:
-            deviations, exposures = (
-                sparse.csr_array(errors),
-                sparse.eye_array(len(problem.c), format="csr"),
-            )
+            deviations = sparse.csr_array(errors)
+            exposures = sparse.eye_array(len(problem.c), format="csr")
         else:
             deviations, exposures = _of_contents(links, errors)
         deviations.eliminate_zeros()

@@ -16,7 +16,7 @@ def with_book_errors(estimate: Estimate, cells: Cells, sd: Array) -> Estimate:
     """Each of these cells gets an independent normal error, whose `sd` is known."""
     origin = estimate.origin or Origin("the book values", cells, None)
     flat = np.union1d(
-        *(np.ravel_multi_index(own.positions(), cells.shape) for own in (origin.cells, cells))
+        *(np.ravel_multi_index(part.positions(), cells.shape) for part in (origin.cells, cells))
     )
     uncertain = Cells.at(cells.shape, *np.divmod(flat, cells.shape[1]))
     variance = cells.matrix(sd**2)
@@ -42,9 +42,7 @@ def _scatter(cells: Cells, measured: Cells, posterior: Posterior) -> RowNorms | 
     """Batches of a book material vary, for their size, as those of the row's measured ones do."""
     if posterior.scatter is None:
         return None
-    spread, size = (
-        measured.take(posterior.scatter.entrywise()),
-        np.abs(measured.take(posterior.mean)),
-    )
+    spread = measured.take(posterior.scatter.entrywise())
+    size = np.abs(measured.take(posterior.mean))
     variation = ratio(measured.total(spread), measured.total(size))
     return RowNorms(variation, cells.matrix(cells.take(posterior.mean) ** 2))

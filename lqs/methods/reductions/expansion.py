@@ -140,12 +140,10 @@ class Expansion:
     rows: RowMap | None = None
 
     def observations_for(self, method: Any) -> Observations | None:
-        """In the ordinary problem's order; or those of linked contents, if the method takes
-        them.
-        """
-        return (
-            self.measurements if self.model.links and method.takes_contents else self._observations
-        )
+        """In the ordinary problem's order, unless the method takes those of linked contents."""
+        if self.model.links and method.takes_contents:
+            return self.measurements
+        return self._observations
 
     @cached_property
     def _observations(self) -> Observations | None:
@@ -205,11 +203,11 @@ class Expansion:
             _solved=Solved(problem, estimate.matrix, None, estimate, x.copy(), duals),
         )
 
-    def _estimate_for_risk(self, own: Estimate | None) -> Estimate:
+    def _estimate_for_risk(self, given: Estimate | None) -> Estimate:
         """A plugin's own estimate if it is of the contents; or else the mean stands in."""
-        if own is not None and self.measurements is not None and self.rows is None:
-            name = own.origin.estimator if own.origin else "the method"
-            return self.mapped(completed(own, self.measurements, name))
+        if given is not None and self.measurements is not None and self.rows is None:
+            name = given.origin.estimator if given.origin else "the method"
+            return self.mapped(completed(given, self.measurements, name))
         estimate = self.estimate(MEAN)
         return replace(
             estimate, origin=estimate.origin and replace(estimate.origin, stands_in=True)

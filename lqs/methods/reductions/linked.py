@@ -47,7 +47,7 @@ def observations(content_map: ContentMap, measurements: Observations) -> Observa
         mapped = cells.take(content_map.matrix(np.where(is_there, layer, means)))
         values.append(np.where(is_reached, mapped, np.nan).ravel())
     replicates = np.repeat(np.arange(len(contents)), cells.size)
-    rows, columns = (np.tile(own, len(contents)) for own in cells.positions())
+    rows, columns = (np.tile(index, len(contents)) for index in cells.positions())
     return Observations.from_cells(
         rows, columns, np.concatenate(values), cells.shape, replicates=replicates
     )
@@ -55,10 +55,8 @@ def observations(content_map: ContentMap, measurements: Observations) -> Observa
 
 def mapped_posterior(content_map: ContentMap, of_contents: Posterior) -> Posterior:
     """A row has the degrees of freedom of its least well known property."""
-    mean, is_correlated = (
-        content_map.matrix(of_contents.mean),
-        any(content_map.correlations.values()),
-    )
+    mean = content_map.matrix(of_contents.mean)
+    is_correlated = any(content_map.correlations.values())
 
     def mapped(term: Posterior) -> Posterior:
         dof = np.where(term.errors.uncertain_rows, term.freedom, np.inf)

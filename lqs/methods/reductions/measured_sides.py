@@ -77,10 +77,8 @@ def measured_bounds(
             "a row of its own."
         )
     counts = np.broadcast_to(summary.counts, cells.layout).ravel()
-    values, batch = (
-        summary.mean.ravel(),
-        np.sqrt(ratio(np.ravel(np.asarray(summary.squares)), counts - 1)),
-    )
+    values = summary.mean.ravel()
+    batch = np.sqrt(ratio(np.ravel(np.asarray(summary.squares)), counts - 1))
     errors, dof = batch / np.sqrt(counts), np.maximum(counts - 1.0, 1)
     if observations.known_means:
         errors, dof = np.zeros_like(errors), np.full_like(dof, np.inf, dtype=float)

@@ -83,7 +83,9 @@ def noise_correlations(observations: Observations | None, pairs: list[tuple[int,
         common, *at = np.intersect1d(*(samples[part] for part in parts), return_indices=True)
         _, cell, counts = np.unique(common // n, return_inverse=True, return_counts=True)
         if (freedom := len(common) - len(counts)) > FEWEST_DOF:
-            paired = (values[part][own] for part, own in zip(parts, at, strict=True))
+            paired = (
+                values[part][common_samples] for part, common_samples in zip(parts, at, strict=True)
+            )
             a, b = (y - (np.bincount(cell, y) / counts)[cell] for y in paired)
             r = ratio(a @ b, np.linalg.norm(a) * np.linalg.norm(b))
             standard_error = (1 - r**2) / np.sqrt(freedom - 1)

@@ -100,14 +100,16 @@ class RowMap:
             return slopes
         steps = NUDGE * np.where(ratios.limits == 0, 1, np.abs(ratios.limits))
         nudged = replace(self, ratios=replace(ratios, limits=ratios.limits + steps))
-        before, after = (own.estimate(solved.estimate.contents) for own in (self, nudged))
+        before, after = (row_map.estimate(solved.estimate.contents) for row_map in (self, nudged))
         if isinstance(solved.margins, Norms):  # a multiple of the row's error
-            low, high = (_errors_in(scope, own)(x) for own in (before, after))
+            low, high = (_errors_in(scope, estimate)(x) for estimate in (before, after))
             growth = solved.margins(x) * ratio(high - low, low)
         else:  # each coefficient moves by a multiple of its own error
             moves = sparse.coo_array(solved.margins.slopes(x))
             cells = Cells(moves.shape, (moves.row, moves.col))
-            low, high = (cells.take(own.standard_errors_in(scope)) for own in (before, after))
+            low, high = (
+                cells.take(estimate.standard_errors_in(scope)) for estimate in (before, after)
+            )
             growth = cells.total(moves.data * x[moves.col] * ratio(high - low, low))
         slopes[ratios.places] = growth[ratios.places] / steps
         return slopes
@@ -137,7 +139,7 @@ class RowMap:
 
 
 def with_correlations(content_map: ContentMap, measurements: Observations | None) -> ContentMap:
-    first, second = (content_map.terms.property[own].tolist() for own in content_map.pairs)
+    first, second = (content_map.terms.property[index].tolist() for index in content_map.pairs)
     pairs = sorted({*zip(first, second, strict=True)})
     correlations = noise_correlations(measurements, pairs)
     return replace(content_map, correlations=dict(zip(pairs, correlations, strict=True)))

@@ -61,10 +61,8 @@ class Factored(System):
         self.on_diagonal = starts[1:] - 1
         self.off_diagonal = np.delete(np.arange(starts[-1]), self.on_diagonal)
         indices = np.empty(starts[-1], int)
-        indices[self.on_diagonal], indices[self.off_diagonal] = (
-            np.arange(p + height),
-            self.B.indices,
-        )
+        indices[self.on_diagonal] = np.arange(p + height)
+        indices[self.off_diagonal] = self.B.indices
         self.upper = sparse.csc_matrix((np.ones(starts[-1]), indices, starts), (p + height,) * 2)
         self.ldl: Any = None
 

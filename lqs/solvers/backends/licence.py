@@ -119,7 +119,7 @@ def take_tokens(*, cones: bool) -> None:
     """If all are in use, that is said at once. The task itself then waits."""
     import mosek
 
-    for feature in (own for own in features(cones) if own not in JOB.tokens):
+    for feature in (needed for needed in features(cones) if needed not in JOB.tokens):
         try:
             environment().checkoutlicense(getattr(mosek.feature, feature))
         except mosek.Error as error:

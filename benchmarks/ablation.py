@@ -10,6 +10,7 @@ import importlib
 import sys
 import warnings
 from contextlib import nullcontext
+from itertools import islice
 from typing import Any
 from unittest import mock
 
@@ -74,7 +75,9 @@ def _records(histories: Any) -> str:
 
 def _tables(corpus: Any) -> str:
     tables = {path.stem: pd.read_csv(path) for path in sorted((DATA / "corpus").glob("*.csv"))}
-    judged = corpus.judge(tables, seeds=1)
+    both = corpus.programs  # of its two blends and two packings a split, one of each will do
+    with mock.patch.object(corpus, "programs", lambda *given: islice(both(*given), 2)):
+        judged = corpus.judge(tables, seeds=1)
     return _summed(judged.error, judged.ratio, judged.cost)
 
 

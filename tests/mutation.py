@@ -68,7 +68,13 @@ def tests_of(path, changed, times):
     data.read()
     by_line = data.contexts_by_lineno(str(ROOT / path))
     nearest = max((line for line in by_line if line <= changed), default=0)
-    covering = {name.rpartition("|")[0] for name in by_line.get(nearest, ())} & times.keys()
+
+    def running(lines):
+        contexts = {context for line in lines for context in by_line.get(line, ())}
+        return {context.rpartition("|")[0] for context in contexts} & times.keys()
+
+    # A constant is set on import, outside any test, so it gets the tests of its whole file.
+    covering = running([nearest]) or running(by_line)
     turns, ranked = {}, []
     for name in sorted(covering, key=lambda name: (times[name], name)):
         function = name.partition("[")[0]

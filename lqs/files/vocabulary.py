@@ -115,7 +115,7 @@ WITH_UNIT = re.compile(
     re.IGNORECASE,
 )
 PER_SOMETHING = re.compile(
-    rf"\(.*|\[.*|/.*|[ _]per[ _].*|%.*|{CURRENCY}.*|[ _]({MASS}|eur|usd|gbp|pct|percent)\b.*"
+    rf"\(.*|\[.*|/.*|[ _]per([ _].*|$)|%.*|{CURRENCY}.*|[ _]({MASS}|eur|usd|gbp|pct|percent)\b.*"
 )
 SAME_UNITS = {
     "pct": "%",

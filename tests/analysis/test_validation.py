@@ -74,3 +74,9 @@ def test_the_interval_of_the_seen_risk_is_clopper_and_pearsons():
     checks = 8 * 3  # forecasts, times rows
     interval = stats.binomtest(round(row.seen * checks), checks).proportion_ci()
     assert (row.low, row.high) == pytest.approx(interval)
+
+
+def test_a_third_of_the_values_is_held_out():
+    save(6)
+    validation = lqs.validate("model.npz")
+    assert (validation.held_out, validation.replicates) == (2, 6)

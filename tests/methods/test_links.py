@@ -286,3 +286,18 @@ def test_a_book_error_enters_margins_risk_and_advice(limits):
 def test_a_book_error_is_a_fraction(cli):
     refused(cli("solve", *MILL, "--book-error", "8"), "like 8% or 0.08")
     assert "has no effect" in solve(STEADY, book_error=0.1).warnings[0]
+
+
+def test_a_method_of_ones_own_is_not_given_a_replicate_that_was_never_measured():
+    seen = []
+
+    class Looking(lqs.Method):
+        def solve(self, problem, observations):
+            seen.append(np.asarray(observations)[:, 0])
+            return lqs.LinearProgram(lqs.Nominal()).solve(problem, observations)
+
+    assays = ASSAYS.copy()
+    assays[3, 0, 2] = np.nan
+    problem, links = plan(2)
+    lqs.solve(problem, assays, links=links, method=Looking())
+    np.testing.assert_allclose(seen[0], np.tile(assays[:, 0], 2))

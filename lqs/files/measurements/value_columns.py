@@ -4,6 +4,7 @@ A heading such as SD or n is a statistic only where the table is built like a ta
 """
 
 import re
+import string
 from dataclasses import replace
 
 from lqs.data.errors import InputError, warn
@@ -123,8 +124,15 @@ def _by_heading(plain: list[Column]) -> list[Column]:
     for column in plain:
         stem = re.sub(r"\d+|(?<![a-z])[a-z]$", "", heading(_name(column))).strip(" _.#-")
         stems.setdefault(stem, []).append(replace(column, why=Why.REPLICATE))
-    several = [group for group in stems.values() if len(group) > 1]
+    several = [group for group in stems.values() if len(group) > 1 and not _skips_letters(group)]
     return several[0] if len(several) == 1 else []
+
+
+def _skips_letters(group: list[Column]) -> bool:
+    """A and B may be replicates, but x and s are more likely a value and its spread."""
+    letters = "".join(sorted(heading(_name(column)) for column in group))
+    is_lettered = len(letters) == len(group) and letters.isalpha()
+    return is_lettered and letters not in string.ascii_lowercase
 
 
 def _is_spread_or_count(header: Header, column: Column) -> bool:

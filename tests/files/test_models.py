@@ -1,0 +1,290 @@
+"""Each part of a model's file, against the numbers that its format defines."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import write
+from numpy import inf
+from scipy import sparse
+
+import lqs
+from lqs.files import components
+
+
+def rows_of(problem):
+    sides = zip(problem.row_lower, problem.row_upper, strict=True)
+    return dict(zip(problem.labels[0], sides, strict=True))
+
+
+def bounds_of(problem):
+    return [*zip(problem.lower, problem.upper, problem.integer, strict=True)]
+
+
+def matrix_of(problem):
+    return sparse.csr_array(problem.A).toarray().tolist()
+
+
+def mps(rows=" L r\n", columns=" x r 1\n", rest=""):
+    text = f"NAME m\nROWS\n N cost\n{rows}COLUMNS\n x cost 2\n{columns}{rest}ENDATA\n"
+    return lqs.read_problem(write("m.mps", text))
+
+
+@pytest.mark.parametrize(
+    ("kind", "width", "sides"),
+    [
+        ("L", 3, (7, 10)),
+        ("L", -3, (7, 10)),
+        ("G", 3, (10, 13)),
+        ("E", 3, (10, 13)),
+        ("E", -3, (7, 10)),
+    ],
+)
+def test_an_mps_range(kind, width, sides):
+    problem = mps(f" {kind} r\n", rest=f"RHS\n b r 1d1 cost 4\nRANGES\n s r {width}\n")
+    assert (rows_of(problem), problem.offset) == ({"r": sides}, -4)
+
+
+@pytest.mark.parametrize(
+    ("lines", "bounds"),
+    [
+        ("UP b x 4", (0, 4, False)),
+        ("UP x 1e30", (0, inf, False)),
+        ("LO b x -2", (-2, inf, False)),
+        ("FX b x 3", (3, 3, False)),
+        ("FR b x", (-inf, inf, False)),
+        ("MI x\n UP x 5", (-inf, 5, False)),
+        ("UP x 5\n PL b x", (0, inf, False)),
+        ("BV b x", (0, 1, True)),
+        ("BV b x 1", (0, 1, True)),
+        ("LI b x 2", (2, inf, True)),
+        ("UI b x 9", (0, 9, True)),
+    ],
+)
+def test_an_mps_bound(lines, bounds):
+    assert bounds_of(mps(rest=f"BOUNDS\n {lines}\n")) == [bounds]
+
+
+def test_a_negative_upper_bound_frees_the_lower_one():
+    with pytest.warns(lqs.LqsWarning, match="'x' has a negative upper bound"):
+        assert bounds_of(mps(rest="BOUNDS\n UP b x -1\n")) == [(-inf, -1, False)]
+
+
+def test_marked_integers_are_binary_unless_they_have_a_bound():
+    marked = " M 'MARKER' 'INTORG'\n y r 1\n z r 1 $ a comment\n M 'MARKER' 'INTEND'\n w r 1\n"
+    problem = mps(columns=marked, rest="BOUNDS\n LO b z 1\n")
+    assert bounds_of(problem) == [(0, inf, False), (0, 1, True), (1, inf, True), (0, inf, False)]
+
+
+def test_the_objective_may_be_named_and_cuts_are_left_out():
+    text = "NAME\nOBJSENSE MAX\nOBJNAME\n gain\nROWS\n N cost\n N gain\nLAZYCONS\n G lazy\n"
+    text += "USERCUTS\n L cut\nCOLUMNS\n x cost 2 gain 5\n x lazy 3 cut 1\nENDATA\n"
+    problem = lqs.read_problem(write("m.mps", text))
+    assert (problem.c.tolist(), problem.maximize, rows_of(problem)) == (
+        [5],
+        True,
+        {"lazy": (0, inf)},
+    )
+
+
+@pytest.mark.parametrize(
+    ("parts", "words"),
+    [
+        ({"rows": " L r\n G r\n"}, "line 5: 'r' is a duplicate"),
+        ({"rows": " X r\n"}, "line 4: a row needs its kind"),
+        ({"columns": " x r 1\n x r 2\n"}, "line 8: 'x' has a duplicate entry"),
+        ({"columns": " x q 1\n"}, "line 7, column 4: there is no row 'q'"),
+        ({"columns": " x r 1,5\n"}, "line 7, column 6: '1,5' is not a number"),
+        ({"columns": " x r\n"}, "followed by its number"),
+        ({"rest": "RHS\n b r 1\n b r 2\n"}, "duplicate entry in RHS"),
+        ({"rest": "BOUNDS\n SC b x 4\n"}, "semi-continuous"),
+        ({"rest": "BOUNDS\n XX b x 4\n"}, "a bound needs its kind"),
+        ({"rest": "GENCONS\n MAX g\n"}, "general constraints"),
+        ({"rest": "OBJSENSE\n UP\n"}, "MAX or MIN"),
+        ({"rest": "OBJNAME r\n"}, "no N row"),
+    ],
+)
+def test_a_faulty_mps_file(parts, words):
+    with pytest.raises(lqs.InputError, match=words):
+        mps(**parts)
+
+
+def test_every_part_of_an_lp_file():
+    text = """
+        \\* a comment
+        over two lines *\\
+        Maximize
+         gain: 2 x - -3 y + 4 - z + x
+        Subject To
+         -1 <= x - 0.5 y <= 5
+         2nd: x + y + z =< 1e1 \\ a comment
+         same: 3 = y
+        Lazy Constraints
+         low: x + w >= -inf
+        Bounds
+         -inf <= x <= 8
+         y free
+         2 >= z
+         w = 0
+        Generals
+         y
+        Binaries
+         z w
+        End
+    """
+    problem = lqs.read_problem(write("m.lp", text))
+    assert (problem.c.tolist(), problem.offset, problem.maximize) == ([3, 3, -1, 0], 4, True)
+    assert rows_of(problem) == {
+        "R0": (-1, 5),
+        "2nd": (-inf, 10),
+        "same": (3, 3),
+        "low": (-inf, inf),
+    }
+    assert matrix_of(problem) == [[1, -0.5, 0, 0], [1, 1, 1, 0], [0, 1, 0, 0], [1, 0, 0, 1]]
+    assert bounds_of(problem) == [(-inf, 8, False), (-inf, inf, True), (0, 1, True), (0, 0, True)]
+
+
+@pytest.mark.parametrize(
+    ("rest", "words"),
+    [
+        (" a: x >= 1\n a: 2 x >= 1\nEnd", "'a#2'"),
+        (" a: x >= 1\nBounds\n y <= 3\nEnd", "'y' is in neither"),
+        (" a: x >= 1\nBounds\n x <= 3\n x free\nEnd", "line 7: 'x' has a bound"),
+        (" a: x >= 1", "no line `End`"),
+    ],
+)
+def test_a_doubtful_lp_file(rest, words):
+    with pytest.warns(lqs.LqsWarning, match=words):
+        lqs.read_problem(write("m.lp", f"Minimize\n x\nSubject To\n{rest}\n"))
+
+
+@pytest.mark.parametrize(
+    ("row", "words"),
+    [("x + 2 >= 1", "a constant"), ("x >= 1 + x", "one number"), ("x + 2,5 y >= 1", "a comma")],
+)
+def test_a_faulty_row_of_an_lp_file(row, words):
+    with pytest.raises(lqs.InputError, match=f"line 4: .*{words}"):
+        lqs.read_problem(write("m.lp", f"Minimize\n x\nSubject To\n a: {row}\nEnd\n"))
+
+
+def test_a_table_with_columns_of_limits():
+    text = """
+        constraint,a,b,min,max,source
+        maximize,3,2,,,
+        # a remark,,,,,
+        fat,1,4,2,9,book
+        mass,1,1,20,20,
+        min,1,,,,
+        Max (%),,40,,,
+        stock,15,,,,
+        integer,no,yes,,,
+    """
+    with pytest.warns(lqs.LqsWarning, match="'source' is taken as notes"):
+        problem = lqs.read_problem(write("m.csv", text), roles={"fat": "amount"})
+    assert (problem.c.tolist(), problem.maximize) == ([3, 2], True)
+    assert (rows_of(problem), matrix_of(problem)) == (
+        {"fat": (2, 9), "mass": (20, 20)},
+        [[1, 4], [1, 1]],
+    )
+    assert bounds_of(problem) == [(1, 15, False), (0, 8, True)]
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("ash,1,2,n/a,9", "line 4: 'n/a' counts as no limit"),
+        ("ash,#N/A,2,1,9", "line 4, column 2: #N/A"),
+        ("ash,1 ± 0.1,2,1,9", "line 4: what follows ± is not used"),
+        ("ash,1,2,,", "line 4: 'ash' has no limit"),
+        (",1,2,,", "line 4: a row without a name"),
+    ],
+)
+def test_a_doubtful_line_of_a_table(line, words):
+    text = f"constraint,a,b,min,max\nminimize,3,2,,\nfat,1,4,2,9\n{line}\n"
+    with pytest.warns(lqs.LqsWarning, match=words):
+        lqs.read_problem(write("m.csv", text))
+
+
+FEEDS = pd.DataFrame({"Ingredient": ["a", "b"], "Price": [2, 3], "Fat (%)": [2.0, 8.0]})
+
+
+def blend(feeds=FEEDS, total=(50, 50), limit="Fat (%)", **options):
+    needs = pd.DataFrame([[limit, 4, 6], ["total", *total]], columns=["Nutrient", "Min", "Max"])
+    return lqs.read_problem(feeds, requirements=needs, **options)
+
+
+def test_shares_of_a_fixed_total_are_amounts():
+    limits = {"Min (%)": [10, None], "Max (%)": [None, 80], "Max (kg)": [30, 45], "In stock": "yes"}
+    problem = blend(FEEDS.assign(**limits))
+    assert rows_of(problem) == {"Fat (%)": (200, 300), "total": (50, 50)}
+    assert bounds_of(problem) == [(5, 30, False), (0, 40, False)]
+    assert problem.reading.limit_units == {"Fat (%)": "%"}
+    assert blend(FEEDS.assign(Available=["no", "yes"])).upper.tolist() == [0, inf]
+
+
+def test_shares_of_a_free_total_are_ratios_and_rows():
+    problem = blend(FEEDS.assign(**{"Min (%)": [10, None], "Max (%)": [None, 80]}), (10, 50))
+    assert rows_of(problem) == {
+        "Fat (%)": (-inf, inf),
+        "total": (10, 50),
+        "Fat (%)/total": (4, 6),
+        "a at least 10%": (0, inf),
+        "b at most 80%": (-inf, 0),
+    }
+    np.testing.assert_allclose(matrix_of(problem)[3:], [[0.9, -0.1], [-0.8, 0.2]])
+    assert problem.reading.limit_units == {"Fat (%)/total": "%"}
+
+
+def test_a_share_of_the_dry_matter_holds_in_the_dry_matter():
+    """4% of 0.5·a + 0.8·b is 2·a + 8·b where b = 0; 6% needs 3·a + 4.8·b, so b = a/3.2."""
+    feeds = FEEDS.rename(columns={"Fat (%)": "Fat (% as fed)"}).assign(**{"DM (%)": [50, 80]})
+    problem = blend(feeds.assign(Price=[3, 2]), limit="Fat (% DM)")
+    x = lqs.LinearProgram().solve(problem).x
+    np.testing.assert_allclose(x, [50 * 3.2 / 4.2, 50 / 4.2])
+
+
+@pytest.mark.parametrize(
+    ("heading", "basis", "book"),
+    [("Fat (% DM)", "as-fed", [1, 6.4]), ("Fat (% as fed)", "dry-matter", [4, 10])],
+)
+def test_book_values_and_their_errors_are_brought_to_the_basis_of_the_amounts(heading, basis, book):
+    feeds = FEEDS.rename(columns={"Fat (%)": heading}).assign(SD=[0.2, 0.8], Moisture=[50, 20])
+    problem = blend(feeds, basis=basis)
+    np.testing.assert_allclose(matrix_of(problem)[0], book)
+    assert problem.book_errors.stated == pytest.approx({(0, 0): book[0] / 10, (0, 1): book[1] / 10})
+
+
+@pytest.mark.parametrize(
+    ("feeds", "words"),
+    [
+        (FEEDS.assign(Price=[2, None]), "line 3, column 2: the price is missing"),
+        (FEEDS.assign(Ingredient="a"), "line 3, column 1: 'a' comes twice"),
+        (FEEDS.assign(Max=9, Upper=9), "column 5: this is a second column for the same limit"),
+        (FEEDS.assign(SD=[0.1, -0.1]), "line 3: an SD cannot be negative"),
+        (FEEDS.assign(Integer=["yes", "maybe"]), "line 3, column 4: write 1"),
+        (FEEDS.assign(**{"Fat (%)": ["<1", 8]}), "line 2, column 3: '<1' is not a number"),
+        (FEEDS.assign(**{"Fat %": 3}), "heads two columns"),
+    ],
+)
+def test_a_faulty_table_of_ingredients(feeds, words):
+    with pytest.raises(lqs.InputError, match=words):
+        blend(feeds)
+
+
+def test_a_line_of_totals_is_no_ingredient():
+    with pytest.warns(lqs.LqsWarning, match="line 4: 'Average' is left out"):
+        problem = blend(
+            pd.concat([FEEDS, pd.DataFrame([["Average", 1, 5]], columns=FEEDS.columns)])
+        )
+    assert problem.labels[1] == ("a", "b")
+
+
+@pytest.mark.parametrize(
+    ("cells", "words"),
+    [
+        ("2,\n0,1", "line 1, column 2: this matrix needs every entry"),
+        ("2,0\n<1,1", "line 2, column 1"),
+    ],
+)
+def test_a_covariance_needs_a_plain_number_in_each_cell(cells, words):
+    with pytest.raises(lqs.InputError, match=words):
+        components.covariance(write("c.csv", cells))

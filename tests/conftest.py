@@ -11,6 +11,7 @@ from hypothesis import HealthCheck, configuration, settings
 from mosek_double import Double
 
 from lqs.cli.main import main
+from lqs.config.composition import Composer
 from lqs.tracking.location import Location, prepare_environment
 from lqs.tracking.store import Store
 
@@ -38,6 +39,21 @@ def pytest_collection_finish():
 @pytest.fixture(autouse=True)
 def _in_a_temporary_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _built_in_configs_composed_once():
+    """Hydra takes 0.1 s for each. A test with plugins or a config folder still composes its own."""
+    construct, composed = Composer.__init__, {}
+
+    def construct_and_share(self, *arguments, **options):
+        construct(self, *arguments, **options)
+        if not (self.folders or self.plugins.by_name or self.plugins.broken):
+            self._composed = composed.setdefault(self.primary, {})
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Composer, "__init__", construct_and_share)
+        yield
 
 
 @pytest.fixture

@@ -33,6 +33,11 @@ def paper(m, p, sigma=2.0, n=3, seed=0, noise=None):
     return truth, problem, (noise or lqs.IIDNoise(sigma)).sample(truth, n, rng)
 
 
+def slow(*case):
+    """A case of a parametrised test that runs only with `-m opt_in`."""
+    return pytest.param(*case, marks=pytest.mark.opt_in)
+
+
 def write(name, text):
     path = Path(name)
     path.parent.mkdir(parents=True, exist_ok=True)

@@ -239,7 +239,7 @@ def constraints(decision: Outcome, problem: Problem, only_at_risk: bool = False)
         notable = np.fmax(*chances.values())[order] >= SMALLEST_CHANCE
         return Listing.of(columns, order[notable][:MOST_AT_RISK])
     errors = as_written(decision.row_errors("mean"))
-    duals = prices.of_limits(decision, problem)
+    duals = limits.shadow_prices(decision, problem)
     columns += [
         ("Standard error", NUMBER, np.where(errors > 0, errors, np.nan)),
         ("One more unit of the limit changes the total by", NUMBER, duals),

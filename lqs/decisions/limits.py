@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lqs.data.checks import Array
+from lqs.data.problem import Problem
 from lqs.decisions.outcome import Outcome
 from lqs.decisions.prices import RowUnits
 from lqs.decisions.risk import FEASIBILITY, Risk
@@ -73,3 +74,14 @@ def risk_words(decision: Outcome, scope: str | None = None) -> list[str]:
         "unknown" if np.isnan(chance) else f"{chance:.1%}" if measured or chance else "not measured"
         for chance, measured in zip(chances, measured_rows(decision), strict=True)
     ]
+
+
+def shadow_prices(decision: Outcome, problem: Problem) -> Array:
+    """The shadow prices, for one more unit of each limit as it was written; NaN where unknown."""
+    if decision.duals is None:
+        return np.full(problem.shape[0], np.nan)
+    per = RowUnits.of(problem).per
+    prices = np.where(binding(decision), decision.duals * per, 0) + 0.0
+    # A larger total would raise the limits that are shares of it, which its dual does not count.
+    is_fixed = (problem.row_lower == problem.row_upper) & (per == 1)
+    return np.where(is_fixed & np.isin(problem.row_upper, per[per != 1]), np.nan, prices)

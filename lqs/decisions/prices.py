@@ -7,7 +7,6 @@ import numpy as np
 
 from lqs.data.checks import Array
 from lqs.data.problem import Problem, blends_of, limited_rows
-from lqs.decisions import limits
 from lqs.decisions.outcome import Outcome
 
 USED_UP = 1e-6  # of a stock; less than this is what a solver leaves over
@@ -30,17 +29,6 @@ def of_variables(decision: Outcome, problem: Problem) -> dict[str, Array]:
         "reduced_cost": reduced,
         "entry_price": np.where((x == 0) & (problem.upper > 0), problem.c - reduced, np.nan),
     }
-
-
-def of_limits(decision: Outcome, problem: Problem) -> Array:
-    """The shadow prices, for one more unit of each limit as it was written; NaN where unknown."""
-    if decision.duals is None:
-        return np.full(problem.shape[0], np.nan)
-    per = RowUnits.of(problem).per
-    shadow_prices = np.where(limits.binding(decision), decision.duals * per, 0) + 0.0
-    # A larger total would raise the limits that are shares of it, which its dual does not count.
-    is_fixed = (problem.row_lower == problem.row_upper) & (per == 1)
-    return np.where(is_fixed & np.isin(problem.row_upper, per[per != 1]), np.nan, shadow_prices)
 
 
 def products_and_materials(problem: Problem) -> dict[str, Any]:

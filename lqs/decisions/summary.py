@@ -90,7 +90,8 @@ def _constraints(
             "bound": [f"{signs[i]} {(high if is_upper[i] else low)[i]:.6g}" for i in rows],
         }
         if with_prices and decision.duals is not None:
-            columns["shadow price"] = [*map(_price, prices.of_limits(decision, problem)[rows])]
+            shadow_prices = limits.shadow_prices(decision, problem)
+            columns["shadow price"] = [*map(_price, shadow_prices[rows])]
         if chances:
             columns["P(violated)"] = [chances[i] for i in rows]
         return [[*columns], *map(list, zip(*columns.values(), strict=True))]

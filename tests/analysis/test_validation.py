@@ -78,5 +78,6 @@ def test_the_interval_of_the_seen_risk_is_clopper_and_pearsons():
 
 def test_a_third_of_the_values_is_held_out():
     save(6)
-    validation = lqs.validate("model.npz")
-    assert (validation.held_out, validation.replicates) == (2, 6)
+    comparison = lqs.validate("model.npz", "model.npz", method="lp")
+    assert "each with 2 of a cell's 6" in str(comparison)
+    assert comparison.warnings == ()

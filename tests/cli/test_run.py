@@ -50,6 +50,7 @@ def test_a_job_logs_all_that_is_needed_to_judge_and_repeat_it(cli, store):
         )
 
 
+@pytest.mark.opt_in
 def test_approaches_see_the_same_data_whatever_the_order(cli, store):
     cli(f"run -m approach=nominal,shrinkage sigma=0.5,1 {SMALL}")
     first = runs()

@@ -2,7 +2,7 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import REFERENCE, paper
+from helpers import REFERENCE, paper, slow
 from scipy import stats
 
 import lqs
@@ -19,14 +19,16 @@ def uneven(observations, rng):
 @pytest.mark.parametrize(
     ("estimator", "noise", "changes", "spoil"),
     [
-        (lqs.Nominal(), None, {}, None),
+        slow(lqs.Nominal(), None, {}, None),
         (lqs.QuasiShrinkage(), None, {}, None),
-        (lqs.QuasiShrinkage(), None, {}, uneven),
+        slow(lqs.QuasiShrinkage(), None, {}, uneven),
         (lqs.QuasiShrinkage(lqs.Prior(paper(40, 80, sigma=4, seed=999)[2][0])), None, {}, None),
-        (lqs.Nominal(), None, {"sense": ">=", "maximize": False}, uneven),
-        (lqs.Adaptive(), lqs.IIDNoise(1, "student_t"), {}, None),
-        (lqs.RowCorrelatedShrinkage(), lqs.RowCorrelatedNoise(1, lqs.Equicorrelated()), {}, None),
-        (lqs.ColumnCorrelatedShrinkage(), lqs.ColumnCorrelatedNoise(2, AR1), {}, None),
+        slow(lqs.Nominal(), None, {"sense": ">=", "maximize": False}, uneven),
+        slow(lqs.Adaptive(), lqs.IIDNoise(1, "student_t"), {}, None),
+        slow(
+            lqs.RowCorrelatedShrinkage(), lqs.RowCorrelatedNoise(1, lqs.Equicorrelated()), {}, None
+        ),
+        slow(lqs.ColumnCorrelatedShrinkage(), lqs.ColumnCorrelatedNoise(2, AR1), {}, None),
     ],
 )
 def test_predicted_risk_comes_true(estimator, noise, changes, spoil):

@@ -215,3 +215,32 @@ def test_what_a_repeated_assay_tells_beside_a_new_lot(rng):
     assert efficiency == pytest.approx((3 / 7 - 1 / 3) * 5, 0.1)
     assert history.value_over_batch == pytest.approx(5, 0.15)
     assert history.mean_over_batch(1).item() == pytest.approx(3, 0.15)
+
+
+def test_a_run_error_that_is_only_possible_takes_few_degrees_of_freedom(rng):
+    """With F = 2, a blend of four of eight cells has two thirds of its variance from the runs."""
+    own, runs = rng.normal(size=(4, 1, 8)), np.array([1.0, -1, 1, -1])[:, None, None]
+    own -= own.mean(axis=0) + own.mean(axis=2, keepdims=True) - own.mean()
+    within, between = (own**2).sum() / 21, 8 * 4 / 3
+    stack = stack_of(own + runs * np.sqrt(2 * within / between))
+    deviations = shared_errors.Deviations(stack, stack.deviations(np.ones((1, 1))))
+    possible = shared_errors.run_errors(deviations)
+    assert not possible.is_proven
+    assert possible.dof.item() == pytest.approx(3 / (2 / 3) ** 2, 1e-4)
+
+
+def test_the_papers_weight_is_not_clipped_unless_asked(rng):
+    errors = rng.normal(size=(2, 6, 8))
+    values = 5 + errors - 0.9 * errors.mean(axis=0)  # means that agree better than their noise
+    with pytest.warns(lqs.LqsWarning, match="is negative"):
+        assert lqs.QuasiShrinkage().fit(values).alpha < 0
+    assert lqs.QuasiShrinkage(clip=True).fit(values).alpha == 0
+
+
+def test_agreeing_replicates_draw_a_warning_unless_they_are_zeros(rng):
+    values = rng.normal(5, 1, (3, 3, 8))
+    values[:, 0] = 0
+    lqs.Adaptive().fit(values)
+    values[:, 0] = 1
+    with pytest.warns(lqs.LqsWarning, match="agree"):
+        lqs.Adaptive().fit(values)

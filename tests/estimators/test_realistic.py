@@ -5,7 +5,7 @@ import warnings
 
 import numpy as np
 import pytest
-from helpers import ROOT, paper, refused, runs, write
+from helpers import ROOT, paper, refused, runs, slow, write
 
 import lqs
 from lqs.estimators import choice
@@ -36,12 +36,12 @@ def draw(source, noise, seed=0, shape=(20, 40)):
     [
         (Families(), SAMPLE, lqs.Adaptive()),
         (Skewed(), RUN, lqs.Adaptive()),
-        (LowRank(), DryMatter(), lqs.Adaptive()),
-        (Levels(), DryMatter(), lqs.Adaptive()),
+        slow(LowRank(), DryMatter(), lqs.Adaptive()),
+        slow(Levels(), DryMatter(), lqs.Adaptive()),
         (Skewed(), ProportionalNoise(), lqs.Adaptive()),
-        (Levels(), ColumnNoise(1.5), lqs.Adaptive()),
-        (LowRank(), SlipNoise(1.5), lqs.Adaptive()),
-        (lqs.UniformProblem(), SAMPLE, lqs.QuasiShrinkage()),
+        slow(Levels(), ColumnNoise(1.5), lqs.Adaptive()),
+        slow(LowRank(), SlipNoise(1.5), lqs.Adaptive()),
+        slow(lqs.UniformProblem(), SAMPLE, lqs.QuasiShrinkage()),
     ],
 )
 def test_the_stated_risk_comes_true(source, noise, estimator):

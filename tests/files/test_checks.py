@@ -101,6 +101,7 @@ def test_two_fractions_of_each_sample_are_told_apart_though_their_ranges_overlap
         arsenic([*total, *dissolved], Sample=[*"abcdef"] * 2, Fraction=[*"T" * 6, *"D" * 6])
 
 
+@pytest.mark.opt_in
 def test_columns_that_mean_nothing_seldom_draw_a_warning():
     rng, lab = np.random.default_rng(0), record(dates=4, drift=0)
     labs = [lab.assign(Shift=rng.choice([*"abc"], len(lab))) for _ in range(24)]

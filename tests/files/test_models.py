@@ -288,3 +288,44 @@ def test_a_line_of_totals_is_no_ingredient():
 def test_a_covariance_needs_a_plain_number_in_each_cell(cells, words):
     with pytest.raises(lqs.InputError, match=words):
         components.covariance(write("c.csv", cells))
+
+
+def test_an_mps_comment_may_follow_a_dollar_sign():
+    problem = mps(" L r\n L $s\n", " x r 1 $ from the book\n y r 2 $s 3\n")
+    assert matrix_of(problem) == [[1, 2], [0, 3]]
+
+
+def test_a_tables_objective_has_no_constant_and_takes_no_rhs_but_zero():
+    text = "constraint,a,sense,rhs\nminimize,3,,{}\nfat,1,>=,2\n"
+    assert lqs.read_problem(write("m.csv", text.format(0))).offset == 0
+    with pytest.raises(lqs.InputError, match="line 2, column 4: the objective row takes no rhs"):
+        lqs.read_problem(write("m.csv", text.format(5)))
+
+
+def test_an_ingredient_that_is_not_available_is_not_used():
+    problem = blend(FEEDS.assign(Available=["no", "yes"]))
+    assert problem.offset == 0
+    assert problem.upper.tolist() == [0, inf]
+
+
+def test_a_column_that_nearly_has_a_requirements_name_is_named_once():
+    feeds = FEEDS.rename(columns={"Fat (%)": "Proteine"}).assign(Proteins=[1, 2])
+    with pytest.warns(lqs.LqsWarning) as caught:
+        blend(feeds, limit="Protein")
+    hints = [str(warning.message) for warning in caught if "--name" in str(warning.message)]
+    assert len(hints) == 1
+    assert "--name 'Proteine=Protein'" in hints[0]
+
+
+def test_a_link_needs_its_material():
+    links = pd.DataFrame({"constraint": "r", "variable": "x", "property": "fat", "material": [""]})
+    with pytest.raises(lqs.InputError, match="this link has no material"):
+        lqs.solve(mps(), links=links)
+
+
+def test_a_code_in_a_matrix_is_missing_and_is_named():
+    with pytest.warns(lqs.LqsWarning, match="line 2.*-999"):
+        observations = lqs.read_observations(
+            [write("a.csv", "1,2,3\n4,-999,6\n"), write("b.csv", "1,2,3\n4,5,6\n")]
+        )
+    assert observations.size == 11

@@ -178,3 +178,23 @@ def test_without_a_model_names_that_differ_in_case_are_one():
 
 def test_replicates_may_be_lettered():
     assert values("feed,nutrient,P,Q|a,fat,5,4") == [4, 5]
+
+
+def test_a_misspelt_heading_is_known_beside_its_unit():
+    problem = lqs.Problem([1], [9, 9], constraint_names=["fat", "protein"], variable_names=["a"])
+    with pytest.raises(lqs.InputError, match=r"--name 'Protien \(mg/kg\)=protein'"):
+        read("feed,fat,Protien (mg/kg)|a,5,7|a,6,8", problem)
+
+
+def test_a_qualified_unit_is_warned_of_until_it_is_confirmed():
+    text = "feed,fat (% adb)|a,5|a,6"
+    with pytest.warns(lqs.LqsWarning, match="not know what 'adb' means"):
+        read(text)
+    assert values(text, roles={"fat (% adb)": "value"}) == [5, 6]
+    assert values("feed,fat (ppm)|a,5|a,6") == [5, 6]
+
+
+@pytest.mark.parametrize("text", ["row: feed", "- format_version"])
+def test_other_yaml_is_no_saved_reading(text):
+    with pytest.raises(lqs.InputError, match="is no saved reading"):
+        read("feed,fat|a,5|a,6", reading=write("other.yaml", text))

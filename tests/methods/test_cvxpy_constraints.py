@@ -3,6 +3,7 @@
 import cvxpy as cp
 import numpy as np
 import pytest
+from helpers import slow
 from programs import built_in_methods, random_case, with_measured_sides
 
 import lqs
@@ -22,7 +23,7 @@ def optimum(problem, values, method, solver=cp.CLARABEL):
     return decision
 
 
-@pytest.mark.parametrize("name", ["lp", "dro", "robust", "chance", "joint"])
+@pytest.mark.parametrize("name", [slow("lp"), slow("dro"), "robust", "chance", slow("joint")])
 def test_cvxpy_reaches_the_optimum_of_solve(name):
     cases = [(seed, random_case(seed, orders=1)) for seed in range(1, 5)]
     found = [optimum(*inputs, built_in_methods(seed)[name]) for seed, inputs in cases]

@@ -4,7 +4,7 @@ import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import ROOT, paper, write
+from helpers import ROOT, paper, slow, write
 from scipy import stats
 
 import lqs
@@ -38,7 +38,7 @@ def test_van_de_panne_and_popps_cattle_feed():
 
 
 @quiet
-@pytest.mark.parametrize("setting", ["scope=batch", "bound_sigma=1"])
+@pytest.mark.parametrize("setting", ["scope=batch", slow("bound_sigma=1")])
 def test_batches_and_measured_bounds_fail_as_predicted(setting):
     run = lqs.run(*SMALL, "method=chance", "method.confidence=0.8", setting).iloc[0]
     assert run.violation_ratio == pytest.approx(run.predicted_violation_ratio, rel=0.3)
@@ -51,6 +51,7 @@ def test_a_joint_probability_is_spent_and_no_more():
 
 
 @quiet
+@pytest.mark.opt_in
 def test_shrunk_costs_promise_what_they_deliver():
     found = lqs.run(*SMALL, "estimator=nominal,adaptive", "cost_sigma=2", "p=60", "repetitions=40")
     plain, shrunk = found.promised_objective / found.objective

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import MILL, refused, write
+from helpers import MILL, refused, slow, write
 from programs import built_in_methods, random_case, with_measured_sides
 
 import lqs
@@ -18,7 +18,7 @@ VALUES = np.array([[[1 + error, 4 - error], [np.nan] * 2] for error in (-0.1, 0,
 
 
 @pytest.mark.filterwarnings("ignore::lqs.LqsWarning")
-@pytest.mark.parametrize("name", ["lp", "dro", "robust", "chance"])
+@pytest.mark.parametrize("name", [slow("lp"), slow("dro"), slow("robust"), "chance"])
 def test_a_decision_given_back_gets_its_own_risk(name):
     cases = [(seed, random_case(seed)) for seed in range(1, 6)] + [(2, with_measured_sides())]
     solved = 0

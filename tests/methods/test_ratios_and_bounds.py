@@ -105,3 +105,22 @@ def test_the_objectives_error_is_wider_for_a_batch():
 def test_the_highest_confidence_is_found_where_the_safest_point_lies_at_infinity():
     with pytest.warns(lqs.LqsWarning, match="highest confidence is 0.94"):
         assert chance(0.95).solve(*with_ratio(1.15, 1.3, 0.8)).status == "infeasible"
+
+
+def test_the_search_for_the_least_risk_may_run_to_amounts_that_highs_refuses():
+    """Nothing limits the amounts, and more of everything makes the two minima safer."""
+    rng, values = np.random.default_rng(7), np.full((3, 3, 6), np.nan)
+    values[:, :2] = rng.normal(rng.uniform(5, 10, (2, 6)), 1.5, (3, 2, 6))
+    rows = {"sense": ">=", "constraint_names": ["a", "b", "a/b"]}
+    problem = lqs.Problem(np.ones(6), [50, 40, 1.3], np.zeros((3, 6)), maximize=False, **rows)
+    highest = chance(scope="batch").solve(problem, values).diagnostics["highest_confidence"]
+    assert chance(highest - 0.002, scope="batch").solve(problem, values).status == "optimal"
+    assert chance(highest + 0.002, scope="batch").solve(problem, values).status == "infeasible"
+
+
+def test_a_measured_bound_must_be_its_rows_only_one():
+    names = {"constraint_names": ["fat"], "variable_names": ["oats"]}
+    problem = lqs.Problem([1], A=[[2]], row_lower=[1], row_upper=[5], **names)
+    bounds = lqs.Observations.from_cells([0, 0], [0, 0], [4, 5], (1, 1), ["fat"], ["rhs"])
+    with pytest.raises(lqs.InputError, match="'fat' has a measured rhs, but two bounds"):
+        lqs.solve(problem, bounds)

@@ -63,6 +63,7 @@ def test_odd_experiments_can_be_drawn(cli, store, sweep):
     assert Path("reports/lqs/criteria_01.png").stat().st_size > 10_000
 
 
+@pytest.mark.opt_in
 def test_runs_past_the_first_page_are_read(cli, store, monkeypatch):
     cli("run -m p=6 seed=range(7) repetitions=1")
     search = store.client.search_runs

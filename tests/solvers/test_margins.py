@@ -172,10 +172,8 @@ watching.run = run
 """
 
 
-@pytest.mark.parametrize(
-    ("method", "stop"),
-    [pytest.param("lp", signal.SIGTERM, marks=pytest.mark.opt_in), ("chance", signal.SIGINT)],
-)
+@pytest.mark.opt_in
+@pytest.mark.parametrize(("method", "stop"), [("lp", signal.SIGTERM), ("chance", signal.SIGINT)])
 def test_an_interrupted_search_gives_its_best_point(method, stop):
     rng = np.random.default_rng(0)
     truth = rng.uniform(1, 1000, (30, 120))  # far too hard to finish

@@ -49,6 +49,7 @@ def test_the_random_programs_cover_every_outcome():
 
 @settings(max_examples=3)
 @given(st.integers(0, 10**9))
+@pytest.mark.opt_in
 def test_the_early_stop_finds_the_same_radius(seed):
     problem = general(seed, equalities=False)
     observations = lqs.IIDNoise(0.2).sample(problem.A, 3, np.random.default_rng(seed))

@@ -48,6 +48,7 @@ def as_plugin(cls):
     return re.sub(rf"\b{cls.__name__}\b", "Copy", "\n".join(lines))
 
 
+@pytest.mark.opt_in
 def test_built_ins_loaded_as_plugins_give_identical_results(cli, store):
     for role, (cls, _) in COPIED.items():
         write(f"plugins/{role}.py", as_plugin(cls))
@@ -105,6 +106,7 @@ def test_unusable_standard_errors_are_refused(errors):
         lqs.ChanceConstrained(Stated(errors)).solve(*paper(4, 4)[1:])
 
 
+@pytest.mark.opt_in
 def test_the_example_estimator_decides_by_its_own_uncertainty(cli, store):
     write("plugins/median.py", (ROOT / "plugins" / "cell_median.py").read_text())
     result = cli("run -m estimator=cell_median,adaptive method=chance p=30 repetitions=20")

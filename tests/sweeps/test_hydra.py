@@ -24,6 +24,7 @@ def test_optunas_trials_are_runs_and_the_best_is_named(cli, store):
 
 
 @pytest.mark.parametrize("fixed", ["sigma=0.5", "experiment=fixed"])
+@pytest.mark.opt_in
 def test_a_search_replaces_an_earlier_value_of_its_key(cli, store, fixed):
     preset = "# @package _global_\nhydra: {sweeper: {params: {sigma: 0.5}}}"
     write("conf/experiment/fixed.yaml", preset)
@@ -33,6 +34,7 @@ def test_a_search_replaces_an_earlier_value_of_its_key(cli, store, fixed):
     assert max(sigmas) < 0.4
 
 
+@pytest.mark.opt_in
 def test_trials_without_the_metric_are_listed(cli):
     result = cli(f"{OPTUNA} {SEARCH} optimize=happiness tracking=off")
     assert (result.code, result.err.count("no metric 'happiness'")) == (1, 4)
@@ -102,6 +104,7 @@ def test_completion_offers_groups_options_and_plugins(cli, monkeypatch, line, of
     assert "complete -o nospace" in cli("run -sc install=bash").out
 
 
+@pytest.mark.opt_in
 def test_it_runs_without_assertions():
     command = [*LQS, *f"run -m n=range(2,4) {SMALL} tracking=off".split()]
     done = subprocess.run(command, env=os.environ | {"PYTHONOPTIMIZE": "1"}, capture_output=True)

@@ -57,6 +57,7 @@ def test_solves_are_one_run_each_resume_by_contents_and_have_a_report(cli, store
     assert len(runs("FINISHED")) == 12
 
 
+@pytest.mark.opt_in
 def test_a_validation_job_is_the_single_command_and_is_paired_with_the_others(
     cli, store, monkeypatch
 ):
@@ -117,12 +118,14 @@ def test_a_failing_plugin_costs_its_own_job(cli, store):
     assert sorted(run.info.status for run in runs()) == ["FAILED", "FINISHED"]
 
 
+@pytest.mark.opt_in
 def test_a_search_takes_its_direction_from_the_model(cli, store):
     search = "hydra/sweeper=optuna hydra.sweeper.n_trials=3 optimize=objective"
     done = cli(f"solve -m {FILES} method=chance method.confidence=interval(0.6,0.9) {search}")
     assert f"the highest objective, {lqs.load_runs().objective.max():.4g}" in done.out
 
 
+@pytest.mark.opt_in
 def test_an_edited_helper_runs_as_edited(monkeypatch):
     monkeypatch.setattr("sys.dont_write_bytecode", False)
     write("plugins/scaled.py", SCALED.format("pass"))

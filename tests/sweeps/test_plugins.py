@@ -146,6 +146,7 @@ def test_an_installed_package_adds_plugins(cli, monkeypatch):
     assert cli(f"run target=ramp {SMALL} tracking=off").code == 0
 
 
+@pytest.mark.opt_in
 def test_the_built_ins_and_the_examples_pass_the_check(cli):
     shutil.copytree(ROOT / "plugins", "plugins")
     result = cli("check")

@@ -98,6 +98,7 @@ def test_a_dead_worker_fails_only_its_job_and_launchers_agree(cli):
     assert output.split(" fine ")[1].split()[:9] == alone.split(" fine ")[1].split()[:9]
 
 
+@pytest.mark.opt_in
 def test_a_worker_killed_before_it_delivers_leaves_one_run(cli, store, monkeypatch):
     deliver, sweep = Store.deliver, SWEEP.replace("nominal,", "")
     monkeypatch.setattr(Store, "deliver", mock.Mock(side_effect=StoreError("Gone.")))
@@ -127,6 +128,7 @@ def test_a_dead_workers_run_is_marked_failed(cli, store):
 
 
 @pytest.mark.parametrize("launcher", LAUNCHERS)
+@pytest.mark.opt_in
 def test_ctrl_c_leaves_no_run_running(store, launcher):
     sweep = start(moods("wait,wait2,wait3", launcher))
     wait_for(Path("waiting").exists)
@@ -187,6 +189,7 @@ def test_a_project_can_move_to_a_folder_with_an_awkward_name(cli, tmp_path, monk
     assert list(tmp_path.iterdir()) == [new]
 
 
+@pytest.mark.opt_in
 def test_an_experiment_deleted_in_the_ui_starts_afresh(cli, store):
     cli(SWEEP)
     store.client.delete_experiment(store.experiments()["lqs"])

@@ -24,6 +24,7 @@ SWEEP = "approach=nominal,shrinkage", "p=10,12", "sigma=0.5", "repetitions=3"
 
 
 @pytest.mark.parametrize(("place", "cause"), [("s3://b/x", "boto3"), ("{}/file/x", "file")])
+@pytest.mark.opt_in
 def test_an_undeliverable_result_is_named_and_blocks_nothing(cli, store, monkeypatch, place, cause):
     monkeypatch.setitem(sys.modules, "boto3", None)
     write("file", "not a folder")
@@ -36,6 +37,7 @@ def test_an_undeliverable_result_is_named_and_blocks_nothing(cli, store, monkeyp
     assert "1 already finished" in cli(f"{JOB} experiment_name=broken").out
 
 
+@pytest.mark.opt_in
 def test_a_pending_result_goes_to_its_own_store_only(cli, store, monkeypatch):
     shutil.copy("mlruns/mlflow.db", "mlruns/other.db")
     with monkeypatch.context() as patch:
@@ -67,6 +69,7 @@ def test_an_unusable_address_gets_its_remedy(cli, monkeypatch, uri, remedy):
     assert "secret" not in result.err
 
 
+@pytest.mark.opt_in
 def test_the_environment_names_the_experiment_unless_the_user_does(cli, store, monkeypatch):
     monkeypatch.setenv("MLFLOW_EXPERIMENT_NAME", "theirs")
     cli(JOB), cli(f"{JOB} experiment_name=mine")

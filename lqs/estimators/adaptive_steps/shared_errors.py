@@ -32,6 +32,7 @@ DAMPING = 0.1  # a ridge, as gaps leave patterns not quite orthogonal (chosen)
 GAP_PASSES = 3  # of backfitting, where values are missing (chosen)
 LIKELY = 0.01  # the tests' level; missing a shared error costs more than a false one (chosen)
 NOTABLE_RUN = 0.15  # ρ² that widens the error of a blend of eight by half: √(1 + 8·0.15) (derived)
+BLEND_CELLS = 4  # equal parts that err as much as the unequal ones of a usual blend (chosen)
 RULED_OUT = 0.1  # the level at which such a ρ² is rejected (chosen)
 
 
@@ -115,6 +116,8 @@ def run_errors(deviations: Deviations) -> RunErrors | None:
     variance, variance_dof = np.zeros(len(runs)), np.full(len(runs), np.inf)
     squares = (errors**2).sum(axis=0) / remaining
     variance[used], variance_dof[used] = _moderated(squares[used], dof[used], effective_dof)
+    if not is_proven:
+        variance_dof = variance_dof / _run_share(f_ratio, width) ** 2
     under_null = ratio(ratio(1.0, sizes).sum(axis=0), runs)  # a run's mean of the cells' own errors
     return RunErrors(
         (variance - under_null).clip(0),
@@ -123,6 +126,15 @@ def run_errors(deviations: Deviations) -> RunErrors | None:
         np.sqrt(remaining),
         is_proven,
     )
+
+
+def _run_share(f_ratio: float, width: Array) -> Array:
+    """The share of a blend's variance that rests on the mean square between the runs.
+
+    By Satterthwaite's rule, the blend has that mean square's dof divided by this share squared.
+    """
+    of_row = BLEND_CELLS / np.maximum(width, BLEND_CELLS)
+    return of_row * f_ratio / (of_row * f_ratio + 1 - of_row)
 
 
 def _effective_dof(errors: Array, dof: Array) -> float:

@@ -104,7 +104,11 @@ class Relaxation:
         self._solver = Highs()
         self._highs = self._solver._open()
         configure(self._highs, primal_feasibility_tolerance=TIGHT)
-        load(self._highs, program.relaxed())
+        try:
+            load(self._highs, program.relaxed())
+            self._is_loaded = True
+        except InputError:  # this program is one of ours, so its numbers are not the user's fault
+            self._is_loaded = False
 
     def add_cuts(self, rows: Matrix) -> None:
         """rows·z ≥ 0."""
@@ -113,6 +117,8 @@ class Relaxation:
 
     def solve(self, seconds: float) -> Solution:
         """UNBOUNDED may mean infeasible too. INFEASIBLE is the simplex method's, not presolve's."""
+        if not self._is_loaded:
+            return Solution(Status.FAILED)
         highs = self._highs
         configure(highs, time_limit=highs.getRunTime() + max(seconds, 0))
         outcome = _run(highs)

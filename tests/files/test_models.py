@@ -1,5 +1,8 @@
 """Each part of a model's file, against the numbers that its format defines."""
 
+import gzip
+from pathlib import Path
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -329,3 +332,82 @@ def test_a_code_in_a_matrix_is_missing_and_is_named():
             [write("a.csv", "1,2,3\n4,-999,6\n"), write("b.csv", "1,2,3\n4,5,6\n")]
         )
     assert observations.size == 11
+
+
+def test_every_product_pays_a_materials_measured_price():
+    needs = [["one", "total", 10, 10], ["two", "total", 30, 30]]
+    needs = pd.DataFrame(needs, columns=["Product", "Nutrient", "Min", "Max"])
+    prices = pd.DataFrame({"constraint": "objective", "variable": "b", "value": [0.9, 1.0, 1.1]})
+    feeds = FEEDS[["Ingredient", "Price"]].assign(Price=[2, 1])
+    decision = lqs.solve(
+        feeds, prices.assign(value=prices.value + 0.1), requirements=needs, estimator="nominal"
+    )
+    assert decision.objective == pytest.approx(44)
+    assert decision.objective_error == pytest.approx(40 * 0.1 / np.sqrt(3), 0.05)
+
+
+def test_book_values_in_another_unit_than_their_limit_draw_a_warning():
+    with pytest.warns(lqs.LqsWarning, match="is required in %. lqs converts no units"):
+        blend(FEEDS.rename(columns={"Fat (%)": "Fat (g/kg)"}))
+
+
+@pytest.mark.parametrize(
+    ("more", "words"),
+    [
+        ({"Price (as fed)": 2, "Max (DM)": 9}, "prices and limits are on two bases"),
+        ({"Price (DM)": 2, "Fat (% as fed)": 5}, "line 2, column 3: .*dry matter"),
+        ({"Price": 2, "Fat (%)": inf}, "line 2, column 3: .* is infinite"),
+        ({"Price": 2, "Fat (%)": 5, "Min": 9, "Max": 3}, "The model frame: .*'a'"),
+    ],
+)
+def test_ingredients_that_contradict_themselves(more, words):
+    with pytest.raises(lqs.InputError, match=words):
+        blend(FEEDS[["Ingredient"]].assign(**more))
+
+
+def linked(lines):
+    text = f"constraint,variable,property,material,{lines}".replace("|", "\nr,x,fat,oats,")
+    lab = write("lab.csv", "material,fat\noats,4\noats,6\n")
+    return lqs.solve(mps(columns=""), lab, links=write("links.csv", text), estimator="nominal")
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"),
+    [
+        ("factor,factor|1,2", "'factor' heads two columns"),
+        ("factor|<2", "line 2, column 5: write the factor as a plain number"),
+        ("factor|2|2", "lines 2–3: this link comes twice"),
+    ],
+)
+def test_faulty_links(lines, words):
+    with pytest.raises(lqs.InputError, match=words):
+        linked(lines)
+
+
+@pytest.mark.parametrize(
+    ("lines", "words"), [("yield|2", "'yield' is not used"), ("factor,offset|1,3|2,3", "the same")]
+)
+def test_doubtful_links(lines, words):
+    with pytest.warns(lqs.LqsWarning, match=words):
+        linked(lines)
+
+
+@pytest.mark.parametrize(
+    ("content", "words"),
+    [
+        (gzip.compress(b"NAME m" * 99)[:20], "is packed, but damaged"),
+        (b"a,b\n1,\0\0\x01\x02\x03", "is not text"),
+    ],
+)
+def test_a_damaged_file(content, words):
+    Path("m.csv").write_bytes(content)
+    with pytest.raises(lqs.InputError, match=words):
+        lqs.read_problem("m.csv")
+
+
+@pytest.mark.parametrize(
+    ("source", "words"), [(".", "is a folder"), ("a,b\n1,2", "no file's name"), (3, "got int")]
+)
+def test_what_is_no_file(source, words):
+    with pytest.raises(lqs.InputError, match=words):
+        lqs.read_problem(source)

@@ -198,3 +198,25 @@ def test_a_qualified_unit_is_warned_of_until_it_is_confirmed():
 def test_other_yaml_is_no_saved_reading(text):
     with pytest.raises(lqs.InputError, match="is no saved reading"):
         read("feed,fat|a,5|a,6", reading=write("other.yaml", text))
+
+
+def test_a_second_basis_of_the_same_samples_is_left_out_with_a_warning():
+    text = "feed,sample,basis,fat|a,1,as fed,5|a,1,dry,5.6|a,2,as fed,6|a,2,dry,6.7"
+    with pytest.warns(lqs.LqsWarning, match="'basis' gives the same samples on a second basis"):
+        assert values(text) == [5, 6]
+
+
+def test_materials_in_different_units_draw_a_warning():
+    problem = lqs.Problem([1, 1], [9], constraint_names=["fat"], variable_names=["a", "b"])
+    with pytest.warns(lqs.LqsWarning, match="'fat' is in several units"):
+        read("feed,nutrient,value,unit|a,fat,5,%|a,fat,6,%|b,fat,7,g/kg|b,fat,8,g/kg", problem)
+
+
+def test_an_sd_beside_plain_values_makes_them_means_and_says_so():
+    with pytest.warns(lqs.LqsWarning, match="'sd' is taken as the SD of the values beside it"):
+        assert statistics(read("feed,nutrient,value,sd,n|a,fat,5,2,4")) == (5, 4, 4)
+
+
+def test_a_value_below_an_unknown_limit_is_refused():
+    with pytest.raises(lqs.InputError, match="nothing shows this value's limit"):
+        read("feed,fat|a,ND|a,ND", below_limit="half")

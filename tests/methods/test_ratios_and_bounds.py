@@ -103,8 +103,9 @@ def test_the_objectives_error_is_wider_for_a_batch():
 
 
 def test_the_highest_confidence_is_found_where_the_safest_point_lies_at_infinity():
-    with pytest.warns(lqs.LqsWarning, match="highest confidence is 0.94"):
-        assert chance(0.95).solve(*with_ratio(1.15, 1.3, 0.8)).status == "infeasible"
+    with pytest.warns(lqs.LqsWarning, match="highest confidence is 0.97"):
+        assert chance(0.99).solve(*with_ratio(1.15, 1.3, 0.8)).status == "infeasible"
+    assert chance(0.97).solve(*with_ratio(1.15, 1.3, 0.8)).risk.probability[2] <= 0.0301
 
 
 def test_the_search_for_the_least_risk_may_run_to_amounts_that_highs_refuses():
@@ -124,3 +125,34 @@ def test_a_measured_bound_must_be_its_rows_only_one():
     bounds = lqs.Observations.from_cells([0, 0], [0, 0], [4, 5], (1, 1), ["fat"], ["rhs"])
     with pytest.raises(lqs.InputError, match="'fat' has a measured rhs, but two bounds"):
         lqs.solve(problem, bounds)
+
+
+def measured_rhs(values):
+    """One variable a row, each held by a measured bound alone."""
+    count = values.shape[1]
+    names = {"constraint_names": [f"r{i}" for i in range(count)]}
+    names["variable_names"] = [f"x{j}" for j in range(count)]
+    problem = lqs.Problem(np.ones(count), np.zeros(count), np.eye(count), **names)
+    return problem, lqs.Observations.of(values[:, :, None]).named(problem.labels[0], ["rhs"])
+
+
+def test_many_bounds_with_the_same_noise_pool_it():
+    rng = np.random.default_rng(0)
+    truth = rng.uniform(50, 150, 60)
+    alike = chance().solve(*measured_rhs(values := rng.normal(truth, 2, (3, 60))))
+    pooled = np.sqrt(values.var(axis=0, ddof=1).mean() / 3)
+    margins = values.mean(axis=0) - alike.x
+    assert margins.mean() == pytest.approx(stats.t.ppf(0.95, 120) * pooled, 0.1)
+    assert margins.std() < 0.1 * margins.mean()
+
+    unlike = chance().solve(
+        *measured_rhs(values := rng.normal(truth, np.geomspace(0.1, 9, 60), (3, 60)))
+    )
+    own = stats.t.ppf(0.95, 2) * stats.sem(values)
+    np.testing.assert_allclose(unlike.x, values.mean(axis=0) - own, 1e-5)
+
+
+def test_a_bound_that_is_measured_once_is_exact_and_said_to_be():
+    with pytest.warns(lqs.LqsWarning, match="The rhs of 'r1' is measured once"):
+        decision = chance().solve(*measured_rhs(np.array([[9, 7], [11, np.nan]])))
+    assert decision.x == pytest.approx([10 - stats.t.ppf(0.95, 1), 7])

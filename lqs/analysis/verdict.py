@@ -34,7 +34,7 @@ def lines(validation: Validation) -> list[str]:
         *aligned(errors),
         "",
         *aligned(risks),
-        "Held-out values are noisy too, so these shares are above the risk for the true means.",
+        "Held-out values are noisy too, so these shares are above a decision's own risk.",
     ]
 
 

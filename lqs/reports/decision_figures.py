@@ -114,7 +114,7 @@ def tradeoff(
         if chosen:
             axes.plot(*chosen, "*", color="tab:red", markersize=14, label="this decision")
         axes.set(
-            xlabel="Expected share of limits broken", ylabel="Total", title="What safety costs"
+            xlabel="Expected share of limits broken", ylabel="Objective", title="What safety costs"
         )
         axes.xaxis.set_major_formatter(PercentFormatter(1))
         axes.margins(0.08)

@@ -411,3 +411,9 @@ def test_a_damaged_file(content, words):
 def test_what_is_no_file(source, words):
     with pytest.raises(lqs.InputError, match=words):
         lqs.read_problem(source)
+
+
+def test_a_first_column_of_limits_that_starts_blank_is_no_rival_for_the_names():
+    needs = write("needs.csv", "Max,Nutrient,Min\n,Fat (%),4\n,Ash (%),1\n50,total,50\n")
+    problem = lqs.read_problem(FEEDS.assign(**{"Ash (%)": 2.0}), requirements=needs)
+    assert problem.labels[0] == ("Fat (%)", "Ash (%)", "total")

@@ -23,6 +23,7 @@ from lqs.estimators.adaptive_steps.variances import SURE
 WIDE = 0.25  # the coefficient of variation from which the shape of a prior matters (chosen)
 LIKELY_SKEWED = 1.0  # standard errors; lax, as wide positive values are seldom symmetric (chosen)
 FEW_BELOW = 0.02  # of a row's cells may be clearly negative, for it to count as positive (chosen)
+LEAST_PULL = 0.25  # of the prior's pull is left whatever V is, so the root stays positive (chosen)
 NORMAL_CUBES = 6  # the variance of a standard normal's cube, about a fitted mean (derived)
 
 
@@ -78,7 +79,8 @@ def shrink_positive(table: Table, fit: Structure, shrunk: Shrunk, rows: Array) -
     pull = table.noise * mu / structure.own_scatter(table, fit)  # v·k/μ
     mode = _positive_root(y - pull, pull * mu)
     variance = ratio(table.noise * mode**2, mode**2 + pull * mu)
-    values = _positive_root(y - pull, np.maximum(pull * mu - variance / 2, pull * mu / 4))
+    constant = np.maximum(pull * mu - variance / 2, LEAST_PULL * pull * mu)
+    values = _positive_root(y - pull, constant)
     skew_correction = cells.spread(rows) * (values - shrunk.values)
     return Shrunk(shrunk.values + skew_correction, shrunk.alpha, skew_correction)
 

@@ -9,6 +9,9 @@ The first condition is Hampel's identifier (Davies and Gather, 1993). As a cell 
 for its own s, that comes from the median variance of its row. The second condition is ours: real
 values are skewed, so being far out is not enough. Where the cell's other values do not show which
 one is wrong, the cell is *disputed*: it keeps its mean, with a wide variance.
+
+z is 7, and grows as √log N in a table of N > 500 values. Where c is zero, y/c says nothing, and the
+second condition is that y has the other sign than its row.
 """
 
 from dataclasses import dataclass

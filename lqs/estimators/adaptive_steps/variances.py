@@ -1,6 +1,8 @@
 """Step 3: the variance of a value's own error, by row, by the value's size, by column and by cell.
 
-    sᵢⱼ² = (row i's variance) · |aᵢⱼ|^(2γ) · (column j's factor) · (the cell's own factor)
+    sᵢⱼ² = (row i's variance) · sizeᵢⱼ^(2γ) · (column j's factor) · (the cell's own factor)
+
+    sizeᵢⱼ = |aᵢⱼ| / (the mean of |a| in row i) + FLOOR
 
 Each part is fitted to the logs of the cells' sample variances. With d degrees of freedom such a log
 has the bias ψ(d/2) − log(d/2) and the variance ψ'(d/2), which `log_chi2` gives. A part is used only

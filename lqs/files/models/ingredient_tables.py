@@ -121,7 +121,10 @@ def _header(sheet: Sheet, top: int, role: str, options: Options) -> tuple[Header
     at = (given or usual or filled)[0]
     if not given:
         rivals = [j for j in (*usual, filled[0]) if j != at]
-        words = [j for j in rivals if not any(map(is_value, sheet.column(j, below)))]
+        first_cells = {j: [cell for cell in sheet.column(j, below) if cell != ""] for j in rivals}
+        words = [
+            j for j, column in first_cells.items() if column and not any(map(is_value, column))
+        ]
         if words and not vocabulary.BOOKKEEPING.fullmatch(heading(cells[words[0]])):
             warn(
                 f"{sheet.name}: the names are taken from {label(cells[at])!r}, and not from "

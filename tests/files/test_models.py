@@ -417,3 +417,16 @@ def test_a_first_column_of_limits_that_starts_blank_is_no_rival_for_the_names():
     needs = write("needs.csv", "Max,Nutrient,Min\n,Fat (%),4\n,Ash (%),1\n50,total,50\n")
     problem = lqs.read_problem(FEEDS.assign(**{"Ash (%)": 2.0}), requirements=needs)
     assert problem.labels[0] == ("Fat (%)", "Ash (%)", "total")
+
+
+def test_assays_on_dry_matter_are_converted_by_the_models_dry_matter():
+    feeds = pd.DataFrame(
+        {"Ingredient": ["a", "b"], "Price (as fed)": 2, "Dry matter (%)": [50, 80]}
+    )
+    lab = write("lab.csv", "feed,Fat (% DM)\na,10\na,12\nb,5\nb,10\n")
+    assert lqs.read_observations(lab, blend(feeds)).entries()[2].tolist() == [5, 6, 4, 8]
+
+
+def test_a_row_of_yes_and_no_is_no_note():
+    text = "constraint,a,b,sense,rhs\nmaximize,3,2,,\nfat,1,4,<=,9\ninteger,yes,no,,\n"
+    assert lqs.read_problem(write("m.csv", text)).integer.tolist() == [True, False]

@@ -74,3 +74,17 @@ def test_a_row_measured_once_still_gets_a_row_scaled_margin():
         decision = lqs.WassersteinDRO(1, row_scaled=True).solve(problem, observations)
     margins = problem.b - decision.activity - decision.slack
     assert margins[0] == pytest.approx(margins[1], rel=0.3)
+
+
+@pytest.mark.parametrize(
+    "method", [lqs.WassersteinDRO(), lqs.ChanceConstrained(), lqs.BudgetRobust()]
+)
+def test_with_nothing_measured_there_is_no_margin(method):
+    with pytest.warns(lqs.LqsWarning, match="there is no margin"):
+        assert method.solve(lqs.Problem([3], [8], [[2]])).objective == pytest.approx(12)
+
+
+def test_the_budget_set_says_its_size():
+    _, problem, observations = paper(4, 6)
+    notes = lqs.BudgetRobust(gamma=50).solve(problem, observations).diagnostics
+    assert notes["gamma"] == 6

@@ -156,3 +156,11 @@ def test_a_bound_that_is_measured_once_is_exact_and_said_to_be():
     with pytest.warns(lqs.LqsWarning, match="The rhs of 'r1' is measured once"):
         decision = chance().solve(*measured_rhs(np.array([[9, 7], [11, np.nan]])))
     assert decision.x == pytest.approx([10 - stats.t.ppf(0.95, 1), 7])
+
+
+def test_many_bounds_are_shrunk_unless_the_estimator_is_the_mean():
+    values = np.random.default_rng(0).normal(100, 2, (3, 60))
+    plain = lqs.LinearProgram(lqs.Nominal()).solve(*measured_rhs(values))
+    shrunk = lqs.LinearProgram(lqs.Adaptive()).solve(*measured_rhs(values))
+    np.testing.assert_allclose(plain.x, values.mean(axis=0))
+    assert shrunk.x.std() < plain.x.std() / 2

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import lqs
+from lqs.solvers.accelerators.newton_sparse import Factored, SparseRows
 
 INGREDIENTS = 12
 
@@ -72,3 +73,18 @@ def test_blocks_of_any_kind_keep_their_status_and_objective(seed):
     ours, theirs = both(problem, lqs.RowNorms(*parts))
     assert ours.status == theirs.status
     assert (ours.objective or 0) == pytest.approx(theirs.objective or 0, rel=1e-5, abs=1e-6)
+
+
+def test_stocks_that_join_many_blends_leave_the_factor_as_sparse_as_the_blends():
+    def entries_in_factor(blends, limits=12, materials=20):
+        own = sparse.block_diag([np.ones((limits, materials))] * blends, "csr")
+        stocks = sparse.hstack([sparse.eye_array(materials)] * blends)
+        A = sparse.csr_array(sparse.vstack([own, stocks]))
+        is_measured = np.arange(A.shape[0]) < own.shape[0]
+        system = Factored(SparseRows(A, lqs.RowNorms(1.0 * is_measured, A)))
+        m, p = A.shape
+        system.jacobian(np.ones(p))
+        assert system.factor(np.ones(m), np.ones(p), np.ones(m), m)
+        return system.ldl.factors()[0].nnz
+
+    assert entries_in_factor(12) < 2.1 * entries_in_factor(6)

@@ -16,6 +16,7 @@ MAX_BYTES = 512 * 2**20  # of a text file, or of a workbook once unpacked
 PACKED: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY": bz2.open}  # by their first bytes
 LONGEST_NAME = 255  # of a file or a folder
 GLANCE = 2**17  # bytes, from which a file's format is told
+PIECE = 2**20  # bytes
 MARKS = (  # UTF-32 first, since its mark begins with that of UTF-16
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -86,7 +87,9 @@ def first_bytes(path: Path, most: int = GLANCE) -> bytes:
     opener = next((unpacker for mark, unpacker in PACKED.items() if re.match(mark, start)), open)
     try:
         with opener(path, "rb") as file:
-            raw: bytes = file.read(most)
+            # In pieces, since one call would set aside room for all of `most`.
+            pieces = iter(lambda: file.read(min(PIECE, most - file.tell())), b"")
+            raw = b"".join(pieces)
     except (OSError, EOFError, zlib.error):
         raise InputError(f"{path} is packed, but damaged. Pack it again.") from None
     return raw

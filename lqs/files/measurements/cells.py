@@ -112,21 +112,25 @@ def _with_minus_as_mark(table: LongTable, options: Options) -> LongTable:
     if meaning := options.meaning_of(MINUS):
         number = np.abs(table.number) if meaning == BELOW_LIMIT else table.number
         return replace(table, number=number, mark=table.mark.replaced(is_negative, MINUS))
-    constraint, variable = table.constraint.codes, table.variable.codes
-    for code in np.unique(constraint[is_negative]):
-        in_constraint = constraint == code
-        negatives = table.number[in_constraint & is_negative]
-        positives = np.unique(table.number[in_constraint & (table.number >= 0)])
-        repeats = 2 * len(np.unique(negatives)) <= len(negatives)
+    if not is_negative.any():
+        return table
+    constraint = table.constraint.codes
+    order = np.argsort(constraint, kind="stable")
+    for entries in np.split(order, np.flatnonzero(np.diff(constraint[order])) + 1):
+        number, variable = table.number[entries], table.variable.codes[entries]
+        negative = is_negative[entries]
+        negatives = number[negative]
+        if not len(negatives) or 2 * len(np.unique(negatives)) > len(negatives):
+            continue
+        positives = np.unique(number[number >= 0])
         # A coefficient that is simply negative has no positive values.
-        is_mixed = np.isin(
-            variable[in_constraint & is_negative], variable[in_constraint & (table.number > 0)]
-        ).any()
-        if repeats and is_mixed and len(positives) > 2 and positives[0] >= -negatives.max():
+        is_mixed = np.isin(variable[negative], variable[number > 0]).any()
+        if is_mixed and len(positives) > 2 and positives[0] >= -negatives.max():
+            place = table.place(np.isin(np.arange(len(table)), entries[negative]))
             warn(
-                f"{table.place(in_constraint & is_negative)}: the negative number "
-                f"{negatives.max():g} may stand for <{-negatives.max():g}, but counts as it is. "
-                f"Give --mark {MINUS}=below if it does, or else --mark {MINUS}=value."
+                f"{place}: the negative number {negatives.max():g} may stand for "
+                f"<{-negatives.max():g}, but counts as it is. Give --mark {MINUS}=below if it "
+                f"does, or else --mark {MINUS}=value."
             )
     return table
 

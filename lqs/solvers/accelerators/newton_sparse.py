@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
@@ -26,6 +27,7 @@ class SparseRows:
     def __init__(self, A: sparse.csr_array, margin: RowNorms) -> None:
         parts = [sparse.csr_array(part) for part in (A, margin.variance, *margin.loadings)]
         self.pattern = sparse.csr_array(sum(abs(part) for part in parts) > 0, dtype=float)
+        self.pattern.sort_indices()
         self.A, self.variance, *self.loadings = map(self._on_pattern, parts)
         self.scale, self.lengths = margin.scale, np.diff(self.pattern.indptr)
 
@@ -49,6 +51,30 @@ class SparseRows:
         return sparse.csr_array((values, pattern.indices, pattern.indptr), pattern.shape)
 
 
+def _linking_rows(rows: SparseRows) -> Array:
+    """The few rows, such as shared stocks, that join parts which no margin joins."""
+    curved = rows.pattern[np.flatnonzero(rows.scale)]
+    graph = sparse.block_array([[None, curved.T], [curved, None]])
+    part_of_entry = csgraph.connected_components(graph, directed=False)[1][rows.pattern.indices]
+    filled = np.flatnonzero(rows.lengths)
+    first, last = (
+        extreme.reduceat(part_of_entry, rows.pattern.indptr[filled])
+        for extreme in (np.minimum, np.maximum)
+    )
+    linking = filled[first < last]
+    return linking if len(linking) ** 2 <= rows.pattern.nnz else linking[:0]
+
+
+def _joined(linking: Array, height: int) -> sparse.csr_array:
+    """A place below the diagonal for each pair of linking rows, to hold a zero.
+
+    The ordering takes rows with few entries first. If it took these first, all the parts would fill
+    in as one. With these places they come last, by which time the places fill in anyway.
+    """
+    later, earlier = (linking[index] for index in np.tril_indices(len(linking), -1))
+    return sparse.csr_array((np.ones(len(later)), (later, earlier)), (height, height))
+
+
 class Factored(System):
     def __init__(self, rows: SparseRows) -> None:
         self.rows, self.curved = rows, np.flatnonzero(rows.scale)
@@ -57,13 +83,14 @@ class Factored(System):
         self.B = sparse.vstack([rows.pattern, *extra], format="csr")
         # By columns, the upper triangle is the diagonal, and then each row of B with its weight.
         height, p = self.B.shape
-        starts = np.r_[np.arange(p), p + self.B.indptr + np.arange(height + 1)]
-        self.on_diagonal = starts[1:] - 1
-        self.off_diagonal = np.delete(np.arange(starts[-1]), self.on_diagonal)
-        indices = np.empty(starts[-1], int)
-        indices[self.on_diagonal] = np.arange(p + height)
-        indices[self.off_diagonal] = self.B.indices
-        self.upper = sparse.csc_matrix((np.ones(starts[-1]), indices, starts), (p + height,) * 2)
+        among_rows = sparse.eye_array(height) + _joined(_linking_rows(rows), height)
+        lower = sparse.block_array(
+            [[sparse.eye_array(p), None], [self.B, among_rows]], format="csr"
+        )
+        lower.sort_indices()
+        self.upper = sparse.csc_matrix(lower.T * 0.0)
+        self.on_diagonal = lower.indptr[1:] - 1
+        self.off_diagonal = np.flatnonzero(lower.indices < p)[p:]
         self.ldl: Any = None
 
     def jacobian(self, x: Array) -> Array:

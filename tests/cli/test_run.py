@@ -140,6 +140,8 @@ def test_every_option_is_listed_and_runs(cli):
     extra = {"file": "noise=row_correlated covariance.path=cov.npy", "prior": "target.path=cov.npy"}
     for path in sorted((ROOT / "conf").glob("*/*.yaml")):
         group, name = path.parent.name, path.stem
+        if group == "bench":  # the suite of `lqs bench` is no option
+            continue
         assert f"  {name:<19} {Composer().options(group)[name][:9]}" in listed
         if group in ("noise", "covariance", "target", "estimator", "method"):
             more = extra.get(name, "noise=column_correlated" * (group == "covariance"))

@@ -5,7 +5,14 @@ import pytest
 from scipy import integrate, stats
 
 import lqs
-from lqs.estimators.adaptive_steps import held_out, inference, shared_errors, tails, variances
+from lqs.estimators.adaptive_steps import (
+    held_out,
+    inference,
+    noise,
+    shared_errors,
+    tails,
+    variances,
+)
 from lqs.estimators.adaptive_steps.gross_errors import find_gross_errors, row_medians
 from lqs.estimators.adaptive_steps.stack import Stack
 from lqs.estimators.uncertainty import covariance, homogeneity
@@ -224,7 +231,7 @@ def test_a_run_error_that_is_only_possible_takes_few_degrees_of_freedom(rng):
     within, between = (own**2).sum() / 21, 8 * 4 / 3
     stack = stack_of(own + runs * np.sqrt(2 * within / between))
     deviations = shared_errors.Deviations(stack, stack.deviations(np.ones((1, 1))))
-    possible = shared_errors.run_errors(deviations)
+    possible, _ = noise._shared(deviations)
     assert not possible.is_proven
     assert possible.dof.item() == pytest.approx(3 / (2 / 3) ** 2, 1e-4)
 

@@ -141,7 +141,12 @@ def _shared(deviations: Deviations) -> tuple[RunErrors | None, SampleErrors | No
     """Only those that the values' labels can show."""
     pairing = deviations.stack.pairing
     runs = run_errors(deviations) if RUN in pairing else None
-    return runs, sample_errors(deviations) if SAMPLE in pairing else None
+    samples = sample_errors(deviations) if SAMPLE in pairing else None
+    # A run error that is only possible limits the dof only by its share (Satterthwaite's rule).
+    # That share takes the cells' other errors to be independent, which errors of samples are not.
+    if runs is not None and not runs.is_proven and samples is None:
+        runs = replace(runs, dof=runs.dof / runs.blend_share**2)
+    return runs, samples
 
 
 @dataclass(frozen=True, eq=False)

@@ -80,6 +80,7 @@ class RunErrors:
     runs: Array
     rescaled: Array  # the row's remaining noise, in the deviations' former unit
     is_proven: bool  # or else the data are too few to rule the error out
+    blend_share: Array  # of a usual blend's variance; see `_run_share`
 
 
 def run_errors(deviations: Deviations) -> RunErrors | None:
@@ -116,8 +117,6 @@ def run_errors(deviations: Deviations) -> RunErrors | None:
     variance, variance_dof = np.zeros(len(runs)), np.full(len(runs), np.inf)
     squares = (errors**2).sum(axis=0) / remaining
     variance[used], variance_dof[used] = _moderated(squares[used], dof[used], effective_dof)
-    if not is_proven:
-        variance_dof = variance_dof / _run_share(f_ratio, width) ** 2
     under_null = ratio(ratio(1.0, sizes).sum(axis=0), runs)  # a run's mean of the cells' own errors
     return RunErrors(
         (variance - under_null).clip(0),
@@ -125,14 +124,12 @@ def run_errors(deviations: Deviations) -> RunErrors | None:
         np.maximum(runs, 1),
         np.sqrt(remaining),
         is_proven,
+        _run_share(f_ratio, width),
     )
 
 
 def _run_share(f_ratio: float, width: Array) -> Array:
-    """The share of a blend's variance that rests on the mean square between the runs.
-
-    By Satterthwaite's rule, the blend has that mean square's dof divided by this share squared.
-    """
+    """The share of a blend's variance that rests on the mean square between the runs."""
     of_row = BLEND_CELLS / np.maximum(width, BLEND_CELLS)
     return of_row * f_ratio / (of_row * f_ratio + 1 - of_row)
 

@@ -398,6 +398,7 @@ def test_doubtful_links(lines, words):
         (gzip.compress(b"NAME m" * 99)[:20], "is packed, but damaged"),
         (b"a,b\n1,\0\0\x01\x02\x03", "is not text"),
     ],
+    ids=["cut short", "binary"],
 )
 def test_a_damaged_file(content, words):
     Path("m.csv").write_bytes(content)

@@ -76,7 +76,8 @@ def test_page(page, cli, store, capsys):
                     words += ["p=8", size, "repetitions=2", "launcher=basic"]
                 result = cli(*words)
                 assert result.code == 0, (line, result)
-                output = result.out + result.err
+                # The manual shows what is printed without a licence.
+                output = (result.out + result.err).replace("solved by MOSEK", "solved by HiGHS")
 
 
 @pytest.mark.opt_in

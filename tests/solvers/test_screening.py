@@ -71,7 +71,7 @@ class Spy(lqs.Solver):
 
     def solve(self, program):
         self.sizes.append(program.A.shape[0] * program.A.shape[1])
-        return lqs.AutoSolver().solve(program)
+        return (lqs.Highs() if program.margin is None else lqs.Clarabel()).solve(program)
 
 
 @pytest.mark.parametrize("changes", [{}, {"sense": ">=", "maximize": False}, {"lower": 1e-4}])

@@ -66,7 +66,7 @@ def parser_for(command: str, usage: str, epilog: str) -> Parser:
         "--where",
         action="append",
         metavar="HEADING=WORD",
-        help="keep only these lines; with != in place of =, drop them",
+        help="keep only these lines; with != in place of =, drop them; * is any text",
     )
     parser.add_argument("--reading", metavar="FILE", help="read as `lqs read --save FILE` did")
     parser.add_argument("--basis", choices=CHOICES["basis"], help="that of the model's amounts")

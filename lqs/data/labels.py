@@ -137,8 +137,8 @@ def scrambled(values: Array, salt: Array) -> Array:
     return z ^ (z >> np.uint64(31))
 
 
-def signatures(group: Array, first_ranks: Array, second_ranks: Array) -> Array:
-    """For each member, a random-looking number that follows from its group's pairs of ranks."""
-    sums = np.zeros(group.max() + 1, np.uint64)
-    np.add.at(sums, group, scrambled(first_ranks + 1.0, second_ranks))
-    return sums[group]
+def signatures(group: Array, values: Array, salt: Array) -> Array:
+    """For each group, a random-looking number that follows from its values and their salts."""
+    sums = np.zeros(group.max(initial=0) + 1, np.uint64)
+    np.add.at(sums, group, scrambled(values, salt))
+    return sums

@@ -4,47 +4,15 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy import special
 
-from lqs.data.cells import ratio
 from lqs.data.checks import Array
+from lqs.data.grouped import Anova, Grouped
 from lqs.data.labels import DATE, LOT, RUN, SAMPLE, arranged, groups, ranks
 
 FEWEST_DOF = 3  # between a row's lots; with fewer, their variance is all but unknown
 LIKELY = 0.01  # that values of one date seem alike by luck
 RECURRING = 0.5  # of the record: a label that lasts longer is a number within each date
 DISTANT = 30  # days; a number that comes back after a longer pause has been used again
-
-
-@dataclass(frozen=True, eq=False)
-class Grouped:
-    """Values in groups 0, 1, ..., with each group's count, mean and sum of squares."""
-
-    group: Array
-    values: Array
-
-    def total(self, values: Array) -> Array:
-        return np.bincount(self.group, values)
-
-    @cached_property
-    def counts(self) -> Array:
-        return np.bincount(self.group)
-
-    @cached_property
-    def member(self) -> Array:
-        """The place of one value of each group."""
-        members = np.empty(len(self.counts), np.intp)
-        members[self.group] = np.arange(len(self.group))
-        return members
-
-    @cached_property
-    def mean(self) -> Array:
-        one = self.values[self.member]  # so that equal values have exactly their value as the mean
-        return one + self.total(self.values - one[self.group]) / self.counts
-
-    @cached_property
-    def squares(self) -> Array:
-        return self.total((self.values - self.mean[self.group]) ** 2)
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +61,7 @@ class Nesting:
         if kind := next((kind for kind in (DATE, RUN) if kind in record.tags), None):
             together = groups(record.cell, record.dates if kind == DATE else record.tags[RUN])
             alike = Grouped(_where_enough(record, samples.member, together), samples.mean)
-            if _differ(alike, record.cell[samples.member]):
+            if Anova.of(alike, record.cell[samples.member]).p_value() < LIKELY:
                 return cls(record, samples, alike, kind)
         has_lots = LOT in record.tags and in_lot.max() + 1 == len(lots.counts)
         return cls(record, samples, lots, LOT if has_lots else SAMPLE)
@@ -183,17 +151,3 @@ def _where_enough(record: Record, members: Array, group: Array) -> Array:
     if enough.all():
         return by_group.group
     return groups(np.where(enough[record.row[members]], by_group.group, -1 - alone))
-
-
-def _differ(grouped: Grouped, cell: Array) -> bool:
-    """An F test of the groups within their cells, each cell in units of its own scatter."""
-    by_cell = Grouped(cell, grouped.values)
-    within, dof = (
-        np.bincount(cell[grouped.member], part) for part in (grouped.squares, grouped.counts - 1)
-    )
-    used = (dof > 0) & (dof < by_cell.counts - 1) & (by_cell.squares > 0)
-    if not used.any():
-        return False
-    total, inner = (by_cell.counts - 1)[used].sum(), dof[used].sum()
-    left = ratio(within * (by_cell.counts - 1), by_cell.squares)[used].sum() / total
-    return bool(special.betainc(inner / 2, (total - inner) / 2, min(left, 1)) < LIKELY)

@@ -22,7 +22,7 @@ from lqs.data.labels import (
     as_days,
     coded,
     ranks,
-    scrambled,
+    signatures,
 )
 from lqs.data.problem import Problem
 from lqs.data.reading import Reading
@@ -202,6 +202,10 @@ class Observations:
             )
         return replace(self, calendar=replace(self.calendar, on=float(day)))
 
+    def parts(self) -> list["Observations"]:
+        """Single values are one part. Reported statistics may have such values beside them."""
+        return [self]
+
     def named(self, constraints: names.Names, variables: names.Names) -> "Observations":
         return replace(self, constraint_names=constraints, variable_names=variables)
 
@@ -243,8 +247,7 @@ class Observations:
         (rows, columns, values), (n, _, p) = self.entries(), self.shape
         within = {(): rows * p + columns, (SAMPLE,): columns, (RUN,): rows}[self.pairing]
         together = np.unique(within * n + self.layers(), return_inverse=True)[1]
-        keys = np.zeros(together.max() + 1, np.uint64)
-        np.add.at(keys, together, scrambled(values, rows * p + columns))
+        keys = signatures(together, values, rows * p + columns)
         layers = ranks(within, np.argsort(keys).argsort()[together])
         return self._rebuilt(rows, columns, values, self.cells.shape, layers).named(
             self.constraint_names, self.variable_names

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lqs.data.checks import Array
-from lqs.data.names import listing
+from lqs.data.names import folded, listing
 from lqs.data.reasons import Why
 
 UNUSED, USED, SKIPPED = "unused", "used", "skipped"
@@ -79,6 +79,11 @@ class Table:
     def having(self, *roles: str) -> list[Column]:
         return [column for column in self.columns if column.role in roles]
 
+    def like(self, column: Column) -> Column | None:
+        """That column, if it is one of these; or else the first with its heading."""
+        alike = (own for own in self.columns if folded(own.title) == folded(column.title))
+        return column if column in self.columns else next(alike, None)
+
     def place_of(self, role: str) -> int | None:
         return next((column.index for column in self.having(role)), None)
 
@@ -93,6 +98,14 @@ class Table:
         others = (replace(r, lines=np.setdiff1d(r.lines, lines, True)) for r in self.rows)
         rows = [*(rows for rows in others if len(rows.lines)), Lines(role, why, lines)]
         return replace(self, rows=tuple(sorted(rows, key=lambda rows: rows.lines[0])))
+
+    def leaving(self, places: Array, why: Why) -> "Table":
+        """With the columns at these places unused."""
+        columns = (
+            replace(column, role=UNUSED, name="", why=why) if column.index in places else column
+            for column in self.columns
+        )
+        return replace(self, columns=tuple(columns))
 
     @property
     def note(self) -> str:

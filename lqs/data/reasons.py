@@ -38,6 +38,7 @@ class Why(StrEnum):
     SECOND_HEADER = "units or statistics"
     SHARE = "a share of the blend"
     SHARES_OF_TOTAL = "shares of the model's total"
+    PART_OF_MEAN = "the spread or the count of a mean"
     TO_AS_FED = "converted to as fed"
     TO_DRY_MATTER = "converted to dry matter"
 

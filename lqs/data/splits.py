@@ -10,8 +10,9 @@ import numpy as np
 from lqs.data.cells import Cells
 from lqs.data.checks import Array
 from lqs.data.errors import InputError
+from lqs.data.grouped import Grouped
 from lqs.data.labels import BOTH, OTHER_DATE, RUN, SAMPLE, groups, ranks, signatures
-from lqs.data.nesting import Grouped, Nesting, Record
+from lqs.data.nesting import Nesting, Record
 from lqs.data.observations import Observations
 
 FEWEST_VALUES = 3  # two to learn the noise from, and one to hold out
@@ -156,11 +157,12 @@ class Splitter:
         values = values * np.sign(np.bincount(rows, values))[rows]
         cell_ranks = ranks(rows, groups(Grouped(cell, values).mean[cell]))
         # Without a salt of its own, every row would hold out its extremes in the same places.
-        salt = signatures(rows, ranks(rows, groups(values)), cell_ranks)
+        salt = signatures(rows, ranks(rows, groups(values)) + 1.0, cell_ranks)[rows]
         salt += cell_ranks.astype(np.uint64)
         # Layers are exchangeable within a cell, a sample's column, a run's row, or the whole table.
         within = {(): cell, (SAMPLE,): columns, (RUN,): rows, BOTH: np.zeros_like(cell)}[pairing]
-        keys = signatures(groups(within, layers), ranks(cell, groups(values)), salt)
+        together = groups(within, layers)
+        keys = signatures(together, ranks(cell, groups(values)) + 1.0, salt)[together]
         return ranks(within, np.unique(keys, return_inverse=True)[1])
 
     def _layers(self) -> tuple[Array, tuple[str, ...]]:

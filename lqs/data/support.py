@@ -5,9 +5,10 @@ import numpy as np
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.data.errors import warn
+from lqs.data.grouped import Grouped
 from lqs.data.labels import DATE, LOT, SAMPLE
 from lqs.data.names import listing
-from lqs.data.nesting import FEWEST_DOF, Grouped
+from lqs.data.nesting import FEWEST_DOF
 from lqs.data.observations import Observations
 
 OTHER_UNITS = 30.0  # times the other variables, in every row and in the objective

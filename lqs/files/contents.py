@@ -6,6 +6,7 @@ import numpy as np
 
 from lqs.data.checks import Array
 from lqs.data.errors import warn
+from lqs.data.grouped import Grouped
 from lqs.data.reading import Column, Table, where
 from lqs.data.reasons import Why
 from lqs.files.grids.numerals import read_numbers
@@ -59,7 +60,7 @@ def dry_fractions(sheet: Sheet, table: Table, rows: list[int], options: Options)
         role = moisture_role(column.heading) if column.role == VALUE else column.role
         if role in (DRY_MATTER, MOISTURE) and not column.statistic:
             numbers = read_numbers(sheet, rows, [column.index], options.decimal, options.missing)
-            is_shown = any((sheet.lines[i], column.index) in sheet.percents for i in rows)
+            is_shown = sheet.shows_percent(rows, column.index).any()
             unit = "%" if numbers.percents else column.unit
             values = numbers.values[:, 0]
             fractions = values if is_shown else values / _whole(sheet, column, role, unit, values)
@@ -86,13 +87,10 @@ def are_codes(values: Array, groups: Array) -> Array:
     suspect = np.isin(values, CODES)
     if not suspect.any():
         return suspect
-    real, groups = ~suspect & ~np.isnan(values), np.broadcast_to(groups, values.shape)
-    least, most = np.full(groups.max() + 1, np.inf), np.full(groups.max() + 1, -np.inf)
-    np.minimum.at(least, groups[real], values[real])
-    np.maximum.at(most, groups[real], values[real])
-    least, most = least[groups], most[groups]
+    real = Grouped(groups.ravel(), values.ravel()).where(~suspect.ravel())
+    least, most = real.least[groups], real.most[groups]
     is_far = np.abs(values) > FAR * np.maximum(np.abs(least), np.abs(most))
-    return suspect & np.isfinite(least) & (is_far | ((values < 0) & (least >= 0)))
+    return suspect & (is_far | ((values < 0) & (least >= 0)))
 
 
 def without_codes(sheet: Sheet, rows: Sequence[int], values: Array, by_column: bool) -> Array:

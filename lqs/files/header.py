@@ -83,8 +83,8 @@ def under_one_header(sheet: Sheet) -> Sheet:
     percents = {at for at in sheet.percents if at[0] < sheet.lines[starts[0]]}
     for start, end in zip(starts, [*starts[1:], len(rows)], strict=True):
         places = _places_among(headings, sheet.rows[start])
+        sheet.check_widths(range(start + 1, end), len(places))
         for i in range(start + 1, end):
-            sheet.check_width(i, len(places))
             cells = dict(zip(places, rows[i], strict=False))
             rows[i] = tuple(cells.get(j, "") for j in range(len(headings)))
             line = sheet.lines[i]

@@ -80,11 +80,7 @@ def find_frame(sheet: Sheet, problem: Problem | None) -> Frame:
     if has_names:
         left = columns[0] - 1
         constraints = _labels(sheet, [(i, left, sheet.cell(i, left)) for i in rows])
-    for i in rows:
-        sheet.check_width(i, columns.stop)
-        if sheet.delimiter and len(sheet.rows[i]) < columns.stop:
-            fault = f"this line has {len(sheet.rows[i])} cells where others have {columns.stop}."
-            raise sheet.error(i, len(sheet.rows[i]), f"{fault} Add the rest; write NA if missing.")
+    sheet.check_widths(rows, columns.stop, needed=columns.stop)
     if header:
         cells = [(rows[0] - 1, j, cell) for j, cell in zip(columns, header, strict=True)]
         variables = _labels(sheet, cells)

@@ -119,6 +119,15 @@ class Options:
     def amounts(self) -> str:
         return BASES[self.basis] if self.basis else ""
 
+    @property
+    def conditions(self) -> dict[tuple[str, str], set[str]]:
+        """Those of `where`: for each heading and relation, the words."""
+        conditions: dict[tuple[str, str], set[str]] = {}
+        for parts in filter(None, map(CONDITION.fullmatch, self.where)):
+            words = conditions.setdefault((parts["heading"], parts["relation"]), set())
+            words.add(heading(parts["word"]))
+        return conditions
+
     def role_of(self, cell: Any, among: Iterable[str] = vocabulary.ROLES) -> str | None:
         """The role that the user gave this heading, if it is one of these, or `unused`."""
         role = self._roles.get(heading(cell))

@@ -189,8 +189,9 @@ def words_of(text: str) -> list[str]:
 
 def statistic(cell: Any) -> str | None:
     """The statistic that a cell would name, if the table's structure bears that out."""
-    is_selenium = cell == "Se"
-    return None if is_selenium else STATISTIC_WORDS.get(re.sub(r"[\s._()±:-]", "", heading(cell)))
+    if not isinstance(cell, str) or cell[-1:].isdigit() or cell == "Se":  # that one is selenium
+        return None
+    return STATISTIC_WORDS.get(re.sub(r"[\s._()±:-]", "", heading(cell)))
 
 
 @lru_cache(maxsize=4096)
@@ -230,10 +231,15 @@ def measurement_role(text: str) -> str | None:
         return DATE
     if not roles and ("id" in words or ("lab" in words and len(words) > 1)):
         return SAMPLE
-    if roles == {LOT} and ("lab" in words or LATER_DATES & set(words_of(name))):
+    if roles == {LOT} and ("lab" in words or is_later_date(name)):
         return RUN  # a lab's batch
     role = roles.pop() if len(roles) == 1 else None
     return None if role in LABELS and re.search(r"\d", name) else role  # rep 1 holds values
+
+
+def is_later_date(text: str) -> bool:
+    """For a heading that speaks of the analysis or its report, and not of the sampling."""
+    return bool(LATER_DATES & set(words_of(text)))
 
 
 def is_bookkeeping(text: str) -> bool:

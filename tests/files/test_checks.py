@@ -1,6 +1,7 @@
 """Checks on the numbers, whatever the headings say; and the flags that settle them."""
 
 import datetime
+import re
 from pathlib import Path
 
 import numpy as np
@@ -92,6 +93,40 @@ def test_a_column_that_separates_the_values_is_named(results, word):
     for where in ("kind=Regular", f"Kind!={word}", {"Kind": ["regular"]}):
         assert arsenic(SIX + results, {"where": where}, Kind=kinds) == SIX
     assert len(arsenic(SIX + results, {"roles": {"Kind": "unused"}}, Kind=kinds)) == len(kinds)
+
+
+@pytest.mark.parametrize("heading", ["Sample", "Lot", "Lab ref"])
+@pytest.mark.parametrize(("name", "pattern"), [("S{}-BLK", "S*-BLK"), ("QC {}", "QC *")])
+def test_lines_that_are_marked_only_in_their_names_are_named(heading, name, pattern):
+    results = [*np.random.default_rng(0).normal(9, 0.8, 20).round(2), 0.3, 0.2]
+    names = {heading: [*(f"S{k}" for k in range(20)), name.format(20), name.format(21)]}
+    remedy = f"--where '{heading}!={pattern}'"
+    with pytest.warns(lqs.LqsWarning, match=f"lines 22–23.*{re.escape(remedy)}"):
+        assert len(arsenic(results, **names)) == 22
+    kept = arsenic(results, {"where": f"{heading}!={pattern}"}, **names)
+    assert sorted(kept) == sorted(results[:20])
+
+
+def test_a_star_in_where_stands_for_any_text_unless_a_cell_has_it():
+    assert arsenic(SIX, {"where": "Note=a*"}, Note=["A1", "A22", "A", "BA", "B1", "C"]) == SIX[:3]
+    assert arsenic(SIX, {"where": "Note!=*"}, Note=["*", "a", "b", "a", "b", "a"]) == SIX[1:]
+
+
+def test_a_column_draws_one_warning_for_all_files():
+    lab = pd.DataFrame({"Source": "well", "Analyte": "arsenic", "Kind": ["regular"] * 6 + ["QC"]})
+    labs = [lab.assign(Result=np.add([*SIX, 58], shift)) for shift in (0, 0.1)]
+    with pytest.warns(lqs.LqsWarning, match="Frame 1, line 8, and in later tables") as caught:
+        lqs.read_observations(labs, WELL)
+    assert len(caught) == 1
+
+
+def test_a_workbooks_own_ingredients_are_no_measurements():
+    book_values = FEEDS.assign(**{PROTEIN: [8.0, 45.0, 21.0], FAT: [4.0, 2.0, 1.0]})
+    with pd.ExcelWriter("all.xlsx") as book:
+        book_values.to_excel(book, sheet_name="Feeds", index=False)
+        STEADY.to_excel(book, sheet_name="Lab", index=False)
+    together, apart = solve(None, "all.xlsx"), solve(STEADY, book_values)
+    assert (together.objective, together.warnings) == (pytest.approx(apart.objective), ())
 
 
 def test_two_fractions_of_each_sample_are_told_apart_though_their_ranges_overlap():

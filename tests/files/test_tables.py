@@ -161,7 +161,7 @@ def test_matrices_with_and_without_labels(text, names, wanted):
     ("texts", "message"),
     [
         (["1,2,3\n4,5"], "line 2, column 3"),
-        (["1,2\n3,4", "1,2,3\n4,5,6"], r"1\.csv, shape \(2, 3\).*0\.csv"),
+        (["1,2\n3,4", "1,2,3\n4,5,6"], r"0\.csv has the shape \(2, 2\), 1\.csv .*\(2, 3\)"),
         (["env,gen,yield\nE1,G1,2\nE1,G1,3"], "--row"),
         (["site,2023,2024\na,1.5,2.5"], "names or values"),
         ([""], "empty"),
@@ -176,7 +176,7 @@ def test_replicate_labels_align_values_and_catch_duplicates():
     path = write("long.csv", "r,c,v,rep\na,x,1,A\na,x,2,B\na,y,20,B\na,y,10,A\n")
     options = {"row": "R", "column": "c", "value": "v", "replicate": "rep"}
     assert np.asarray(lqs.read_observations(path, **options)).tolist() == [[[1, 10]], [[2, 20]]]
-    with pytest.raises(lqs.InputError, match=r"line 5, column 4: line 4 has this replicate"):
+    with pytest.raises(lqs.InputError, match=r"line 5, column 3: line 4 has this replicate"):
         lqs.read_observations(
             write("long.csv", path.read_text().replace("10,A", "10,B")), **options
         )

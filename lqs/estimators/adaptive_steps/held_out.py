@@ -215,7 +215,7 @@ def _blends(row: Array, estimate: Array, errors: Array) -> sparse.csr_array:
     """
     place = np.arange(len(row)) - np.searchsorted(row, row)  # 0, 1, ... within each row
     by_rank = np.lexsort((estimate, row))
-    salt = signatures(row, ranks(row, groups(estimate)), ranks(row, groups(errors)))
+    salt = signatures(row, ranks(row, groups(estimate)) + 1.0, ranks(row, groups(errors)))[row]
     members, places_in_blend = [], []
     for size in BLEND_SIZES:
         draws = scrambled(place + 1.0, salt + np.uint64(size))

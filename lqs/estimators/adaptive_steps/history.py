@@ -22,8 +22,9 @@ import numpy as np
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.data.errors import InputError
+from lqs.data.grouped import Grouped
 from lqs.data.labels import DATE, OTHER_DATE, Calendar, groups
-from lqs.data.nesting import Grouped, Nesting, Record
+from lqs.data.nesting import Nesting, Record
 from lqs.estimators.adaptive_steps.components import Components
 from lqs.estimators.adaptive_steps.stack import Stack
 from lqs.estimators.adaptive_steps.walks import Series, Walk, rates_shown

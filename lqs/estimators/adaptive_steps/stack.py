@@ -7,7 +7,8 @@ import numpy as np
 
 from lqs.data.cells import Cells, ratio
 from lqs.data.checks import Array
-from lqs.data.nesting import Grouped, Record
+from lqs.data.grouped import Grouped
+from lqs.data.nesting import Record
 from lqs.data.observations import Observations
 from lqs.data.summary import Summary
 

@@ -31,6 +31,7 @@ DAY_AND_MONTH = re.compile(r"[0-3]?\d(/[0-3]?\d|\.[01]?\d\.)")
 DIGITS_ONLY = {"%y%m%d": 6, "%d%m%y": 6, "%m%d%y": 6, "%d%m%Y": 8, "%m%d%Y": 8}
 COUNTED = re.compile(r"[3-5]\d{4}|1\d{9}")  # a spreadsheet's days, or seconds since 1970
 FEWEST_DISTINCT = 5
+MOST = 0.8  # of a column's cells must fit its role
 SOME = 0.3  # of the cells; about as many months begin alike in English and in another language
 
 
@@ -42,12 +43,14 @@ class Dates:
     ----------
     rival : the other reading, if nothing tells day-first from month-first
     is_half_converted : whether a spreadsheet seems to have converted only the cells it could
+    unit : what `days` counts, if the dates have no place in the calendar
     """
 
     days: Array
     order: str
     rival: Array | None = None
     is_half_converted: bool = False
+    unit: str = ""
 
     @property
     def count(self) -> int:
@@ -142,7 +145,7 @@ def _reading(texts: Words, order: str) -> Dates:
         # The year turns wherever the next line's date would otherwise be over half a year away.
         days[is_dated] = np.unwrap(days[is_dated], period=LEAP_DAYS)
         days += 1 - np.nanmin(days)
-    return Dates(days, order)
+    return Dates(days, order, unit="day" if order == NO_YEAR else "")
 
 
 def _is_half_converted(texts: Words) -> bool:
@@ -172,19 +175,31 @@ def given_date(given: Any, order: str | None) -> Any:
     return guessed(given)
 
 
-def from_periods(periods: dict[str, Array]) -> tuple[Array, str]:
+def counted_period(words: list[str], cells: list[Any]) -> str:
+    """What a column counts, if it has numbers under a heading with a word such as week."""
+    period = next((word for word in PERIODS if word in words), "")
+    numbers = np.isfinite(_counts(period, Words.of(cells))).sum()
+    return period if read_dates(Words.of(cells), None).count < MOST * len(cells) <= numbers else ""
+
+
+def from_periods(columns: dict[str, Words]) -> Dates:
     """Days since 1970 from a year with its month, week or day; or else the longest period."""
+    periods = {period: _counts(period, cells) for period, cells in columns.items()}
     if "year" not in periods or len(periods) == 1:
         unit = next(unit for unit in PERIODS if unit in periods)
-        return periods[unit], unit
+        return Dates(periods[unit], "", unit=unit)
     months = len(MONTHS) * (periods["year"] - 1970) + periods.get("month", 1) - 1
     starts = np.nan_to_num(months).astype("datetime64[M]").astype("datetime64[D]").astype(float)
     weeks = 0 if "month" in periods else periods.get("week", 1) - 1
     days = starts + DAYS_A_WEEK * weeks + periods.get("day", 1) - 1
-    return np.where(np.isnan(months), np.nan, days), ""
+    return Dates(np.where(np.isnan(months), np.nan, days), "")
 
 
-def month_number(cell: Any) -> float:
+def _counts(period: str, cells: Words) -> Array:
+    return cells.each(_month_number if period == "month" else guessed, float)
+
+
+def _month_number(cell: Any) -> float:
     name = heading(cell)[:3]
     return MONTHS.index(name) + 1.0 if name in MONTHS else guessed(cell)
 

@@ -110,15 +110,33 @@ class Sheet:
                 return index, headings
         return None
 
-    def check_width(self, row: int, width: int) -> None:
-        for column in range(width, len(self.rows[row])):
-            if self.rows[row][column] != "":
-                raise self.error(
-                    row,
-                    column,
-                    f"{self.rows[row][column]!r} stands under no heading. Remove it, or put quotes "
-                    "around a name or number that holds the separator.",
+    def shows_percent(self, rows: Any, columns: Any) -> Array:
+        """Which cells a workbook shows as percents. Rows and columns pair up as in indexing."""
+        lines, columns = np.broadcast_arrays(self.lines_of(rows), columns)
+        if not self.percents:
+            return np.zeros(lines.shape, bool)
+        places = zip(lines.ravel().tolist(), columns.ravel().tolist(), strict=True)
+        return np.array([place in self.percents for place in places], bool).reshape(lines.shape)
+
+    def check_widths(self, rows: Iterable[int], width: int, needed: int = 0) -> list[int]:
+        """Refuse cells beyond the `width`, and lines of text with fewer than are `needed`.
+
+        Returns the other lines of text that are too short.
+        """
+        short = []
+        for i in (i for i in rows if len(self.rows[i]) != width):
+            cells = self.rows[i]
+            for j in (j for j in range(width, len(cells)) if cells[j] != ""):
+                remedy = (
+                    "Remove it, or put quotes around a name or number that holds the separator."
                 )
+                raise self.error(i, j, f"{cells[j]!r} stands under no heading. {remedy}")
+            if self.delimiter and len(cells) < needed:
+                fault = f"this line has {len(cells)} cells where others have {width}."
+                raise self.error(i, len(cells), f"{fault} Add the rest; write NA if missing.")
+            if self.delimiter and len(cells) < width:
+                short.append(i)
+        return short
 
 
 @dataclass

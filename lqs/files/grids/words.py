@@ -1,7 +1,8 @@
 """A long column of few distinct words, so that a rule need look at each word only once."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,16 @@ class Words:
         return cls([word], np.zeros(size, np.intp))
 
     @classmethod
+    def sparse(cls, words: Mapping[int, Any], size: int) -> "Words":
+        """Blanks, but for the words at these places."""
+        given, places = cls.of(["", *words.values()]), np.zeros(size, np.intp)
+        places[[*words]] = np.arange(len(words)) + 1
+        return given[places]
+
+    @classmethod
     def concatenate(cls, parts: Sequence["Words"]) -> "Words":
+        if all(part.levels is parts[0].levels for part in parts):
+            return cls(parts[0].levels, np.concatenate([part.codes for part in parts]))
         merged = cls.of([level for part in parts for level in part.levels])
         starts = np.cumsum([0, *(len(part.levels) for part in parts)])
         codes = [part.codes + start for part, start in zip(parts, starts, strict=False)]
@@ -46,7 +56,13 @@ class Words:
         return self.each(lambda level: level in words)
 
     def mapped(self, function: Callable[[Any], Any]) -> "Words":
-        return Words.of([*map(function, self.levels)])[self.codes]
+        """None stands for no word, and stays."""
+        levels = [None if level is None else function(level) for level in self.levels]
+        return Words.of(levels)[self.codes]
+
+    def field(self, name: str) -> "Words":
+        """Where the levels are records: this field of each."""
+        return self.mapped(attrgetter(name))
 
     def replaced(self, where: Array, others: "Words | str") -> "Words":
         """With the entries of `others`, or that one word, at these places."""

@@ -2,16 +2,23 @@
 
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from lqs.data.errors import InputError
 from lqs.data.names import listing
 from lqs.files.grids import ods, xls, xlsx
 from lqs.files.grids.delimited import read_arff, read_delimited
 from lqs.files.grids.formats import OF_SOLVERS, Format, format_of
-from lqs.files.grids.sheets import Grid, Sheet, typed
-from lqs.files.grids.text import check_bytes
+from lqs.files.grids.sheets import Grid, Sheet, from_frame, typed
+from lqs.files.grids.text import check_bytes, existing
 
 READERS = {Format.XLSX: xlsx.read, Format.XLS: xls.read, Format.ODS: ods.read}
+
+
+def sheets_of(source: Any, frame_name: str) -> list[Sheet]:
+    """Those of a file; or a data frame as one."""
+    is_frame = hasattr(source, "columns")
+    return [from_frame(source, frame_name)] if is_frame else read_sheets(existing(source))
 
 
 def read_sheets(path: Path) -> list[Sheet]:

@@ -1,10 +1,9 @@
 """What measurements are read against: the model, and what the user has said."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 from lqs.data.problem import Problem
-from lqs.data.reading import Reading
+from lqs.data.reading import MEASUREMENTS, Reading
 from lqs.files.model_names import ModelNames
 from lqs.files.options import Options
 
@@ -12,19 +11,16 @@ from lqs.files.options import Options
 @dataclass(frozen=True, eq=False)
 class Context:
     problem: Problem | None
+    model: ModelNames | None  # if the problem names both its constraints and its variables
+    of_model: Reading
     options: Options
 
-    @cached_property
-    def model(self) -> ModelNames | None:
-        """None unless the model names both its constraints and its variables."""
-        problem = self.problem
-        if problem is None or not (problem.constraint_names and problem.variable_names):
-            return None
-        return ModelNames(problem, self.options)
-
-    @property
-    def of_model(self) -> Reading:
-        return (self.problem and self.problem.reading) or Reading()
+    @classmethod
+    def of(cls, problem: Problem | None, options: Options) -> "Context":
+        options = options.for_tables_of(MEASUREMENTS)
+        is_named = problem and problem.constraint_names and problem.variable_names
+        model = ModelNames(problem, options) if problem and is_named else None
+        return cls(problem, model, (problem and problem.reading) or Reading(), options)
 
     @property
     def basis(self) -> str:

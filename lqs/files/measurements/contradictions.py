@@ -1,12 +1,11 @@
 """The check of measurements against the model's own coefficients, which they replace."""
 
 import numpy as np
-from scipy import special
 
 from lqs.data import binding, names
-from lqs.data.cells import Cells, ratio
-from lqs.data.checks import Array
+from lqs.data.cells import ratio
 from lqs.data.errors import warn
+from lqs.data.grouped import Grouped
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 
@@ -22,49 +21,33 @@ def warn_of_contradictions(problem: Problem, observations: Observations) -> None
     if problem.A is None or matrix is None or not (stated := matrix.cells.take(problem.A)).any():
         return
     summary, cells = matrix.summarise(), matrix.cells
-    mean, fold = summary.mean, ratio(summary.mean, stated)
     errors = np.sqrt(cells.spread(ratio(summary.row_squares, summary.row_freedom)) / summary.counts)
     # Zeros and ones are what a model has where it has no value.
     compared = (stated != 0) & cells.spread(cells.total((stated != 0) & (abs(stated) != 1)) > 0)
-    differs = compared & (abs(mean - stated) > CLEAR * errors)
+    rows, columns = (index[compared.ravel()] for index in cells.positions())
+    differs = (abs(summary.mean - stated) > CLEAR * errors)[compared]
+    mean, stated = summary.mean[compared], stated[compared]
 
-    count, shift, scatter = _by_row(cells, mean - stated, compared)
-    is_large = abs(shift) > ratio(cells.total(abs(stated)), count) / 2
-    is_shifted = (count >= FEWEST_SHIFTED) & (scatter < ALIKE * abs(shift)) & is_large
-
-    count, log_fold, scatter = _by_row(cells, np.log(np.where(fold > 0, fold, 1)), compared)
-    t = abs(log_fold) * np.sqrt(np.maximum(count - 1, 0)) / np.maximum(scatter, 1e-12)
-    is_multiple = abs(log_fold) > np.maximum(np.log(LEAST_MULTIPLE), 2 * scatter)
-    is_multiple &= 2 * special.stdtr(np.maximum(count - 1, 1), -t) < CHANCE
-
+    shifts, fold = Grouped(rows, mean - stated), mean / stated
+    scatter = np.sqrt(ratio(shifts.squares, shifts.counts))
+    is_shifted = (shifts.counts >= FEWEST_SHIFTED) & (scatter < ALIKE * abs(shifts.mean))
+    is_shifted &= abs(shifts.mean) > Grouped(rows, abs(stated)).mean / 2
+    logs = Grouped(rows, np.log(np.where(fold > 0, fold, 1)))
+    is_multiple = abs(logs.mean) > np.maximum(np.log(LEAST_MULTIPLE), 2 * logs.sd)
     faults = {
-        "are all shifted by one amount from": differs & cells.spread(is_shifted),
+        "are all shifted by one amount from": differs & is_shifted[rows],
         "have the other sign than": differs & (fold < 0),
-        "are some ten times larger or smaller than": differs
-        & (fold > 0)
-        & ((fold > FOLD) | (fold < 1 / FOLD)),
-        "are all about one multiple of": compared & cells.spread(is_multiple),
+        "are some ten times larger or smaller than": differs & (abs(logs.values) > np.log(FOLD)),
+        "are all about one multiple of": (is_multiple & (logs.p_value < CHANCE))[rows],
     }
     said = np.zeros(cells.shape[0], bool)
     for fault, entries in faults.items():
-        if (entries := (entries & ~cells.spread(said)).ravel()).any():
-            rows, columns = (index[entries] for index in cells.positions())
-            said[rows], first = True, np.argmax(entries)
-            listed = names.listing(repr(problem.labels[0][i]) for i in np.unique(rows))
+        if (entries := entries & ~said[rows]).any():
+            said[rows[entries]], first = True, np.argmax(entries)
+            listed = names.listing(repr(problem.labels[0][i]) for i in np.unique(rows[entries]))
             warn(
                 f"Measurements of {listed} {fault} the model's own values, which they replace: "
-                f"{mean.flat[first]:.4g} against {stated.flat[first]:.4g} for "
-                f"{problem.labels[1][columns[0]]!r}. Check their units, and the form of the row; "
-                "--keep contradictions confirms them."
+                f"{mean[first]:.4g} against {stated[first]:.4g} for "
+                f"{problem.labels[1][columns[first]]!r}. Check their units, and the form of the "
+                "row; --keep contradictions confirms them."
             )
-
-
-def _by_row(cells: Cells, values: Array, used: Array) -> tuple[Array, Array, Array]:
-    """The count, the mean and the root mean square deviation of the `used` values."""
-    count = cells.total(used)
-    mean = ratio(cells.total(values * used), count)
-    return (
-        count,
-        mean,
-        np.sqrt(ratio(cells.total((values - cells.spread(mean)) ** 2 * used), count)),
-    )

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from lqs.data import binding
 from lqs.data.checks import Array
 from lqs.data.errors import InputError
 from lqs.data.labels import BOTH, DATE, LAYER, LOT, RUN, SAMPLE, Calendar, arranged, groups, ranks
 from lqs.data.observations import LINES, Observations
-from lqs.data.reading import SKIPPED, UNUSED, USED, Table
+from lqs.data.reading import SKIPPED, USED, Reading, Table
 from lqs.data.reasons import Why
 from lqs.data.reported import ReportedStatistics
 from lqs.files.contents import CONVERTED_TO
@@ -21,52 +20,22 @@ TALLIED = {"blank or missing": Why.NO_VALUE, "taken as codes": Why.CODE}
 
 
 def gathered(table: LongTable) -> Observations:
-    first = table.sources[0]
-    for axis, kind in enumerate(binding.KINDS):
-        for source in (
-            other for other in table.sources if other.unnamed[axis] != first.unnamed[axis]
-        ):
-            raise InputError(
-                f"The {kind}s of {_described(source, table)}, do not match those of "
-                f"{_described(first, table)}. Label both, or neither and give them one shape."
-            )
-    is_single, is_mean = table.statistic.isin(""), table.statistic.isin(MEAN)
-    if is_mean.any():
-        observations = _with_statistics(table[is_single | is_mean])
-    else:
-        observations = _of_singles(table if is_single.all() else table[is_single])
-    constraints, variables = (
-        None if first.unnamed[axis] else tuple(words.levels)
-        for axis, words in enumerate(table.names)
-    )
-    return observations.named(constraints, variables)
-
-
-def _described(source: Source, table: LongTable) -> str:
-    entries = table[table.source == table.sources.index(source)]
-    shape = (
-        source.unnamed[axis] or len({*words.codes}) for axis, words in enumerate(entries.names)
-    )
-    return f"{source.table.name}, shape {tuple(shape)}"
-
-
-def _shape(table: LongTable) -> tuple[int, int]:
-    return len(table.constraint.levels), len(table.variable.levels)
+    observations = _pooled(table) if table.statistic.isin(MEAN).any() else _of_singles(table)
+    pairs = zip(table.sources[0].unnamed, table.names, strict=True)
+    return observations.named(*(None if unnamed else tuple(own.levels) for unnamed, own in pairs))
 
 
 def _of_singles(table: LongTable) -> Observations:
     """Dates or samples' names, where all sources have them, say which values belong together."""
-    used = [source for source, span in table.by_source() if span.stop > span.start]
+    used = table.used
     tags = {role: table.labels[role] for source in used for role in source.labels}
     is_linked = any(all(role in source.labels for source in used) for role in (DATE, SAMPLE))
     is_one_table = len(used) == 1 and used[0].pairing is None
     layers, pairing = (None, None) if is_linked or is_one_table else _layers(table)
-    origins = LINES * table.source
-    for source, span in table.by_source():
-        if source.sheet.rows:
-            origins[span] += source.sheet.lines_of(table.row[span])
+    lines = np.concatenate([source.sheet.lines_of(part.row) for source, part in table.by_source()])
+    origins = LINES * table.source + lines
     index = table.constraint.codes, table.variable.codes
-    observations = Observations.tagged(*index, table.number, _shape(table), tags, layers, origins)
+    observations = Observations.tagged(*index, table.number, table.shape, tags, layers, origins)
     pairing = observations.pairing if pairing is None else pairing
     return replace(
         observations,
@@ -79,37 +48,35 @@ def _of_singles(table: LongTable) -> Observations:
 
 def _layers(table: LongTable) -> tuple[Array | None, tuple[str, ...] | None]:
     """Sources with the same coefficients are further replicates; others lie side by side."""
-    coefficient, layers = table.coefficient, np.zeros(len(table), np.intp)
-    pairing = {*BOTH}
-    start = offset = 0  # where the latest replicates start, and their first layer
-    for source, span in (pair for pair in table.by_source() if pair[1].stop > pair[1].start):
-        own_layers, own_pairing = _arranged(source, table[span])
-        if np.isin(coefficient[span], coefficient[start : span.start]).any():
-            start, offset = span.start, layers.max() + 1
-        layers[span] = offset + own_layers
-        if own_layers.any():  # the k-th lines of two files are unrelated
+    layers, pairing = np.zeros(len(table), np.intp), {*BOTH}
+    start = stop = offset = 0  # where the latest replicates start, and their first layer
+    for source, part in (pair for pair in table.by_source() if len(pair[1])):
+        beside, own = slice(start, stop), slice(stop, stop + len(part))
+        stop = own.stop
+        if np.isin(table.coefficient[own], table.coefficient[beside]).any():
+            start, offset, beside = own.start, layers.max() + 1, slice(0)
+        own_layers, own_pairing = _arranged(source, part)
+        layers[own] = offset + own_layers
+        if own_layers.any() and own_pairing != BOTH:  # the k-th lines of two files are unrelated
             pairing &= {*own_pairing}
             for kind, words in zip((RUN, SAMPLE), table.names, strict=True):
-                is_shared = np.isin(words.codes[span], words.codes[start : span.start]).any()
-                if is_shared and own_pairing != BOTH:
+                if np.isin(words.codes[own], words.codes[beside]).any():
                     pairing.discard(kind)
-    if groups(coefficient, layers).max() + 1 < len(table):  # two spellings have become one name
+    if groups(table.coefficient, layers).max() + 1 < len(table):  # two spellings became one name
         return None, None
     return layers, tuple(kind for kind in BOTH if kind in pairing)
 
 
-def _arranged(source: Source, entries: LongTable) -> tuple[Array, tuple[str, ...]]:
+def _arranged(source: Source, part: LongTable) -> tuple[Array, tuple[str, ...]]:
     if source.pairing is not None:
-        return entries.label(LAYER), source.pairing
-    tags = {role: entries.labels[role] for role in source.labels}
-    rows, columns = (words.compacted().codes for words in entries.names)
-    layers, pairing = arranged(rows, columns, entries.number, tags)
-    return ranks(
-        entries.coefficient, np.arange(len(entries))
-    ) if layers is None else layers, pairing
+        return part.label(LAYER), source.pairing
+    rows, columns = (words.compacted().codes for words in part.names)
+    tags = {role: part.labels[role] for role in source.labels}
+    layers, pairing = arranged(rows, columns, part.number, tags)
+    return ranks(part.coefficient, np.arange(len(part))) if layers is None else layers, pairing
 
 
-def _with_statistics(table: LongTable) -> Observations:
+def _pooled(table: LongTable) -> Observations:
     """Coefficients that have only single values keep their samples, lots and dates."""
     is_mean = table.statistic.isin(MEAN)
     known_means = bool(np.isnan(table.count[is_mean]).any())
@@ -121,41 +88,36 @@ def _with_statistics(table: LongTable) -> Observations:
     # With a count of two, the sum of squares of an exact mean is the variance of its batches.
     count = np.where(is_mean, np.nan_to_num(table.count, nan=2), 1)
     statistics = np.column_stack([table.number, np.nan_to_num(table.sd) ** 2 * (count - 1), count])
-    index, coefficient = (table.constraint.codes, table.variable.codes), table.coefficient
-    pooled = ReportedStatistics.pooled(*index, statistics, _shape(table), known_means)
-    singles = table[~np.isin(coefficient, coefficient[is_mean])]
-    history = {SAMPLE, LOT, RUN, DATE}
-    if singles.of_sources([bool(history & source.labels) for source in table.sources]).any():
-        return replace(pooled, singles=_of_singles(singles))
-    return pooled
+    index = table.constraint.codes, table.variable.codes
+    pooled = ReportedStatistics.pooled(*index, statistics, table.shape, known_means)
+    singles = table[~np.isin(table.coefficient, table.coefficient[is_mean])]
+    has_history = any(source.labels & {SAMPLE, LOT, RUN, DATE} for source in singles.used)
+    return replace(pooled, singles=_of_singles(singles)) if has_history else pooled
 
 
-def accounts(table: LongTable) -> list[Table]:
-    """Each source's reading, with the lines that the rules have dropped or changed."""
-    tables = []
-    for k, (source, span) in enumerate(table.by_source()):
-        account, sheet = source.table, source.sheet
-        log = [(why, entries[entries.source == k]) for why, entries in table.log if sheet.rows]
-        for why, entries in log:
-            if why in CONVERTED_TO.values():
-                account = account.marking(sheet.lines_of(entries.row), USED, why)
-                continue
-            gone = np.setdiff1d(entries.row, table.row[span])
-            account = account.marking(
-                np.intersect1d(sheet.lines_of(gone), account.lines()), SKIPPED, why
-            )
-            if why is Why.OTHER_BASIS:
-                idle = np.setdiff1d(entries.column, table.column[span])
-                columns = (
-                    replace(column, role=UNUSED, name="", why=why)
-                    if column.index in idle
-                    else column
-                    for column in account.columns
-                )
-                account = replace(account, columns=tuple(columns))
-        counts = {"values": int(span.stop - span.start)}
-        for name, reason in TALLIED.items():
-            counts[name] = sum(len(entries) for why, entries in log if why is reason)
-        counts["below a limit"] = int(table.mark[span].isin(BELOW_LIMIT).sum())
-        tables.append(replace(account, counts=counts))
-    return tables
+def account(table: LongTable, unused: list[Table]) -> Reading:
+    """With the options on which the sources agree, and the readings of the `unused` sheets."""
+    tables = [_account(k, part) for k, (_, part) in enumerate(table.by_source())]
+    disputed = {key for key, value in table.inferred if value != dict(table.inferred)[key]}
+    inferred = {key: value for key, value in table.inferred if value and key not in disputed}
+    return Reading((*unused, *tables), inferred=inferred)
+
+
+def _account(k: int, part: LongTable) -> Table:
+    """That of source k, with the lines and columns that the rules have dropped or changed."""
+    table, sheet = part.sources[0].table, part.sources[0].sheet
+    log = [(why, entries[entries.source == k]) for why, entries in part.log if sheet.rows]
+    used = [part, *(entries for why, entries in log if why is Why.PART_OF_MEAN)]
+    used_rows = np.concatenate([entries.row for entries in used])
+    for why, entries in log:
+        if why in CONVERTED_TO.values():
+            table = table.marking(sheet.lines_of(entries.row), USED, why)
+        elif why is not Why.PART_OF_MEAN:
+            gone = sheet.lines_of(np.setdiff1d(entries.row, used_rows))
+            table = table.marking(np.intersect1d(gone, table.lines()), SKIPPED, why)
+        if why is Why.OTHER_BASIS:
+            table = table.leaving(np.setdiff1d(entries.column, part.column), why)
+    counts = {"values": len(used_rows)}
+    for name, reason in TALLIED.items():
+        counts[name] = sum(len(entries) for why, entries in log if why is reason)
+    return replace(table, counts=counts | {"below a limit": int(part.mark.isin(BELOW_LIMIT).sum())})

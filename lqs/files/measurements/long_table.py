@@ -2,109 +2,100 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from lqs.data.checks import Array
-from lqs.data.errors import InputError
-from lqs.data.labels import DATE, OTHER_DATE, Calendar, groups
+from lqs.data.errors import InputError, warn
+from lqs.data.grouped import Grouped
+from lqs.data.labels import DATE, LOT, OTHER_DATE, SAMPLE, Calendar, groups
+from lqs.data.names import folded, listing
 from lqs.data.reading import Column, Table, where
 from lqs.data.reasons import Why
 from lqs.files.grids.sheets import Sheet, label
 from lqs.files.grids.words import Words
-
-WRITTEN, SHOWN = 1, 2  # a percent as the text 12.5%, and as a workbook's cell that holds 0.125
+from lqs.files.vocabulary import COUNT
 
 
 @dataclass(frozen=True, eq=False)
 class Source:
-    """A sheet, a file or an array. `table` has the role of each of its columns.
-
-    Attributes
-    ----------
-    sheet : without rows, for an array
-    labels : which labels its values have
-    unnamed : by axis, how many constraints or variables it has if it does not name them
-    pairing : for an array, what its replicates share; see `Observations`
-    """
+    """A sheet or a file; or an array, whose `sheet` has no rows."""
 
     sheet: Sheet
-    table: Table
-    labels: frozenset[str] = frozenset()
+    table: Table  # the role of each column
+    labels: frozenset[str] = frozenset()  # those that its values have
     calendar: Calendar = field(default_factory=Calendar)
-    unnamed: tuple[int, int] = (0, 0)
+    unnamed: tuple[int, ...] = (0, 0)  # by axis, how many constraints or variables have no names
     is_matrix: bool = False
-    pairing: tuple[str, ...] | None = None
+    pairing: tuple[str, ...] | None = None  # of an array's replicates; see `Observations`
 
 
 @dataclass(frozen=True, eq=False)
 class LongTable:
-    """Each array has an entry for each value. Those of one source follow each other.
-
-    Attributes
-    ----------
-    source, row, column : the value's place: its index in `sources`, and its cell in that sheet
-    constraint, variable : the model's names; or the file's, where the model has none
-    number, mark, percent : what the cell says; NaN for no number
-    sd, count : for a mean, those of the values behind it; NaN where they are not stated
-    statistic : empty for a single value
-    labels : sample, lot, run, replicate and date, coded as in `data/labels.py`
-    log : the entries that a rule has dropped or changed, each lot with its reason
-    inferred : what the cells have settled, for a saved reading
-    """
+    """Each array has an entry for each value. Those of one source follow each other."""
 
     sources: tuple[Source, ...]
-    source: Array
+    source: Array  # with the row and the column in its sheet, this is the value's place
     row: Array
     column: Array
-    constraint: Words
+    constraint: Words  # the model's names; or the file's, where the model has none
     variable: Words
-    number: Array
+    number: Array  # NaN for none
     mark: Words
-    percent: Array
-    sd: Array
+    percent: Words  # how the cell says that it is one
+    sd: Array  # for a mean, that of the values behind it; NaN if it is not stated
     count: Array
     unit: Words
     basis: Words
-    statistic: Words
-    labels: dict[str, Array]
-    log: tuple[tuple[Why, "LongTable"], ...] = ()
-    inferred: dict[str, Any] = field(default_factory=dict)
+    statistic: Words  # empty for a single value
+    labels: dict[str, Array]  # sample, lot, run, replicate and date, coded as in `data/labels.py`
+    log: tuple[tuple[Why, "LongTable"], ...] = ()  # the entries that rules have dropped or changed
+    inferred: tuple[tuple[str, Any], ...] = ()  # the options that each source's cells have settled
 
     @classmethod
-    def of(cls, source: Source, constraint: Words, variable: Words, **known: Any) -> "LongTable":
+    def of(cls, source: Source, names: Sequence[Words], **known: Any) -> "LongTable":
         """One source's values. What is not `known` is blank."""
-        size = len(constraint.codes)
-        blank: dict[str, Any] = dict.fromkeys(INTEGERS, np.zeros(size, np.intp))
+        size = len(names[0].codes)
+        blank: dict[str, Any] = dict.fromkeys(COLUMNS, Words.repeated("", size))
+        blank |= dict.fromkeys(("source", "row", "column"), np.zeros(size, np.intp))
         blank |= dict.fromkeys(("number", "sd", "count"), np.full(size, np.nan))
-        blank |= dict.fromkeys(("mark", "unit", "basis", "statistic"), Words.repeated("", size))
-        blank |= {"constraint": constraint, "variable": variable, "labels": {}}
+        blank |= {"constraint": names[0], "variable": names[1], "labels": {}}
         return cls((source,), **blank | known)
 
     @classmethod
     def concatenate(cls, parts: Sequence["LongTable"]) -> "LongTable":
-        """Of tables with one source each."""
+        """Of tables with one source each. They match by their names, or else by their shape."""
         if len(parts) == 1:
             return parts[0]
+        if len(kinds := {part.sources[0].unnamed: part for part in parts}) > 1:
+            shapes = (f"{p.sources[0].table.name} has the shape {p.shape}" for p in kinds.values())
+            raise InputError(f"{listing(shapes)}. Label them all, or none and give them one shape.")
         joined: dict[str, Any] = {}
         for name in COLUMNS:
             pieces = [getattr(part, name) for part in parts]
             joined[name] = (Words if isinstance(pieces[0], Words) else np).concatenate(pieces)
         joined["source"] = np.repeat(np.arange(len(parts)), [*map(len, parts)])
+        joined["inferred"] = tuple(pair for part in parts for pair in part.inferred)
         roles = {role for part in parts for role in part.labels}
         labels = {role: np.concatenate([part.label(role) for part in parts]) for role in roles}
-        inferred = _agreed([part.inferred for part in parts])
-        return cls(tuple(p.sources[0] for p in parts), **joined, labels=labels, inferred=inferred)
+        return cls(tuple(part.sources[0] for part in parts), **joined, labels=labels)
+
+    def by_source(self) -> Iterator[tuple[Source, "LongTable"]]:
+        """Each with a table of its own entries."""
+        starts = np.searchsorted(self.source, np.arange(len(self.sources) + 1))
+        for k, source in enumerate(self.sources):
+            part = self[starts[k] : starts[k + 1]]
+            yield source, replace(part, sources=(source,), source=part.source - k)
 
     def __len__(self) -> int:
         return len(self.number)
 
     def __getitem__(self, index: Any) -> "LongTable":
+        columns = {name: getattr(self, name)[index] for name in COLUMNS}
         labels = {role: label[index] for role, label in self.labels.items()}
-        return replace(
-            self, labels=labels, **{name: getattr(self, name)[index] for name in COLUMNS}
-        )
+        return replace(self, labels=labels, **columns)
 
     def without(self, dropped: Array, why: Why) -> "LongTable":
         return self.noting(dropped, why)[~dropped] if dropped.any() else self
@@ -112,18 +103,18 @@ class LongTable:
     def noting(self, entries: Array, why: Why) -> "LongTable":
         return replace(self, log=(*self.log, (why, self[entries])))
 
-    def by_source(self) -> Iterator[tuple[Source, slice]]:
-        starts = np.searchsorted(self.source, np.arange(len(self.sources) + 1))
-        return zip(self.sources, map(slice, starts[:-1], starts[1:]), strict=True)
-
-    def of_sources(self, is_so: Sequence[bool]) -> Array:
-        return np.array(is_so, dtype=bool)[self.source]
+    def settling(self, option: str, value: Any) -> "LongTable":
+        return replace(self, inferred=(*self.inferred, (option, value)))
 
     @property
     def names(self) -> tuple[Words, Words]:
         return self.constraint, self.variable
 
     @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.constraint.levels), len(self.variable.levels)
+
+    @cached_property
     def coefficient(self) -> Array:
         """0, 1, ... for each pair of a constraint and a variable."""
         return groups(self.constraint.codes, self.variable.codes)
@@ -133,27 +124,79 @@ class LongTable:
         """0, 1, ... for each line of each source."""
         return groups(self.source, self.row)
 
+    @cached_property
+    def sample(self) -> Array:
+        """0, 1, ... for each coefficient of each sample or lot."""
+        return groups(self.coefficient, self.label(SAMPLE), self.label(LOT))
+
+    @property
+    def kin(self) -> Array:
+        """0, 1, ... for values of a like size: those of one constraint in one source, but no n."""
+        return groups(self.source, np.where(self.statistic.isin(COUNT), -1, self.constraint.codes))
+
+    @property
+    def are_assays(self) -> Array:
+        """Single values in a table with headings. A matrix or a statistic may well repeat."""
+        statistics = np.bincount(self.source, ~self.statistic.isin(""), len(self.sources))
+        return ((statistics == 0) & [not source.is_matrix for source in self.sources])[self.source]
+
+    @cached_property
+    def used(self) -> list[Source]:
+        return Words([*self.sources], self.source).compacted().levels
+
+    @property
+    def singles(self) -> "LongTable":
+        """The entries that are single values, and no statistics."""
+        return self if (is_single := self.statistic.isin("")).all() else self[is_single]
+
+    def by(self, group: Array) -> Grouped:
+        return Grouped(group, self.number)
+
     def label(self, role: str) -> Array:
         """Dates that have one reading have it as their other too."""
         role = DATE if role == OTHER_DATE and role not in self.labels else role
         absent = np.nan if role == DATE else 0
         return self.labels[role] if role in self.labels else np.full(len(self), absent)
 
-    def other_column(self, source: int, column: Column) -> Words:
-        """What the line of each of one source's values has in another of its columns."""
-        return self.sources[source].sheet.words(column.index)[self.row[self.source == source]]
+    def columns(self, *roles: str) -> list[Column]:
+        """Those of any source that have these roles; one for each heading."""
+        having = (column for source in self.sources for column in source.table.having(*roles))
+        return list({folded(column.title): column for column in having}.values())
+
+    def under(self, column: Column) -> Words:
+        """What each entry's line has under that heading; None if its source has no such column."""
+        parts = []
+        for source, part in self.by_source():
+            if own := source.table.like(column):
+                parts.append(source.sheet.words(own.index)[part.row])
+            else:
+                parts.append(Words.repeated(None, len(part)))
+        return Words.concatenate(parts).compacted()
+
+    def name(self, entry: Any) -> str:
+        return f"{self.constraint.at(entry)!r} of {self.variable.at(entry)!r}"
 
     def sheet(self, entry: Any) -> Sheet:
         return self.sources[self.source[entry]].sheet
 
+    def heading(self, entry: Any) -> Column:
+        return self.sources[self.source[entry]].table.columns[self.column[entry]]
+
     def text(self, entry: Any) -> str:
-        return label(self.sheet(entry).cell(self.row[entry], self.column[entry]))
+        sheet = self.sheet(entry)
+        cell = sheet.cell(self.row[entry], self.column[entry]) if sheet.rows else self.number[entry]
+        return label(cell)
 
     def place(self, entries: Array) -> str:
-        """As in "lab.csv, lines 3–5", for those in the first source that has any."""
+        """As in "lab.csv, lines 3–5"."""
         first = np.argmax(entries)
         sheet, rows = self.sheet(first), self.row[entries & (self.source == self.source[first])]
-        return f"{sheet.name}, {where(sheet.lines_of(rows))}" if sheet.rows else sheet.name
+        place = f"{sheet.name}, {where(sheet.lines_of(rows))}" if sheet.rows else sheet.name
+        return place if len(rows) == entries.sum() else f"{place}, and in later tables"
+
+    def warn(self, entries: Array, fault: str) -> None:
+        if entries.any():
+            warn(f"{self.place(entries)}: {fault}")
 
     def refuse(self, entries: Array, fault: str) -> None:
         """If there are any such entries. {} in the `fault` stands for the first one's cell."""
@@ -163,11 +206,4 @@ class LongTable:
             raise sheet.error(self.row[k], self.column[k], fault.replace("{}", repr(self.text(k))))
 
 
-INTEGERS = ("source", "row", "column", "percent")
 COLUMNS = [attribute.name for attribute in fields(LongTable) if attribute.type in (Array, Words)]
-
-
-def _agreed(settings: list[dict[str, Any]]) -> dict[str, Any]:
-    """Those on which no two sources differ."""
-    pairs = {pair for inferred in settings for pair in inferred.items()}
-    return {key: value for key, value in pairs if sum(key == other for other, _ in pairs) == 1}

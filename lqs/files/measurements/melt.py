@@ -6,24 +6,36 @@ from typing import Any
 import numpy as np
 
 from lqs.data import binding, names
+from lqs.data.checks import Array
 from lqs.data.errors import InputError
 from lqs.data.labels import LAYER, LINE, REPLICATE, SAMPLE, coded, groups, ranks
 from lqs.data.observations import Observations
 from lqs.data.reading import MEASUREMENTS, UNUSED, Column, Table
 from lqs.data.reasons import Why
-from lqs.data.reported import ReportedStatistics
+from lqs.data.reported import groups_of
 from lqs.files import matrices, vocabulary
 from lqs.files.grids.sheets import Sheet, label
 from lqs.files.grids.words import Words
+from lqs.files.measurements.columns import describe_columns
 from lqs.files.measurements.context import Context
-from lqs.files.measurements.labelling import read_labels
-from lqs.files.measurements.layout import AXES
+from lqs.files.measurements.history import with_labels
+from lqs.files.measurements.layout import AXES, Layout, check_flags
 from lqs.files.measurements.long_table import LongTable, Source
+from lqs.files.measurements.selection import refuse_names_on_one_axis
 from lqs.files.model_names import Meaning
-from lqs.files.vocabulary import BASIS, CONSTRAINT, MEAN, STATISTIC, UNIT, VALUE
+from lqs.files.vocabulary import BASIS, CONSTRAINT, MEAN, STATISTIC, UNIT, VALUE, VARIABLE
 
 
-def melt_table(sheet: Sheet, table: Table, context: Context) -> LongTable:
+def melt_sheet(sheet: Sheet, layout: Layout | None, context: Context) -> LongTable:
+    sheet.warn_of_cells()
+    if layout:
+        return _melt_table(sheet, describe_columns(sheet, layout, context), context)
+    refuse_names_on_one_axis(sheet, context)
+    check_flags(sheet, context.options)
+    return _melt_matrix(sheet, context)
+
+
+def _melt_table(sheet: Sheet, table: Table, context: Context) -> LongTable:
     """An entry for each line and each column of values. A heading says more than its line."""
     rows, columns = np.array(sheet.rows_of(table), dtype=np.intp), _value_columns(table)
     line, across = np.indices((len(rows), len(columns))).reshape(2, -1)
@@ -36,38 +48,30 @@ def melt_table(sheet: Sheet, table: Table, context: Context) -> LongTable:
         return Words.of([getattr(column, attribute) for column in columns])[across]
 
     meanings = [_meanings(by_line(role), axis, context) for axis, role in enumerate(AXES)]
-    constraint, variable = (
-        meant.mapped(lambda meaning: meaning.name)[line]
-        if table.having(role)
-        else by_heading("name")
+    named = [
+        meant.field("name")[line] if table.having(role) else by_heading("name")
         for meant, role in zip(meanings, AXES, strict=True)
-    )
-    units = by_line(UNIT).mapped(_unit_and_basis)
-    unit = units.mapped(lambda parsed: parsed.unit).filled(
-        meanings[0].mapped(lambda meant: meant.unit)
-    )
-    basis = (
-        by_line(BASIS).mapped(vocabulary.basis_of).filled(units.mapped(lambda parsed: parsed.basis))
-    )
-    basis = basis.filled(meanings[0].mapped(lambda meant: meant.basis))
+    ]
+    units = by_line(UNIT).mapped(lambda cell: vocabulary.as_unit(cell) or Meaning("", label(cell)))
+    unit = units.field("unit").filled(meanings[0].field("unit"))
+    basis = by_line(BASIS).mapped(vocabulary.basis_of)
+    basis = basis.filled(units.field("basis")).filled(meanings[0].field("basis"))
     statistic = by_line(STATISTIC).mapped(lambda cell: vocabulary.statistic(cell) or "")
-    labels, calendar, inferred = read_labels(sheet, table, rows, context.options)
     long = LongTable.of(
-        Source(sheet, table, calendar=calendar),
-        constraint,
-        variable,
+        Source(sheet, table),
+        named,
         row=rows[line],
         column=np.array([column.index for column in columns], dtype=np.intp)[across],
         unit=by_heading("unit").filled(unit[line]),
         basis=by_heading("basis").filled(basis[line]),
         statistic=by_heading("statistic").filled(statistic[line]),
-        labels={role: codes[line] for role, codes in labels.items()},
-        inferred=inferred,
     )
-    labels = _with_labels_of_layout(long, columns, across) if len(long) else {}
-    return replace(
-        long, labels=labels, sources=(replace(long.sources[0], labels=frozenset(labels)),)
-    )
+    if not len(long):
+        return long
+    long = with_labels(long, context.options)
+    labels = long.labels | _labels_of_layout(long, columns, across)
+    source = replace(long.sources[0], labels=frozenset(labels))
+    return replace(long, labels=labels, sources=(source,))
 
 
 def _value_columns(table: Table) -> list[Column]:
@@ -96,27 +100,20 @@ def _meanings(cells: Words, axis: int, context: Context) -> Words:
     return cells.mapped(meaning)
 
 
-def _unit_and_basis(cell: Any) -> vocabulary.Heading:
-    return vocabulary.as_unit(cell) or vocabulary.Heading("", label(cell), "")
-
-
-def _with_labels_of_layout(long: LongTable, columns: list[Column], across: Any) -> dict[str, Any]:
+def _labels_of_layout(long: LongTable, columns: list[Column], across: Array) -> dict[str, Array]:
     """A wide line is one sample or one run, and columns such as rep1 and rep2 are replicates."""
-    (source,), labels = long.sources, dict(long.labels)
-    line = source.sheet.lines_of(long.row) + coded([source.sheet.name])
-    alike = Words.of(
-        [(column.name, column.statistic, column.basis == vocabulary.DRY) for column in columns]
-    )
-    side_by_side = ranks(alike.codes, np.arange(len(columns)))
-    if side_by_side.any():
+    line = long.sheet(0).lines_of(long.row) + coded([long.sheet(0).name])
+    labels = {LINE: line} if len(long.columns(*AXES)) == 1 else {}
+    alike = Words.of([(c.name, c.statistic, c.basis == vocabulary.DRY) for c in columns])
+    if (side_by_side := ranks(alike.codes, np.arange(len(columns)))).any():
         labels[REPLICATE] = long.label(REPLICATE) * len(columns) + side_by_side[across]
         is_repeated = groups(long.coefficient[across == 0]).max() < long.line.max()
-        if is_repeated and source.table.having(vocabulary.VARIABLE):
-            labels.setdefault(SAMPLE, line)  # each line's replicates are then of one sample
-    return labels | {LINE: line} if len(source.table.having(*AXES)) == 1 else labels
+        if is_repeated and long.columns(VARIABLE) and SAMPLE not in long.labels:
+            labels[SAMPLE] = line  # each line's replicates are then of one sample
+    return labels
 
 
-def melt_matrix(sheet: Sheet, context: Context) -> LongTable:
+def _melt_matrix(sheet: Sheet, context: Context) -> LongTable:
     """A matrix, with or without labels, is one replicate."""
     frame = matrices.find_frame(sheet, context.problem)
     m, p = len(frame.rows), len(frame.columns)
@@ -130,59 +127,40 @@ def melt_matrix(sheet: Sheet, context: Context) -> LongTable:
     holds = f"a {m}×{p} matrix, with constraints down and variables across"
     source = Source(sheet, sheet.table(MEASUREMENTS, holds, columns, frame.rows[0] - 1))
     i, j = np.indices((m, p)).reshape(2, -1)
-    long = _by_position(
-        source, (frame.constraint_names, frame.variable_names), (m, p), (i, j), context
-    )
+    long = _by_position(source, frame, (m, p), (i, j), context)
     return replace(long, row=i + frame.rows[0], column=j + frame.columns[0])
 
 
-def melt_observations(table: Table, observations: Observations, context: Context) -> LongTable:
-    labels = {role: observations.tag(role) for role in observations.tags}
-    source = Source(
-        Sheet(table.name, [], []),
-        table,
-        labels=frozenset(labels),
-        calendar=observations.calendar,
-        pairing=observations.pairing,
-    )
-    given = observations.constraint_names, observations.variable_names
-    long = _by_position(source, given, observations.cells.shape, observations.positions(), context)
-    if not isinstance(observations, ReportedStatistics):
-        labels[LAYER] = observations.layers()
-        return replace(long, number=observations.entries()[2], labels=labels)
-    counts = observations.sizes.ravel().astype(float)
-    return replace(
-        long,
-        number=observations.mean.ravel(),
-        sd=np.sqrt(observations.squares.ravel() / np.maximum(counts - 1, 1)),
-        count=long.count if observations.known_means else counts,
-        statistic=Words.repeated(MEAN, len(long)),
-    )
+def melt_array(table: Table, array: Observations, context: Context) -> LongTable:
+    labels = {role: array.tag(role) for role in array.tags}
+    sheet = Sheet(table.name, [], [0])  # an array's values are on no line
+    source = Source(sheet, table, frozenset(labels), array.calendar, pairing=array.pairing)
+    long = _by_position(source, array, array.cells.shape, array.positions(), context)
+    number, squares, count = groups_of(array).T
+    if array.raw:
+        return replace(long, number=number, labels=labels | {LAYER: array.layers()})
+    sd = np.sqrt(squares / np.maximum(count - 1, 1))
+    statistic = Words.repeated(MEAN, len(long))
+    count = long.count if array.known_means else count
+    return replace(long, number=number, sd=sd, count=count, statistic=statistic)
 
 
 def _by_position(
-    source: Source,
-    given: tuple[names.Names, names.Names],
-    shape: tuple[int, int],
-    positions: tuple[Any, Any],
-    context: Context,
+    source: Source, named: Any, shape: tuple[int, int], at: tuple[Array, Array], context: Context
 ) -> LongTable:
-    """An axis that has no names follows the model's order."""
-    problem, axes, unnamed = context.problem, [], [0, 0]
+    """An axis that is not `named` follows the model's order."""
+    problem, given = context.problem, (named.constraint_names, named.variable_names)
     in_model = (problem.constraint_names, problem.variable_names) if problem else (None, None)
+    axes = [Words.of(labels) for labels in names.labels(*in_model, shape)]
     for axis, kind in enumerate(binding.KINDS):
-        if problem and not given[axis] and shape[axis] != problem.shape[axis]:
+        if given[axis]:
+            axes[axis] = _meanings(Words.of(given[axis]), axis, context).field("name")
+        elif problem and shape[axis] != problem.shape[axis]:
             raise InputError(
                 f"{source.table.name} has {shape[axis]} unlabelled {kind}s, but the model has "
                 f"{problem.shape[axis]}. Give matrices of shape {problem.shape}, or label them. "
                 + matrices.LONG_HINT
             )
-        if axis_names := given[axis]:
-            axes.append(
-                _meanings(Words.of(axis_names), axis, context).mapped(lambda meaning: meaning.name)
-            )
-        else:
-            axes.append(Words.of(names.labels(*in_model, shape)[axis]))
-            unnamed[axis] = 0 if in_model[axis] else shape[axis]
-    source = replace(source, unnamed=(unnamed[0], unnamed[1]), is_matrix=True)
-    return LongTable.of(source, axes[0][positions[0]], axes[1][positions[1]])
+    unnamed = tuple(0 if given[axis] or in_model[axis] else shape[axis] for axis in (0, 1))
+    source = replace(source, unnamed=unnamed, is_matrix=True)
+    return LongTable.of(source, [axes[0][at[0]], axes[1][at[1]]])

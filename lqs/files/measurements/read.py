@@ -7,21 +7,18 @@ from typing import Any
 import numpy as np
 
 from lqs.data import binding
+from lqs.data.copied_cells import warn_of_copied_cells
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
-from lqs.data.reading import MEASUREMENTS, Reading, Table
+from lqs.data.reading import Reading, Table
 from lqs.data.reasons import Why
 from lqs.files.grids.dates import given_date
-from lqs.files.measurements import cells, guards, selection, sources, statistics, units
+from lqs.files.measurements import cells, copies, gathering, selection, sources, statistics, units
 from lqs.files.measurements.context import Context
 from lqs.files.measurements.contradictions import warn_of_contradictions
-from lqs.files.measurements.copied_cells import warn_of_copied_cells
-from lqs.files.measurements.gathering import accounts, gathered
-from lqs.files.measurements.grouping import warn_of_groupings
 from lqs.files.measurements.history import check_labels
 from lqs.files.measurements.long_table import LongTable
-from lqs.files.measurements.mismatches import report_unknown_names
-from lqs.files.measurements.separation import warn_of_separations
+from lqs.files.measurements.other_columns import check_other_columns, check_sources
 from lqs.files.models.shares import warn_of_misjudged_limits
 from lqs.files.options import Options
 
@@ -88,7 +85,7 @@ def read_observations(
         What to take as it is, without a warning: numbers such as −99, rows of zeros, repeated
         lines, odd dates, sheets that differ, and values that contradict the model's own.
     where : str, list of str or mapping, optional
-        The lines to keep, as in ``"Sample type=regular"``, or to drop, as in ``"Status!=void"``.
+        The lines to keep, as in ``"Sample type=regular"``, or to drop, as in ``"Sample!=QC*"``.
     marks : mapping, optional
         What a mark beside a number means: ``"below"`` a limit of detection, a ``"value"`` as it
         stands, or ``"missing"``. An example is ``{"U": "below"}``.
@@ -112,7 +109,7 @@ def read_observations(
 
 def read_measurements(given: Any, problem: Problem | None, options: Options) -> Observations:
     problem = problem and problem.contents
-    given, context = sources.listed(given), Context(problem, options.for_tables_of(MEASUREMENTS))
+    given, context = sources.listed(given), Context.of(problem, options)
     if len(given) == 1 and (array := sources.as_array(given[0], 1)):  # a mapped one stays on disk
         table, observations = array
         reading = observations.reading or Reading((table,) if table.counts else ())
@@ -144,9 +141,10 @@ def _through_the_long_table(given: list[Any], context: Context) -> tuple[Observa
     table = selection.with_names(table, context)
     table = cells.with_numbers(table, options)
     table = statistics.with_titles_as_statistics(table)
-    table = selection.without_summary_lines(table, options)
+    table = statistics.without_summary_lines(table, options)
 
     # What number does each cell stand for?
+    table = cells.with_minus_as_mark(table, options)
     table = cells.with_marks_explained(table, options)
     table = cells.with_percents_converted(table, options)
     table = cells.with_limits_filled(table, options)
@@ -154,19 +152,21 @@ def _through_the_long_table(given: list[Any], context: Context) -> tuple[Observa
     table = units.on_one_basis(table, context)
     blanks = table[np.isnan(table.number)]
     table = table.without(np.isnan(table.number), Why.NO_VALUE)
-    report_unknown_names(table, context)
+    selection.report_unknown_names(table, context)
+    selection.warn_of_guessed_prices(table, context)
     selection.refuse_empty_sources(table)
 
     # Is each value a measurement of its own, in the model's terms?
-    table = guards.without_false_zeros(table, options)
-    table = guards.without_copied_sources(table)
-    table = guards.without_copied_lines(table, options)
+    table = cells.without_false_zeros(table, options)
+    table = copies.without_copied_sources(table)
+    table = copies.without_copied_lines(table, options)
     table = units.with_units_checked(table, context)
     table = statistics.with_means_completed(table)
     table = units.on_basis_of_amounts(table, context)
-    check_labels(table, options)
-    warn_of_separations(table, blanks, options)
-    warn_of_groupings(table, options)
+    check_labels(table.singles, options)
+    check_other_columns(table.singles, blanks, options)
+    if "sheets" not in options.keep:
+        check_sources(table.singles)
 
     unused = [part for part in parts if isinstance(part, Table)]
-    return gathered(table), Reading((*unused, *accounts(table)), inferred=table.inferred)
+    return gathering.gathered(table), gathering.account(table, unused)

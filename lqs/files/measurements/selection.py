@@ -1,171 +1,173 @@
-"""Rules for which lines are measurements at all: their names, --where, and lines of summaries."""
+"""Rules for which lines are measurements of this model: --where, and their names."""
 
+import re
 from collections import Counter
 from dataclasses import replace
+from itertools import islice, product
 
 import numpy as np
+from scipy import sparse
 
-from lqs.data import names
+from lqs.data import binding, names
 from lqs.data.checks import Array
 from lqs.data.errors import InputError, warn
-from lqs.data.reading import UNUSED, Column
+from lqs.data.grouped import firsts
+from lqs.data.problem import Problem
+from lqs.data.reading import UNUSED
 from lqs.data.reasons import NO_SUCH, Why
 from lqs.files import vocabulary
-from lqs.files.grids.numerals import is_value
-from lqs.files.grids.sheets import heading
+from lqs.files.grids.numerals import is_value, is_word
+from lqs.files.grids.sheets import HEADER_WITHIN, Sheet, heading, label
 from lqs.files.grids.words import Words
 from lqs.files.measurements.context import Context
-from lqs.files.measurements.layout import AXES
 from lqs.files.measurements.long_table import LongTable
-from lqs.files.options import CONDITION, Options
-from lqs.files.vocabulary import COUNT, MEAN, OTHER, SD, SE, STATISTIC, VALUE
+from lqs.files.options import Options
 
 OF_SOURCES = ("sheet", "file")  # headings that --where knows in any table
-MOST_CHECKED = 100  # values with one label, against the statistic that it names
-AGREEMENT = 1e-3  # relative, beyond rounding
+MOST_HINTS = 3
 
 
 def where_asked(table: LongTable, options: Options) -> LongTable:
     """Under each heading, a line must have one of the words after =, and none after !=."""
-    conditions: dict[tuple[str, str], set[str]] = {}
-    for parts in filter(None, map(CONDITION.fullmatch, options.where)):
-        conditions.setdefault((parts["heading"], parts["relation"]), set()).add(
-            heading(parts["word"])
-        )
-    for (text, relation), asked in conditions.items():
-        words = _under(table, text)
-        present = sorted(word for word in words.compacted().levels if word is not None)
-        for word in asked - {*present}:
-            if relation == "=" or names.nearest(word, present):  # a slip would drop the wrong lines
+    for (text, relation), asked in options.conditions.items():
+        words = _under(table, text).mapped(heading)
+        present = sorted({*words.levels} - {None})
+        meant: set[str] = set()
+        for pattern in asked:
+            wildcard = re.compile(re.escape(pattern).replace(r"\*", ".*"))
+            fitting = {pattern} & {*present} or {*filter(wildcard.fullmatch, present)}
+            if not fitting and (relation == "=" or names.nearest(pattern, present)):  # a slip
+                fault = f"No line has {pattern!r} under {text!r}"
                 listed = names.listing(map(repr, present), 8)
-                raise InputError(
-                    f"No line has {word!r} under {text!r}, only {listed}. Correct --where."
-                )
-        has_word = words.isin(*asked)
-        dropped = ~has_word & ~words.isin(None) if relation == "=" else has_word
+                raise InputError(f"{fault}, only {listed}. Correct --where.")
+            meant |= fitting
+        is_meant = words.each(meant.__contains__)
+        dropped = ~is_meant & ~words.isin(None) if relation == "=" else is_meant
         table = table.without(dropped, Why.FILTERED)
     return table
 
 
 def _under(table: LongTable, text: str) -> Words:
-    """What each value's line has under this heading; None if its source has no such column."""
-    parts, known = [], [c.heading for source in table.sources for c in source.table.columns]
-    is_known = heading(text) in map(heading, known)
-    if not is_known and heading(text) not in OF_SOURCES:
-        raise InputError(
-            f"No table has the heading {text!r}{names.suggestion(text, known)}. Correct --where."
-        )
-    for k, (source, span) in enumerate(table.by_source()):
-        columns = [c for c in source.table.columns if heading(c.heading) == heading(text)]
-        word = None if is_known else heading(source.sheet.title)
-        if columns:
-            parts.append(table.other_column(k, columns[0]).mapped(heading))
-        else:
-            parts.append(Words.repeated(word, span.stop - span.start))
-    return Words.concatenate(parts)
-
-
-def with_names(table: LongTable, context: Context) -> LongTable:
-    """Without values that have no name, or one that the model lacks."""
-    for axis in (0, 1):
-        for why in [level for level in table.names[axis].levels if isinstance(level, Why)]:
-            dropped = table.names[axis].isin(why)
-            if why is Why.NO_NAME and (filled := are_filled(table, dropped)).any():
-                warn(
-                    f"{table.place(filled)}: values without a name are not used. If they are "
-                    "measurements, fill the name in."
-                )
-            table = table.without(dropped, why)
-    for axis, known in enumerate(map(set, context.model.labels) if context.model else ()):
-        table = table.without(~table.names[axis].each(known.__contains__), NO_SUCH[axis])
-    constraint, variable = (
-        words if any(source.unnamed[axis] for source in table.sources) else words.compacted()
-        for axis, words in enumerate(table.names)
-    )
-    if context.problem is None:
-        constraint, variable = _in_one_spelling(constraint), _in_one_spelling(variable)
-    return replace(table, constraint=constraint, variable=variable)
+    columns = table.columns(*vocabulary.ROLES)
+    for column in (column for column in columns if heading(column.heading) == heading(text)):
+        return table.under(column)
+    if heading(text) in OF_SOURCES:
+        return Words.of([source.sheet.title for source in table.sources])[table.source].compacted()
+    hint = names.suggestion(text, [column.heading for column in columns])
+    raise InputError(f"No table has the heading {text!r}{hint}. Correct --where.")
 
 
 def refuse_empty_sources(table: LongTable) -> None:
     """A source may be left with nothing only if it was asked for, or if another has its samples."""
-    excused = [
-        dropped.source for why, dropped in table.log if why in (Why.FILTERED, Why.OTHER_BASIS)
-    ]
+    excused = [gone.source for why, gone in table.log if why in (Why.FILTERED, Why.OTHER_BASIS)]
     present = np.concatenate([table.source, *excused]) if len(table) else table.source
     for k in np.flatnonzero(np.bincount(present, minlength=len(table.sources)) == 0):
         name = table.sources[k].table.name
         raise InputError(f"{name} holds no value that can be used. Add measurements.")
 
 
-def are_filled(table: LongTable, entries: Array) -> Array:
-    """Which of these entries hold a value, before their cells have been read."""
-    filled = entries & ~np.isnan(table.number)
-    unread = np.flatnonzero(entries & table.of_sources([bool(s.sheet.rows) for s in table.sources]))
-    filled[unread] = [is_value(table.text(k)) for k in unread]
-    return filled
+def with_names(table: LongTable, context: Context) -> LongTable:
+    """Without values that have no name, or one that the model lacks."""
+    nameless = table[table.constraint.isin(Why.NO_NAME) | table.variable.isin(Why.NO_NAME)]
+    fault = "values without a name are not used. If they are measurements, fill the name in."
+    nameless.warn(_are_filled(nameless), fault)
+    for axis, why in product((0, 1), (Why.NO_NAME, Why.AS_SAID, Why.OTHER_SIDE)):
+        table = table.without(table.names[axis].isin(why), why)
+    for axis, known in enumerate(map(set, context.model.labels) if context.model else ()):
+        table = table.without(~table.names[axis].each(known.__contains__), NO_SUCH[axis])
+    axes = list(table.names)
+    for axis in (axis for axis in (0, 1) if not table.sources[0].unnamed[axis]):
+        axes[axis] = axes[axis].compacted() if context.problem else _in_one_spelling(axes[axis])
+    return replace(table, constraint=axes[0], variable=axes[1])
+
+
+def _are_filled(table: LongTable) -> Array:
+    """Which entries hold a value, before their cells have been read."""
+    return Words.of([*map(table.text, range(len(table)))]).each(is_value)
 
 
 def _in_one_spelling(words: Words) -> Words:
     """With no model to say which spellings exist, those that differ in case or spacing are one."""
+    words = words.compacted()
     first = {names.folded(name): name for name in reversed(words.levels)}
-    pairs = [(name, first[names.folded(name)]) for name in words.levels]
-    if respelt := [f"{name!r} as {kept!r}" for name, kept in pairs if name != kept]:
+    kept = {name: first[names.folded(name)] for name in words.levels}
+    if respelt := [f"{name!r} as {kept[name]!r}" for name in kept if name != kept[name]]:
         warn(f"Read {names.listing(respelt)}. If they are different things, rename one.")
-    return words.mapped(dict(pairs).get)
+    return words.mapped(kept.get)
 
 
-def without_summary_lines(table: LongTable, options: Options) -> LongTable:
-    """A line labelled Mean or SD among single values summarises them, and is none itself."""
-    table = table.without(table.statistic.isin(OTHER), Why.OTHER_STATISTIC)
-    for k, source in enumerate(table.sources):
-        for column in source.table.columns:
-            if column.role in (VALUE, *AXES) or options.role_of(column.heading) == UNUSED:
-                continue
-            dropped = np.zeros(len(table), bool)
-            if column.role == STATISTIC:
-                dropped, why = (table.source == k) & table.statistic.isin(""), Why.NO_STATISTIC
-            elif any(map(_statistic, source.sheet.words(column.index).levels)):
-                dropped[table.source == k], why = _summaries(table, k, column), Why.SUMMARY
-            if dropped.any():
-                warn(
-                    f"{table.place(dropped)}: not used, as {column.title} shows {why}. To use them "
-                    f"as values, give --role '{column.heading}=unused'."
-                )
-                table = table.without(dropped, why)
-    return table
+def report_unknown_names(table: LongTable, context: Context) -> None:
+    problem, options = context.problem, context.options
+    if problem is None or context.model is None:
+        return
+    measured = [{*words.compacted().levels} for words in table.names]
+    counts = [Counter[str](), Counter[str]()]
+    for axis, reason in enumerate(NO_SUCH):
+        files: dict[str, str] = {}
+        for entries in (entries for why, entries in table.log if why is reason):
+            words = entries.names[axis].compacted()
+            files |= {words.at(k): entries.sheet(k).name for k in firsts(words.codes)}
+            counts[axis].update(map(words.at, np.flatnonzero(_are_filled(entries))))
+        for source, column in ((s, c) for s in table.sources for c in s.table.having(UNUSED)):
+            if column.why is reason and options.name_for(column.heading) != UNUSED:
+                files[column.heading] = source.sheet.name
+                # Further nutrients than the model needs are no news.
+                counts[axis][column.heading] += len(source.table.lines()) if axis else 0
+        _check_near_misses(problem, axis, files, measured)
+    for axis in (0, 1):
+        binding.report_unknown(problem, axis, +counts[axis], not measured[axis])
 
 
-def _statistic(cell: object) -> str | None:
-    return vocabulary.statistic(cell) if isinstance(cell, str) and not cell[-1:].isdigit() else None
+def warn_of_guessed_prices(table: LongTable, context: Context) -> None:
+    """A column headed as the model's prices are may not be measurements of them."""
+    options = context.options
+    goal = (context.problem and context.problem.objective_name) or ""
+    if vocabulary.model_role(goal) and options.name_for(goal) == goal and not options.reading:
+        for column in (c for c in table.columns(vocabulary.VALUE) if heading(c.heading) == goal):
+            table.warn(
+                table.constraint.isin(column.name),
+                f"{column.title} is taken as measurements of the model's prices. Confirm that "
+                f"with --name '{goal}=objective', or give it the role unused.",
+            )
 
 
-def _summaries(full: LongTable, source: int, column: Column) -> Array:
-    """A country's code may look like a statistic, so the numbers must bear the label out."""
-    table, words = full[full.source == source], full.other_column(source, column).compacted()
-    kinds, is_labelled = words.mapped(_statistic), words.each(_statistic)
-    coefficient, singles = table.coefficient, ~is_labelled & ~np.isnan(table.number)
-    checked, agreeing = Counter[str](), Counter[str]()
-    for word in filter(_statistic, words.levels):
-        for k in np.flatnonzero(words.isin(word) & ~np.isnan(table.number))[:MOST_CHECKED]:
-            others = table.number[singles & (coefficient == coefficient[k])]
-            checked[word] += 1
-            agreeing[word] += len(others) > 1 and _is_statistic(table, k, others, kinds.at(k))
-    true = [word for word in checked if 2 * agreeing[word] > checked[word]]
-    if MEAN in map(_statistic, true) or (MEAN in kinds.levels and {SD, SE} & {*kinds.levels}):
-        return is_labelled
-    if MEAN in kinds.levels:
-        warn(
-            f"{table.place(kinds.isin(MEAN))}: {column.title} says mean, but these are not the "
-            "means of other lines, so they count as measurements. Remove them if they are none."
-        )
-    return words.isin(*true)
+def refuse_names_on_one_axis(sheet: Sheet, context: Context) -> None:
+    """For a sheet in which no layout is found, perhaps for a near miss on its other axis."""
+    if context.problem is None or (model := context.model) is None:
+        return
+    words = dict.fromkeys(label(c) for row in sheet.rows[:HEADER_WITHIN] for c in row if is_word(c))
+    known = [{meant.name for w in words if (meant := model.name(axis, w))} for axis in (0, 1)]
+    others = {word: sheet.name for word in words if context.options.name_for(word) != UNUSED}
+    for axis in (axis for axis in (0, 1) if known[1 - axis] and not known[axis]):
+        _check_near_misses(context.problem, axis, others, known)
 
 
-def _is_statistic(table: LongTable, entry: int, y: Array, kind: str) -> bool:
-    sd = y.std(ddof=1)
-    others = [y.min(), y.max(), np.median(y), y.sum(), np.ptp(y), sd**2, 100 * sd / (y.mean() or 1)]
-    by_kind = {MEAN: [y.mean()], SD: [sd, y.std()], SE: [sd / np.sqrt(len(y))], COUNT: [len(y)]}
-    rounding = 0.5 * 10.0 ** -len(table.text(entry).replace(",", ".").partition(".")[2])
-    candidates = by_kind.get(kind, others)
-    return bool(np.isclose(table.number[entry], candidates, rtol=AGREEMENT, atol=rounding).any())
+def _check_near_misses(
+    problem: Problem, axis: int, unknown: dict[str, str], measured: list[set[str]]
+) -> None:
+    """A name that is nearly one of the model's, which has no data, is surely meant to be it.
+
+    Each `unknown` name has its file. `measured` has the model's names that were found, by axis.
+    """
+    if not unknown:
+        return
+    stated = sparse.csr_array(problem.shape if problem.A is None else problem.A)
+    if axis == 1:
+        stated = stated[np.flatnonzero(np.isin(problem.labels[0], [*measured[0]]))].T.tocsr()
+    has_book_values = dict(zip(problem.labels[axis], np.diff(stated.indptr) > 0, strict=True))
+    lacking = [name for name in problem.labels[axis] if name not in measured[axis]]
+    looked_up = islice(unknown, binding.MOST_LOOKUPS // (len(lacking) + 1))
+    hints = []
+    for theirs, ours in product(looked_up, lacking):
+        if not names.resembles(theirs if axis else vocabulary.parse(theirs).name, ours):
+            continue
+        place, remedy = f"{unknown[theirs]}: {theirs!r}", f"--name '{theirs}={ours}'"
+        if has_book_values[ours]:
+            hints.append(f"{place} is not used. If it is {ours!r}, give {remedy}.")
+        elif "/" not in ours:  # a ratio has no data of its own
+            raise InputError(
+                f"{place} is no {binding.KINDS[axis]} of the model, and {ours!r} has no data. If "
+                f"they are the same, give {remedy}; if not, --name '{theirs}=unused'."
+            )
+    for hint in hints[:MOST_HINTS]:
+        warn(hint)

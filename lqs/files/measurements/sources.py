@@ -8,22 +8,23 @@ from lqs.data import checks
 from lqs.data.errors import InputError, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
-from lqs.data.reading import MEASUREMENTS, Table
+from lqs.data.reading import Table
 from lqs.data.reasons import Why
-from lqs.data.reported import ReportedStatistics
-from lqs.files.grids import arrays, sheets, workbooks
+from lqs.files.grids import arrays
 from lqs.files.grids.formats import NUMPY, WORKBOOKS, Format, format_of
 from lqs.files.grids.numerals import is_word
 from lqs.files.grids.sheets import Sheet
 from lqs.files.grids.text import existing
-from lqs.files.header import Header, under_one_header
-from lqs.files.measurements import melt, mismatches
-from lqs.files.measurements.columns import describe_columns
+from lqs.files.grids.workbooks import sheets_of
+from lqs.files.header import under_one_header
+from lqs.files.measurements import melt
 from lqs.files.measurements.context import Context
-from lqs.files.measurements.layout import Layout, find_layout, missing_heading
+from lqs.files.measurements.layout import find_layout
 from lqs.files.measurements.long_table import LongTable
 from lqs.files.models.read import model_sheets
 from lqs.files.options import Options
+
+NOT_USED = "is not laid out as measurements, and is not used."
 
 
 def listed(sources: Any) -> list[Any]:
@@ -39,20 +40,14 @@ def as_array(source: Any, number: int) -> tuple[Table, Observations] | None:
     """For a source that is no table: its reading, and its values."""
     if isinstance(source, Observations):
         return Table(f"Observations {number}", "observations"), source
-    name, data = f"Array {number}", source
-    if isinstance(source, str | Path):
-        name, format_ = str(path := existing(source)), format_of(path)
-        if format_ not in NUMPY:
-            return None
-        is_archive = format_ is Format.NPZ
-        data = (
-            arrays.read_npz(path, ["observations"])["observations"]
-            if is_archive
-            else arrays.read_npy(path)
-        )
-    elif hasattr(source, "columns"):
+    path = existing(source) if isinstance(source, str | Path) else None
+    if hasattr(source, "columns") or (path and format_of(path) not in NUMPY):
         return None
-    stack = checks.numbers(name, data)
+    if path and format_of(path) is Format.NPZ:
+        source = arrays.read_npz(path, ["observations"])["observations"]
+    elif path:
+        source = arrays.read_npy(path)
+    stack = checks.numbers(name := str(path or f"Array {number}"), source)
     try:
         observations = Observations.of(stack[None] if stack.ndim == 2 else stack)
     except InputError as error:
@@ -64,58 +59,39 @@ def as_array(source: Any, number: int) -> tuple[Table, Observations] | None:
 def melted(source: Any, number: int, context: Context) -> Iterator[LongTable | Table]:
     """A long table for each of its sheets of measurements, and the reading of each other sheet."""
     if array := as_array(source, number):
-        table, observations = array
-        parts = (
-            observations.parts() if isinstance(observations, ReportedStatistics) else [observations]
-        )
-        for part in parts:
-            yield melt.melt_observations(table, part, context)
+        yield from (melt.melt_array(array[0], part, context) for part in array[1].parts())
         return
-    is_frame = hasattr(source, "columns")
-    every = (
-        [sheets.from_frame(source, f"Frame {number}")]
-        if is_frame
-        else workbooks.read_sheets(existing(source))
-    )
-    visible = [sheet for sheet in every if not sheet.hidden]
-    of_model = model_sheets(visible, context.options)
-    if not (rest := [sheet for sheet in visible if sheet not in of_model]):
-        raise InputError(f"{visible[0].name} is a model. Give a file of measurements here.")
-    aligned = {sheet: under_one_header(sheet) for sheet in rest}
-    layouts = {s: find_layout(aligned[s], context.model, context.options) for s in rest}
+    every = sheets_of(source, f"Frame {number}")
+    if not (rest := _beside_the_model(every, context)):
+        raise InputError(f"{every[0].name} is a model. Give a file of measurements here.")
+    layouts = {sheet: find_layout(aligned, context) for sheet, aligned in rest.items()}
     numeric = [s for s in rest if not all(is_word(c) or c == "" for row in s.rows for c in row)]
     used = [sheet for sheet in numeric if layouts[sheet]] or numeric or rest
     for sheet in every:
         if sheet in used:
-            yield _melted_sheet(aligned[sheet], layouts[sheet], context)
+            yield melt.melt_sheet(rest[sheet], layouts[sheet], context)
             continue
         if sheet in rest:
-            warn(f"{sheet.name} is not laid out as measurements, and is not used.")
+            warn(f"{sheet.name} {NOT_USED}")
         yield sheet.unused(Why.NO_LAYOUT if sheet in rest else Why.THE_MODEL)
-
-
-def _melted_sheet(sheet: Sheet, layout: Layout | None, context: Context) -> LongTable:
-    sheet.warn_of_cells()
-    if layout is None:
-        mismatches.refuse_names_on_one_axis(sheet, context)
-        if context.options.headings:
-            raise missing_heading(sheet, context.options)
-        return melt.melt_matrix(sheet, context)
-    header = Header.of(sheet, layout.top, layout.named)
-    return melt.melt_table(sheet, describe_columns(header, layout, context), context)
 
 
 def has_measurements(source: Any, problem: Problem, options: Options) -> bool:
     """Whether a model's own workbook also holds measurements."""
     if not isinstance(source, str | Path) or format_of(existing(source)) not in WORKBOOKS:
         return False
-    context = Context(problem, options.for_tables_of(MEASUREMENTS))
-    used = {table.name for table in context.of_model.tables if len(table.lines())}
-    others = [
-        s for s in workbooks.read_sheets(existing(source)) if not s.hidden and s.name not in used
-    ]
-    if any(find_layout(sheet, context.model, context.options) for sheet in others):
+    context = Context.of(problem, options)
+    rest = _beside_the_model(sheets_of(source, ""), context).values()
+    if any(find_layout(sheet, context) for sheet in rest):
         return True
-    for sheet in others:
-        warn(f"{sheet.name} is not laid out as measurements, and is not used.")
+    for sheet in rest:
+        warn(f"{sheet.name} {NOT_USED}")
     return False
+
+
+def _beside_the_model(every: list[Sheet], context: Context) -> dict[Sheet, Sheet]:
+    """The visible sheets that hold no model, each with its lines under one header."""
+    visible = [sheet for sheet in every if not sheet.hidden]
+    of_any = model_sheets(visible, context.options)
+    of_ours = {table.name for table in context.of_model.tables if len(table.lines())}
+    return {s: under_one_header(s) for s in visible if s not in of_any and s.name not in of_ours}

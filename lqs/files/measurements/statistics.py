@@ -1,4 +1,4 @@
-"""Rules for means, standard deviations and counts."""
+"""Rules for means, standard deviations and counts: as the data, or as summaries among them."""
 
 import re
 from dataclasses import replace
@@ -6,85 +6,127 @@ from dataclasses import replace
 import numpy as np
 
 from lqs.data.checks import Array
-from lqs.data.errors import InputError, warn
+from lqs.data.errors import InputError
 from lqs.data.labels import groups, ranks
+from lqs.data.reading import UNUSED, Column
 from lqs.data.reasons import Why
 from lqs.files.grids.words import Words
 from lqs.files.measurements.long_table import LongTable
-from lqs.files.vocabulary import COUNT, MEAN, OTHER, SD, SE, statistic
+from lqs.files.options import Options
+from lqs.files.vocabulary import COUNT, LABELS, MEAN, OTHER, SD, SE, STATISTIC, UNIT, statistic
+
+MOST_CHECKED = 100  # values with one label, against the statistic that it names
+AGREEMENT = 1e-3  # relative, beyond rounding
 
 
 def with_titles_as_statistics(table: LongTable) -> LongTable:
     """Sheets or files called Mean, SD and N hold those, if there is a mean and something more."""
     kinds = []
-    for source, span in table.by_source():
-        title, is_plain = source.sheet.title, table.statistic[span].isin("").all()
+    for source, part in table.by_source():
+        title, is_plain = source.sheet.title, part.statistic.isin("").all()
         kind = statistic(title) or statistic(re.split(r"[ _.-]", title)[-1])  # SD, or lab_sd
         kinds.append(kind if kind and is_plain else "")
     if MEAN in kinds and {*kinds} - {"", MEAN}:
-        table = replace(table, statistic=table.statistic.filled(Words.of(kinds)[table.source]))
-        return table.without(table.statistic.isin(OTHER), Why.OTHER_STATISTIC)
-    for (source, span), kind in zip(table.by_source(), kinds, strict=True):
+        return replace(table, statistic=table.statistic.filled(Words.of(kinds)[table.source]))
+    for k in (k for k, kind in enumerate(kinds) if kind in (SD, SE) and len(kinds) > 1):
         # SD is a state too, so only a sheet with one value for each coefficient is suspect.
-        if (
-            kind in (SD, SE)
-            and len(kinds) > 1
-            and np.bincount(table[span].coefficient, minlength=1).max() == 1
-        ):
+        if np.bincount(table.coefficient[table.source == k], minlength=1).max() == 1:
             raise InputError(
-                f"{source.sheet.name} seems to hold standard deviations. Call the sheet or file of "
-                "their means Mean; or, if it holds values, give it another name."
+                f"{table.sources[k].sheet.name} seems to hold standard deviations. Call the sheet "
+                "or file of their means Mean; or, if it holds values, give it another name."
             )
     return table
 
 
-def with_means_completed(table: LongTable) -> LongTable:
-    """Each mean gets its `sd` and `count`.
+def without_summary_lines(table: LongTable, options: Options) -> LongTable:
+    """A line labelled Mean or SD among single values summarises them, and is none itself."""
+    table = table.without(table.statistic.isin(OTHER), Why.OTHER_STATISTIC)
+    for column in table.columns(STATISTIC, UNUSED, UNIT, *LABELS):
+        if options.role_of(column.heading) == UNUSED:
+            continue
+        if column.role == STATISTIC:
+            is_unlabelled = table.statistic.isin("") & ~table.under(column).isin(None)
+            dropped, why = is_unlabelled, Why.NO_STATISTIC
+        else:
+            by_source = [_summaries(part, column) for _, part in table.by_source()]
+            dropped, why = np.concatenate(by_source), Why.SUMMARY
+        remedy = f"To use them as values, give --role '{column.heading}=unused'."
+        table.warn(dropped, f"not used, as {column.title} shows {why}. {remedy}")
+        table = table.without(dropped, why)
+    return table
 
-    A mean that then stands for one value is a single one.
-    """
-    is_mean = table.statistic.isin(MEAN)
+
+def _summaries(table: LongTable, column: Column) -> Array:
+    """A country's code may look like a statistic, so the numbers must bear the label out."""
+    words = table.under(column)
+    kinds = words.mapped(statistic)
+    if not (is_labelled := ~kinds.isin(None)).any():
+        return is_labelled
+    true = []
+    cell = np.where(np.isnan(table.number), np.nan, table.coefficient)
+    for word in words[is_labelled].compacted().levels:
+        verdicts = [
+            _is_statistic(table, k, y, kinds.at(k))
+            for k in np.flatnonzero(words.isin(word))[:MOST_CHECKED]
+            if len(y := table.number[(cell == cell[k]) & ~is_labelled]) > 1
+        ]
+        if 2 * sum(verdicts) > len(verdicts):
+            true.append(word)
+    if MEAN in map(statistic, true) or (MEAN in kinds.levels and {SD, SE} & {*kinds.levels}):
+        return is_labelled
+    table.warn(
+        kinds.isin(MEAN),
+        f"{column.title} says mean, but these are not the means of other lines, so they count as "
+        "measurements. Remove them if they are none.",
+    )
+    return words.isin(*true)
+
+
+def _is_statistic(table: LongTable, entry: int, y: Array, kind: str) -> bool:
+    sd = y.std(ddof=1)
+    others = [y.min(), y.max(), np.median(y), y.sum(), np.ptp(y), sd**2, 100 * sd / (y.mean() or 1)]
+    by_kind = {MEAN: [y.mean()], SD: [sd, y.std()], SE: [sd / np.sqrt(len(y))], COUNT: [len(y)]}
+    rounding = 0.5 * 10.0 ** -len(table.text(entry).replace(",", ".").partition(".")[2])
+    candidates = by_kind.get(kind, others)
+    return bool(np.isclose(table.number[entry], candidates, rtol=AGREEMENT, atol=rounding).any())
+
+
+def with_means_completed(table: LongTable) -> LongTable:
+    """Each mean takes in its SD and its count. One that stands for one value is then single."""
     if table.statistic.isin("").all():
         return table
-    sd, se, count = (_stated(table, is_mean, kind) for kind in (SD, SE, COUNT))
+    is_mean = table.statistic.isin(MEAN)
+    sd, se, count = (_stated(table, kind) for kind in (SD, SE, COUNT))
     sd, count = np.fmax(sd, table.sd), np.fmax(count, table.count)
-    table.refuse(
-        (sd < 0) | (se < 0) | (count < 1) | (count % 1 > 0),
-        "an SD cannot be negative, and n must be a whole number from 1.",
-    )
-    table.refuse(
-        np.isnan(sd) & np.isnan(count) & (se >= 0), "a standard error needs its n. Give the count."
-    )
+    is_impossible = (sd < 0) | (se < 0) | (count < 1) | (count % 1 > 0)
+    table.refuse(is_impossible, "an SD cannot be negative, and n must be a whole number from 1.")
     sd = np.where(np.isnan(sd), se * np.sqrt(count), sd)
-    if np.isnan(count).all() and not np.isnan(sd).all():  # exact means, and the SDs of batches
-        if np.bincount(table.coefficient[is_mean]).max() == 1:
-            return replace(table, sd=np.nan_to_num(sd), count=count)
-        warn(
-            f"{table.place(is_mean)}: cells have several means without n, so these count as single "
-            "values, and their SDs are not used."
+    table.refuse(np.isnan(sd) & (se >= 0), "a standard error needs its n. Give the count.")
+    are_exact = np.isnan(count).all() and not np.isnan(sd).all()  # with the SDs of batches
+    if are_exact and np.bincount(table.coefficient[is_mean]).max() > 1:
+        table.warn(
+            is_mean,
+            "cells have several means without n, so these count as single values, and their SDs "
+            "are not used.",
         )
-        sd = np.full(len(table), np.nan)
-    table.refuse(
-        np.isnan(count) & (sd > 0), "this SD has no n, though others have. Give its count."
-    )
-    if (is_bare := np.isnan(sd) & (count > 1)).any():
-        warn(f"{table.place(is_bare)}: a mean without an SD counts as one value. Give the SDs.")
-    is_single = is_mean & (np.isnan(sd) | ~(count > 1))
-    return replace(table, sd=sd, count=count, statistic=table.statistic.replaced(is_single, ""))
+        are_exact, sd = False, np.full(len(table), np.nan)
+    is_uncounted = np.isnan(count) & (sd > 0) & (not are_exact)
+    table.refuse(is_uncounted, "this SD has no n, though others have. Give its count.")
+    is_bare = np.isnan(sd) & (count > 1)
+    table.warn(is_bare, "a mean without an SD counts as one value. Give the SDs.")
+    is_single = is_mean & (np.isnan(sd) | ~(count > 1)) & (not are_exact)
+    table = replace(table, sd=sd, count=count, statistic=table.statistic.replaced(is_single, ""))
+    return table.without(~table.statistic.isin("", MEAN), Why.PART_OF_MEAN)
 
 
-def _stated(table: LongTable, is_mean: Array, kind: str) -> Array:
+def _stated(table: LongTable, kind: str) -> Array:
     """The k-th mean of a coefficient goes with its k-th SD or count, on whichever sheet that is."""
-    coefficient, is_own = table.coefficient, table.statistic.isin(kind)
-    means, partners = (
-        np.bincount(coefficient, entries)[coefficient] for entries in (is_mean, is_own)
-    )
-    is_spare = (means == 0) if kind == COUNT else False  # a line's n stands beside its blanks too
+    coefficient = table.coefficient
+    is_mean, is_own = table.statistic.isin(MEAN), table.statistic.isin(kind)
+    means, partners = (np.bincount(coefficient, some)[coefficient] for some in (is_mean, is_own))
+    is_spare = (means == 0) & (kind == COUNT)  # a line's n stands beside its blanks too
     fault = f"each mean needs one {kind}, and each {kind} a mean. Add what is missing."
-    table.refuse(is_own & (means != partners) & np.logical_not(is_spare), fault)
-    pair = groups(
-        coefficient, ranks(groups(coefficient, table.statistic.codes), np.arange(len(table)))
-    )
-    by_pair = np.full(pair.max() + 1, np.nan)
-    by_pair[pair[is_own]] = table.number[is_own]
-    return np.where(is_mean, by_pair[pair], np.nan)
+    table.refuse(is_own & (means != partners) & ~is_spare, fault)
+    turn = ranks(groups(coefficient, table.statistic.codes), np.arange(len(table)))
+    pair = groups(coefficient, turn)
+    return np.where(is_mean, table.by(pair).where(is_own).mean[pair], np.nan)

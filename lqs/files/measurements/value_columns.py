@@ -5,6 +5,7 @@ A heading such as SD or n is a statistic only where the table is built like a ta
 
 import re
 import string
+from collections import Counter
 from dataclasses import replace
 
 from lqs.data.errors import InputError, warn
@@ -21,41 +22,36 @@ from lqs.files.model_names import Meaning
 from lqs.files.vocabulary import COUNT, MEAN, OF_MEASUREMENTS, OTHER, SD, SE, STATISTICS, VALUE
 
 
-def value_columns(
-    header: Header, layout: Layout, columns: list[Column], context: Context
-) -> list[Column]:
+def value_columns(header: Header, layout: Layout, context: Context) -> list[Column]:
     candidates = []
-    for column in columns:
+    for column in (column for column in header.columns if column.index not in layout.named):
         given = context.options.role_of(column.heading, OF_MEASUREMENTS)
-        stated = vocabulary.statistic(header.below[column.index]) or vocabulary.statistic(
-            _name(column)
-        )
         if given in (VALUE, *STATISTICS):
             kind = "" if given == VALUE else given
             candidates.append(replace(column, role=VALUE, why=Why.AS_SAID, statistic=kind))
         elif given is None:
-            candidates.append(replace(column, role=VALUE, why=Why.HEADING, statistic=stated or ""))
+            below, name = header.below[column.index], vocabulary.parse(column.heading).name
+            kind = vocabulary.statistic(below) or vocabulary.statistic(name) or ""
+            candidates.append(replace(column, role=VALUE, why=Why.HEADING, statistic=kind))
     if layout.is_wide:
-        values = _headed_by_names(header, layout, candidates, context)
+        values = _headed_by_names(header, layout.at.index(None), candidates, context)
     else:
         values = _of_results(header, candidates)
     taken = {column.index for column in values}
     bare = [c for c in candidates if c.index not in taken and _is_spread_or_count(header, c)]
     values = [column for column in values if column.statistic != OTHER]
     values += _statistics_beside(header, layout, values, bare)
-    _warn_of_doubles(header, values)
+    alike = Counter((c.title, header.below[c.index], c.name) for c in values)
+    for title in (title for (title, *_), count in alike.items() if count > 1):
+        warn(f"{header.sheet.name}: {title} heads several columns, taken as replicates.")
     # Beside its SD, a value is a mean.
     spread = {column.name for column in values if column.statistic in (SD, SE)}
     spread -= {column.name for column in values if column.statistic == MEAN}
     return [replace(c, statistic=c.statistic or MEAN) if c.name in spread else c for c in values]
 
 
-def _name(column: Column) -> str:
-    return vocabulary.parse(column.heading).name
-
-
 def _headed_by_names(
-    header: Header, layout: Layout, candidates: list[Column], context: Context
+    header: Header, axis: int, candidates: list[Column], context: Context
 ) -> list[Column]:
     """In a wide table: those headed by one of the model's names; or, without a model, by any."""
     values: list[Column] = []
@@ -65,7 +61,7 @@ def _headed_by_names(
             text = values[-1].heading  # a name above its mean, SD and n
         is_numeric, is_said = header.is_numeric(column.index), column.why is Why.AS_SAID
         if context.model:
-            meaning = context.model.header(layout.at.index(None), text)
+            meaning = context.model.header(axis, text)
         else:
             is_label = vocabulary.is_bookkeeping(text) or column.statistic == COUNT
             is_value = (is_said and not column.statistic) or (text and is_numeric and not is_label)
@@ -85,54 +81,52 @@ def _of_results(header: Header, candidates: list[Column]) -> list[Column]:
     plain = [column for column in numeric if not column.statistic]
     if said := [column for column in plain if column.why is Why.AS_SAID]:
         return said
-    chosen = _by_heading(plain) or [column for column in numeric if column.statistic == MEAN]
-    if not chosen and len(plain) != 1:
+    results = [column for column in plain if vocabulary.measurement_role(column.heading) == VALUE]
+    choices = (
+        [column for column in results if _name(column) == VALUE],
+        results if len({*map(_name, results)}) == 1 else [],
+        _replicates(plain),
+        [column for column in numeric if column.statistic == MEAN],
+        [replace(plain[0], why=Why.HOLDS_NUMBERS)] if len(plain) == 1 else [],
+    )
+    if not (chosen := next(filter(None, choices), [])):
         listed = listing(column.title for column in plain)
         which = f"any of {listed} could hold the values" if plain else "no column holds numbers"
         raise InputError(
             f"{header.sheet.name}: {which}. Name one with --value, or head replicates like rep1 "
             "and rep2."
         )
-    chosen = chosen or [replace(plain[0], why=Why.HOLDS_NUMBERS)]
-    is_sure = heading(_name(chosen[0])) == VALUE or chosen[0].why is Why.AS_SAID
-    others = [c for c in plain if c.index not in {column.index for column in chosen}]
-    if others := [column for column in others if not is_sure or _is_value_word(column)]:
+    rivals = results if choices[0] or chosen[0].why is Why.AS_SAID else plain
+    if others := [c.title for c in rivals if c.index not in {own.index for own in chosen}]:
         warn(
             f"{header.sheet.name}: the values are taken from {chosen[0].title}, and not from "
-            f"{listing(column.title for column in others)}. Confirm or change that with --value."
+            f"{listing(others)}. Confirm or change that with --value."
         )
     return chosen
 
 
-def _is_value_word(column: Column) -> bool:
-    return vocabulary.measurement_role(column.heading) == VALUE
+def _name(column: Column) -> str:
+    return heading(vocabulary.parse(column.heading).name)
 
 
 def _may_hold_values(header: Header, column: Column) -> bool:
     if vocabulary.moisture_role(column.heading) or vocabulary.is_bookkeeping(column.heading):
         return False
     has_digits = any(re.search(r"\d", str(cell)) for cell in header.sample(column.index))
-    return heading(_name(column)) == VALUE or (has_digits and header.is_numeric(column.index))
+    return _name(column) == VALUE or (has_digits and header.is_numeric(column.index))
 
 
-def _by_heading(plain: list[Column]) -> list[Column]:
-    """`value`; or else one like `result`; or else those that differ only as rep1 and rep2 do."""
-    named = [c for c in plain if heading(_name(c)) == VALUE] or [*filter(_is_value_word, plain)]
-    if len({heading(_name(column)) for column in named}) == 1:
-        return named
+def _replicates(columns: list[Column]) -> list[Column]:
+    """The one set of columns whose headings differ only as rep1 and rep2 do, or A and B."""
     stems: dict[str, list[Column]] = {}
-    for column in plain:
-        stem = re.sub(r"\d+|(?<![a-z])[a-z]$", "", heading(_name(column))).strip(" _.#-")
+    for column in columns:
+        stem = re.sub(r"\d+|(?<![a-z])[a-z]$", "", _name(column)).strip(" _.#-")
         stems.setdefault(stem, []).append(replace(column, why=Why.REPLICATE))
-    several = [group for group in stems.values() if len(group) > 1 and not _skips_letters(group)]
+    letters = "".join(sorted(map(_name, stems.get("", []))))
+    if letters.isalpha() and letters not in string.ascii_lowercase:
+        del stems[""]  # x and s are more likely a value and its spread
+    several = [group for group in stems.values() if len(group) > 1]
     return several[0] if len(several) == 1 else []
-
-
-def _skips_letters(group: list[Column]) -> bool:
-    """A and B may be replicates, but x and s are more likely a value and its spread."""
-    letters = "".join(sorted(heading(_name(column)) for column in group))
-    is_lettered = len(letters) == len(group) and letters.isalpha()
-    return is_lettered and letters not in string.ascii_lowercase
 
 
 def _is_spread_or_count(header: Header, column: Column) -> bool:
@@ -183,12 +177,3 @@ def _guess_spread(header: Header, layout: Layout, spread: Column, is_counted: bo
         f"'{spread.heading}={spread.statistic}', or give it the role unused."
     )
     return True
-
-
-def _warn_of_doubles(header: Header, columns: list[Column]) -> None:
-    seen = set()
-    for column in columns:
-        key = heading(column.heading), header.below[column.index], column.name
-        if key in seen and column.heading:
-            warn(f"{header.sheet.name}: {column.title} heads several columns, taken as replicates.")
-        seen.add(key)

@@ -254,8 +254,7 @@ def _finished(header: Header, kind: str, columns: list[Column], options: Options
             f"{listing((column.title for column in doubtful), MOST_NAMED)}. If one is a limit, a "
             f"price or a stock, say so, as in --role '{doubtful[0].heading}=max'."
         )
-    for i in header.body:
-        sheet.check_width(i, len(header.columns))
+    sheet.check_widths(header.body, len(header.columns))
     table = header.table(kind, kind, columns)
     blank = [i for i in header.body if sheet.cell(i, names.index) == ""]
     at = [column.index for column in columns if column.role != UNUSED]

@@ -99,8 +99,7 @@ def refuse_marked(
     for i, j in np.argwhere(at & np.isinf(numbers.values))[:1]:
         cell = sheet.cell(rows[i], columns[j])
         raise sheet.error(rows[i], columns[j], f"{cell!r} is infinite. Give a finite number.")
-    shown = np.array([[(sheet.lines[i], j) in sheet.percents for j in columns] for i in rows], bool)
-    for i, j in np.argwhere(at & shown.reshape(at.shape))[:1]:
+    for i, j in np.argwhere(at & sheet.shows_percent(*np.ix_(rows, columns)))[:1]:
         warn(
             f"{sheet.name}: percent cells, as on line {sheet.lines[rows[i]]}, column "
             f"{columns[j] + 1}, are read as stored: 12.5% as 0.125. Check that the other numbers "
@@ -138,7 +137,7 @@ class Limits:
         warn_of_absent_limits(sheet, [(i, j) for i in body for j in at], options)
         numbers = model_numbers(sheet, body, at, options)
         for k, column in enumerate(numeric):
-            shown = np.array([(sheet.lines[i], column.index) in sheet.percents for i in body], bool)
+            shown = sheet.shows_percent(body, column.index)
             values = numbers.values[:, k]
             is_written = np.isin(range(len(body)), [i for i, j in numbers.percents if j == k])
             limits.tighten(column.role, np.where(is_written, values, np.nan), "%")

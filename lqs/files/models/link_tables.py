@@ -118,8 +118,7 @@ def _describe(sheet: Sheet, options: Options) -> Table:
             )
     if not header.body:
         raise InputError(f"{sheet.name} has no links. Give each a line under the header.")
-    for i in header.body:
-        sheet.check_width(i, len(columns))
+    sheet.check_widths(header.body, len(columns))
     return header.table(LINKS, "links", columns)
 
 

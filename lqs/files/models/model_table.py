@@ -75,7 +75,7 @@ def read_table(sheet: Sheet, options: Options) -> WrittenModel:
         )
     variables = Limits(*np.full((2, 2, len(columns)), np.nan))
     for k, (role, i) in enumerate(bounds.items(), 1):
-        shown = np.array([(sheet.lines[i], j) in sheet.percents for j in columns])
+        shown = sheet.shows_percent(i, columns)
         unit = vocabulary.parse(label(sheet.cell(i, name_at))).unit
         variables.tighten(role, numbers.values[k, : len(columns)], unit, shown)
     lower, upper = limits.filled(variables.amounts, least=0)
@@ -183,8 +183,8 @@ def _rows(sheet: Sheet, table: Table, options: Options) -> tuple[Table, dict[str
     # Rows called min and max are bounds, unless nothing else could be the objective.
     goals = SPELT_OUT if any(heading(name) in SPELT_OUT for name in names.values()) else GOALS
     special: dict[str, int] = {}
+    sheet.check_widths(names, len(table.columns))
     for i, name in names.items():
-        sheet.check_width(i, len(table.columns))
         is_unlimited = all(heading(sheet.cell(i, j)) in MISSING for j in limited)
         role = OBJECTIVE if heading(name) in goals else limits.role_of(name, options)
         if is_unlimited and role in (OBJECTIVE, MIN, MAX, STOCK, INTEGER):

@@ -10,10 +10,11 @@ from lqs.data.names import listing
 from lqs.data.problem import Problem
 from lqs.data.reading import INGREDIENTS, MODEL, REQUIREMENTS, Reading, Table
 from lqs.data.reasons import Why
-from lqs.files.grids import arrays, sheets, workbooks
+from lqs.files.grids import arrays
 from lqs.files.grids.formats import Format, format_of
 from lqs.files.grids.sheets import Sheet
 from lqs.files.grids.text import existing, read_text
+from lqs.files.grids.workbooks import sheets_of
 from lqs.files.models import lp, model_table, mps
 from lqs.files.models.ingredient_tables import is_requirements
 from lqs.files.models.ingredients import read_ingredients
@@ -89,7 +90,7 @@ def read_model(source: Any, requirements: Any, links: Any, options: Options) -> 
     else:
         written = _read(source, requirements, options)
     if links is not None:
-        sheet, *more = (sheet for sheet in _sheets(links, "The links frame") if not sheet.hidden)
+        sheet, *more = (sheet for sheet in sheets_of(links, "The links frame") if not sheet.hidden)
         if more:
             raise InputError(f"{links} has several sheets. Save that of the links as a file.")
         written = written.linked(sheet, options)
@@ -104,8 +105,8 @@ def _read(source: Any, requirements: Any, options: Options) -> WrittenModel:
             return _without_tables(path, SOLVER_READERS[format_](path, read_text(path)).problem())
         if format_ is Format.NPZ:
             return _without_tables(path, _from_npz(path))
-    of_model = _sheets(source, "The model frame")
-    given = [] if requirements is None else _sheets(requirements, "The requirements frame")
+    of_model = sheets_of(source, "The model frame")
+    given = [] if requirements is None else sheets_of(requirements, "The requirements frame")
     shown, needs = ([sheet for sheet in part if not sheet.hidden] for part in (of_model, given))
     written = _from_tables(shown, needs, options)
     return written.with_reading(
@@ -166,12 +167,6 @@ def _priced(among: list[Sheet], options: Options) -> list[Sheet]:
     options = options.for_tables_of(INGREDIENTS)
     priced = [s for s in among if header_with(s, (PRICE, PROFIT), options) is not None]
     return sorted(priced, key=lambda s: (header_with(s, LIMITS, options) is None, len(s.rows)))
-
-
-def _sheets(source: Any, frame_name: str) -> list[Sheet]:
-    if hasattr(source, "columns"):
-        return [sheets.from_frame(source, frame_name)]
-    return workbooks.read_sheets(existing(source))
 
 
 def _from_npz(path: Path) -> Problem:

@@ -71,8 +71,8 @@ def _from_sheet(sheet: Sheet, problem: Problem, options: Options) -> tuple[Array
     find, named = finder(problem.labels[1]), []
     sheet.warn_of_cells()
     numbers = model_numbers(sheet, body, [amounts.index], options)
+    sheet.check_widths(body, len(table.columns))
     for i, value in zip(body, numbers.values[:, 0], strict=True):
-        sheet.check_width(i, len(table.columns))
         name = options.name_for(sheet.cell(i, names.index))
         is_total = find(name) < 0 and vocabulary.TOTALS.fullmatch(heading(name))
         if find(name) < 0 and (product_at := table.place_of(PRODUCT)) is not None:
@@ -85,7 +85,7 @@ def _from_sheet(sheet: Sheet, problem: Problem, options: Options) -> tuple[Array
         else:
             named.append((name, value))
     x = _placed(named, problem, sheet.name)
-    as_fractions = any((sheet.lines[i], amounts.index) in sheet.percents for i in body)
+    as_fractions = sheet.shows_percent(body, amounts.index).any()
     if as_fractions or numbers.percents or "%" in amounts.unit:
         for _, _, columns in blends_of(problem):
             if (total := fixed_total(problem, columns)) is None:

@@ -127,7 +127,7 @@ def _limits(
         said = [hint for hint in (vocabulary.parse(name), beside, in_cell, *of_columns) if hint]
         unit = next((hint.unit for hint in said if hint.unit), "")
         headings.append(Heading(name, unit, next((hint.basis for hint in said if hint.basis), "")))
-    if any((sheet.lines[i], column.index) in sheet.percents for i in body for column in columns):
+    if any(sheet.shows_percent(body, column.index).any() for column in columns):
         warn(
             f"{sheet.name}: percent cells are read as shown: 12.5% as 12.5. Check that the "
             "contents agree."

@@ -5,9 +5,9 @@ from scipy import special
 
 from lqs.data.cells import ratio
 from lqs.data.errors import warn
+from lqs.data.grouped import Grouped
 from lqs.data.labels import groups
 from lqs.data.observations import Observations
-from lqs.files.measurements.guards import rounding_steps
 
 MOST_VALUES = 5_000_000  # with more, the data are no laboratory's, and sorting them is slow
 DIGITS = 10  # to which sums of the same values agree, in whatever order they were added
@@ -27,13 +27,14 @@ def warn_of_copied_cells(observations: Observations) -> None:
     has_twin = varies & (np.bincount(alike)[alike] > 1)
     if not has_twin.any():
         return
+    each = np.arange(cells.size)
     if observations.raw:
-        steps = rounding_steps(observations.entries()[2], np.repeat(np.arange(cells.size), counts))
+        steps = Grouped(np.repeat(each, counts), observations.entries()[2]).rounding_step
         points = np.maximum(2 * np.sqrt(np.pi) * sd / steps, 1)  # that a rounded value falls on
         # The chance that a cell like this one has the same values, in any order.
         log_chance = special.gammaln(counts + 1) - counts * np.log(points)
     else:
-        points = sd / [rounding_steps(statistic, np.arange(cells.size)) for statistic in (mean, sd)]
+        points = sd / [Grouped(each, statistic).rounding_step for statistic in (mean, sd)]
         log_chance = -np.log(np.maximum(points, 1)).sum(axis=0)
     expected = np.minimum(varies.sum() * np.exp(log_chance[varies].clip(max=0)), 1).sum()
     is_everywhere = (

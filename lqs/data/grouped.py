@@ -119,7 +119,7 @@ class Anova:
         return float(special.betainc(*halves, self.unexplained)) if self.within_dof else 1.0
 
 
-def two_sided(t: Array, dof: Array) -> Array:
+def two_sided(t: Array | float, dof: Array | int) -> Array:
     """The chance that Student's t lies further from zero than this."""
     return 2 * special.stdtr(np.maximum(dof, 1), -np.abs(t))
 

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from lqs.data.checks import Array
-from lqs.data.names import folded, listing
+from lqs.data.names import listing
 from lqs.data.reasons import Why
 
 UNUSED, USED, SKIPPED = "unused", "used", "skipped"
@@ -78,11 +78,6 @@ class Table:
 
     def having(self, *roles: str) -> list[Column]:
         return [column for column in self.columns if column.role in roles]
-
-    def like(self, column: Column) -> Column | None:
-        """That column, if it is one of these; or else the first with its heading."""
-        alike = (own for own in self.columns if folded(own.title) == folded(column.title))
-        return column if column in self.columns else next(alike, None)
 
     def place_of(self, role: str) -> int | None:
         return next((column.index for column in self.having(role)), None)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import dropwhile, takewhile
+from itertools import dropwhile, pairwise, takewhile
 from typing import Any
 
 from lqs.data.reading import SKIPPED, UNUSED, Column, Table
@@ -35,6 +35,8 @@ class Header:
         width = max(filled[-1] + 1 if filled else max(map(len, sheet.rows)), len(below))
         titles, below = ([*map(label, row), *[""] * width][:width] for row in (first, below))
         columns = [_with_unit(j, title, below[j]) for j, title in enumerate(titles)]
+        if len(body) < len(sheet.rows) - top - 1:
+            _refuse_other_units(sheet, columns, body, named)
         return cls(sheet, top, columns, below, body[1:] if any(below) else body)
 
     def sample(self, j: int) -> list[Any]:
@@ -58,6 +60,13 @@ class Header:
         lines = self.sheet.lines_of(sorted({*others} - {*self.body}))
         table = table.marking(lines, SKIPPED, Why.HEADER_AGAIN)
         return table.marking(lines[:1], "header", Why.SECOND_HEADER) if any(self.below) else table
+
+
+def basis_in_title(sheet: Sheet, table: Table) -> str:
+    """That which the sheet's name, or a line above the header, gives all contents."""
+    above = (" ".join(map(label, row)) for row in sheet.rows[: len(table.lines("title"))])
+    bases = {basis for text in (sheet.title, *above) for basis in vocabulary.bases_in(text)}
+    return bases.pop() if len(bases) == 1 else ""
 
 
 def under_one_header(sheet: Sheet) -> Sheet:
@@ -124,6 +133,19 @@ def _second_line(sheet: Sheet, i: int, named: Sequence[int]) -> list[str]:
     )
     are_units = len(words) > 1 and all(map(vocabulary.as_unit, words))
     return row if (unnamed or are_units) and words and all(map(is_word, words)) else []
+
+
+def _refuse_other_units(
+    sheet: Sheet, columns: list[Column], body: list[int], named: Sequence[int]
+) -> None:
+    """Each of several joined exports may have a line of units under its header."""
+    for i in (after for before, after in pairwise(body) if after > before + 1):
+        for column, text in zip(columns, _second_line(sheet, i, named), strict=False):
+            later = _with_unit(column.index, column.heading, text)
+            units = {vocabulary.plain_unit(own.unit) for own in (column, later)} - {""}
+            if len(units) > 1 or (text and later.basis != column.basis):
+                fault = f"{column.title} is in {text} from here on, and was not above."
+                raise sheet.error(i, column.index, f"{fault} Give each export a file of its own.")
 
 
 def _with_unit(j: int, title: str, below: str) -> Column:

@@ -105,6 +105,7 @@ BASIS_PHRASES = {
     for basis, words in BASES.items()
 }
 MASS = r"[mµμuk]?g|mcg|kgs|lbs?|t|tonnes?|tons?"
+AFTER_UNIT = re.compile(rf"(%|/({MASS})) ?$", re.IGNORECASE)
 UNIT_LIKE = re.compile(
     rf".*[%/].*|pct|percent|pp[mb]|{MASS}|kcal|mcal|[km]j|iu|per .+|{CURRENCY}|eur|usd|gbp",
     re.IGNORECASE,
@@ -167,6 +168,18 @@ def basis_of(cell: Any) -> str:
     word = {"dry": DRY, "wet": AS_FED, "fresh": AS_FED, "af": AS_FED}.get(heading(cell))
     parsed = as_unit(cell)
     return word or (parsed.basis if parsed else "")
+
+
+def bases_in(title: str) -> list[str]:
+    """A title may name an analyte or a database, so it must say "basis" or give a unit too."""
+    text = re.sub(r"basis\W+(.*)", r"\1 basis", title, flags=re.IGNORECASE).replace("_", " ")
+    found = {basis: [*phrase.finditer(text)] for basis, phrase in BASIS_PHRASES.items()}
+    is_said = any(
+        match[0].lower().endswith("basis") or AFTER_UNIT.search(text[: match.start()])
+        for matches in found.values()
+        for match in matches
+    )
+    return [basis for basis in found if is_said and found[basis]]
 
 
 def plain_unit(text: str) -> str:
@@ -250,6 +263,8 @@ def is_bookkeeping(text: str) -> bool:
 
 def moisture_role(text: str) -> str | None:
     name = heading(parse(text).name)
+    if name.endswith("basis"):  # such a column holds contents
+        return None
     if BASIS_PHRASES[DRY].fullmatch(name) or name in ("solids", "total solids"):
         return DRY_MATTER
     return MOISTURE if name in ("moisture", "water") else None

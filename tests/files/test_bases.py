@@ -2,6 +2,7 @@
 
 import pandas as pd
 import pytest
+from helpers import write
 
 import lqs
 
@@ -71,3 +72,32 @@ def test_the_sd_of_a_mean_is_converted_with_it():
 def test_a_basis_that_nothing_settles_is_named(heading, words):
     with pytest.warns(lqs.LqsWarning, match=words):
         assert read(None, **{heading: [10, 20]}) == [10, 20]
+
+
+@pytest.mark.parametrize(
+    ("title", "wanted"),
+    [
+        ("All results on a dry matter basis", [8, 18]),
+        ("Basis:,dry matter", [8, 18]),
+        ("Results in % DM", [8, 18]),
+        ("Dry matter and fat in oats", [10, 20]),
+        ("Export from the lab DB", [10, 20]),
+        ("As fed and on a dry basis", [10, 20]),
+    ],
+)
+def test_a_title_may_give_the_basis(title, wanted):
+    lab = write("lab.csv", f"{title}\nfeed,fat,DM (%)\noats,10,80\noats,20,90\n")
+    found = lqs.read_observations(lab, MODEL, basis="as-fed")
+    assert sorted(found.entries()[2]) == pytest.approx(wanted)
+
+
+def test_dry_matter_itself_is_not_on_the_basis_of_a_title():
+    model = lqs.Problem([1], [1, 1], constraint_names=["fat", "DM"], variable_names=["oats"])
+    lab = write("dry_basis.csv", "feed,fat,DM\noats,10,80\n")
+    assert lqs.read_observations(lab, model, basis="as-fed").entries()[2].tolist() == [8, 80]
+
+
+@pytest.mark.parametrize(("basis", "wanted"), [("as-fed", [8, 9]), ("dry-matter", [10, 11])])
+def test_columns_of_results_may_be_headed_by_their_bases(basis, wanted):
+    columns = {"Analyte": "fat", "As received": [8, 9], "Dry basis": [10, 11]}
+    assert sorted(read(basis, **columns)) == wanted

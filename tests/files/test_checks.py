@@ -107,6 +107,77 @@ def test_lines_that_are_marked_only_in_their_names_are_named(heading, name, patt
     assert sorted(kept) == sorted(results[:20])
 
 
+def test_a_level_may_hold_both_blanks_and_spikes():
+    results, kinds = [*SIX, *np.add(SIX, 0.05), 0.1, 18.5, 0.2, 17.6], ["N"] * 12 + ["Y"] * 4
+    with pytest.warns(lqs.LqsWarning, match="lines 14–17.*'QC' is 'Y'"):
+        arsenic(results, QC=kinds)
+
+
+def test_a_rare_remark_is_looked_at_among_many_others():
+    results = [*np.random.default_rng(0).normal(9, 0.8, 28).round(2), 31, 30]
+    remarks = [""] * 16 + [f"seen by {name}" for name in "abcdefghijkl"] + ["spike"] * 2
+    with pytest.warns(lqs.LqsWarning, match="'Remark' is 'spike'"):
+        arsenic(results, Remark=remarks)
+
+
+def test_a_column_may_separate_the_values_of_one_constraint_only():
+    lab = long(STEADY).sample(frac=1, random_state=0)
+    is_fat = lab.Analyte == FAT
+    is_acid = is_fat & (lab.Sample.str[1:].astype(int) % 2 == 0)
+    lab = lab.assign(
+        Method=np.select([is_acid, is_fat], ["acid", "ether"], ""),
+        Result=lab.Result * np.where(is_acid, 1.5, 1),
+    )
+    with pytest.warns(lqs.LqsWarning, match="'Method' is '(acid|ether)'"):
+        values(lab)
+
+
+@pytest.mark.parametrize(
+    ("flags", "marks"),
+    [
+        (["", "U", "", "", "", "J"], {}),
+        (["", "<", "rerun", "", "", ""], {}),
+        (["", "bad"] * 3, {"bad": "missing"}),
+    ],
+)
+def test_marks_in_an_unused_column_are_named_though_their_values_look_usual(flags, marks):
+    with pytest.warns(lqs.LqsWarning, match=f"line.*marks such as '{flags[1]}'.*'Q=qualifier'"):
+        assert arsenic(SIX, {"marks": marks}, Q=flags) == SIX
+    assert arsenic(SIX, {"marks": marks, "roles": {"Q": "unused"}}, Q=flags) == SIX
+
+
+@pytest.mark.parametrize("words", [["ND", "SD"] * 3, ["", "", "Y"] * 2, ["", "A", "B"] * 2])
+def test_states_numbers_and_answers_are_no_marks(words):
+    assert arsenic(SIX, Other=words) == SIX
+
+
+@pytest.mark.parametrize("factor", [10, 0.001])
+def test_a_unit_that_changes_within_a_record_is_named(factor):
+    results = [*SIX, *np.multiply(SIX[:3], factor)]
+    with pytest.warns(lqs.LqsWarning, match="line 8: from here on.*--keep contradictions"):
+        arsenic(results)
+    assert arsenic(results, {"keep": ["contradictions"]}) == results
+    for no_leap in (results[:-1], np.array(results) * np.tile([1, 9, 1], 3)):
+        assert arsenic(no_leap) == list(no_leap)
+
+
+def test_among_many_coefficients_one_leap_may_be_chance():
+    lab = pd.DataFrame({"constraint": "copper", "variable": np.repeat(range(50), 6)})
+    results = np.random.default_rng(0).lognormal(0, 0.2, len(lab)).round(3)
+    results[:6] = [0.2, 0.15, 0.14, 0.015, 0.02, 0.03]
+    assert lqs.read_observations(lab.assign(value=results)).size == len(lab)
+
+
+def test_days_of_one_month_and_one_day_of_several_months_are_a_tie():
+    lab = record(dates=5, drift=0)
+    turn = pd.factorize(lab.Date)[0] + 2
+    daily = lab.assign(Date=[f"{day:02}/06/2025" for day in turn])
+    with pytest.warns(lqs.LqsWarning, match="could be days of one month.*--date-order mdy"):
+        days(daily)
+    assert np.ptp(days(daily, date_order="dmy")) == 4
+    assert np.ptp(days(lab.assign(Date=[f"01/{month:02}/2025" for month in turn]))) == 120
+
+
 def test_a_star_in_where_stands_for_any_text_unless_a_cell_has_it():
     assert arsenic(SIX, {"where": "Note=a*"}, Note=["A1", "A22", "A", "BA", "B1", "C"]) == SIX[:3]
     assert arsenic(SIX, {"where": "Note!=*"}, Note=["*", "a", "b", "a", "b", "a"]) == SIX[1:]
@@ -114,7 +185,7 @@ def test_a_star_in_where_stands_for_any_text_unless_a_cell_has_it():
 
 def test_a_column_draws_one_warning_for_all_files():
     lab = pd.DataFrame({"Source": "well", "Analyte": "arsenic", "Kind": ["regular"] * 6 + ["QC"]})
-    labs = [lab.assign(Result=np.add([*SIX, 58], shift)) for shift in (0, 0.1)]
+    labs = [lab.assign(Result=np.add([*SIX, 58], shift)) for shift in (0, 0.4)]
     with pytest.warns(lqs.LqsWarning, match="Frame 1, line 8, and in later tables") as caught:
         lqs.read_observations(labs, WELL)
     assert len(caught) == 1
@@ -156,7 +227,7 @@ def test_a_sheet_of_something_else_is_named():
         STEADY.assign(**{PROTEIN: STEADY[FAT] / 9, FAT: STEADY[FAT] / 7}).to_excel(
             book, sheet_name="Precision", index=False
         )
-    with pytest.warns(lqs.LqsWarning, match="Precision.*--where 'sheet!=NAME'"):
+    with pytest.warns(lqs.LqsWarning, match="Precision.*--where 'sheet!=Precision'"):
         values("lab.xlsx")
     assert values("lab.xlsx", where="sheet!=Precision") == values(STEADY)
 

@@ -9,6 +9,7 @@ import pytest
 import xlwt
 
 import lqs
+from lqs.files.grids.numerals import read_numbers
 from lqs.files.grids.workbooks import read_sheets
 
 # The title, the lot's number and the word maize each stand in merged cells, and so does 3.5.
@@ -17,6 +18,7 @@ ROWS = [
     ["lot", "feed", "fat", "ash", "date"],
     [7, "maize", 3.5, 0.125, datetime.datetime(2026, 3, 2)],
     [None, None, None, 2.5, None],
+    [8, "oats", 1.234, 0.5],  # shown as <1.234, and struck through
 ]
 MERGED = [(0, 0, 0, 3), (2, 0, 3, 0), (2, 1, 3, 1), (2, 2, 3, 2)]  # top, left, bottom, right
 
@@ -29,6 +31,7 @@ def save_xlsx(path):
     for top, left, bottom, right in MERGED:
         sheet.merge_cells(None, top + 1, left + 1, bottom + 1, right + 1)
     sheet["D3"].number_format, sheet["D4"].number_format = "0.0%", '0.0"%"'
+    sheet["C5"].number_format, sheet["D5"].font = '"<"0.000', openpyxl.styles.Font(strike=True)
     sheet.row_dimensions[4].hidden = sheet.column_dimensions["C"].hidden = True
     old = book.create_sheet("old")
     old["A1"], old.sheet_state = "x", "hidden"
@@ -40,10 +43,11 @@ def save_xls(path):
     sheet = book.add_sheet("Sheet", cell_overwrite_ok=True)
     for top, left, bottom, right in MERGED:
         sheet.merge(top, bottom, left, right)
-    formats = {(2, 3): "0.0%", (3, 3): '0.0"%"', (2, 4): "YYYY-MM-DD"}
+    formats = {(2, 3): "0.0%", (3, 3): '0.0"%"', (2, 4): "YYYY-MM-DD", (4, 2): '"<"0.000'}
     for i, row in enumerate(ROWS):
         for j, value in enumerate(row):
             sheet.write(i, j, value, xlwt.easyxf(num_format_str=formats.get((i, j), "General")))
+    sheet.write(4, 3, 0.5, xlwt.easyxf("font: struck_out on"))
     sheet.row(3).hidden = sheet.col(2).hidden = True
     old = book.add_sheet("old")
     old.write(0, 0, "x")
@@ -74,9 +78,19 @@ def save_ods(path):
             'table:visibility="collapse"',
             f'{covered}table:number-columns-repeated="3"/>{number(2.5)}',
         ),
+        (
+            "",
+            number(8)
+            + cell("oats")
+            + cell("&lt;1.234", 'office:value-type="float" office:value="1.234"')
+            + number(0.5, more='table:style-name="void"'),
+        ),
     ]
     content = f"""<office:document>
       <style:style style:name="gone"><style:table-properties table:display="false"/></style:style>
+      <style:style style:name="void">
+        <style:text-properties style:text-line-through-style="solid"/>
+      </style:style>
       <table:table table:name="Sheet">
         <table:table-column table:number-columns-repeated="2"/>
         <table:table-column table:visibility="collapse"/>
@@ -96,10 +110,15 @@ def test_a_workbooks_cells(save):
     assert (sheet.title, sheet.hidden, old.title, old.hidden) == ("Sheet", False, "old", True)
     assert [sheet.cell(0, j) for j in range(2)] == ["Results", ""]
     # A name stands in each of its merged cells, but a result was measured once.
-    assert [row[:4] for row in sheet.rows[2:]] == [(7, "maize", 3.5, 0.125), (7, "maize", "", 2.5)]
+    assert [row[:4] for row in sheet.rows[2:4]] == [(7, "maize", 3.5, 0.125), (7, "maize", "", 2.5)]
     assert sheet.cell(2, 4).startswith("2026-03-02")
     assert sheet.percents == {(3, 3)}
-    assert [text.partition(" is hidden")[0] for text in sheet.warnings] == ["line 4, column 3"]
+    below = read_numbers(sheet, [4], [2])
+    assert (below.values.item(), below.marks) == (1.234, {(0, 0): "<"})
+    assert [text.partition(", and")[0] for text in sheet.warnings] == [
+        "line 4, column 3 is hidden",
+        "line 5 has a number struck through",
+    ]
 
 
 def test_a_heading_that_is_merged_across_stands_over_each_column():

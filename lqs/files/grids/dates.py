@@ -42,6 +42,7 @@ class Dates:
     Attributes
     ----------
     rival : the other reading, if nothing tells day-first from month-first
+    is_stretched : whether these are one day of several months, but could be days of one month
     is_half_converted : whether a spreadsheet seems to have converted only the cells it could
     unit : what `days` counts, if the dates have no place in the calendar
     """
@@ -49,6 +50,7 @@ class Dates:
     days: Array
     order: str
     rival: Array | None = None
+    is_stretched: bool = False
     is_half_converted: bool = False
     unit: str = ""
 
@@ -132,7 +134,10 @@ def _day_or_month_first(first: Dates, second: Dates) -> Dates:
     if first.count != second.count:
         return first if first.count > second.count else second
     if first.sorts_as(second):  # one is only the other stretched: 1/3 and 1/4 are a month apart
-        return first if first.span >= second.span else second
+        short, long = (second, first) if first.span >= second.span else (first, second)
+        days = long.days[np.isfinite(long.days)].astype("datetime64[D]")
+        are_firsts = (days == days.astype("datetime64[M]")).all()  # as months are often written
+        return replace(long, is_stretched=0 < short.span < len(MONTHS) and not are_firsts)
     for one, other in ((first, second), (second, first)):
         if one.steps_back < IN_ORDER * other.steps_back and one.span <= other.span:
             return one

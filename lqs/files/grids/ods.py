@@ -5,7 +5,7 @@ from typing import Any
 from xml.parsers import expat
 
 from lqs.data.errors import InputError
-from lqs.files.grids.sheets import UNSAVED, Grid
+from lqs.files.grids.sheets import UNSAVED, Grid, as_below
 from lqs.files.grids.text import check_bytes, open_zip
 
 MOST_CELLS = 50_000_000  # once repeats are written out
@@ -28,7 +28,7 @@ class _Reader:
 
     def __init__(self, path: Path) -> None:
         self.path, self.grids, self.text = path, list[Grid](), list[str]()
-        self.hidden_styles, self.style = set[str](), ""
+        self.hidden_styles, self.struck_styles = set[str](), set[str]()
         self.open: dict[str, dict[str, str]] = {}  # the attributes of the elements that we are in
         self.row: list[Any] = []
         self.i = self.j = self.columns = self.size = 0
@@ -43,6 +43,8 @@ class _Reader:
             hidden = attributes.get("table:style-name") in self.hidden_styles
             self.grids.append(Grid(attributes.get("table:name", ""), hidden))
             self.i = self.columns = 0
+        elif attributes.get("style:text-line-through-style", "none") != "none":
+            self.struck_styles.add(self.open.get("style:style", {}).get("style:name", ""))
         elif tag == "style:table-properties" and attributes.get("table:display") == "false":
             self.hidden_styles.add(self.open["style:style"]["style:name"])
 
@@ -64,6 +66,11 @@ class _Reader:
         if (value := _value(attributes, "".join(self.text).strip())) != "":
             self._grow(self.j + count - len(self.row))
             self.row += [""] * (self.j - len(self.row)) + [value] * count
+            if (
+                isinstance(value, float)
+                and attributes.get("table:style-name") in self.struck_styles
+            ):
+                grid.struck_rows.add(self.i)
             if attributes.get("office:value-type") == "percentage":
                 rows = int(self.open["table:table-row"].get("table:number-rows-repeated", 1))
                 self._grow(rows * count)
@@ -107,7 +114,8 @@ def _value(attributes: dict[str, str], text: str) -> Any:
     if attributes.get("calcext:value-type") == "error":
         return text if text.startswith("#") else "#ERROR!"
     if kind in ("float", "percentage", "currency"):
-        return float(attributes["office:value"])
+        number = float(attributes["office:value"])
+        return as_below(number) if kind == "float" and text.startswith("<") else number
     if kind is None and "table:formula" in attributes and not text:
         return UNSAVED
     return attributes.get("office:date-value") or attributes.get("office:boolean-value") or text

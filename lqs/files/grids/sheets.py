@@ -151,6 +151,7 @@ class Grid:
     rows: list[list[Any]] = field(default_factory=list)
     merged: list[tuple[int, int, int, int]] = field(default_factory=list)
     percents: set[tuple[int, int]] = field(default_factory=set)
+    struck_rows: set[int] = field(default_factory=set)  # in which a number is struck through
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)
     warnings: list[str] = field(default_factory=list)
@@ -159,6 +160,16 @@ class Grid:
 def is_percent_format(number_format: str) -> bool:
     """A sign in quotes, or after a backslash, is only a label."""
     return "%" in number_format and "%" in re.sub(r'"[^"]*"|\\.', "", number_format)
+
+
+def is_below_format(number_format: str) -> bool:
+    """One that shows 2.5 as <2.5. A sign in brackets is a condition, and shows nothing."""
+    return number_format.startswith(('"<', "\\<", "<"))
+
+
+def as_below(number: float) -> str:
+    """With an exponent, so that 1.234 cannot be taken for a thousand and more."""
+    return f"<{np.format_float_scientific(number, trim='-')}"
 
 
 def label(cell: Any) -> str:
@@ -184,7 +195,7 @@ def from_frame(frame: Any, name: str) -> Sheet:
         headings = headings and [level or "" for level in frame.index.names] + headings
     cells = [[*map(typed, part.astype(object).where(part.notna(), ""))] for part in columns]
     rows = [tuple(str(cell).strip() for cell in headings), *zip(*cells, strict=True)]
-    return Sheet.of(name, enumerate(rows, 1))
+    return Sheet.of(name, enumerate(rows, 1), title=name)
 
 
 def typed(value: Any) -> Any:

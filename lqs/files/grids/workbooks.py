@@ -52,8 +52,12 @@ def _sheet(path: Path, grid: Grid) -> Sheet:
     width = max(map(len, sheet.rows), default=0)
     places = [f"line {i + 1}" for i in sorted(grid.hidden_rows & {i - 1 for i in sheet.lines})]
     places += [f"column {j + 1}" for j in sorted(grid.hidden_columns) if j < width]
-    remedy = "is hidden, and is read like the others. Delete it if it should not count."
-    warnings = [*grid.warnings, f"{listing(places)} {remedy}"] if places else grid.warnings
+    struck = [f"line {i + 1}" for i in sorted(grid.struck_rows)]
+    remedy = "and is read like the others. Delete it if it should not count."
+    warnings = [*grid.warnings]
+    for state, having in {"is hidden": places, "has a number struck through": struck}.items():
+        if having:
+            warnings.append(f"{listing(having)} {state}, {remedy}")
     percents = {(i + 1, j) for i, j in grid.percents}
     return replace(sheet, percents=percents, warnings=warnings, hidden=grid.hidden)
 

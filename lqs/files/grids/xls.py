@@ -4,7 +4,7 @@ import io
 from pathlib import Path
 from typing import Any
 
-from lqs.files.grids.sheets import Grid, is_percent_format
+from lqs.files.grids.sheets import Grid, as_below, is_below_format, is_percent_format
 
 
 def read(path: Path) -> list[Grid]:
@@ -12,10 +12,7 @@ def read(path: Path) -> list[Grid]:
 
     book = xlrd.open_workbook(str(path), io.StringIO(), formatting_info=True, ragged_rows=True)
     formats = (book.format_map.get(style.format_key) for style in book.xf_list)
-    is_percent = [
-        bool(number_format and is_percent_format(number_format.format_str or ""))
-        for number_format in formats
-    ]
+    shown_as = [(number_format and number_format.format_str) or "" for number_format in formats]
 
     def value(cell: Any) -> Any:
         if cell.ctype == xlrd.XL_CELL_ERROR:
@@ -29,8 +26,14 @@ def read(path: Path) -> list[Grid]:
         grids.append(grid := Grid(sheet.name, sheet.visibility != 0))
         for i, row in enumerate(sheet.get_rows()):
             grid.rows.append([value(cell) for cell in row])
-            numbers = (j for j, cell in enumerate(row) if cell.ctype == xlrd.XL_CELL_NUMBER)
-            grid.percents.update((i, j) for j in numbers if is_percent[row[j].xf_index])
+            for j in (j for j, cell in enumerate(row) if cell.ctype == xlrd.XL_CELL_NUMBER):
+                style = row[j].xf_index
+                if book.font_list[book.xf_list[style].font_index].struck_out:
+                    grid.struck_rows.add(i)
+                if is_percent_format(shown_as[style]):
+                    grid.percents.add((i, j))
+                elif is_below_format(shown_as[style]):
+                    grid.rows[i][j] = as_below(row[j].value)
         grid.merged = [
             (top, left, end - 1, stop - 1) for top, end, left, stop in sheet.merged_cells
         ]

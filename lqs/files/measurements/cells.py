@@ -166,6 +166,8 @@ def with_limits_filled(table: LongTable, options: Options) -> LongTable:
 
 def _stated_limits(table: LongTable, options: Options) -> Array:
     """One source's numbers. Where a cell does not state its limit, a column beside it may."""
+    if not table.columns(DETECTION_LIMIT):
+        return table.number
     at = _beside(table, DETECTION_LIMIT)
     limit, sheet = table.number.copy(), table.sources[0].sheet
     ask = (at >= 0) & table.mark.isin(BELOW_LIMIT) & (np.nan_to_num(limit) == 0)

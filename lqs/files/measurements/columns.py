@@ -104,11 +104,12 @@ def _names_statistics(header: Header, column: Column, is_headed: bool) -> bool:
 
 def _unless_like_dates(header: Header, column: Column, is_dated: bool) -> Column:
     """By its heading; or, in a table without dates, by the cells of a column that is not known."""
-    cells, is_headed = header.sample(column.index), column.why is Why.NO_DATES
-    is_named = vocabulary.is_bookkeeping(column.heading)
-    is_unknown = column.why in (Why.NOT_NEEDED, *NO_SUCH) and not is_named
-    is_suspect = (is_headed or (is_unknown and not is_dated)) and resemble_dates(cells)
-    if not (is_suspect or (is_headed and "date" in words_of(column.heading))):
+    cells, is_suspect = header.sample(column.index), False
+    if column.why is Why.NO_DATES:
+        is_suspect = "date" in words_of(column.heading) or resemble_dates(cells)
+    elif column.why in (Why.NOT_NEEDED, *NO_SUCH) and not vocabulary.is_bookkeeping(column.heading):
+        is_suspect = not is_dated and resemble_dates(cells)
+    if not is_suspect:
         return column
     warn(
         f"{header.sheet.name}: {column.title} holds {cells[0]!r} and the like, which are no dates "

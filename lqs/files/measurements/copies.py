@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.data.errors import warn
 from lqs.data.grouped import firsts
@@ -28,6 +29,32 @@ def without_copied_sources(table: LongTable) -> LongTable:
             warn(f"{copy} is a copy of {original}, and is not used. Remove it.")
             table = table.without(table.source == k, Why.COPY)
     return table
+
+
+def warn_of_restated_sources(table: LongTable) -> None:
+    """A summary or a rounded report has the other sources' means, closer than chance allows."""
+    if len(table.used) < 2:
+        return
+    count, means = (
+        np.nan_to_num(table.count, nan=1),
+        table.by(groups(table.source, table.coefficient)),
+    )
+    source, cell = table.source[means.member], table.coefficient[means.member]
+    n, total = means.total(count), means.total(count * table.number)
+    others_n, others_total = (np.bincount(cell, own)[cell] - own for own in (n, total))
+    gap, step = np.abs(total / n - ratio(others_total, others_n)), means.rounding_step
+    error = table.by(table.coefficient).sd[cell] * np.sqrt(1 / n + ratio(1, others_n))
+    # The chance that two independent means agree within a step, and its product for each source.
+    log_chances = -np.log(np.maximum(np.sqrt(2 * np.pi) * error / step, 1)) * (others_n > 0)
+    agrees = np.bincount(source, (gap > step) & (others_n > 0)) == 0
+    is_unlikely = np.bincount(source, log_chances) < np.log(RARE / len(table.used))
+    for k in np.flatnonzero(agrees & is_unlikely)[-1:]:
+        table.warn(
+            table.source == k,
+            "these values have the very means of the others, as a summary of them would. All are "
+            "used, so the risk may be too low. Leave them out with --where 'sheet!="
+            f"{table.sources[k].sheet.title}', or confirm them with --keep copies.",
+        )
 
 
 def without_copied_lines(table: LongTable, options: Options) -> LongTable:

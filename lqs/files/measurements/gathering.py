@@ -1,5 +1,6 @@
 """From the long table to `Observations`, and to the account of how each source was read."""
 
+from collections import Counter
 from dataclasses import replace
 
 import numpy as np
@@ -49,12 +50,11 @@ def _of_singles(table: LongTable) -> Observations:
 def _layers(table: LongTable) -> tuple[Array | None, tuple[str, ...] | None]:
     """Sources with the same coefficients are further replicates; others lie side by side."""
     layers, pairing = np.zeros(len(table), np.intp), {*BOTH}
-    start = stop = offset = 0  # where the latest replicates start, and their first layer
+    beside, offset = slice(0, 0), 0  # the entries of the latest replicates, and their first layer
     for source, part in (pair for pair in table.by_source() if len(pair[1])):
-        beside, own = slice(start, stop), slice(stop, stop + len(part))
-        stop = own.stop
+        own = slice(beside.stop, beside.stop + len(part))
         if np.isin(table.coefficient[own], table.coefficient[beside]).any():
-            start, offset, beside = own.start, layers.max() + 1, slice(0)
+            beside, offset = slice(own.start, own.start), layers.max() + 1
         own_layers, own_pairing = _arranged(source, part)
         layers[own] = offset + own_layers
         if own_layers.any() and own_pairing != BOTH:  # the k-th lines of two files are unrelated
@@ -62,6 +62,7 @@ def _layers(table: LongTable) -> tuple[Array | None, tuple[str, ...] | None]:
             for kind, words in zip((RUN, SAMPLE), table.names, strict=True):
                 if np.isin(words.codes[own], words.codes[beside]).any():
                     pairing.discard(kind)
+        beside = slice(beside.start, own.stop)
     if groups(table.coefficient, layers).max() + 1 < len(table):  # two spellings became one name
         return None, None
     return layers, tuple(kind for kind in BOTH if kind in pairing)
@@ -98,8 +99,8 @@ def _pooled(table: LongTable) -> Observations:
 def account(table: LongTable, unused: list[Table]) -> Reading:
     """With the options on which the sources agree, and the readings of the `unused` sheets."""
     tables = [_account(k, part) for k, (_, part) in enumerate(table.by_source())]
-    disputed = {key for key, value in table.inferred if value != dict(table.inferred)[key]}
-    inferred = {key: value for key, value in table.inferred if value and key not in disputed}
+    rivals = Counter(option for option, _ in table.inferred)
+    inferred = {option: value for option, value in table.inferred if value and rivals[option] == 1}
     return Reading((*unused, *tables), inferred=inferred)
 
 

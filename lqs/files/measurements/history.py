@@ -56,6 +56,11 @@ def _dates(table: LongTable, options: Options) -> Dates:
             f"{place} has dates such as {cells.at(0)!r} with no year, so the years are taken from "
             "the order of the lines. Confirm that with --date-order dm, or add the years."
         )
+    if dates.is_stretched:
+        warn(
+            f"{place} is read as one day in each of several months, but could be days of one "
+            f"month. Confirm that with --date-order {dates.order}, or give the other order."
+        )
     if dates.is_half_converted and "dates" not in options.keep:
         warn(
             f"{place} mixes real dates with text, as when a spreadsheet has swapped day and month "

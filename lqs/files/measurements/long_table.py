@@ -1,5 +1,6 @@
 """The long table: an entry for each value, whatever layout, sheet or file it came from."""
 
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
@@ -30,6 +31,13 @@ class Source:
     unnamed: tuple[int, ...] = (0, 0)  # by axis, how many constraints or variables have no names
     is_matrix: bool = False
     pairing: tuple[str, ...] | None = None  # of an array's replicates; see `Observations`
+
+
+@dataclass(frozen=True)
+class SharedColumn(Column):
+    """A column, with its index in each source that has one of the same heading and role."""
+
+    indices: dict[Source, int] = field(default_factory=dict, compare=False)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +85,7 @@ class LongTable:
             pieces = [getattr(part, name) for part in parts]
             joined[name] = (Words if isinstance(pieces[0], Words) else np).concatenate(pieces)
         joined["source"] = np.repeat(np.arange(len(parts)), [*map(len, parts)])
-        joined["inferred"] = tuple(pair for part in parts for pair in part.inferred)
+        joined["inferred"] = tuple(dict.fromkeys(pair for p in parts for pair in p.inferred))
         roles = {role for part in parts for role in part.labels}
         labels = {role: np.concatenate([part.label(role) for part in parts]) for role in roles}
         return cls(tuple(part.sources[0] for part in parts), **joined, labels=labels)
@@ -158,19 +166,30 @@ class LongTable:
         absent = np.nan if role == DATE else 0
         return self.labels[role] if role in self.labels else np.full(len(self), absent)
 
-    def columns(self, *roles: str) -> list[Column]:
-        """Those of any source that have these roles; one for each heading."""
-        having = (column for source in self.sources for column in source.table.having(*roles))
-        return list({folded(column.title): column for column in having}.values())
+    def columns(self, *roles: str) -> list[SharedColumn]:
+        """Those with these roles. The k-th with one heading is the same column in every source."""
+        alike: dict[Any, dict[Source, Column]] = defaultdict(dict)
+        for source in self.sources:
+            turns = Counter[tuple[str, str]]()
+            for column in source.table.having(*roles):
+                kind = folded(column.title), column.role
+                turns[kind] += 1
+                alike[kind, turns[kind]][source] = column
+        shared = []
+        for own in alike.values():
+            filled = min(own.values(), key=lambda column: column.why is Why.EMPTY)
+            shared.append(SharedColumn(**vars(filled), indices={s: own[s].index for s in own}))
+        return shared
 
-    def under(self, column: Column) -> Words:
-        """What each entry's line has under that heading; None if its source has no such column."""
+    def under(self, column: SharedColumn) -> Words:
+        """What each entry's line has in that column; None if its source has no such column."""
+        starts = np.searchsorted(self.source, np.arange(1, len(self.sources)))
         parts = []
-        for source, part in self.by_source():
-            if own := source.table.like(column):
-                parts.append(source.sheet.words(own.index)[part.row])
+        for source, rows in zip(self.sources, np.split(self.row, starts), strict=True):
+            if source in column.indices:
+                parts.append(source.sheet.words(column.indices[source])[rows])
             else:
-                parts.append(Words.repeated(None, len(part)))
+                parts.append(Words.repeated(None, len(rows)))
         return Words.concatenate(parts).compacted()
 
     def name(self, entry: Any) -> str:

@@ -5,67 +5,103 @@ spikes, retracted results. Or a column may *group* the values, as one of lots do
 """
 
 import re
-from collections.abc import Iterator
 from functools import partial
 
 import numpy as np
 
-from lqs.data.cells import ratio
-from lqs.data.checks import Array
 from lqs.data.errors import warn
-from lqs.data.grouped import Anova, Grouped, two_sided
+from lqs.data.grouped import Anova, Grouped
 from lqs.data.labels import DATE, LOT, REPLICATE, SAMPLE, groups, ranks
 from lqs.data.reading import UNUSED, Column
 from lqs.data.reasons import NO_SUCH, Why
+from lqs.files.grids.numerals import MISSING
 from lqs.files.grids.sheets import label
 from lqs.files.grids.words import Words
-from lqs.files.measurements.long_table import LongTable
+from lqs.files.measurements.long_table import LongTable, SharedColumn
+from lqs.files.measurements.separations import separations
 from lqs.files.options import Options
-from lqs.files.vocabulary import measurement_role
+from lqs.files.vocabulary import YES, measurement_role
 
 SERIAL = (SAMPLE, LOT, REPLICATE)  # roles whose names are mostly numbers
 NUMBER = re.compile(r"\d+([.,]\d+)?")
+CODE = re.compile(r"[A-Z]{1,2}|\*+")
 FEW_LEVELS, MOST_LEVELS = 8, 24  # between the two, a column needs LINES_A_LEVEL to be looked at
 LINES_A_LEVEL = 10
-CHANCE, CHANCE_OF_GROUPS = 0.005, 0.001  # of a false alarm, for each column and each test
-CLEAR = 3.0  # standard deviations between the two levels' means
-CLEAR_ALONE = 10.0  # the same, where a level has only one value
-GROSS = 2.0  # a ratio that neither a run's error nor drift explains
-FEWEST_BESIDE_TWO = 8  # values on one side, for two equal ones to be more than rounding
-PAIRED = 1.1  # a ratio that matters, between two values of the same sample
+MOST_NAMED = 3  # levels of one column
+CHANCE_OF_GROUPS = 0.001  # of a false alarm, for each column
 LEAST_F = 3.0  # for pairs of values, that is an intraclass correlation of one half
 FEWEST_DOF = 8  # between the groups; fewer are a matter for the check of separations
 
 
 def check_other_columns(table: LongTable, blanks: LongTable, options: Options) -> None:
     """`blanks` are the entries that had no number."""
-    lines = max(len(source.sheet.rows) for source in table.sources)
-    most_levels = np.clip(lines // LINES_A_LEVEL, FEW_LEVELS, MOST_LEVELS) + 1  # and a blank
+    singles = table.singles
     for column in table.columns(UNUSED, *SERIAL):
         if column.why is Why.EMPTY or options.is_dismissed(column.heading):
             continue
-        kinds = words = table.under(column).mapped(label)
-        flags = blanks.under(column).mapped(label)
-        is_serial = column.role in SERIAL or measurement_role(column.heading) in SERIAL
-        if column.role == UNUSED and len({*words.levels, *flags.levels}) <= most_levels:
-            _warn_of_lone_flags(blanks, flags, words, column)
-        elif is_serial or column.why is Why.NOT_NEEDED:
-            kinds = words.mapped(partial(NUMBER.sub, "*"))  # S17 and S18-BLK are S* and S*-BLK
-        separations = [*_separations(table, kinds)] if len(kinds.levels) <= most_levels else []
-        for kind, usual, example in separations:
-            table.warn(
+        words = singles.under(column).mapped(label)
+        if column.role == UNUSED and _are_few(words, table):
+            _warn_of_lone_flags(table, blanks, column)
+            if marks := _marks(words, options):
+                _warn_of_marks(singles, words, marks, column)
+                continue
+        kinds = _kinds(words, column, table)
+        apart = [*separations(singles, kinds)] if _are_few(kinds, table) else []
+        for kind, usual, example in apart[:MOST_NAMED]:
+            singles.warn(
                 kinds.isin(kind),
                 f"the values at which {column.title} is {kind!r} differ from those at {usual!r}: "
                 f"{example}. All are used. Leave some out, as with --where '{column.heading}!="
-                f"{kind}', or confirm them with --role '{column.heading}={column.role}'.",
+                f"{kind}', or confirm them with --role '{column.heading}={column.role}'. If some "
+                "are limits of detection, give it the role qualifier.",
             )
-        if not separations and column.why in (Why.NOT_NEEDED, *NO_SUCH):
-            _warn_of_groups(table, words, column)
+        may_group = not apart or len(apart) > MOST_NAMED
+        if may_group and column.why in (Why.NOT_NEEDED, *NO_SUCH):
+            _warn_of_groups(singles, words, column)
 
 
-def _warn_of_lone_flags(blanks: LongTable, flags: Words, words: Words, column: Column) -> None:
+def _kinds(words: Words, column: Column, table: LongTable) -> Words:
+    """Serial names are compared without their numbers: S17 and S18-BLK are S* and S*-BLK."""
+    if column.role == UNUSED and _are_few(words, table):
+        return words
+    is_serial = column.role in SERIAL or measurement_role(column.heading) in SERIAL
+    is_name = is_serial or column.why is Why.NOT_NEEDED
+    return words.mapped(partial(NUMBER.sub, "*")) if is_name else words
+
+
+def _are_few(words: Words, table: LongTable) -> bool:
+    """Whether each level can be looked at. Most lines may have one, and the others remarks."""
+    lines = sum(len(source.sheet.rows) for source in table.sources)
+    has_majority = 2 * np.bincount(words.codes, minlength=1).max() > len(words.codes)
+    most = np.inf if has_majority else max(lines // LINES_A_LEVEL, FEW_LEVELS * len(table.sources))
+    return len(words.levels) <= min(most, MOST_LEVELS) + 1  # and a blank
+
+
+def _marks(words: Words, options: Options) -> list[str]:
+    """Beside blanks: words with a meaning, such as <; or a few codes, such as U and J."""
+    said = [word for word in words.levels if word and word.lower() not in MISSING]
+    is_blank = ~words.isin(*said, None)
+    if not is_blank.any() or any(map(NUMBER.search, said)):
+        return []
+    is_rare = is_blank.sum() >= words.isin(*said).sum()
+    are_codes = is_rare and all(CODE.fullmatch(word) and word.lower() not in YES for word in said)
+    return [word for word in said if are_codes or options.meaning_of(word)]
+
+
+def _warn_of_marks(table: LongTable, words: Words, marks: list[str], column: Column) -> None:
+    table.warn(
+        words.isin(*marks),
+        f"{column.title} has marks such as {marks[0]!r}, but the values count as they stand. To "
+        f"say what they mean, give --role '{column.heading}=qualifier'; if they do not matter, "
+        f"--role '{column.heading}=unused'.",
+    )
+
+
+def _warn_of_lone_flags(table: LongTable, blanks: LongTable, column: SharedColumn) -> None:
     """A word that stands only where there is no value may say that there was too little."""
-    for flag in sorted({*flags.levels} - {*words.levels, "", None})[:1]:
+    flags, others = (entries.under(column).mapped(label) for entries in (blanks, table))
+    lone = {*flags.levels} - {*others.levels, "", None}
+    for flag in sorted(lone)[:1] if len(lone) <= FEW_LEVELS else ():
         blanks.warn(
             flags.isin(flag),
             f"{column.title} says {flag!r} where there is no value, and those lines are skipped. "
@@ -76,78 +112,13 @@ def _warn_of_lone_flags(blanks: LongTable, flags: Words, words: Words, column: C
 
 def check_sources(table: LongTable) -> None:
     names = Words([source.table.name for source in table.sources], table.source).compacted()
-    for name, usual, example in _separations(table, names, are_sources=True):
+    for name, usual, example in separations(table, names, are_sources=True):
+        is_own = names.isin(name)
         table.warn(
-            names.isin(name),
-            f"these values differ from those in {usual}: {example}. All are used. Leave a sheet "
-            "out with --where 'sheet!=NAME', or confirm them with --keep sheets.",
+            is_own,
+            f"these values differ from those in {usual}: {example}. All are used. Leave them out "
+            f"with --where 'sheet!={table.sheet(is_own.argmax()).title}', or give --keep sheets.",
         )
-
-
-def _separations(
-    table: LongTable, words: Words, are_sources: bool = False
-) -> Iterator[tuple[str, str, str]]:
-    """For each level that stands clear of the commonest: both their words, and an example."""
-    codes = [code for code, word in enumerate(words.levels) if word is not None]
-    if len(codes) < 2:
-        return
-    usual = max(codes, key=np.bincount(words.codes).__getitem__)
-    values = table.by(table.coefficient)
-    dates = Grouped(words.codes, table.label(DATE))
-    is_usual = words.codes == usual
-    others, chance = values.where(is_usual), CHANCE / (len(codes) - 1)
-    for code in (code for code in codes if code != usual):
-        is_own = words.codes == code
-        own = values.where(is_own)
-        low, high = np.sort(np.abs([own.mean, others.mean]), axis=0)
-        is_gross = high > GROSS * low
-        least_gap = np.where((own.counts > 1) | is_gross, CLEAR, CLEAR_ALONE)
-        is_clear = _stand_clear(own, others, chance, least_gap)
-        is_clear |= _are_cut_off(own, others) | _are_cut_off(others, own)
-        if dates.most[code] < dates.least[usual] or dates.most[usual] < dates.least[code]:
-            is_clear &= is_gross  # one ends before the other begins, so drift may be all there is
-        is_clear |= _differ_in_pairs(table, is_own, is_usual, chance, are_sources)[values.member]
-        for cell in np.flatnonzero(is_clear & np.isfinite(high))[:1]:
-            means = f"{own.mean[cell]:.4g} against {others.mean[cell]:.4g}"
-            example = f"{means} for {table.name(values.member[cell])}"
-            yield words.levels[code], words.levels[usual], example
-
-
-def _stand_clear(own: Grouped, others: Grouped, chance: float, least_gap: Array) -> Array:
-    """By coefficient: Student's two-sample test, with Bonferroni's correction, and a wide gap."""
-    n, m = own.counts, others.counts
-    pooled_sd = np.sqrt(ratio(own.squares + others.squares, n + m - 2).clip(0))
-    is_tested = (n > 0) & (m > 1) & (pooled_sd > 0)
-    gap = ratio(np.abs(own.mean - others.mean), pooled_sd)
-    p_value = two_sided(gap * np.sqrt(ratio(n * m, n + m)), n + m - 2)
-    return is_tested & (gap > least_gap) & (p_value * is_tested.sum() < chance)
-
-
-def _are_cut_off(own: Grouped, others: Grouped) -> Array:
-    """By coefficient: whether a level repeats one extreme number while no other value repeats."""
-    is_enough = (own.counts > 2) | ((own.counts == 2) & (others.counts >= FEWEST_BESIDE_TWO))
-    if not (is_constant := is_enough & (own.sd == 0) & (others.counts > 1)).any():
-        return is_constant
-    is_extreme = (own.mean < others.least) | (own.mean > others.most)
-    return is_constant & is_extreme & (others.distinct == others.counts)
-
-
-def _differ_in_pairs(
-    table: LongTable, is_own: Array, is_usual: Array, chance: float, are_sources: bool
-) -> Array:
-    """By entry: a paired t test of its constraint's log ratios, sample by sample.
-
-    Without samples or lots, the pairs are the coefficients, and only a gross ratio counts. Between
-    sources it must then hold over all constraints, as one constraint's may be a run's error.
-    """
-    pairs, family, least = table.by(table.sample), table.constraint.codes, PAIRED
-    fold = ratio(pairs.where(is_own).mean, pairs.where(is_usual).mean)
-    if not ({SAMPLE, LOT} & {*table.labels} and (fold > 0).any()):
-        pairs, family, least = table.by(table.coefficient), family * (not are_sources), GROSS
-        fold = ratio(pairs.where(is_own).mean, pairs.where(is_usual).mean)
-    logs = Grouped(family[pairs.member[fold > 0]], np.log(fold[fold > 0]), family.max() + 1)
-    is_large = (logs.counts > 2) & (np.abs(logs.mean) > np.maximum(np.log(least), logs.sd))
-    return (is_large & (logs.p_value * logs.size < chance))[family]
 
 
 def _warn_of_groups(table: LongTable, words: Words, column: Column) -> None:
@@ -159,8 +130,9 @@ def _warn_of_groups(table: LongTable, words: Words, column: Column) -> None:
     if column.why in NO_SUCH and groups(level, table.variable.codes).max() > level.max():
         return  # a lot is of one material, but a rounded result may come up for any
     sample = table.label(SAMPLE) if table.label(SAMPLE).all() else np.arange(len(table))
-    samples = table.by(groups(table.coefficient, level, sample))
-    cell, level = table.coefficient[samples.member], level[samples.member]
+    cell = groups(table.source, table.coefficient)  # each file may number its lots anew
+    samples = table.by(groups(cell, level, sample))
+    cell, level = cell[samples.member], level[samples.member]
     anova = Anova.of(Grouped(groups(cell, level), ranks(cell, groups(samples.mean))), cell)
     is_large = min(anova.between_dof, anova.within_dof) >= FEWEST_DOF and anova.f_ratio > LEAST_F
     # The results of one line may all err together, so only the lines count as independent.

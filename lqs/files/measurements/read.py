@@ -131,6 +131,8 @@ def read_measurements(given: Any, problem: Problem | None, options: Options) -> 
 def _through_the_long_table(given: list[Any], context: Context) -> tuple[Observations, Reading]:
     """The whole way of a value, from its cell to `Observations`."""
     options = context.options
+
+    # Where does each value stand, and what do its line and its heading say of it?
     parts = [
         part for k, source in enumerate(given, 1) for part in sources.melted(source, k, context)
     ]
@@ -163,10 +165,16 @@ def _through_the_long_table(given: list[Any], context: Context) -> tuple[Observa
     table = units.with_units_checked(table, context)
     table = statistics.with_means_completed(table)
     table = units.on_basis_of_amounts(table, context)
+
+    # Do the numbers bear this reading out?
     check_labels(table.singles, options)
-    check_other_columns(table.singles, blanks, options)
+    check_other_columns(table, blanks, options)
     if "sheets" not in options.keep:
         check_sources(table.singles)
+    if "copies" not in options.keep:
+        copies.warn_of_restated_sources(table)
+    if "contradictions" not in options.keep:
+        units.warn_of_leaps(table.singles)
 
     unused = [part for part in parts if isinstance(part, Table)]
     return gathering.gathered(table), gathering.account(table, unused)

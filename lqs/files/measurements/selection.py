@@ -35,7 +35,7 @@ def where_asked(table: LongTable, options: Options) -> LongTable:
         meant: set[str] = set()
         for pattern in asked:
             wildcard = re.compile(re.escape(pattern).replace(r"\*", ".*"))
-            fitting = {pattern} & {*present} or {*filter(wildcard.fullmatch, present)}
+            fitting = {pattern} if pattern in present else {*filter(wildcard.fullmatch, present)}
             if not fitting and (relation == "=" or names.nearest(pattern, present)):  # a slip
                 fault = f"No line has {pattern!r} under {text!r}"
                 listed = names.listing(map(repr, present), 8)
@@ -49,8 +49,11 @@ def where_asked(table: LongTable, options: Options) -> LongTable:
 
 def _under(table: LongTable, text: str) -> Words:
     columns = table.columns(*vocabulary.ROLES)
-    for column in (column for column in columns if heading(column.heading) == heading(text)):
-        return table.under(column)
+    if headed := [column for column in columns if heading(column.heading) == heading(text)]:
+        indices = [pair for column in headed for pair in column.indices.items()]
+        if len(dict(indices)) < len(indices):
+            raise InputError(f"{text!r} heads several columns. Rename all but the one for --where.")
+        return table.under(replace(headed[0], indices=dict(indices)))
     if heading(text) in OF_SOURCES:
         return Words.of([source.sheet.title for source in table.sources])[table.source].compacted()
     hint = names.suggestion(text, [column.heading for column in columns])
@@ -152,9 +155,9 @@ def _check_near_misses(
     if not unknown:
         return
     stated = sparse.csr_array(problem.shape if problem.A is None else problem.A)
-    if axis == 1:
-        stated = stated[np.flatnonzero(np.isin(problem.labels[0], [*measured[0]]))].T.tocsr()
-    has_book_values = dict(zip(problem.labels[axis], np.diff(stated.indptr) > 0, strict=True))
+    if axis == 1:  # only the measured rows count
+        stated = stated[np.flatnonzero(np.isin(problem.labels[0], [*measured[0]]))]
+    with_book_values = {problem.labels[axis][k] for k in np.unique(stated.nonzero()[axis])}
     lacking = [name for name in problem.labels[axis] if name not in measured[axis]]
     looked_up = islice(unknown, binding.MOST_LOOKUPS // (len(lacking) + 1))
     hints = []
@@ -162,7 +165,7 @@ def _check_near_misses(
         if not names.resembles(theirs if axis else vocabulary.parse(theirs).name, ours):
             continue
         place, remedy = f"{unknown[theirs]}: {theirs!r}", f"--name '{theirs}={ours}'"
-        if has_book_values[ours]:
+        if ours in with_book_values:
             hints.append(f"{place} is not used. If it is {ours!r}, give {remedy}.")
         elif "/" not in ours:  # a ratio has no data of its own
             raise InputError(

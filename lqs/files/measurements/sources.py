@@ -24,8 +24,6 @@ from lqs.files.measurements.long_table import LongTable
 from lqs.files.models.read import model_sheets
 from lqs.files.options import Options
 
-NOT_USED = "is not laid out as measurements, and is not used."
-
 
 def listed(sources: Any) -> list[Any]:
     sources = sources if isinstance(sources, list | tuple) else [sources]
@@ -65,14 +63,14 @@ def melted(source: Any, number: int, context: Context) -> Iterator[LongTable | T
     if not (rest := _beside_the_model(every, context)):
         raise InputError(f"{every[0].name} is a model. Give a file of measurements here.")
     layouts = {sheet: find_layout(aligned, context) for sheet, aligned in rest.items()}
-    numeric = [s for s in rest if not all(is_word(c) or c == "" for row in s.rows for c in row)]
+    numeric = [*filter(_has_numbers, rest)]
     used = [sheet for sheet in numeric if layouts[sheet]] or numeric or rest
     for sheet in every:
         if sheet in used:
             yield melt.melt_sheet(rest[sheet], layouts[sheet], context)
             continue
         if sheet in rest:
-            warn(f"{sheet.name} {NOT_USED}")
+            _warn_of_unused(sheet, context.options)
         yield sheet.unused(Why.NO_LAYOUT if sheet in rest else Why.THE_MODEL)
 
 
@@ -85,8 +83,18 @@ def has_measurements(source: Any, problem: Problem, options: Options) -> bool:
     if any(find_layout(sheet, context) for sheet in rest):
         return True
     for sheet in rest:
-        warn(f"{sheet.name} {NOT_USED}")
+        _warn_of_unused(sheet, options)
     return False
+
+
+def _has_numbers(sheet: Sheet) -> bool:
+    return not all(is_word(cell) or cell == "" for row in sheet.rows for cell in row)
+
+
+def _warn_of_unused(sheet: Sheet, options: Options) -> None:
+    if _has_numbers(sheet) and "sheets" not in options.keep:
+        fault = "is not laid out as measurements, and is not used."
+        warn(f"{sheet.name} {fault} Confirm that with --keep sheets.")
 
 
 def _beside_the_model(every: list[Sheet], context: Context) -> dict[Sheet, Sheet]:

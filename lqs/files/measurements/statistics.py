@@ -8,10 +8,10 @@ import numpy as np
 from lqs.data.checks import Array
 from lqs.data.errors import InputError
 from lqs.data.labels import groups, ranks
-from lqs.data.reading import UNUSED, Column
+from lqs.data.reading import UNUSED
 from lqs.data.reasons import Why
 from lqs.files.grids.words import Words
-from lqs.files.measurements.long_table import LongTable
+from lqs.files.measurements.long_table import LongTable, SharedColumn
 from lqs.files.options import Options
 from lqs.files.vocabulary import COUNT, LABELS, MEAN, OTHER, SD, SE, STATISTIC, UNIT, statistic
 
@@ -48,28 +48,26 @@ def without_summary_lines(table: LongTable, options: Options) -> LongTable:
             is_unlabelled = table.statistic.isin("") & ~table.under(column).isin(None)
             dropped, why = is_unlabelled, Why.NO_STATISTIC
         else:
-            by_source = [_summaries(part, column) for _, part in table.by_source()]
-            dropped, why = np.concatenate(by_source), Why.SUMMARY
+            dropped, why = _summaries(table, column), Why.SUMMARY
         remedy = f"To use them as values, give --role '{column.heading}=unused'."
         table.warn(dropped, f"not used, as {column.title} shows {why}. {remedy}")
         table = table.without(dropped, why)
     return table
 
 
-def _summaries(table: LongTable, column: Column) -> Array:
+def _summaries(table: LongTable, column: SharedColumn) -> Array:
     """A country's code may look like a statistic, so the numbers must bear the label out."""
     words = table.under(column)
     kinds = words.mapped(statistic)
     if not (is_labelled := ~kinds.isin(None)).any():
         return is_labelled
     true = []
-    cell = np.where(np.isnan(table.number), np.nan, table.coefficient)
+    cell, has_number = groups(table.source, table.coefficient), np.isfinite(table.number)
     for word in words[is_labelled].compacted().levels:
-        verdicts = [
-            _is_statistic(table, k, y, kinds.at(k))
-            for k in np.flatnonzero(words.isin(word))[:MOST_CHECKED]
-            if len(y := table.number[(cell == cell[k]) & ~is_labelled]) > 1
-        ]
+        verdicts = []
+        for k in np.flatnonzero(words.isin(word) & has_number)[:MOST_CHECKED]:
+            others = table.number[(cell == cell[k]) & has_number & ~is_labelled]
+            verdicts.append(len(others) > 1 and _is_statistic(table, k, others, kinds.at(k)))
         if 2 * sum(verdicts) > len(verdicts):
             true.append(word)
     if MEAN in map(statistic, true) or (MEAN in kinds.levels and {SD, SE} & {*kinds.levels}):
@@ -96,37 +94,44 @@ def with_means_completed(table: LongTable) -> LongTable:
     if table.statistic.isin("").all():
         return table
     is_mean = table.statistic.isin(MEAN)
-    sd, se, count = (_stated(table, kind) for kind in (SD, SE, COUNT))
-    sd, count = np.fmax(sd, table.sd), np.fmax(count, table.count)
+    count = np.fmax(_stated(table, COUNT, is_mean), table.count)
+    sd, se = (_stated(table, kind, is_mean & (count != 1)) for kind in (SD, SE))
+    sd = np.fmax(sd, table.sd)
     is_impossible = (sd < 0) | (se < 0) | (count < 1) | (count % 1 > 0)
     table.refuse(is_impossible, "an SD cannot be negative, and n must be a whole number from 1.")
     sd = np.where(np.isnan(sd), se * np.sqrt(count), sd)
     table.refuse(np.isnan(sd) & (se >= 0), "a standard error needs its n. Give the count.")
-    are_exact = np.isnan(count).all() and not np.isnan(sd).all()  # with the SDs of batches
-    if are_exact and np.bincount(table.coefficient[is_mean]).max() > 1:
+    is_part = ~table.statistic.isin("", MEAN)
+    if np.isnan(count).all() and not np.isnan(sd).all():  # exact means, with the SDs of batches
+        if np.bincount(table.coefficient[is_mean]).max() == 1:
+            return replace(table, sd=sd).without(is_part, Why.PART_OF_MEAN)
         table.warn(
             is_mean,
             "cells have several means without n, so these count as single values, and their SDs "
             "are not used.",
         )
-        are_exact, sd = False, np.full(len(table), np.nan)
-    is_uncounted = np.isnan(count) & (sd > 0) & (not are_exact)
+        sd = np.full(len(table), np.nan)
+    is_uncounted = np.isnan(count) & (sd > 0)
     table.refuse(is_uncounted, "this SD has no n, though others have. Give its count.")
     is_bare = np.isnan(sd) & (count > 1)
     table.warn(is_bare, "a mean without an SD counts as one value. Give the SDs.")
-    is_single = is_mean & (np.isnan(sd) | ~(count > 1)) & (not are_exact)
+    is_single = is_mean & (np.isnan(sd) | ~(count > 1))
     table = replace(table, sd=sd, count=count, statistic=table.statistic.replaced(is_single, ""))
-    return table.without(~table.statistic.isin("", MEAN), Why.PART_OF_MEAN)
+    return table.without(is_part, Why.PART_OF_MEAN)
 
 
-def _stated(table: LongTable, kind: str) -> Array:
+def _stated(table: LongTable, kind: str, needs_one: Array) -> Array:
     """The k-th mean of a coefficient goes with its k-th SD or count, on whichever sheet that is."""
     coefficient = table.coefficient
+
+    def tally(entries: Array) -> Array:
+        return np.bincount(coefficient, entries)[coefficient]
+
     is_mean, is_own = table.statistic.isin(MEAN), table.statistic.isin(kind)
-    means, partners = (np.bincount(coefficient, some)[coefficient] for some in (is_mean, is_own))
-    is_spare = (means == 0) & (kind == COUNT)  # a line's n stands beside its blanks too
+    is_mean &= needs_one | (tally(is_mean) == tally(is_own))  # one value may have an SD, or none
+    is_spare = (tally(is_mean) == 0) & (kind == COUNT)  # a line's n stands beside its blanks too
     fault = f"each mean needs one {kind}, and each {kind} a mean. Add what is missing."
-    table.refuse(is_own & (means != partners) & ~is_spare, fault)
-    turn = ranks(groups(coefficient, table.statistic.codes), np.arange(len(table)))
+    table.refuse(is_own & (tally(is_mean) != tally(is_own)) & ~is_spare, fault)
+    turn = ranks(groups(coefficient, is_mean, is_own), np.arange(len(table)))
     pair = groups(coefficient, turn)
     return np.where(is_mean, table.by(pair).where(is_own).mean[pair], np.nan)

@@ -6,13 +6,17 @@ import numpy as np
 
 from lqs.data.checks import Array
 from lqs.data.errors import InputError, warn
-from lqs.data.grouped import firsts
+from lqs.data.grouped import firsts, two_sided
 from lqs.data.labels import DATE, SAMPLE, groups
 from lqs.data.reasons import Why
 from lqs.files import contents, saved
 from lqs.files.measurements.context import Context
+from lqs.files.measurements.contradictions import FOLD
 from lqs.files.measurements.long_table import LongTable
 from lqs.files.vocabulary import AS_FED, BASIS, COUNT, DRY, plain_unit, rest_of_unit
+
+FEWEST_A_SIDE = 3  # values before a leap and after it; fewer may be gross errors
+CHANCE = 0.005  # of a false alarm, over all steps of all coefficients
 
 
 def on_one_basis(table: LongTable, context: Context) -> LongTable:
@@ -107,3 +111,27 @@ def _warn_of_qualified_unit(table: LongTable, entry: int, context: Context) -> N
             f"{rest!r} means, so it converts nothing. Convert the values to the model's basis, or "
             f"confirm them with --role '{column.heading}=value'."
         )
+
+
+def warn_of_leaps(table: LongTable) -> None:
+    """Values that leap tenfold from one line to the next, and stay there, are in a new unit."""
+    series = groups(table.source, table.coefficient)
+    has_size = table.mark.isin("") & (table.number > 0)
+    values = table.by(series).where(has_size)
+    suspects = np.flatnonzero(has_size & (values.most > FOLD * values.least)[series])
+    suspects = suspects[np.argsort(series[suspects], kind="stable")]
+    for entries in np.split(suspects, firsts(series[suspects])[1:]):
+        if len(entries) < 2 * FEWEST_A_SIDE:
+            continue
+        steps = np.abs(np.diff(np.log(table.number[entries])))
+        leap = steps.argmax()
+        usual_step = np.sqrt(np.mean(np.delete(steps, leap) ** 2))
+        stays = FEWEST_A_SIDE <= leap + 1 <= len(entries) - FEWEST_A_SIDE
+        p_value = two_sided(steps[leap] / max(usual_step, 1e-12), len(steps) - 1)
+        if stays and steps[leap] > np.log(FOLD) and p_value * len(table) < CHANCE:
+            table.warn(
+                np.arange(len(table)) == entries[leap + 1],
+                f"from here on, the values of {table.name(entries[0])} are some ten times larger "
+                "or smaller. Give them in one unit, or confirm them with --keep contradictions.",
+            )
+            return

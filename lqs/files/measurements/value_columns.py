@@ -5,7 +5,6 @@ A heading such as SD or n is a statistic only where the table is built like a ta
 
 import re
 import string
-from collections import Counter
 from dataclasses import replace
 
 from lqs.data.errors import InputError, warn
@@ -41,9 +40,10 @@ def value_columns(header: Header, layout: Layout, context: Context) -> list[Colu
     bare = [c for c in candidates if c.index not in taken and _is_spread_or_count(header, c)]
     values = [column for column in values if column.statistic != OTHER]
     values += _statistics_beside(header, layout, values, bare)
-    alike = Counter((c.title, header.below[c.index], c.name) for c in values)
-    for title in (title for (title, *_), count in alike.items() if count > 1):
-        warn(f"{header.sheet.name}: {title} heads several columns, taken as replicates.")
+    first: dict[tuple[str, ...], Column] = {}
+    for c in values:
+        if first.setdefault((heading(c.title), header.below[c.index], c.name), c).index != c.index:
+            warn(f"{header.sheet.name}: {c.title} heads several columns, taken as replicates.")
     # Beside its SD, a value is a mean.
     spread = {column.name for column in values if column.statistic in (SD, SE)}
     spread -= {column.name for column in values if column.statistic == MEAN}
@@ -79,24 +79,26 @@ def _of_results(header: Header, candidates: list[Column]) -> list[Column]:
     """In a long table: the column of results, replicates side by side, or that of means."""
     numeric = [c for c in candidates if c.why is Why.AS_SAID or _may_hold_values(header, c)]
     plain = [column for column in numeric if not column.statistic]
+    plain = [replace(c, basis=c.basis or vocabulary.basis_of(c.heading)) for c in plain]
     if said := [column for column in plain if column.why is Why.AS_SAID]:
         return said
+    if sorted(vocabulary.basis_of(c.heading) for c in plain) == sorted(vocabulary.BASES):
+        return plain  # As received, and Dry basis
     results = [column for column in plain if vocabulary.measurement_role(column.heading) == VALUE]
-    choices = (
-        [column for column in results if _name(column) == VALUE],
-        results if len({*map(_name, results)}) == 1 else [],
-        _replicates(plain),
-        [column for column in numeric if column.statistic == MEAN],
-        [replace(plain[0], why=Why.HOLDS_NUMBERS)] if len(plain) == 1 else [],
+    values = [column for column in results if _name(column) == VALUE]
+    means = [column for column in numeric if column.statistic == MEAN]
+    chosen = values or (
+        results if len({*map(_name, results)}) == 1 else _replicates(plain) or means
     )
-    if not (chosen := next(filter(None, choices), [])):
+    if not chosen and len(plain) != 1:
         listed = listing(column.title for column in plain)
         which = f"any of {listed} could hold the values" if plain else "no column holds numbers"
         raise InputError(
             f"{header.sheet.name}: {which}. Name one with --value, or head replicates like rep1 "
             "and rep2."
         )
-    rivals = results if choices[0] or chosen[0].why is Why.AS_SAID else plain
+    chosen = chosen or [replace(plain[0], why=Why.HOLDS_NUMBERS)]
+    rivals = results if values or chosen[0].why is Why.AS_SAID else plain
     if others := [c.title for c in rivals if c.index not in {own.index for own in chosen}]:
         warn(
             f"{header.sheet.name}: the values are taken from {chosen[0].title}, and not from "

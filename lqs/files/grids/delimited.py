@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections import Counter
+from functools import lru_cache
 from itertools import islice
 from pathlib import Path
 
@@ -12,6 +13,7 @@ from lqs.files.grids.sheets import HEADER_WITHIN, Sheet
 from lqs.files.grids.text import read_text
 
 COMMA_DISCOUNT = 0.7
+REMEMBERED = 2**13  # different cells
 QUOTED_LINE = re.compile(r'^"((?:[^"\n]|"")*)"[,;\t]*$', re.MULTILINE)
 ATTRIBUTE = re.compile(r"""\s*@attribute\s+(?:'([^']*)'|"([^"]*)"|(\S+))""", re.IGNORECASE)
 
@@ -24,8 +26,11 @@ def read_delimited(path: Path) -> Sheet:
     reader = None
     try:
         delimiter = stated[1] if stated else _delimiter(text)
-        reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-        rows = ((reader.line_num, tuple(map(str.strip, row))) for row in reader)
+        # StringIO would hold four bytes for each character.
+        lines = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="\n")
+        reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
+        stripped = lru_cache(REMEMBERED)(str.strip)  # so that a name that recurs is stored once
+        rows = ((reader.line_num, tuple(map(stripped, row))) for row in reader)
         sheet = Sheet.of(str(path), rows, delimiter, path.stem)
     except csv.Error as error:
         line = reader.line_num if reader else 1

@@ -103,15 +103,17 @@ def read_cells(
     `missing` has further codes for a missing value, as words or as numbers.
     """
     reader = _Reader(sheet, decimal, MISSING | {code.casefold() for code in missing})
-    numbers, every, is_plain = Numbers(np.empty(len(rows))), sheet.rows, PLAIN.fullmatch
-    places = zip(rows.tolist(), columns.tolist(), strict=True)
-    cells = [every[i][j] if j < len(every[i]) else "" for i, j in places]
-    numbers.values[:] = [
+    numbers, every, is_plain = Numbers(np.empty(0)), sheet.rows, PLAIN.fullmatch
+    # No lists: for a million cells, finding the memory takes as long as reading them.
+    places = zip(rows.data, columns.data, strict=True)
+    cells = (every[i][j] if j < len(every[i]) else "" for i, j in places)
+    values = (
         float(cell)
         if not isinstance(cell, str) or (reader.shown_point and is_plain(cell))
         else reader.cell(numbers, k, (rows[k], columns[k]), cell)
         for k, cell in enumerate(cells)
-    ]
+    )
+    numbers.values = np.fromiter(values, float, len(rows))
     reader.settle(numbers.values)
     codes = [guessed(code.replace("−", "-")) for code in missing]
     numbers.values[np.isin(numbers.values, codes)] = np.nan

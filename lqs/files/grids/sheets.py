@@ -88,6 +88,10 @@ class Sheet:
         return {}
 
     @cached_property
+    def _widths(self) -> set[int]:
+        return {*map(len, self.rows)}
+
+    @cached_property
     def _lines(self) -> Array:
         return np.array(self.lines, dtype=int)
 
@@ -123,6 +127,8 @@ class Sheet:
 
         Returns the other lines of text that are too short.
         """
+        if self._widths == {width}:
+            return []
         short = []
         for i in (i for i in rows if len(self.rows[i]) != width):
             cells = self.rows[i]

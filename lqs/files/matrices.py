@@ -79,11 +79,11 @@ def find_frame(sheet: Sheet, problem: Problem | None) -> Frame:
     constraints = variables = None
     if has_names:
         left = columns[0] - 1
-        constraints = _labels(sheet, [(i, left, sheet.cell(i, left)) for i in rows])
+        constraints = _labels(sheet, [(i, left, sheet.cell(i, left)) for i in rows], problem)
     sheet.check_widths(rows, columns.stop, needed=columns.stop)
     if header:
         cells = [(rows[0] - 1, j, cell) for j, cell in zip(columns, header, strict=True)]
-        variables = _labels(sheet, cells)
+        variables = _labels(sheet, cells, problem)
     return Frame(rows, columns, constraints, variables)
 
 
@@ -183,12 +183,17 @@ def _has_fractions(sheet: Sheet, rows: range, columns: range) -> bool:
     return any({".", ","} & set(label(sheet.cell(i, j))) for i in rows for j in columns)
 
 
-def _labels(sheet: Sheet, cells: Sequence[tuple[int, int, Any]]) -> tuple[str, ...]:
+def _labels(
+    sheet: Sheet, cells: Sequence[tuple[int, int, Any]], problem: Problem | None
+) -> tuple[str, ...]:
     seen: dict[str, None] = {}
     for i, j, cell in cells:
         name = label(cell)
         if not name or name in seen:
             fault = f"{name!r} comes twice in one matrix" if name else "a label is missing"
+            if problem and problem.constraint_names and problem.variable_names:
+                examples = " and ".join(repr(labels[0]) for labels in problem.labels)
+                fault += f", and no columns or headings have both kinds of name, such as {examples}"
             raise sheet.error(i, j, f"{fault}. {LONG_HINT}")
         seen[name] = None
     return tuple(seen)

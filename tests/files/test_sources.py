@@ -136,3 +136,10 @@ def test_a_sheet_of_notes_is_no_news_unless_it_has_numbers():
     with pytest.warns(lqs.LqsWarning, match="'Notes' is not laid out.*--keep sheets"):
         values(book(PROTEIN, 8.5))
     assert values("lab.xlsx", keep="sheets") == values(STEADY)
+
+
+def test_a_record_without_its_materials_is_told_which_names_are_wanted():
+    with pytest.raises(
+        lqs.InputError, match=r"both kinds of name, such as 'Protein.*' and 'maize'"
+    ):
+        values(STEADY.drop(columns="Material"))

@@ -62,13 +62,6 @@ class Header:
         return table.marking(lines[:1], "header", Why.SECOND_HEADER) if any(self.below) else table
 
 
-def basis_in_title(sheet: Sheet, table: Table) -> str:
-    """That which the sheet's name, or a line above the header, gives all contents."""
-    above = (" ".join(map(label, row)) for row in sheet.rows[: len(table.lines("title"))])
-    bases = {basis for text in (sheet.title, *above) for basis in vocabulary.bases_in(text)}
-    return bases.pop() if len(bases) == 1 else ""
-
-
 def under_one_header(sheet: Sheet) -> Sheet:
     """Exports that were joined end to end may differ in their columns. Each goes under its own."""
     # The first header is the fullest of the opening lines of words.
@@ -89,19 +82,22 @@ def under_one_header(sheet: Sheet) -> Sheet:
     if all(sheet.rows[i] == first for i in starts):
         return sheet
     rows = list(sheet.rows)
-    percents = {at for at in sheet.percents if at[0] < sheet.lines[starts[0]]}
+    moved: dict[int, list[int]] = {}  # by line, where each of its cells has gone
     for start, end in zip(starts, [*starts[1:], len(rows)], strict=True):
         places = _places_among(headings, sheet.rows[start])
         sheet.check_widths(range(start + 1, end), len(places))
         for i in range(start + 1, end):
             cells = dict(zip(places, rows[i], strict=False))
             rows[i] = tuple(cells.get(j, "") for j in range(len(headings)))
-            line = sheet.lines[i]
-            percents |= {(line, at) for j, at in enumerate(places) if (line, j) in sheet.percents}
+            moved[sheet.lines[i]] = places
     for i in range(top, len(rows)):
         padding = ("",) * (len(headings) - len(rows[i]))
         rows[i] = tuple(headings) if i in (top, *starts) else rows[i] + padding
-    return replace(sheet, rows=rows, percents=percents)
+    percents, below = (
+        {(line, moved[line][j] if line in moved else j) for line, j in shown}
+        for shown in (sheet.percents, sheet.below)
+    )
+    return replace(sheet, rows=rows, percents=percents, below=below)
 
 
 def _is_all_words(row: tuple[Any, ...]) -> bool:
@@ -140,6 +136,8 @@ def _refuse_other_units(
 ) -> None:
     """Each of several joined exports may have a line of units under its header."""
     for i in (after for before, after in pairwise(body) if after > before + 1):
+        if len(named) > 1 and all(sheet.cell(i, j) != "" for j in named):
+            continue  # in a long table, a line with no result may have only names and a unit
         for column, text in zip(columns, _second_line(sheet, i, named), strict=False):
             later = _with_unit(column.index, column.heading, text)
             units = {vocabulary.plain_unit(own.unit) for own in (column, later)} - {""}

@@ -25,7 +25,7 @@ CHOICES: dict[str, Any] = {
     "basis": BASES,
     "date_order": ORDERS,
 }
-KEPT = ("codes", "zeros", "copies", "dates", "sheets", "contradictions")
+KEPT = ("codes", "zeros", "copies", "dates", "sheets", "titles", "contradictions")
 BELOW_LIMIT, AS_IT_STANDS, NOT_MEASURED = MEANINGS = ("below", "value", "missing")  # of a mark
 CONDITION = re.compile(r"(?P<heading>[^=]+?)\s*(?P<relation>!?=)\s*(?P<word>.*)")
 FLAGS = {"row": vocabulary.CONSTRAINT, "column": vocabulary.VARIABLE}  # each is short for a role

@@ -26,8 +26,10 @@ def as_text(reading: Reading, stated: Mapping[str, Any]) -> str:
     """`stated` has the options that the user gave."""
     columns: dict[str, dict[str, str]] = {}
     for table in (table for table in reading.tables if table.kind not in ("", RECIPE)):
-        roles = {column.heading: _role(column) for column in table.columns if column.heading}
-        columns.setdefault(table.kind, {}).update(roles)
+        roles = columns.setdefault(table.kind, {})
+        for column in (column for column in table.columns if column.heading):
+            if roles.get(column.heading, UNUSED) == UNUSED:  # another table may have no use for it
+                roles[column.heading] = _role(column)
     settings = {"format_version": FORMAT_VERSION, COLUMNS: columns, LIMITS: reading.limit_kinds}
     settings |= {**reading.inferred, **stated, "reading": None, "on": None}
     plain = {key: _plain(value) for key, value in settings.items() if value}

@@ -105,7 +105,7 @@ BASIS_PHRASES = {
     for basis, words in BASES.items()
 }
 MASS = r"[mµμuk]?g|mcg|kgs|lbs?|t|tonnes?|tons?"
-AFTER_UNIT = re.compile(rf"(%|/({MASS})) ?$", re.IGNORECASE)
+BEFORE_BASIS = re.compile(rf"(basis\W*|(?<!\d)(?<!\d )%|/({MASS})) ?$", re.IGNORECASE)  # not 88%
 UNIT_LIKE = re.compile(
     rf".*[%/].*|pct|percent|pp[mb]|{MASS}|kcal|mcal|[km]j|iu|per .+|{CURRENCY}|eur|usd|gbp",
     re.IGNORECASE,
@@ -170,16 +170,13 @@ def basis_of(cell: Any) -> str:
     return word or (parsed.basis if parsed else "")
 
 
-def bases_in(title: str) -> list[str]:
-    """A title may name an analyte or a database, so it must say "basis" or give a unit too."""
-    text = re.sub(r"basis\W+(.*)", r"\1 basis", title, flags=re.IGNORECASE).replace("_", " ")
-    found = {basis: [*phrase.finditer(text)] for basis, phrase in BASIS_PHRASES.items()}
-    is_said = any(
-        match[0].lower().endswith("basis") or AFTER_UNIT.search(text[: match.start()])
-        for matches in found.values()
-        for match in matches
+def names_basis(remark: str, basis: str) -> bool:
+    """It may name an analyte or a database, so it must say "basis" too, or give a unit."""
+    text = remark.replace("_", " ")
+    return any(
+        match[0].casefold().endswith("basis") or BEFORE_BASIS.search(text[: match.start()])
+        for match in BASIS_PHRASES[basis].finditer(text)
     )
-    return [basis for basis in found if is_said and found[basis]]
 
 
 def plain_unit(text: str) -> str:

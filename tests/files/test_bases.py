@@ -74,27 +74,42 @@ def test_a_basis_that_nothing_settles_is_named(heading, words):
         assert read(None, **{heading: [10, 20]}) == [10, 20]
 
 
+LINES = "feed,fat,DM (%)\noats,10,80\noats,20,90\n"
+
+
+def remarked(name, text, **options):
+    found = lqs.read_observations(write(name, text), MODEL, **{"basis": "as-fed"} | options)
+    return sorted(found.entries()[2])
+
+
 @pytest.mark.parametrize(
-    ("title", "wanted"),
+    ("name", "text"),
     [
-        ("All results on a dry matter basis", [8, 18]),
-        ("Basis:,dry matter", [8, 18]),
-        ("Results in % DM", [8, 18]),
-        ("Dry matter and fat in oats", [10, 20]),
-        ("Export from the lab DB", [10, 20]),
-        ("As fed and on a dry basis", [10, 20]),
+        ("lab.csv", f"All results on a dry matter basis\n{LINES}"),
+        ("lab.csv", f"Basis:,dry matter\n{LINES}"),
+        ("lab.csv", f",Dry basis,As received\n{LINES}"),
+        ("lab.csv", f"{LINES}Results are in % DM.\n"),
+        ("dry_basis.csv", LINES),
     ],
 )
-def test_a_title_may_give_the_basis(title, wanted):
-    lab = write("lab.csv", f"{title}\nfeed,fat,DM (%)\noats,10,80\noats,20,90\n")
-    found = lqs.read_observations(lab, MODEL, basis="as-fed")
-    assert sorted(found.entries()[2]) == pytest.approx(wanted)
+def test_a_basis_in_a_remark_is_asked_about(name, text):
+    with pytest.warns(lqs.LqsWarning, match="Put 'dry matter' in the headings.*--keep titles"):
+        assert remarked(name, text) == [10, 20]
+    assert remarked(name, text, keep="titles") == [10, 20]
+    assert remarked(name, text.replace(",fat,", ",fat dry matter,")) == pytest.approx([8, 18])
 
 
-def test_dry_matter_itself_is_not_on_the_basis_of_a_title():
-    model = lqs.Problem([1], [1, 1], constraint_names=["fat", "DM"], variable_names=["oats"])
-    lab = write("dry_basis.csv", "feed,fat,DM\noats,10,80\n")
-    assert lqs.read_observations(lab, model, basis="as-fed").entries()[2].tolist() == [8, 80]
+@pytest.mark.parametrize(
+    ("title", "basis"),
+    [
+        ("Dry matter and fat, as-fed basis", "as-fed"),
+        ("Export from the lab DB", "as-fed"),
+        ("Oats at 88% DM", "as-fed"),
+        ("On a dry basis", "dry-matter"),
+    ],
+)
+def test_other_titles_are_no_news(title, basis):
+    assert remarked("lab.csv", f"{title}\n{LINES}", basis=basis) == [10, 20]
 
 
 @pytest.mark.parametrize(("basis", "wanted"), [("as-fed", [8, 9]), ("dry-matter", [10, 11])])

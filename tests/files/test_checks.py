@@ -146,7 +146,16 @@ def test_marks_in_an_unused_column_are_named_though_their_values_look_usual(flag
     assert arsenic(SIX, {"marks": marks, "roles": {"Q": "unused"}}, Q=flags) == SIX
 
 
-@pytest.mark.parametrize("words", [["ND", "SD"] * 3, ["", "", "Y"] * 2, ["", "A", "B"] * 2])
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["ND", "SD"] * 3,
+        ["", "", "Y"] * 2,
+        ["", "A", "B"] * 2,
+        ["", "", "JB"] * 2,
+        ["IA", "ND", "", "MN", "IA", "MN"],
+    ],
+)
 def test_states_numbers_and_answers_are_no_marks(words):
     assert arsenic(SIX, Other=words) == SIX
 
@@ -261,6 +270,29 @@ def test_in_a_wide_table_a_qualifier_speaks_of_its_neighbour(flags_lead):
     lab = pd.DataFrame({"feed": FEEDS.Ingredient, PROTEIN: [8, 46, 22], FAT: [4, 2, 1]})
     lab = lab.assign(a=["<", "", ""], b=["", "<", ""])[["feed", *columns]]
     assert values(lab, below_limit="zero") == [0, 0, 1, 4, 22, 46]
+
+
+def test_several_round_negative_numbers_may_be_limits():
+    with pytest.warns(lqs.LqsWarning, match="--mark minus=below"):
+        arsenic([*SIX, -1, -2, -5])
+    assert len(arsenic([*SIX, -1.3, -2.1, -5.2])) == 9
+
+
+def test_row_numbers_and_limits_are_no_rivals_of_the_results():
+    results = [*SIX, 9.1, 8.3]
+    assert arsenic(results, Row=range(8), Guideline=10.5) == results
+    with pytest.warns(lqs.LqsWarning, match="not from 'Final'"):
+        arsenic(results, Row=range(8), Final=np.multiply(results, 1.1))
+
+
+def test_beside_a_share_a_limit_that_could_be_either_is_named():
+    limits = pd.DataFrame(
+        [("Protein", 18, None), ("Fat", 1.3, None), ("Total", 1.5, 1.5)],
+        columns=["Nutrient", "Min", "Max"],
+    )
+    fat, protein = solve(STEADY, limits=limits).warnings
+    assert "--role 'Fat=share'" in fat
+    assert "--role 'Protein=amount'" in protein
 
 
 def test_a_minus_that_may_mean_less_than():

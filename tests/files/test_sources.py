@@ -143,3 +143,61 @@ def test_a_record_without_its_materials_is_told_which_names_are_wanted():
         lqs.InputError, match=r"both kinds of name, such as 'Protein.*' and 'maize'"
     ):
         values(STEADY.drop(columns="Material"))
+
+
+def test_an_sd_stays_with_the_mean_on_its_line():
+    with pytest.raises(lqs.InputError, match="each mean needs one sd"):
+        summary(table("a.csv", "mean,sd,n", "oats,8,0,1", "oats,8.2,,30"))
+
+
+def test_each_files_summary_lines_are_judged_by_its_own_values():
+    lines = ["oats,IA,4", "oats,MN,6", "oats,Mean,5", "soy,IA,2", "soy,Mean,2"]
+    labs = [
+        table("a.csv", "Origin,value", *lines),
+        table("b.csv", "Origin,value", "oats,SD,4.4", "oats,NE,5.6"),
+    ]
+    with pytest.warns(lqs.LqsWarning, match="a.csv, lines 4, 6: not used"):
+        assert summary(labs) == {"oats": (4, 5), "soy": (1, 2)}
+
+
+def workbook(name, **sheets):
+    with pd.ExcelWriter(name) as writer:
+        for title, results in sheets.items():
+            lab = pd.DataFrame({"constraint": "fat", "variable": "oats", "value": results})
+            lab.to_excel(writer, sheet_name=title, index=False)
+    return name
+
+
+def test_a_sheet_in_which_nothing_was_detected_counts():
+    lab = workbook("a.xlsx", Jan=[0.4, 0.6], Feb=["ND", "ND"])
+    assert summary(lab, below_limit="zero") == {"oats": (4, 0.25)}
+
+
+def test_a_workbook_is_left_out_by_its_name():
+    labs = [workbook("a.xlsx", Sheet1=[4.1, 4.3, 3.8, 3.8]), workbook("b.xlsx", Sheet1=[41, 43])]
+    with pytest.warns(lqs.LqsWarning, match="--where 'file!=b'"):
+        summary(labs)
+    for name in ("b", "b.xlsx"):
+        assert summary(labs, where=f"file!={name}") == {"oats": (4, 4)}
+
+
+def test_a_joined_export_may_begin_with_a_line_that_has_no_result():
+    header = "constraint,variable,value,unit,note\n"
+    lab = write("a.csv", f"{header}fat,oats,4,%,\n{header}fat,oats,,%,DM\nfat,oats,6,%,\n")
+    assert summary(lab, roles={"note": "unused"}) == {"oats": (2, 5)}
+
+
+def test_a_saved_reading_keeps_a_role_that_one_file_has_no_use_for(cli):
+    model = write("m.csv", "constraint,oats,sense,rhs\nminimize,1,,\nfat,,>=,8\n")
+    labs = [
+        write(f"{k}.csv", f"feed,Sample,Basis,fat\noats,a,{basis},{y}\noats,b,{basis},{y + 1}\n")
+        for k, (basis, y) in enumerate([("as fed", 8), ("dry", 10)])
+    ]
+    cli("read", model, *labs, "--basis", "as-fed", "--save", "r.yaml")
+    assert summary(labs, problem=lqs.read_problem(model), reading="r.yaml") == {"oats": (2, 8.5)}
+
+
+def test_with_a_sample_a_column_the_line_of_dates_is_said_to_be_unread():
+    across = write("a.csv", STEADY[:12].T.to_csv(header=False))
+    with pytest.warns(lqs.LqsWarning, match="A line of dates or lots is not read"):
+        assert values(across) == values(STEADY[:12])

@@ -7,9 +7,9 @@ from pathlib import Path
 import openpyxl
 import pytest
 import xlwt
+from helpers import write
 
 import lqs
-from lqs.files.grids.numerals import read_numbers
 from lqs.files.grids.workbooks import read_sheets
 
 # The title, the lot's number and the word maize each stand in merged cells, and so does 3.5.
@@ -113,8 +113,7 @@ def test_a_workbooks_cells(save):
     assert [row[:4] for row in sheet.rows[2:4]] == [(7, "maize", 3.5, 0.125), (7, "maize", "", 2.5)]
     assert sheet.cell(2, 4).startswith("2026-03-02")
     assert sheet.percents == {(3, 3)}
-    below = read_numbers(sheet, [4], [2])
-    assert (below.values.item(), below.marks) == (1.234, {(0, 0): "<"})
+    assert (sheet.cell(4, 2), sheet.below) == (1.234, {(5, 2)})
     assert [text.partition(", and")[0] for text in sheet.warnings] == [
         "line 4, column 3 is hidden",
         "line 5 has a number struck through",
@@ -130,6 +129,33 @@ def test_a_heading_that_is_merged_across_stands_over_each_column():
     problem = lqs.Problem([1], [8], constraint_names=["fat"], variable_names=["oats"])
     summary = lqs.read_observations("lab.xlsx", problem).summarise()
     assert (summary.mean.item(), summary.noise_variance, summary.counts.item()) == (4, 1, 4)
+
+
+def test_a_number_that_is_shown_with_a_less_than_sign_is_a_limit_of_detection():
+    book = openpyxl.Workbook()
+    for row in (
+        ["constraint", "variable", "value", "by"],
+        ["fat", "oats", 0.4, "Kim"],
+        ["constraint", "variable", "by", "value"],
+        ["fat", "oats", "Kim", 0.2],
+    ):
+        book.active.append(row)
+    book.active["D4"].number_format = '"<"0.0'
+    book.save("lab.xlsx")
+    assert lqs.read_observations("lab.xlsx", below_limit="half").entries()[2].tolist() == [0.4, 0.1]
+
+
+def test_percent_cells_among_the_limits_can_be_confirmed():
+    book = openpyxl.Workbook()
+    for row in ["nutrient", "min", "max"], ["fat", 0.04, None], ["total", 100, 100]:
+        book.active.append(row)
+    book.active["B2"].number_format, book.active["C3"].number_format = "0%", '"<"0'
+    book.save("needs.xlsx")
+    feeds = write("feeds.csv", "feed,price,fat\noats,2,5\nrye,1,2\n")
+    with pytest.warns(lqs.LqsWarning, match="--percent points"):
+        lqs.read_problem(feeds, requirements="needs.xlsx")
+    problem = lqs.read_problem(feeds, requirements="needs.xlsx", percent="points")
+    assert problem.row_lower.tolist() == [400, 100]
 
 
 def test_a_damaged_workbook_is_refused():

@@ -5,7 +5,7 @@ from typing import Any
 from xml.parsers import expat
 
 from lqs.data.errors import InputError
-from lqs.files.grids.sheets import UNSAVED, Grid, as_below
+from lqs.files.grids.sheets import UNSAVED, Grid
 from lqs.files.grids.text import check_bytes, open_zip
 
 MOST_CELLS = 50_000_000  # once repeats are written out
@@ -63,7 +63,8 @@ class _Reader:
 
     def _cell(self, attributes: dict[str, str]) -> None:
         grid, count = self.grids[-1], int(attributes.get("table:number-columns-repeated", 1))
-        if (value := _value(attributes, "".join(self.text).strip())) != "":
+        text = "".join(self.text).strip()
+        if (value := _value(attributes, text)) != "":
             self._grow(self.j + count - len(self.row))
             self.row += [""] * (self.j - len(self.row)) + [value] * count
             if (
@@ -71,10 +72,11 @@ class _Reader:
                 and attributes.get("table:style-name") in self.struck_styles
             ):
                 grid.struck_rows.add(self.i)
-            if attributes.get("office:value-type") == "percentage":
+            is_percent = attributes.get("office:value-type") == "percentage"
+            if is_percent or (isinstance(value, float) and text.startswith("<")):
                 rows = int(self.open["table:table-row"].get("table:number-rows-repeated", 1))
                 self._grow(rows * count)
-                grid.percents.update(
+                (grid.percents if is_percent else grid.below).update(
                     (self.i + down, self.j + across)
                     for down in range(rows)
                     for across in range(count)
@@ -114,8 +116,7 @@ def _value(attributes: dict[str, str], text: str) -> Any:
     if attributes.get("calcext:value-type") == "error":
         return text if text.startswith("#") else "#ERROR!"
     if kind in ("float", "percentage", "currency"):
-        number = float(attributes["office:value"])
-        return as_below(number) if kind == "float" and text.startswith("<") else number
+        return float(attributes["office:value"])
     if kind is None and "table:formula" in attributes and not text:
         return UNSAVED
     return attributes.get("office:date-value") or attributes.get("office:boolean-value") or text

@@ -28,7 +28,9 @@ class Sheet:
     lines: list[int]
     delimiter: str = ""
     title: str = ""  # of a workbook's sheet, or the stem of a file's name
+    file: str = ""  # the stem of its file's name
     percents: set[tuple[int, int]] = field(default_factory=set)  # lines and columns shown as such
+    below: set[tuple[int, int]] = field(default_factory=set)  # those shown with a <
     warnings: list[str] = field(default_factory=list)  # to warn of, if the sheet is used
     hidden: bool = False
 
@@ -40,7 +42,7 @@ class Sheet:
         delimiter: str = "",
         title: str = "",
     ) -> "Sheet":
-        sheet = cls(name, [], [], delimiter, title)
+        sheet = cls(name, [], [], delimiter, title, file=title)
         for line, row in rows:
             if row.count("") < len(row):
                 sheet.rows.append(row)
@@ -79,6 +81,14 @@ class Sheet:
         rows = tuple(part for part in parts if len(part.lines))
         return Table(self.name, holds, tuple(columns), rows, kind=kind)
 
+    def remarks(self, table: Table, used: Array) -> list[str]:
+        """Its title, the lines above the header, and lone cells on rows that are not `used`."""
+        above = len(table.lines("title"))
+        is_free = np.bincount(used, minlength=len(self.rows))[: len(self.rows)] == 0
+        rows = ((i, [c for c in self.rows[i] if c != ""]) for i in np.flatnonzero(is_free))
+        lines = [cells for i, cells in rows if i < above or len(cells) == 1]
+        return [self.title, *(" ".join(map(label, cells)) for cells in lines)]
+
     def unused(self, why: Why) -> Table:
         why = Why.HIDDEN if self.hidden else why
         return self.table("", "not used").marking(self._lines, SKIPPED, why)
@@ -115,12 +125,15 @@ class Sheet:
         return None
 
     def shows_percent(self, rows: Any, columns: Any) -> Array:
-        """Which cells a workbook shows as percents. Rows and columns pair up as in indexing."""
+        return self.are_among(self.percents, rows, columns)
+
+    def are_among(self, shown: set[tuple[int, int]], rows: Any, columns: Any) -> Array:
+        """Which cells a workbook shows in some way. Rows and columns pair up as in indexing."""
         lines, columns = np.broadcast_arrays(self.lines_of(rows), columns)
-        if not self.percents:
+        if not shown:
             return np.zeros(lines.shape, bool)
         places = zip(lines.ravel().tolist(), columns.ravel().tolist(), strict=True)
-        return np.array([place in self.percents for place in places], bool).reshape(lines.shape)
+        return np.array([place in shown for place in places], bool).reshape(lines.shape)
 
     def check_widths(self, rows: Iterable[int], width: int, needed: int = 0) -> list[int]:
         """Refuse cells beyond the `width`, and lines of text with fewer than are `needed`.
@@ -157,6 +170,7 @@ class Grid:
     rows: list[list[Any]] = field(default_factory=list)
     merged: list[tuple[int, int, int, int]] = field(default_factory=list)
     percents: set[tuple[int, int]] = field(default_factory=set)
+    below: set[tuple[int, int]] = field(default_factory=set)
     struck_rows: set[int] = field(default_factory=set)  # in which a number is struck through
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)
@@ -171,11 +185,6 @@ def is_percent_format(number_format: str) -> bool:
 def is_below_format(number_format: str) -> bool:
     """One that shows 2.5 as <2.5. A sign in brackets is a condition, and shows nothing."""
     return number_format.startswith(('"<', "\\<", "<"))
-
-
-def as_below(number: float) -> str:
-    """With an exponent, so that 1.234 cannot be taken for a thousand and more."""
-    return f"<{np.format_float_scientific(number, trim='-')}"
 
 
 def label(cell: Any) -> str:

@@ -58,8 +58,10 @@ def _sheet(path: Path, grid: Grid) -> Sheet:
     for state, having in {"is hidden": places, "has a number struck through": struck}.items():
         if having:
             warnings.append(f"{listing(having)} {state}, {remedy}")
-    percents = {(i + 1, j) for i, j in grid.percents}
-    return replace(sheet, percents=percents, warnings=warnings, hidden=grid.hidden)
+    percents, below = ({(i + 1, j) for i, j in shown} for shown in (grid.percents, grid.below))
+    return replace(
+        sheet, file=path.stem, percents=percents, below=below, warnings=warnings, hidden=grid.hidden
+    )
 
 
 def _fill_merged(grid: Grid, top: int, left: int, bottom: int, right: int) -> None:

@@ -4,7 +4,7 @@ import io
 from pathlib import Path
 from typing import Any
 
-from lqs.files.grids.sheets import Grid, as_below, is_below_format, is_percent_format
+from lqs.files.grids.sheets import Grid, is_below_format, is_percent_format
 
 
 def read(path: Path) -> list[Grid]:
@@ -33,7 +33,7 @@ def read(path: Path) -> list[Grid]:
                 if is_percent_format(shown_as[style]):
                     grid.percents.add((i, j))
                 elif is_below_format(shown_as[style]):
-                    grid.rows[i][j] = as_below(row[j].value)
+                    grid.below.add((i, j))
         grid.merged = [
             (top, left, end - 1, stop - 1) for top, end, left, stop in sheet.merged_cells
         ]

@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from lqs.files.grids.sheets import UNSAVED, Grid, as_below, is_below_format, is_percent_format
+from lqs.files.grids.sheets import UNSAVED, Grid, is_below_format, is_percent_format
 from lqs.files.grids.text import check_bytes, open_zip
 
 MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
@@ -42,7 +42,11 @@ def _take_results(grid: Grid, results: Grid, never_calculated: bool) -> None:
         grid.warnings.append(
             "every formula's saved result is 0. Recalculate the book, and save it."
         )
-    grid.percents, grid.struck_rows = results.percents, results.struck_rows
+    grid.percents, grid.below, grid.struck_rows = (
+        results.percents,
+        results.below,
+        results.struck_rows,
+    )
 
 
 def _add_layout(grid: Grid, xml: bytes) -> None:
@@ -70,7 +74,7 @@ def _cells(path: Path, *, results: bool) -> dict[str, Grid]:
             if is_percent_format(cell.number_format):
                 grid.percents.add((cell.row - 1, cell.column - 1))
             elif is_below_format(cell.number_format):
-                return as_below(cell.value)
+                grid.below.add((cell.row - 1, cell.column - 1))
         return "" if cell.value is None and cell.data_type == "str" else cell.value
 
     by_place = {}

@@ -31,6 +31,7 @@ def _read(table: LongTable, options: Options) -> LongTable:
     sheet = table.sources[0].sheet
     cells = read_cells(sheet, table.row, table.column, options.decimal, options.missing)
     marks = Words.sparse(cells.marks, len(table))
+    marks = marks.replaced(sheet.are_among(sheet.below, table.row, table.column), "<")
     if table.columns(QUALIFIER):
         places = zip(table.row, _beside(table, QUALIFIER), strict=True)
         qualifiers = Words.of([sheet.cell(i, j) if j >= 0 else "" for i, j in places])
@@ -72,7 +73,7 @@ def _beside(table: LongTable, role: str) -> Array:
 
 
 def with_minus_as_mark(table: LongTable, options: Options) -> LongTable:
-    """Assay databases write <10 as −10: one negative number again and again, and none nearer 0."""
+    """Assay databases write <10 as −10: a few round negative numbers, and none nearer to 0."""
     is_negative = (table.number < 0) & ~np.isin(table.number, contents.CODES)
     if meaning := options.meaning_of(MINUS):
         number = np.abs(table.number) if meaning == BELOW_LIMIT else table.number
@@ -84,7 +85,9 @@ def with_minus_as_mark(table: LongTable, options: Options) -> LongTable:
     negatives, positives = values.where(is_negative), values.where(table.number >= 0)
     # A coefficient that is simply negative has no positive values.
     is_mixed = values.total(is_negative & np.isin(coefficient, coefficient[table.number > 0])) > 0
-    is_suspect = is_mixed & (2 * negatives.distinct <= negatives.counts) & (positives.distinct > 2)
+    are_round = (negatives.counts > 2) & (negatives.rounding_step > positives.rounding_step)
+    are_limits = are_round | (2 * negatives.distinct <= negatives.counts)
+    is_suspect = is_mixed & are_limits & (positives.distinct > 2)
     for k in np.flatnonzero(is_suspect & (positives.least >= -negatives.most)):
         table.warn(
             is_negative & (constraint == k),

@@ -52,8 +52,8 @@ def warn_of_restated_sources(table: LongTable) -> None:
         table.warn(
             table.source == k,
             "these values have the very means of the others, as a summary of them would. All are "
-            "used, so the risk may be too low. Leave them out with --where 'sheet!="
-            f"{table.sources[k].sheet.title}', or confirm them with --keep copies.",
+            "used, so the risk may be too low. Leave them out with "
+            f"{table.leaving_out(table.sources[k].sheet)}, or confirm them with --keep copies.",
         )
 
 

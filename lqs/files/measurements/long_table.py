@@ -213,6 +213,11 @@ class LongTable:
         place = f"{sheet.name}, {where(sheet.lines_of(rows))}" if sheet.rows else sheet.name
         return place if len(rows) == entries.sum() else f"{place}, and in later tables"
 
+    def leaving_out(self, sheet: Sheet) -> str:
+        """The flag for that. Several workbooks may each have a Sheet1."""
+        is_alone = [source.sheet.title for source in self.sources].count(sheet.title) == 1
+        return f"--where 'sheet!={sheet.title}'" if is_alone else f"--where 'file!={sheet.file}'"
+
     def warn(self, entries: Array, fault: str) -> None:
         if entries.any():
             warn(f"{self.place(entries)}: {fault}")

@@ -16,7 +16,6 @@ from lqs.data.reported import groups_of
 from lqs.files import matrices, vocabulary
 from lqs.files.grids.sheets import Sheet, label
 from lqs.files.grids.words import Words
-from lqs.files.header import basis_in_title
 from lqs.files.measurements.columns import describe_columns
 from lqs.files.measurements.context import Context
 from lqs.files.measurements.history import with_labels
@@ -58,15 +57,13 @@ def _melt_table(sheet: Sheet, table: Table, context: Context) -> LongTable:
     basis = by_line(BASIS).mapped(vocabulary.basis_of)
     basis = basis.filled(units.field("basis")).filled(meanings[0].field("basis"))
     statistic = by_line(STATISTIC).mapped(lambda cell: vocabulary.statistic(cell) or "")
-    title = basis_in_title(sheet, table)
-    titled = named[0].mapped(lambda name: "" if vocabulary.moisture_role(name) else title)
     long = LongTable.of(
         Source(sheet, table),
         named,
         row=rows[line],
         column=np.array([column.index for column in columns], dtype=np.intp)[across],
         unit=by_heading("unit").filled(unit[line]),
-        basis=by_heading("basis").filled(basis[line]).filled(titled),
+        basis=by_heading("basis").filled(basis[line]),
         statistic=by_heading("statistic").filled(statistic[line]),
     )
     if not len(long):

@@ -24,7 +24,7 @@ from lqs.files.vocabulary import YES, measurement_role
 
 SERIAL = (SAMPLE, LOT, REPLICATE)  # roles whose names are mostly numbers
 NUMBER = re.compile(r"\d+([.,]\d+)?")
-CODE = re.compile(r"[A-Z]{1,2}|\*+")
+CODE = re.compile(r"U?[A-Z]|\*+")  # two other letters are more often initials
 FEW_LEVELS, MOST_LEVELS = 8, 24  # between the two, a column needs LINES_A_LEVEL to be looked at
 LINES_A_LEVEL = 10
 MOST_NAMED = 3  # levels of one column
@@ -83,17 +83,19 @@ def _marks(words: Words, options: Options) -> list[str]:
     is_blank = ~words.isin(*said, None)
     if not is_blank.any() or any(map(NUMBER.search, said)):
         return []
-    is_rare = is_blank.sum() >= words.isin(*said).sum()
-    are_codes = is_rare and all(CODE.fullmatch(word) and word.lower() not in YES for word in said)
-    return [word for word in said if are_codes or options.meaning_of(word)]
+    meant = [word for word in said if options.meaning_of(word)]
+    if is_blank.sum() < words.isin(*said).sum():  # then ND may be one of several states
+        return meant if meant == said else []
+    are_codes = all(CODE.fullmatch(word) and word.lower() not in YES for word in said)
+    return said if are_codes else meant
 
 
 def _warn_of_marks(table: LongTable, words: Words, marks: list[str], column: Column) -> None:
     table.warn(
         words.isin(*marks),
         f"{column.title} has marks such as {marks[0]!r}, but the values count as they stand. To "
-        f"say what they mean, give --role '{column.heading}=qualifier'; if they do not matter, "
-        f"--role '{column.heading}=unused'.",
+        f"say what they mean, give --role '{column.heading}=qualifier'; to drop the lines, --where "
+        f"'{column.heading}!={marks[0]}'; if they do not matter, --role '{column.heading}=unused'.",
     )
 
 
@@ -117,7 +119,7 @@ def check_sources(table: LongTable) -> None:
         table.warn(
             is_own,
             f"these values differ from those in {usual}: {example}. All are used. Leave them out "
-            f"with --where 'sheet!={table.sheet(is_own.argmax()).title}', or give --keep sheets.",
+            f"with {table.leaving_out(table.sheet(is_own.argmax()))}, or give --keep sheets.",
         )
 
 

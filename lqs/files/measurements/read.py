@@ -81,9 +81,10 @@ def read_observations(
         The model's name for a heading or a label, such as ``{"Crude protein": "protein"}``.
     missing : str or number, or a list of them, optional
         Further codes for a missing value.
-    keep : list of {"codes", "zeros", "copies", "dates", "sheets", "contradictions"}, optional
+    keep : list of {"codes", "zeros", "copies", "dates", "sheets", "titles", "contradictions"}
         What to take as it is, without a warning: numbers such as −99, rows of zeros, repeated
-        lines, odd dates, sheets that differ, and values that contradict the model's own.
+        lines, odd dates, sheets that differ, a title that names another basis, and values that
+        contradict the model's own.
     where : str, list of str or mapping, optional
         The lines to keep, as in ``"Sample type=regular"``, or to drop, as in ``"Sample!=QC*"``.
     marks : mapping, optional
@@ -151,6 +152,8 @@ def _through_the_long_table(given: list[Any], context: Context) -> tuple[Observa
     table = cells.with_percents_converted(table, options)
     table = cells.with_limits_filled(table, options)
     table = cells.without_codes(table, options)
+    if context.problem and "titles" not in options.keep:
+        units.warn_of_bases_in_remarks(table, context)
     table = units.on_one_basis(table, context)
     blanks = table[np.isnan(table.number)]
     table = table.without(np.isnan(table.number), Why.NO_VALUE)

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from dataclasses import replace
 from itertools import islice, product
+from pathlib import Path
 
 import numpy as np
 from scipy import sparse
@@ -33,6 +34,8 @@ def where_asked(table: LongTable, options: Options) -> LongTable:
         words = _under(table, text).mapped(heading)
         present = sorted({*words.levels} - {None})
         meant: set[str] = set()
+        if heading(text) in OF_SOURCES:  # a file may be named with its suffix
+            asked = {word if word in present else Path(word).stem for word in asked}
         for pattern in asked:
             wildcard = re.compile(re.escape(pattern).replace(r"\*", ".*"))
             fitting = {pattern} if pattern in present else {*filter(wildcard.fullmatch, present)}
@@ -55,7 +58,9 @@ def _under(table: LongTable, text: str) -> Words:
             raise InputError(f"{text!r} heads several columns. Rename all but the one for --where.")
         return table.under(replace(headed[0], indices=dict(indices)))
     if heading(text) in OF_SOURCES:
-        return Words.of([source.sheet.title for source in table.sources])[table.source].compacted()
+        sheets = [source.sheet for source in table.sources]
+        titles = [sheet.file if heading(text) == "file" else sheet.title for sheet in sheets]
+        return Words.of(titles)[table.source].compacted()
     hint = names.suggestion(text, [column.heading for column in columns])
     raise InputError(f"No table has the heading {text!r}{hint}. Correct --where.")
 

@@ -12,7 +12,7 @@ from lqs.data.reading import Table
 from lqs.data.reasons import Why
 from lqs.files.grids import arrays
 from lqs.files.grids.formats import NUMPY, WORKBOOKS, Format, format_of
-from lqs.files.grids.numerals import is_word
+from lqs.files.grids.numerals import is_value
 from lqs.files.grids.sheets import Sheet
 from lqs.files.grids.text import existing
 from lqs.files.grids.workbooks import sheets_of
@@ -88,7 +88,8 @@ def has_measurements(source: Any, problem: Problem, options: Options) -> bool:
 
 
 def _has_numbers(sheet: Sheet) -> bool:
-    return not all(is_word(cell) or cell == "" for row in sheet.rows for cell in row)
+    """Or marks in their place, such as ND."""
+    return any(map(is_value, (cell for row in sheet.rows for cell in row)))
 
 
 def _warn_of_unused(sheet: Sheet, options: Options) -> None:

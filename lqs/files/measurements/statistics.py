@@ -48,7 +48,10 @@ def without_summary_lines(table: LongTable, options: Options) -> LongTable:
             is_unlabelled = table.statistic.isin("") & ~table.under(column).isin(None)
             dropped, why = is_unlabelled, Why.NO_STATISTIC
         else:
-            dropped, why = _summaries(table, column), Why.SUMMARY
+            if table.under(column).mapped(statistic).isin(None).all():
+                continue
+            by_source = [_summaries(part, column) for _, part in table.by_source()]
+            dropped, why = np.concatenate(by_source), Why.SUMMARY
         remedy = f"To use them as values, give --role '{column.heading}=unused'."
         table.warn(dropped, f"not used, as {column.title} shows {why}. {remedy}")
         table = table.without(dropped, why)
@@ -59,15 +62,13 @@ def _summaries(table: LongTable, column: SharedColumn) -> Array:
     """A country's code may look like a statistic, so the numbers must bear the label out."""
     words = table.under(column)
     kinds = words.mapped(statistic)
-    if not (is_labelled := ~kinds.isin(None)).any():
-        return is_labelled
+    cell, has_number, is_labelled = table.coefficient, np.isfinite(table.number), ~kinds.isin(None)
     true = []
-    cell, has_number = groups(table.source, table.coefficient), np.isfinite(table.number)
     for word in words[is_labelled].compacted().levels:
         verdicts = []
         for k in np.flatnonzero(words.isin(word) & has_number)[:MOST_CHECKED]:
             others = table.number[(cell == cell[k]) & has_number & ~is_labelled]
-            verdicts.append(len(others) > 1 and _is_statistic(table, k, others, kinds.at(k)))
+            verdicts.append(len(others) > 0 and _is_statistic(table, k, others, kinds.at(k)))
         if 2 * sum(verdicts) > len(verdicts):
             true.append(word)
     if MEAN in map(statistic, true) or (MEAN in kinds.levels and {SD, SE} & {*kinds.levels}):
@@ -81,7 +82,7 @@ def _summaries(table: LongTable, column: SharedColumn) -> Array:
 
 
 def _is_statistic(table: LongTable, entry: int, y: Array, kind: str) -> bool:
-    sd = y.std(ddof=1)
+    sd = y.std(ddof=1) if len(y) > 1 else 0
     others = [y.min(), y.max(), np.median(y), y.sum(), np.ptp(y), sd**2, 100 * sd / (y.mean() or 1)]
     by_kind = {MEAN: [y.mean()], SD: [sd, y.std()], SE: [sd / np.sqrt(len(y))], COUNT: [len(y)]}
     rounding = 0.5 * 10.0 ** -len(table.text(entry).replace(",", ".").partition(".")[2])
@@ -128,7 +129,11 @@ def _stated(table: LongTable, kind: str, needs_one: Array) -> Array:
         return np.bincount(coefficient, entries)[coefficient]
 
     is_mean, is_own = table.statistic.isin(MEAN), table.statistic.isin(kind)
-    is_mean &= needs_one | (tally(is_mean) == tally(is_own))  # one value may have an SD, or none
+    line = groups(table.line, coefficient)
+    has_one = is_mean & np.isin(line, line[is_own])
+    is_mean &= (
+        needs_one | has_one | (tally(has_one) < tally(is_own))
+    )  # the lines show which has none
     is_spare = (tally(is_mean) == 0) & (kind == COUNT)  # a line's n stands beside its blanks too
     fault = f"each mean needs one {kind}, and each {kind} a mean. Add what is missing."
     table.refuse(is_own & (tally(is_mean) != tally(is_own)) & ~is_spare, fault)

@@ -13,10 +13,24 @@ from lqs.files import contents, saved
 from lqs.files.measurements.context import Context
 from lqs.files.measurements.contradictions import FOLD
 from lqs.files.measurements.long_table import LongTable
-from lqs.files.vocabulary import AS_FED, BASIS, COUNT, DRY, plain_unit, rest_of_unit
+from lqs.files.vocabulary import AS_FED, BASIS, COUNT, DRY, names_basis, plain_unit, rest_of_unit
 
 FEWEST_A_SIDE = 3  # values before a leap and after it; fewer may be gross errors
 CHANCE = 0.005  # of a false alarm, over all steps of all coefficients
+
+
+def warn_of_bases_in_remarks(table: LongTable, context: Context) -> None:
+    """A title or a footnote does not say which columns it speaks of, so nothing is converted."""
+    other = AS_FED if context.basis == DRY else DRY
+    for source, part in table.by_source():
+        remarks = source.sheet.remarks(source.table, part.row[np.isfinite(part.number)])
+        said = [text for text in remarks if names_basis(text, other)]
+        if said and len(part) and not part.basis.isin(other).any():
+            warn(
+                f"{source.table.name} says {said[0]!r}, but no heading does, so no value is "
+                f"converted. Put {other!r} in the headings that it holds for; or say with --basis "
+                "that the model's amounts are so too; or give --keep titles."
+            )
 
 
 def on_one_basis(table: LongTable, context: Context) -> LongTable:

@@ -13,12 +13,15 @@ from lqs.data.reading import Column
 from lqs.data.reasons import Why
 from lqs.files import vocabulary
 from lqs.files.grids.numerals import WITH_SPREAD, guessed
-from lqs.files.grids.sheets import heading
+from lqs.files.grids.sheets import heading, label
 from lqs.files.header import Header
 from lqs.files.measurements.context import Context
 from lqs.files.measurements.layout import Layout
 from lqs.files.model_names import Meaning
 from lqs.files.vocabulary import COUNT, MEAN, OF_MEASUREMENTS, OTHER, SD, SE, STATISTICS, VALUE
+
+REPEATS = 4  # of each number, on average
+LABELS_IN_LINES = "A line of dates or lots is not read; to use one, give each sample a line."
 
 
 def value_columns(header: Header, layout: Layout, context: Context) -> list[Column]:
@@ -41,9 +44,11 @@ def value_columns(header: Header, layout: Layout, context: Context) -> list[Colu
     values = [column for column in values if column.statistic != OTHER]
     values += _statistics_beside(header, layout, values, bare)
     first: dict[tuple[str, ...], Column] = {}
+    hint = "" if layout.at[1] is not None else f" {LABELS_IN_LINES}"
     for c in values:
         if first.setdefault((heading(c.title), header.below[c.index], c.name), c).index != c.index:
-            warn(f"{header.sheet.name}: {c.title} heads several columns, taken as replicates.")
+            fault = f"{c.title} heads several columns, taken as replicates."
+            warn(f"{header.sheet.name}: {fault}{hint}")
     # Beside its SD, a value is a mean.
     spread = {column.name for column in values if column.statistic in (SD, SE)}
     spread -= {column.name for column in values if column.statistic == MEAN}
@@ -99,12 +104,20 @@ def _of_results(header: Header, candidates: list[Column]) -> list[Column]:
         )
     chosen = chosen or [replace(plain[0], why=Why.HOLDS_NUMBERS)]
     rivals = results if values or chosen[0].why is Why.AS_SAID else plain
+    if chosen[0] in results and not _is_coarse(header, chosen[0]):
+        rivals = [column for column in rivals if not _is_coarse(header, column)]
     if others := [c.title for c in rivals if c.index not in {own.index for own in chosen}]:
         warn(
             f"{header.sheet.name}: the values are taken from {chosen[0].title}, and not from "
             f"{listing(others)}. Confirm or change that with --value."
         )
     return chosen
+
+
+def _is_coarse(header: Header, column: Column) -> bool:
+    """Whole numbers, or a few again and again, as in a column of row numbers or of limits."""
+    cells = header.sample(column.index)
+    return REPEATS * len({*cells}) <= len(cells) or all(label(cell).isdigit() for cell in cells)
 
 
 def _name(column: Column) -> str:

@@ -130,6 +130,9 @@ def kinds_without_units(limits: Sequence[Limit], may_be_shares: bool) -> dict[st
             f"{limit.total:g} it could hardly bind or hold. {_taken_as(limit, kind)}"
         )
         kinds[limit.name] = kind
+    for limit in limits if SHARE in kinds.values() else ():
+        if limit.is_among_contents and limit.name not in kinds:
+            warn(f"The limit of {limit.name!r} could be a share too. {_taken_as(limit, AMOUNT)}")
     return kinds
 
 

@@ -49,6 +49,7 @@ def read_problem(
     reading: Any = None,
     links: Any = None,
     book_error: float | str | None = None,
+    percent: str | None = None,
 ) -> Problem:
     """Read a model. Its `reading` says how.
 
@@ -65,7 +66,7 @@ def read_problem(
         coefficient in it is offset + Σ factor × content, and measurements are of the contents.
     book_error : float or str, optional
         The standard deviation of unmeasured values in measured rows, such as ``0.08`` or ``"8%"``.
-    decimal, basis, roles, names, missing, keep, reading : as in `read_observations`
+    decimal, basis, roles, names, missing, keep, reading, percent : as in `read_observations`
 
     Examples
     --------

@@ -127,10 +127,11 @@ def _limits(
         said = [hint for hint in (vocabulary.parse(name), beside, in_cell, *of_columns) if hint]
         unit = next((hint.unit for hint in said if hint.unit), "")
         headings.append(Heading(name, unit, next((hint.basis for hint in said if hint.basis), "")))
-    if any(sheet.shows_percent(body, column.index).any() for column in columns):
+    is_shown = any(sheet.shows_percent(body, column.index).any() for column in columns)
+    if is_shown and options.percent != "points":
         warn(
-            f"{sheet.name}: percent cells are read as shown: 12.5% as 12.5. Check that the "
-            "contents agree."
+            f"{sheet.name}: percent cells are read as shown: 12.5% as 12.5. If the contents "
+            "agree, confirm that with --percent points."
         )
     return *limits.filled(
         np.where(np.isnan(stated.amounts), stated.percents, stated.amounts)

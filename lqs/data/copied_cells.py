@@ -5,7 +5,7 @@ from scipy import special
 
 from lqs.data.cells import ratio
 from lqs.data.errors import warn
-from lqs.data.grouped import Grouped
+from lqs.data.grouped import Grouped, rounded_points
 from lqs.data.labels import groups
 from lqs.data.observations import Observations
 
@@ -30,7 +30,7 @@ def warn_of_copied_cells(observations: Observations) -> None:
     each = np.arange(cells.size)
     if observations.raw:
         steps = Grouped(np.repeat(each, counts), observations.entries()[2]).rounding_step
-        points = np.maximum(2 * np.sqrt(np.pi) * sd / steps, 1)  # that a rounded value falls on
+        points = rounded_points(sd, steps)
         # The chance that a cell like this one has the same values, in any order.
         log_chance = special.gammaln(counts + 1) - counts * np.log(points)
     else:

@@ -124,6 +124,11 @@ def two_sided(t: Array | float, dof: Array | int) -> Array:
     return 2 * special.stdtr(np.maximum(dof, 1), -np.abs(t))
 
 
+def rounded_points(sd: Array, step: Array) -> Array:
+    """A normal value that is rounded to this step falls on about 2√π·SD/step points."""
+    return np.maximum(2 * np.sqrt(np.pi) * sd / step, 1)
+
+
 def firsts(group: Array) -> Array:
     """The place of each group's first member."""
     return np.unique(group, return_index=True)[1]

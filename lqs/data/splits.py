@@ -10,7 +10,7 @@ import numpy as np
 from lqs.data.cells import Cells
 from lqs.data.checks import Array
 from lqs.data.errors import InputError
-from lqs.data.grouped import Grouped
+from lqs.data.grouped import Grouped, firsts
 from lqs.data.labels import BOTH, OTHER_DATE, RUN, SAMPLE, groups, ranks, signatures
 from lqs.data.nesting import Nesting, Record
 from lqs.data.observations import Observations
@@ -186,7 +186,7 @@ class Splitter:
             kept = known < cut
             coming = np.flatnonzero(~kept & (known < end) & (np.bincount(cell, kept)[cell] > 0))
             coming = coming[np.argsort(known[coming], kind="stable")]
-            held = coming[np.unique(cell[coming], return_index=True)[1]]
+            held = coming[firsts(cell[coming])]
             if len(held):
                 split = self._split(kept, [np.sort(held)])
                 calendar = replace(split.kept.calendar, on=float(np.median(dates[held])))

@@ -14,6 +14,7 @@ from scipy import special
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.data.errors import InputError
+from lqs.data.grouped import firsts
 from lqs.data.links import Terms
 from lqs.data.norms import Norms
 from lqs.decisions.outcome import Outcome, Solved
@@ -78,7 +79,7 @@ class _Contents:
         x, estimate = solved.x, solved.estimate
         if links := links_of(estimate):
             exposure = np.bincount(links.exposure, links.terms.factor * x[links.terms.column])
-            terms = links.terms[np.unique(links.exposure, return_index=True)[1]]
+            terms = links.terms[firsts(links.exposure)]
             is_priced = np.isin(terms.row, rows) & (exposure != 0)
             terms, exposure, estimate = terms[is_priced], exposure[is_priced], estimate.contents
         else:

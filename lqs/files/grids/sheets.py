@@ -176,13 +176,22 @@ class Grid:
     hidden_columns: set[int] = field(default_factory=set)
     warnings: list[str] = field(default_factory=list)
 
+    def note_style(self, i: int, j: int, number_format: str, is_struck: bool) -> None:
+        """What the style of a number's cell adds to it."""
+        if is_struck:
+            self.struck_rows.add(i)
+        if _is_percent_format(number_format):
+            self.percents.add((i, j))
+        elif _is_below_format(number_format):
+            self.below.add((i, j))
 
-def is_percent_format(number_format: str) -> bool:
+
+def _is_percent_format(number_format: str) -> bool:
     """A sign in quotes, or after a backslash, is only a label."""
     return "%" in number_format and "%" in re.sub(r'"[^"]*"|\\.', "", number_format)
 
 
-def is_below_format(number_format: str) -> bool:
+def _is_below_format(number_format: str) -> bool:
     """One that shows 2.5 as <2.5. A sign in brackets is a condition, and shows nothing."""
     return number_format.startswith(('"<', "\\<", "<"))
 

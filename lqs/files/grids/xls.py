@@ -4,7 +4,7 @@ import io
 from pathlib import Path
 from typing import Any
 
-from lqs.files.grids.sheets import Grid, is_below_format, is_percent_format
+from lqs.files.grids.sheets import Grid
 
 
 def read(path: Path) -> list[Grid]:
@@ -28,12 +28,8 @@ def read(path: Path) -> list[Grid]:
             grid.rows.append([value(cell) for cell in row])
             for j in (j for j, cell in enumerate(row) if cell.ctype == xlrd.XL_CELL_NUMBER):
                 style = row[j].xf_index
-                if book.font_list[book.xf_list[style].font_index].struck_out:
-                    grid.struck_rows.add(i)
-                if is_percent_format(shown_as[style]):
-                    grid.percents.add((i, j))
-                elif is_below_format(shown_as[style]):
-                    grid.below.add((i, j))
+                font = book.font_list[book.xf_list[style].font_index]
+                grid.note_style(i, j, shown_as[style], font.struck_out)
         grid.merged = [
             (top, left, end - 1, stop - 1) for top, end, left, stop in sheet.merged_cells
         ]

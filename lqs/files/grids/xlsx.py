@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from lqs.files.grids.sheets import UNSAVED, Grid, is_below_format, is_percent_format
+from lqs.files.grids.sheets import UNSAVED, Grid
 from lqs.files.grids.text import check_bytes, open_zip
 
 MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
@@ -42,11 +42,8 @@ def _take_results(grid: Grid, results: Grid, never_calculated: bool) -> None:
         grid.warnings.append(
             "every formula's saved result is 0. Recalculate the book, and save it."
         )
-    grid.percents, grid.below, grid.struck_rows = (
-        results.percents,
-        results.below,
-        results.struck_rows,
-    )
+    grid.percents, grid.below = results.percents, results.below
+    grid.struck_rows = results.struck_rows
 
 
 def _add_layout(grid: Grid, xml: bytes) -> None:
@@ -69,12 +66,7 @@ def _cells(path: Path, *, results: bool) -> dict[str, Grid]:
         if cell.data_type == "f":
             return "=" if cell.value == "=" else UNSAVED  # XlsxWriter takes that sign for a formula
         if cell.data_type == "n" and cell.value is not None and cell.has_style:
-            if cell.font.strike:
-                grid.struck_rows.add(cell.row - 1)
-            if is_percent_format(cell.number_format):
-                grid.percents.add((cell.row - 1, cell.column - 1))
-            elif is_below_format(cell.number_format):
-                grid.below.add((cell.row - 1, cell.column - 1))
+            grid.note_style(cell.row - 1, cell.column - 1, cell.number_format, cell.font.strike)
         return "" if cell.value is None and cell.data_type == "str" else cell.value
 
     by_place = {}

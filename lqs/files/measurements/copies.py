@@ -5,7 +5,7 @@ import numpy as np
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.data.errors import warn
-from lqs.data.grouped import firsts
+from lqs.data.grouped import firsts, rounded_points
 from lqs.data.labels import groups, signatures
 from lqs.data.reasons import Why
 from lqs.files.grids.sheets import label
@@ -35,10 +35,8 @@ def warn_of_restated_sources(table: LongTable) -> None:
     """A summary or a rounded report has the other sources' means, closer than chance allows."""
     if len(table.used) < 2:
         return
-    count, means = (
-        np.nan_to_num(table.count, nan=1),
-        table.by(groups(table.source, table.coefficient)),
-    )
+    count = np.nan_to_num(table.count, nan=1)
+    means = table.by(groups(table.source, table.coefficient))
     source, cell = table.source[means.member], table.coefficient[means.member]
     n, total = means.total(count), means.total(count * table.number)
     others_n, others_total = (np.bincount(cell, own)[cell] - own for own in (n, total))
@@ -84,10 +82,10 @@ def without_copied_lines(table: LongTable, options: Options) -> LongTable:
 
 
 def _is_chance(table: LongTable, line: Array, repeats: Array) -> bool:
-    """A rounded normal value falls on about 2√π·SD/step points, and a line on their product."""
+    """A line falls on as many points as the product of those that its rounded values fall on."""
     values = table.by(table.coefficient)
     sd = values.where(~np.isin(line, repeats)).sd
-    log_points = np.log(np.maximum(2 * np.sqrt(np.pi) * sd / values.rounding_step, 1))
+    log_points = np.log(rounded_points(sd, values.rounding_step))
     points = np.exp(np.bincount(line, log_points[values.group]).clip(max=np.log(MOST_POINTS)))
     alike = groups(table.coefficient[firsts(line)], np.bincount(line))
     sizes = np.bincount(alike)[alike]

@@ -40,12 +40,13 @@ def check_other_columns(table: LongTable, blanks: LongTable, options: Options) -
         if column.why is Why.EMPTY or options.is_dismissed(column.heading):
             continue
         words = singles.under(column).mapped(label)
-        if column.role == UNUSED and _are_few(words, table):
+        has_few_words = column.role == UNUSED and _are_few(words, table)
+        if has_few_words:
             _warn_of_lone_flags(table, blanks, column)
             if marks := _marks(words, options):
                 _warn_of_marks(singles, words, marks, column)
                 continue
-        kinds = _kinds(words, column, table)
+        kinds = words if has_few_words else _kinds(words, column)
         apart = [*separations(singles, kinds)] if _are_few(kinds, table) else []
         for kind, usual, example in apart[:MOST_NAMED]:
             singles.warn(
@@ -60,10 +61,8 @@ def check_other_columns(table: LongTable, blanks: LongTable, options: Options) -
             _warn_of_groups(singles, words, column)
 
 
-def _kinds(words: Words, column: Column, table: LongTable) -> Words:
+def _kinds(words: Words, column: Column) -> Words:
     """Serial names are compared without their numbers: S17 and S18-BLK are S* and S*-BLK."""
-    if column.role == UNUSED and _are_few(words, table):
-        return words
     is_serial = column.role in SERIAL or measurement_role(column.heading) in SERIAL
     is_name = is_serial or column.why is Why.NOT_NEEDED
     return words.mapped(partial(NUMBER.sub, "*")) if is_name else words
@@ -101,6 +100,8 @@ def _warn_of_marks(table: LongTable, words: Words, marks: list[str], column: Col
 
 def _warn_of_lone_flags(table: LongTable, blanks: LongTable, column: SharedColumn) -> None:
     """A word that stands only where there is no value may say that there was too little."""
+    if not len(blanks):
+        return
     flags, others = (entries.under(column).mapped(label) for entries in (blanks, table))
     lone = {*flags.levels} - {*others.levels, "", None}
     for flag in sorted(lone)[:1] if len(lone) <= FEW_LEVELS else ():

@@ -170,14 +170,15 @@ def _through_the_long_table(given: list[Any], context: Context) -> tuple[Observa
     table = units.on_basis_of_amounts(table, context)
 
     # Do the numbers bear this reading out?
-    check_labels(table.singles, options)
+    singles = table.singles
+    check_labels(singles, options)
     check_other_columns(table, blanks, options)
     if "sheets" not in options.keep:
-        check_sources(table.singles)
+        check_sources(singles)
     if "copies" not in options.keep:
         copies.warn_of_restated_sources(table)
     if "contradictions" not in options.keep:
-        units.warn_of_leaps(table.singles)
+        units.warn_of_leaps(singles)
 
     unused = [part for part in parts if isinstance(part, Table)]
     return gathering.gathered(table), gathering.account(table, unused)

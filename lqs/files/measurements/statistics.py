@@ -131,9 +131,8 @@ def _stated(table: LongTable, kind: str, needs_one: Array) -> Array:
     is_mean, is_own = table.statistic.isin(MEAN), table.statistic.isin(kind)
     line = groups(table.line, coefficient)
     has_one = is_mean & np.isin(line, line[is_own])
-    is_mean &= (
-        needs_one | has_one | (tally(has_one) < tally(is_own))
-    )  # the lines show which has none
+    # A mean of one value may go without, if the lines show which mean it is.
+    is_mean &= needs_one | has_one | (tally(has_one) < tally(is_own))
     is_spare = (tally(is_mean) == 0) & (kind == COUNT)  # a line's n stands beside its blanks too
     fault = f"each mean needs one {kind}, and each {kind} a mean. Add what is missing."
     table.refuse(is_own & (tally(is_mean) != tally(is_own)) & ~is_spare, fault)

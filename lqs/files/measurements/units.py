@@ -23,9 +23,10 @@ def warn_of_bases_in_remarks(table: LongTable, context: Context) -> None:
     """A title or a footnote does not say which columns it speaks of, so nothing is converted."""
     other = AS_FED if context.basis == DRY else DRY
     for source, part in table.by_source():
+        if not len(part) or part.basis.isin(other).any():
+            continue
         remarks = source.sheet.remarks(source.table, part.row[np.isfinite(part.number)])
-        said = [text for text in remarks if names_basis(text, other)]
-        if said and len(part) and not part.basis.isin(other).any():
+        if said := [text for text in remarks if names_basis(text, other)]:
             warn(
                 f"{source.table.name} says {said[0]!r}, but no heading does, so no value is "
                 f"converted. Put {other!r} in the headings that it holds for; or say with --basis "

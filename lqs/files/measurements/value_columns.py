@@ -21,7 +21,6 @@ from lqs.files.model_names import Meaning
 from lqs.files.vocabulary import COUNT, MEAN, OF_MEASUREMENTS, OTHER, SD, SE, STATISTICS, VALUE
 
 REPEATS = 4  # of each number, on average
-LABELS_IN_LINES = "A line of dates or lots is not read; to use one, give each sample a line."
 
 
 def value_columns(header: Header, layout: Layout, context: Context) -> list[Column]:
@@ -43,16 +42,22 @@ def value_columns(header: Header, layout: Layout, context: Context) -> list[Colu
     bare = [c for c in candidates if c.index not in taken and _is_spread_or_count(header, c)]
     values = [column for column in values if column.statistic != OTHER]
     values += _statistics_beside(header, layout, values, bare)
-    first: dict[tuple[str, ...], Column] = {}
-    hint = "" if layout.at[1] is not None else f" {LABELS_IN_LINES}"
-    for c in values:
-        if first.setdefault((heading(c.title), header.below[c.index], c.name), c).index != c.index:
-            fault = f"{c.title} heads several columns, taken as replicates."
-            warn(f"{header.sheet.name}: {fault}{hint}")
+    _warn_of_repeated_headings(header, layout, values)
     # Beside its SD, a value is a mean.
     spread = {column.name for column in values if column.statistic in (SD, SE)}
     spread -= {column.name for column in values if column.statistic == MEAN}
     return [replace(c, statistic=c.statistic or MEAN) if c.name in spread else c for c in values]
+
+
+def _warn_of_repeated_headings(header: Header, layout: Layout, values: list[Column]) -> None:
+    fault = "heads several columns, taken as replicates."
+    if layout.at[1] is None:  # the variables are across, so each column may be a sample
+        fault += " A line of dates or lots is not read; to use one, give each sample a line."
+    first: dict[tuple[str, ...], int] = {}
+    for column in values:
+        key = heading(column.title), header.below[column.index], column.name
+        if first.setdefault(key, column.index) != column.index:
+            warn(f"{header.sheet.name}: {column.title} {fault}")
 
 
 def _headed_by_names(

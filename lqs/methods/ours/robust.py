@@ -18,6 +18,7 @@ from lqs.data.cells import ratio
 from lqs.data.checks import Array, Matrix
 from lqs.data.content_map import ContentMap
 from lqs.data.errors import InputError, warn
+from lqs.data.grouped import firsts
 from lqs.data.norms import Margins, scaled
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
@@ -113,7 +114,7 @@ class BudgetRobust(Method):
 def _of_contents(links: ContentMap, errors: Matrix) -> tuple[sparse.csr_array, sparse.csr_array]:
     """A `Budget`'s deviations and exposures, with one exposure for each content in each row."""
     terms, exposure = links.terms, links.exposure
-    first = terms[np.unique(exposure, return_index=True)[1]]
+    first = terms[firsts(exposure)]
     (m, p), count = links.shape, len(first)
     deviations = sparse.csr_array(
         (first.values_in(errors), (first.row, np.arange(count))), (m, count)

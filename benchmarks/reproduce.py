@@ -10,7 +10,7 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from lqs.cli.main import main as lqs
-from lqs.files.output import atomic
+from lqs.files.output.destination import File, report_folder
 from lqs.tracking.location import prepare_environment
 
 STUDIES = {
@@ -49,11 +49,10 @@ def main() -> int:
 
         from benchmarks.findings import findings
         from lqs.reports.pages import render
-        from lqs.reports.report import default_folder
 
         if status := max(report.result() for report in reports):
             return status
-    tables = {study: pd.read_csv(default_folder(study) / "results.csv") for study in STUDIES}
+    tables = {study: pd.read_csv(report_folder(study).path / "results.csv") for study in STUDIES}
     try:
         rows = [
             [claim, "holds" if holds else "DOES NOT HOLD", why]
@@ -70,7 +69,8 @@ def main() -> int:
     for claim, verdict, why in rows:
         print(f"{verdict:<14} {claim}: {why}")
     template = Path(__file__).with_name("paper.html")
-    atomic.write_text(INDEX, render(template, INDEX.parent, findings=rows, studies=STUDIES))
+    with File(INDEX).writing() as path:
+        path.write_text(render(template, INDEX.parent, findings=rows, studies=STUDIES), "utf-8")
     print(f"\nDone in {time.monotonic() - started:.0f} s. Open {INDEX}")
     return 0
 

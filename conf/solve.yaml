@@ -3,12 +3,12 @@ defaults:
   - _self_
   - target: ones
   - estimator: adaptive
-  - method: lp
+  - method: lp  # or chance, where a confidence is given
   - solver: auto
   - tracking: mlflow
   - approach: null
 
-scope: mean  # or batch: margins and risk cover one new draw
+scope: null  # mean, or batch: one new draw. By default batch if the data name lots or batches' SDs
 risk_from: auto  # whose posterior sets margins and risk: auto, estimator or adaptive
 screening: true
 experiment_name: null  # in MLflow; by default MLFLOW_EXPERIMENT_NAME, or the command's name

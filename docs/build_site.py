@@ -43,7 +43,7 @@ def contents(readme: str) -> str:
         if page in FIRST_PAGES:
             pages = parts[FIRST_PAGES[page]] = []
         pages.append(f"docs/{page}")
-    parts["Reference"] = ["commands", "api"]
+    parts["Reference"] = ["commands", "api", "CHANGELOG"]
     return "".join(
         "\n".join(["", "```{toctree}", ":hidden:", f":caption: {caption}", "", *pages, "```", ""])
         for caption, pages in parts.items()
@@ -73,7 +73,8 @@ def build(site: str) -> int:
     with tempfile.TemporaryDirectory() as folder:
         source, readme = Path(folder, "source"), (ROOT / "README.md").read_text("utf-8")
         shutil.copytree(ROOT / "docs", source / "docs")
-        shutil.copy(ROOT / "CITATION.cff", source)
+        for name in ("CITATION.cff", "CHANGELOG.md"):
+            shutil.copy(ROOT / name, source)
         generated = {
             "conf.py": CONFIGURATION,
             "index.md": readme + contents(readme),

@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import Any
 
 from lqs.analysis import cvxpy_export
-from lqs.analysis.case import Case
 from lqs.analysis.comparison import Comparison, Entrant
 from lqs.analysis.inputs import Source, read_inputs, reading_of
 from lqs.config import keywords
@@ -28,7 +27,8 @@ def solve(model: Any, measurements: Any = None, *, given: Any = None, **settings
         ``requirements="needs.csv"``, ``links="links.csv"`` or ``book_error=0.08``. An argument of
         a chosen component needs no prefix, as in ``confidence=0.9``, but may have one:
         ``method__confidence=0.9``. A group may be given a component itself, as in
-        ``estimator=lqs.Nominal()``.
+        ``estimator=lqs.Nominal()``. A confidence chooses ``"chance"`` unless a method is named, and
+        data that name lots have the scope ``"batch"`` unless another is.
 
     Examples
     --------
@@ -38,8 +38,8 @@ def solve(model: Any, measurements: Any = None, *, given: Any = None, **settings
     [0.1]
     """
     with deferred_warnings() as warnings:
-        chosen, source = keywords.parse(Source(model, measurements, given=given), settings)
-        decision = Case.read(source).solve(chosen.component).decision
+        chosen, case = keywords.parse(Source(model, measurements, given=given), settings)
+        decision = case.solve(chosen.component).decision
     return replace(decision, warnings=tuple(warnings))
 
 
@@ -61,10 +61,9 @@ def validate(model: Any, measurements: Any = None, **settings: Any) -> Compariso
     >>> bool(check.accuracy.error["Adaptive"] < check.accuracy.error["the mean"])
     True
     """
-    settings = settings if "approach" in settings else {"method": "chance"} | settings
     with deferred_warnings() as warnings:
-        chosen, source = keywords.parse(Source(model, measurements), settings)
-        (comparison,) = Case.read(source).validate([Entrant(chosen.component, chosen.params)])
+        chosen, case = keywords.parse(Source(model, measurements), settings, needs_margin=True)
+        (comparison,) = case.validate([Entrant(chosen.component, chosen.params)])
     return replace(comparison, warnings=tuple(warnings))
 
 
@@ -91,8 +90,7 @@ def cvxpy_constraints(x: Any, model: Any, measurements: Any = None, **settings: 
     array([0.1])
     """
     with deferred_warnings():
-        chosen, source = keywords.parse(Source(model, measurements), settings)
-        case = Case.read(source)
+        chosen, case = keywords.parse(Source(model, measurements), settings)
         return cvxpy_export.constraints(x, chosen.component, case.problem, case.observations)
 
 

@@ -1,11 +1,9 @@
 """Running sweeps and reading their results, as functions for scripts and notebooks."""
 
 import shlex
-from pathlib import Path
 from typing import Any
 
 from lqs.config.composition import Composer
-from lqs.config.plugins import discover
 from lqs.data.errors import InputError, warn
 from lqs.reports import frames, paired
 from lqs.reports.results import Results
@@ -18,7 +16,7 @@ from lqs.sweeps.sweep import Sweep
 from lqs.tracking.store import Store
 
 
-def run(*overrides: str, repetitions: bool = False) -> Any:
+def run(*overrides: str, repetitions: bool = False, force: bool = False) -> Any:
     """Run or resume a sweep as `lqs run -m` does, and return its runs as `load_runs` would.
 
     A job that fails is named in a warning, and left out.
@@ -29,6 +27,8 @@ def run(*overrides: str, repetitions: bool = False) -> Any:
         Such as ``"approach=nominal,dro", "p=100,200"``.
     repetitions : bool
         Give a row for each repetition, not each run.
+    force : bool
+        Let a report replace files in its folder that lqs did not write, or that were edited.
 
     Examples
     --------
@@ -38,18 +38,18 @@ def run(*overrides: str, repetitions: bool = False) -> Any:
     repetitions = _per_repetition(repetitions)
     if not all(isinstance(line, str) for line in overrides):
         raise InputError('Give each override as text, as in lqs.run("p=100,200").')
-    discover(Path.cwd(), again=True)  # a notebook may have installed a package since
-    lines = [line for line in overrides if line != "-m"]
+    lines = [line for line in overrides if line not in ("-m", "--force")]
     command = shlex.join(["lqs", "run", "-m", *lines])
-    sweep = Sweep(plan(Composer(), lines, multirun=True, command=command))
+    planned = plan(Composer(), lines, multirun=True, command=command)
+    folders = planned.report_folders(force=force or "--force" in overrides)
+    sweep = Sweep(planned)
     outcomes = sweep.run()
     for message in sweep.warnings(outcomes):
         warn(message)
     for failure in sweep.failures(outcomes):
         warn(failure.describe())
     finished = [record for record in outcomes if record.status != "FAILED"]
-    if sweep.store is not None and sweep.plan.report is not None:
-        list(sweep.write_reports(finished))
+    list(sweep.write_reports(finished, folders))
     return frames.of_records(finished, sweep.store, repetitions)
 
 

@@ -48,7 +48,7 @@ def _built_in_configs_composed_once():
 
     def construct_and_share(self, *arguments, **options):
         construct(self, *arguments, **options)
-        if not (self.folders or self.plugins.by_name or self.plugins.broken):
+        if not (self.folders or self.plugins.texts or self.plugins.by_name):
             self._composed = composed.setdefault(self.primary, {})
 
     with pytest.MonkeyPatch.context() as patch:

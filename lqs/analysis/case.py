@@ -7,10 +7,13 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from lqs.analysis.comparison import Comparison, Entrant, compare
 from lqs.analysis.inputs import Source, read_given, read_inputs
 from lqs.data.checks import Array
 from lqs.data.errors import deferred_warnings, warn
+from lqs.data.labels import LOT
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.decisions.decision import Decision
@@ -46,6 +49,14 @@ class Case:
             if source.given is not None:
                 given, problem = read_given(source.given, problem, source.options)
         return cls(problem, observations, given, tuple(warnings))
+
+    @property
+    def scope(self) -> str:
+        """The default. Data that name lots, or give the SD of batches, are about single batches."""
+        if self.observations is None:
+            return "mean"
+        has_lots = any(np.any(part.tags.get(LOT, 0)) for part in self.observations.parts())
+        return "batch" if has_lots or self.observations.known_means else "mean"
 
     def frozen(self) -> "Case":
         """With a model that cannot be written to, for jobs that share it."""

@@ -41,6 +41,10 @@ class Source:
         files = self.model, *(self.measurements or ()), self.requirements, self.links
         return [Path(file).expanduser() for file in files if file]
 
+    @property
+    def all_paths(self) -> list[Path]:
+        return [*self.paths, *([Path(self.given).expanduser()] if self.given else [])]
+
 
 def read_inputs(source: Source, complete: bool = True) -> tuple[Problem, Observations | None]:
     """Without `measurements`, those in the model's own workbook are used, if it has any.

@@ -3,6 +3,8 @@
 from lqs.analysis.validation import Validation
 from lqs.decisions.presentation import aligned
 
+ROUNDING = 1e-9  # an estimator that leaves the means alone has their error to within this
+
 
 def lines(validation: Validation) -> list[str]:
     errors = [["Squared error, over the mean's", "", "95% interval"]]
@@ -56,12 +58,12 @@ def verdict(validation: Validation, estimator: str, decision: str) -> list[str]:
     """In plain words: whether this estimator beats the mean, and this decision keeps its word."""
     accuracy, risk = validation.accuracy[estimator], validation.calibration[decision]
     name = estimator[0].upper() + estimator[1:]
-    if accuracy.high < 1:
+    if accuracy.high < 1 - ROUNDING:
         first = (
             f"{name} is more accurate than the mean here: its squared error is "
             f"{accuracy.error:.0%} of the mean's."
         )
-    elif accuracy.low > 1:
+    elif accuracy.low > 1 + ROUNDING:
         first = f"{name} is less accurate than the mean here. Use estimator=nominal, with a margin."
     else:
         first = f"These data cannot tell whether {estimator} or the mean is more accurate."

@@ -9,7 +9,8 @@ from matplotlib.ticker import LogLocator, NullFormatter, PercentFormatter
 
 from lqs.bench.scores import ERROR, LEAST_ERROR, OUTCOMES, Standings
 from lqs.data.names import listing
-from lqs.files.output import atomic
+from lqs.files.output.destination import Folder
+from lqs.files.output.short_paths import ShortPaths
 from lqs.reports import catalogue
 from lqs.reports.figures import MARKERS, colours_of, drawing
 from lqs.reports.pages import render
@@ -21,10 +22,10 @@ TITLES = {ERROR: catalogue.ERROR.label} | {metric.name: metric.label for metric 
 SPREAD = 0.75  # of a case's band, over which its approaches are drawn
 
 
-def write_page(standings: Standings, folder: Path) -> Path:
+def write_page(standings: Standings, folder: Folder) -> Path:
     bench, scores = standings.bench, standings.scores
     versions = {"suite_version": bench.suite.version, "format_version": records.FORMAT_VERSION}
-    with atomic.staged(folder) as scratch:
+    with folder.writing() as scratch:
         write_frame(scratch / "leaderboard.csv", standings.leaderboard().assign(**versions))
         write_frame(scratch / "cases.csv", scores.assign(**versions))
         _draw(scratch / "simulated.png", standings, is_simulated=True)
@@ -33,14 +34,13 @@ def write_page(standings: Standings, folder: Path) -> Path:
         page = render(
             Path(__file__).with_name("bench.html"),
             scratch,
+            ShortPaths(folder.inputs),
             bench=bench,
             leaderboard=leaderboard_rows(standings),
             gaps=gap_lines(standings, judged_only=False),
         )
         (scratch / "report.html").write_text(page, encoding="utf-8")
-    for stale in () if bench.tables else folder.glob("tables.p[nd][gf]"):
-        stale.unlink()
-    return folder / "report.html"
+    return folder.path / "report.html"
 
 
 def leaderboard_rows(standings: Standings) -> list[list[str]]:

@@ -40,15 +40,6 @@ class Suite:
         }
         return cls(stated["version"], stated["rivals"], cases)
 
-    def require_built_ins(self, composer: Composer) -> None:
-        """A plugin may take the name of a built-in problem or noise, and would change the suite."""
-        for line in {line for lines in self.cases.values() for line in lines}:
-            group, _, name = line.partition("=")
-            if plugin := composer.plugins.by_name.get((group, name)):
-                raise InputError(
-                    f"{plugin.origin} redefines {line}, a case of the suite. Rename it."
-                )
-
 
 @dataclass(frozen=True)
 class Approach:
@@ -106,7 +97,6 @@ class Bench:
     @classmethod
     def planned(cls, lines: list[str], data: Path | None, baseline: str, command: str) -> "Bench":
         suite, composer = Suite.load(), Composer()
-        suite.require_built_ins(composer)
         settings = [line for line in lines if _group(line) in OF_THE_SWEEP]
         counts = [line for line in lines if _key(line) == REPETITIONS]
         entered = _entered(composer, [line for line in lines if line not in (*settings, *counts)])
@@ -152,7 +142,11 @@ def _entered(composer: Composer, lines: Sequence[str]) -> list[Approach]:
         if group != "approach":
             options = {**approaches.COMPLETED_BY[group], group: name}
             chosen = [f"{key}={option}" for key, option in options.items()]
-        if group == "target" and composer.is_only_meaning(name, group):
+        if (
+            group == "target"
+            and composer.offers(group, name)
+            and composer.is_only_meaning(name, group)
+        ):
             chosen = [f"approach={name}"]  # so that its runs bear its name
         composer.compose(
             [*chosen, *parameters]

@@ -7,6 +7,7 @@ from lqs.cli.commands import DONE, NO_RESULT, Parser, as_typed
 from lqs.cli.printing import own_command, print_table
 from lqs.cli.sweeping import run_with_progress
 from lqs.data.errors import warn
+from lqs.files.output.destination import LEADERBOARD, Folder
 from lqs.tracking.records import Record
 
 EXAMPLES = """examples:
@@ -38,6 +39,7 @@ def parser() -> Parser:
         metavar="DIR",
         help="%(default)s unless given",
     )
+    command.add_force()
     return command
 
 
@@ -45,8 +47,11 @@ def main(arguments: list[str]) -> int:
     options = parser().parse_intermixed_args(arguments)
     command = as_typed("bench", arguments)
     bench = Bench.planned(options.overrides, options.data, options.baseline, command)
+    stages = list(filter(None, [bench.simulated, bench.tables]))
+    inputs = [path for stage in stages for path in stage.plan.inputs]
+    folder = Folder(options.out, LEADERBOARD, inputs, options.force)
     outcomes: dict[str, Record] = {}
-    for stage in filter(None, [bench.simulated, bench.tables]):
+    for stage in stages:
         sweep, records = run_with_progress(stage.plan)
         outcomes |= {job.key: record for job, record in zip(stage.plan.jobs, records, strict=True)}
     from lqs.bench import page
@@ -62,7 +67,7 @@ def main(arguments: list[str]) -> int:
     )
     for line in page.gap_lines(standings, judged_only=True):
         warn(line)
-    print(f"Report: {page.write_page(standings, options.out)}")
+    print(f"Report: {page.write_page(standings, folder)}")
     print(f"The runs: {own_command()} ui {bench.simulated.plan.jobs[0].experiment}")
     scored = set(standings.scores.approach)
     return DONE if all(approach.name in scored for approach in bench.approaches) else NO_RESULT

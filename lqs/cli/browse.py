@@ -39,8 +39,9 @@ def ui(arguments: list[str]) -> int:
     command += ["--default-artifact-root", store.location.artifacts]
     environment = {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false", **os.environ}
     environment["MLFLOW_BACKEND_STORE_URI"] = store.location.uri  # may hold a password
-    with tempfile.TemporaryFile("w+") as log:
-        server = subprocess.Popen(command, env=environment, stdout=log, stderr=log)
+    # MLflow and its web server import from the folder that they start in, so that is an empty one.
+    with tempfile.TemporaryDirectory() as empty, tempfile.TemporaryFile("w+") as log:
+        server = subprocess.Popen(command, cwd=empty, env=environment, stdout=log, stderr=log)
         try:
             print("Starting MLflow...", flush=True)
             while server.poll() is None and not _answers(port):

@@ -44,6 +44,13 @@ class Parser(argparse.ArgumentParser):
         )
         self.register("action", None, _StoreOnce)
 
+    def add_force(self) -> None:
+        self.add_argument(
+            "--force",
+            action="store_true",
+            help="replace files in the output folder that lqs did not write, or that were edited",
+        )
+
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message}. See `{self.prog} --help`.")
 

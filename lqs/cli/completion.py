@@ -7,6 +7,7 @@ from itertools import pairwise
 
 from lqs.cli.commands import COMMANDS, DONE
 from lqs.config.composition import Composer
+from lqs.config.plugins import ROLES
 from lqs.data.errors import InputError
 
 REQUEST = re.compile(r"(install|uninstall|query)=(bash|zsh|fish)")
@@ -40,5 +41,10 @@ def _query(request: str, line: str) -> None:
         folders = [folder for flag, folder in pairwise(words) if flag in VALUE_FLAGS]
         composer = Composer(CONFIGS[words[0]], folders)
         settings = [word for word in words if "=" in word and word[0] != "-"]
+        for word in settings:  # the keys of a plugin that is already named need its file
+            group, _, name = word.partition("=")
+            if group in ROLES:
+                composer.offers(group, name)
+        composer.offer_declared()
         os.environ["COMP_LINE"] = " ".join(["lqs", "--multirun", *settings, typed])
         composer.app.shell_completion(composer.primary, [request])

@@ -27,6 +27,7 @@ def list_options(arguments: list[str]) -> int:
     parser.add_argument("-cd", "--config-dir", action="append", default=[], metavar="DIR")
     options = parser.parse_args(arguments)
     composer = Composer(folders=options.config_dir)
+    composer.load_plugins()
     for group in [options.group] if options.group else LISTED:
         print("metrics=[...]" if group == METRIC else f"{group}=")
         for name, description in composer.options(group).items():
@@ -48,6 +49,7 @@ def check(arguments: list[str]) -> int:
     )
     given = parser.parse_args(arguments).choices
     composer = Composer()
+    composer.load_plugins()
     everything = [(group, name) for group in ALL_ROLES for name in composer.options(group)]
     settings = [line for line in given if "=" in line and line.partition("=")[0] not in ALL_ROLES]
     chosen = []

@@ -11,6 +11,7 @@ from typing import Any
 
 from lqs import __version__
 from lqs.cli.commands import BAD_INPUT, COMMANDS, DONE, INTERRUPTED
+from lqs.data.concealing import concealed
 from lqs.data.errors import InputError, LqsWarning, print_traceback_if_asked
 
 
@@ -65,7 +66,7 @@ def _interrupted() -> int:
 
 def _refuse(error: Exception, message: str) -> int:
     print_traceback_if_asked(error)
-    print(f"error: {message}", file=sys.stderr)
+    print(f"error: {concealed(message)}", file=sys.stderr)
     return BAD_INPUT
 
 
@@ -75,7 +76,7 @@ def _show_warnings_once() -> None:
     def show(message: Any, *_: Any, **__: Any) -> None:
         if str(message) not in seen:
             seen.add(str(message))
-            print(f"warning: {message}", file=sys.stderr)
+            print(f"warning: {concealed(str(message))}", file=sys.stderr)
 
     warnings.showwarning = show
 

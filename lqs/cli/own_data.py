@@ -11,11 +11,12 @@ from typing import Any
 
 from lqs.analysis.inputs import Source
 from lqs.cli.commands import Parser, pair
-from lqs.config import plugins
+from lqs.config import defaults, plugins
 from lqs.config.composition import Composer
 from lqs.data.errors import InputError, deferred_warnings
 from lqs.files.options import CHOICES, KEPT, MEANINGS, OF_LIMIT, Options
 from lqs.files.vocabulary import ROLES
+from lqs.tracking.records import VALIDATE
 
 SETTING = re.compile(r"[+~]*(hydra/[\w/]+|[A-Za-z_][\w.@]*)=")
 DATA_FILE = re.compile(r"[^.=]*=.*\.(csv|tsv|txt|xlsx?|ods|npy|npz|mps|lp|gz|bz2)", re.IGNORECASE)
@@ -34,12 +35,13 @@ def parser_for(command: str, usage: str, epilog: str) -> Parser:
         parser.add_argument(
             "--book-error",
             metavar="SD",
-            help="that of unmeasured values in measured rows, as in 8%%",
+            help="that of unmeasured values in measured rows, as in 8%%; 0 if they are exact",
         )
     if command in ("solve", "validate"):
         parser.add_argument(
             "-m", "--multirun", action="store_true", help="sweep comma-separated values"
         )
+        parser.add_force()
     for flag, what in (
         ("row", "constraints' names"),
         ("column", "variables' names"),
@@ -112,6 +114,11 @@ def source_of(files: list[str], arguments: Any) -> Source:
     )
 
 
+def inputs_of(arguments: Any, *files: Path) -> list[Path]:
+    """These files, and that of a saved reading."""
+    return [*files, *([Path(arguments.reading).expanduser()] if arguments.reading else [])]
+
+
 def sweep(kind: str, source: Source, overrides: list[str], arguments: Any, command: str) -> int:
     """With -m. The sweep's machinery is imported here, so that a single command starts quickly."""
     from lqs.cli.sweeping import carry_out
@@ -124,11 +131,14 @@ def sweep(kind: str, source: Source, overrides: list[str], arguments: Any, comma
                 f"--{flag} is for one {kind}, so leave out -m. Each run of a sweep has its "
                 "result.json in MLflow, and lqs.load_runs gives them as a frame."
             )
-    composer = Composer("own_sweep", arguments.config_dir)
-    planned = plan(composer, overrides, True, OwnData(kind, source), command)
+    composer, maker = Composer("own_sweep", arguments.config_dir), OwnData(kind, source)
+    needs_margin = kind == VALIDATE or defaults.states_confidences(maker.case)
+    overrides = defaults.with_method(composer, overrides, needs_margin)
+    planned = plan(composer, overrides, True, maker, command)
     if arguments.out and not planned.tracked:
         raise InputError("A sweep's report is made from its stored runs. Leave out tracking=off.")
-    return carry_out(planned, arguments.out)
+    folders = planned.report_folders(arguments.out, inputs_of(arguments), arguments.force)
+    return carry_out(planned, folders)
 
 
 def files_and_settings(parser: Parser, inputs: list[str]) -> tuple[list[str], list[str]]:

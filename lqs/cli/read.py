@@ -6,9 +6,9 @@ from pathlib import Path
 
 from lqs.analysis.inputs import read_inputs, reading_of
 from lqs.cli.commands import DONE
-from lqs.cli.own_data import guarded, parser_for, source_of
+from lqs.cli.own_data import guarded, inputs_of, parser_for, source_of
 from lqs.files import saved
-from lqs.files.output import atomic
+from lqs.files.output.destination import File
 from lqs.files.output.results import FORMAT_VERSION
 
 EXAMPLES = """examples:
@@ -28,12 +28,13 @@ def main(arguments: list[str]) -> int:
     options = parser.parse_intermixed_args(arguments)
     if not options.inputs:
         parser.error("name at least one file")
+    source = source_of(options.inputs, options)
+    file = options.save and File(options.save, inputs_of(options, *source.paths))
     with guarded() as warnings:
-        source = source_of(options.inputs, options)
         reading = reading_of(*read_inputs(source, complete=False))
-    if options.save:
-        text = saved.as_text(reading, source.options.stated())
-        atomic.write_text(options.save, text, source.paths)
+    if file:
+        with file.writing() as path:
+            path.write_text(saved.as_text(reading, source.options.stated()), "utf-8")
         print(f"Saved. Pass it back with --reading {options.save}.", file=sys.stderr)
     record = {"format_version": FORMAT_VERSION, "tables": reading.as_record(), "warnings": warnings}
     print(json.dumps(record, indent=2) if options.json else reading)

@@ -9,6 +9,7 @@ from lqs.config.composition import Composer
 from lqs.config.overrides import quoted
 from lqs.config.settings import plain
 from lqs.data.errors import InputError
+from lqs.files.output.destination import report_folder
 from lqs.reports.style import Style
 from lqs.tracking.store import Store
 
@@ -49,6 +50,7 @@ def parser() -> Parser:
         metavar="NAME=LABEL",
         help="your own name for an approach, a metric or a parameter",
     )
+    command.add_force()
     return command
 
 
@@ -66,7 +68,9 @@ def main(arguments: list[str]) -> int:
     labels = dict(map(_label, options.labels or ()))
     preset = Style.of(settings)
     style = replace(preset, where={**preset.where, **where}, labels={**preset.labels, **labels})
-    print(f"Report: {write_report(Results.read(store, name, style), options.out)}")
+    results = Results.read(store, name, style)
+    folder = report_folder(name, options.out, results.input_files, options.force)
+    print(f"Report: {write_report(results, folder)}")
     return DONE
 
 

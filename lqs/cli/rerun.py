@@ -10,6 +10,7 @@ from typing import Any
 
 from lqs.cli.commands import DONE, NO_RESULT, Parser
 from lqs.config.plugins import describe, place
+from lqs.data.concealing import concealed
 from lqs.data.errors import InputError, warn
 from lqs.data.threads import single_threaded
 from lqs.sweeps.replay import SimulationReplay, replay_own_data
@@ -95,7 +96,7 @@ def _attempt(what: str, compute: Callable[[], Any], debug: bool) -> Any:
     except (Exception, SystemExit) as error:
         where = place(error, Path.cwd())
         if where or debug or not isinstance(error, InputError):
-            traceback.print_exception(error)
+            print(concealed("".join(traceback.format_exception(error))), end="", file=sys.stderr)
         print(f"{what} fails: {describe(error)}{where}", file=sys.stderr)
         if debug:
             pdb.post_mortem(error.__traceback__)

@@ -55,6 +55,7 @@ def main(arguments: list[str]) -> int:
         action="store_true",
         help='set up tab completion: eval "$(lqs run -sc install=bash)"',
     )
+    parser.add_force()
     options = parser.parse_intermixed_args(arguments)
     if options.shell_completion:
         return completion.main(options.overrides)
@@ -65,4 +66,5 @@ def main(arguments: list[str]) -> int:
         )
         return DONE
     command = as_typed("run", arguments)
-    return carry_out(plan(composer, options.overrides, options.multirun, command=command))
+    planned = plan(composer, options.overrides, options.multirun, command=command)
+    return carry_out(planned, planned.report_folders(force=options.force))

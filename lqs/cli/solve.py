@@ -14,11 +14,13 @@ from lqs.cli.commands import DONE, INTERRUPTED, NO_RESULT, as_typed
 from lqs.cli.own_data import (
     files_and_settings,
     guarded,
+    inputs_of,
     parser_for,
     reading_options,
     source_of,
     sweep,
 )
+from lqs.config import defaults
 from lqs.config.composition import Composer
 from lqs.config.selection import Selection, select
 from lqs.data.errors import InputError, collected_warnings, warn
@@ -27,7 +29,9 @@ from lqs.decisions import presentation, summary
 from lqs.decisions.decision import Decision
 from lqs.decisions.findings import Finding, Topic, of_estimate
 from lqs.files.measurements.read import read_measurements
-from lqs.files.output import atomic, results
+from lqs.files.output import results
+from lqs.files.output.destination import DECISION, File, Folder
+from lqs.files.output.short_paths import ShortPaths
 from lqs.methods.fit import Fit
 from lqs.sweeps.own_runs import Result, log_single
 from lqs.tracking.records import SOLVE
@@ -35,7 +39,7 @@ from lqs.tracking.records import SOLVE
 EXAMPLES = """examples:
   lqs solve model.csv measurements.csv
   lqs solve ingredients.csv lab.xlsx --requirements needs.csv --out results
-  lqs solve model.mps measurements.csv method=chance method.confidence=0.9 scope=batch
+  lqs solve model.mps measurements.csv method.confidence=0.9 scope=batch
   lqs solve model.csv measurements.csv --given recipe.csv
   lqs solve -m model.csv measurements.csv method=chance method.confidence=0.6,0.8,0.95
 
@@ -72,8 +76,11 @@ def solve(arguments: list[str]) -> int:
         parser.error("--advise needs a number of samples, at least 1")
 
     with guarded() as warnings:
-        chosen = select("method", overrides, Composer("solve", options.config_dir))
-        case = Case.read(source)
+        case, composer = Case.read(source), Composer("solve", options.config_dir)
+        overrides = defaults.with_method(composer, overrides, defaults.states_confidences(case))
+        chosen = select("method", overrides, composer, case.scope)
+        inputs = inputs_of(options, *source.all_paths, *chosen.input_files)
+        folder = options.out and Folder(options.out, DECISION, inputs, options.force)
         if options.tradeoff and case.observations is None:
             parser.error("--tradeoff needs observations and --out")
         fit = case.fit(chosen.component)
@@ -86,11 +93,9 @@ def solve(arguments: list[str]) -> int:
             price = _PriceOfSafety.of(chosen, fit, decision, options.tradeoff)
     record = result.printed
     record["warnings"] = warnings
-    if options.out:
+    if folder:
         title = f"{'The given decision' if options.given else 'Decision'} for {Path(files[0]).name}"
-        given = [Path(options.given).expanduser()] if options.given else []
-        inputs = [*source.paths, *chosen.input_files, *given]
-        _write(options.out, inputs, title, case, decision, record, price)
+        _write(folder, title, case, decision, record, price)
     if options.json:
         print(json.dumps(record, indent=2, allow_nan=False))
     else:
@@ -128,8 +133,7 @@ class _PriceOfSafety:
 
 
 def _write(
-    folder: Path,
-    inputs: list[Path],
+    folder: Folder,
     title: str,
     case: Case,
     decision: Decision,
@@ -138,14 +142,12 @@ def _write(
 ) -> None:
     from lqs.reports.decision import draw_tradeoff, write_page
 
-    with atomic.staged(folder, inputs) as scratch, collected_warnings():
-        results.write_decision(scratch, case.problem, decision, record)
-        write_page(scratch / "report.html", title, decision, record, price.curve, price.unprotected)
+    short, page = ShortPaths(folder.inputs), (title, decision, record)
+    with folder.writing() as scratch, collected_warnings():
+        results.write_decision(scratch, case.problem, decision, record, short)
+        write_page(scratch / "report.html", *page, price.curve, price.unprotected, short)
         if price.has_own_files:
             draw_tradeoff(scratch, price.curve, record)
-    if not price.has_own_files:
-        for name in ("tradeoff.csv", "tradeoff.png"):
-            (folder / name).unlink(missing_ok=True)  # it would describe an earlier solve
 
 
 def _advice(decision: Decision, samples: int | None) -> dict[str, Any]:
@@ -195,13 +197,14 @@ def estimate(arguments: list[str]) -> int:
 
     with guarded():
         chosen = select("estimator", overrides, Composer("solve", options.config_dir))
+        paths = (Path(file).expanduser() for file in files)
+        out = File(options.out, inputs_of(options, *paths, *chosen.input_files))
         observations = read_measurements(files, None, how := reading_options(options))
         how.check_against(observations.reading or Reading(), ())
         fitted = chosen.component.estimate_for(None, observations)
         read = [Finding(Topic.READING, note) for note in observations.notes]
         lines = [*summary.lines([*read, *of_estimate(fitted)])]
-        inputs = [*(Path(file).expanduser() for file in files), *chosen.input_files]
-        with atomic.staged(options.out.parent, inputs) as scratch:
-            results.write_estimate(scratch / options.out.name, fitted, observations)
+        with out.writing() as path:
+            results.write_estimate(path, fitted, observations)
     print(*presentation.labelled(lines), f"Written to {options.out}", sep="\n")
     return DONE

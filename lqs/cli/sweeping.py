@@ -7,7 +7,6 @@ import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from datetime import timedelta
-from pathlib import Path
 
 from rich import progress
 from rich.console import Console
@@ -15,6 +14,7 @@ from rich.console import Console
 from lqs.cli.commands import DONE, NO_RESULT
 from lqs.cli.printing import own_command, print_table
 from lqs.data.errors import wants_tracebacks, warn
+from lqs.files.output.destination import Folder
 from lqs.reports.catalogue import Catalogue
 from lqs.solvers.backends import licence
 from lqs.solvers.words import who_solved
@@ -37,8 +37,8 @@ def run_with_progress(plan: Plan) -> tuple[Sweep, list[Record]]:
         return sweep, sweep.run()
 
 
-def carry_out(plan: Plan, out: Path | None = None) -> int:
-    """The exit status. `out` is a folder for the report."""
+def carry_out(plan: Plan, folders: dict[str, Folder]) -> int:
+    """The exit status. `folders` are those of the experiments that are to have a report."""
     sweep, outcomes = run_with_progress(plan)
     print()
     _print_results(outcomes, plan)
@@ -48,7 +48,7 @@ def carry_out(plan: Plan, out: Path | None = None) -> int:
     if plan.goal and finished:
         print(_best(plan.goal, finished))
     if sweep.store and finished:
-        _closing(sweep, finished, out)
+        _closing(sweep, finished, folders)
     for failure in failures:
         print(failure.describe(own_command()), file=sys.stderr)
     if any(failure.traceback for failure in failures) and not wants_tracebacks():
@@ -128,15 +128,15 @@ def _best(goal: Goal, finished: list[Record]) -> str:
     return f"Best: {best.name}, with the {word} {metric}, {best.metrics[metric]:.4g}.{rest}"
 
 
-def _closing(sweep: Sweep, finished: list[Record], out: Path | None) -> None:
-    lqs, has_report = own_command(), sweep.plan.report is not None or out is not None
+def _closing(sweep: Sweep, finished: list[Record], folders: dict[str, Folder]) -> None:
+    lqs = own_command()
     for name in dict.fromkeys(record.experiment for record in finished):
         print(f"Compare the runs: {lqs} ui {shlex.quote(name)}")
-        if not has_report:
+        if name not in folders:
             print(f"Draw them:        {lqs} report {shlex.quote(name)}")
     first = "criteria_01.png" if sweep.plan.maker.kind == SIMULATION else "tradeoff.png"
     try:
-        for page in sweep.write_reports(finished, out) if has_report else ():
+        for page in sweep.write_reports(finished, folders):
             print(f"Figure: {page.with_name(first)}\nReport: {page}")
     except StoreError as error:
         warn(f"There is no report. {error}")

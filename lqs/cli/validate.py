@@ -1,7 +1,6 @@
 """`lqs validate`."""
 
 import json
-import re
 import sys
 from contextlib import redirect_stdout
 from dataclasses import replace
@@ -10,10 +9,11 @@ from pathlib import Path
 from lqs.analysis.case import Case
 from lqs.analysis.comparison import Entrant
 from lqs.cli.commands import DONE, as_typed
-from lqs.cli.own_data import files_and_settings, guarded, parser_for, source_of, sweep
+from lqs.cli.own_data import files_and_settings, guarded, inputs_of, parser_for, source_of, sweep
+from lqs.config import defaults
 from lqs.config.composition import Composer
 from lqs.config.selection import select
-from lqs.files.output import atomic
+from lqs.files.output.destination import VALIDATION, Folder
 from lqs.sweeps.own_runs import Result, log_single
 from lqs.tracking.records import VALIDATE
 
@@ -37,22 +37,23 @@ def main(arguments: list[str]) -> int:
     parser.add_argument("--json", action="store_true", help="print one JSON object, for programs")
     options = parser.parse_intermixed_args(arguments)
     files, overrides = files_and_settings(parser, options.inputs)
-    if not any(re.match(r"(method|approach)=(?!{)", line) for line in overrides):
-        overrides.insert(0, "method=chance")
     source, command = source_of(files, options), as_typed("validate", arguments)
     if options.multirun:
         return sweep(VALIDATE, source, overrides, options, command)
 
     with guarded() as warnings:
-        chosen = select("method", overrides, Composer("solve", options.config_dir))
-        case = Case.read(source)
+        case, composer = Case.read(source), Composer("solve", options.config_dir)
+        overrides = defaults.with_method(composer, overrides, needs_margin=True)
+        chosen = select("method", overrides, composer, case.scope)
+        inputs = inputs_of(options, *source.paths, *chosen.input_files)
+        folder = options.out and Folder(options.out, VALIDATION, inputs, options.force)
         (comparison,) = case.validate([Entrant(chosen.component, chosen.params)])
     result = Result.of_validation(replace(comparison, warnings=tuple(warnings)))
     document = json.dumps(result.printed, indent=2, allow_nan=False)
-    if options.out:
+    if folder:
         from lqs.reports import decision_figures
 
-        with atomic.staged(options.out, [*source.paths, *chosen.input_files]) as scratch:
+        with folder.writing() as scratch:
             (scratch / "validation.json").write_text(document + "\n", "utf-8")
             decision_figures.validation(scratch / "validation.png", comparison.summed)
     print(document if options.json else comparison)

@@ -17,10 +17,10 @@ from hydra.core.config_search_path import SearchPathQuery
 from lqs.data.errors import InputError
 
 
-def application(built_in: Path, folders: Sequence[Path], store_first: bool) -> Any:
+def application(built_in: Path, folders: Sequence[Path]) -> Any:
     """An app with `run`, `multirun`, `show_cfg`, `shell_completion` and a `config_loader`.
 
-    The first place that has a config wins. With `store_first`, that is Hydra's config store.
+    The first place that has a config wins.
     """
     if not __debug__:
         raise InputError(
@@ -32,7 +32,4 @@ def application(built_in: Path, folders: Sequence[Path], store_first: bool) -> A
     search = create_config_search_path(f"file://{built_in}")
     for path in folders:
         search.prepend("user", f"file://{path}", SearchPathQuery(provider="schema"))
-    if store_first:
-        # Under any other provider's name, Hydra would check each stored config against itself.
-        search.prepend("schema", "structured://", SearchPathQuery(provider="main"))
     return Hydra("lqs", ConfigLoaderImpl(search))

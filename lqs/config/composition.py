@@ -33,27 +33,6 @@ BASES = {  # the files of each primary config
 }
 MISTAKES = HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError
 BELOW_NULL = AssertionError, AttributeError  # what OmegaConf raises for a key below a null
-# Options added since the first release. A user's own may have had the name first, so it wins.
-YIELDING = {
-    *(("problem", name) for name in ("levels", "low_rank", "families", "skewed")),
-    *(
-        ("noise", name)
-        for name in ("sample", "run", "by_column", "proportional", "slips", "heavy_tails")
-    ),
-    *(("noise", name) for name in ("duplicates", "deliveries", "drift", "new_harvest", "history")),
-    ("experiment", "histories"),
-    *(
-        ("target", "costs"),
-        ("target", "low_rank"),
-        ("target", "row_column"),
-        ("experiment", "learned_targets"),
-        ("metric", "violation_cvar"),
-        ("solver", "scip"),
-        ("method", "robust"),
-        ("approach", "robust"),
-        ("experiment", "realistic"),
-    ),
-}
 
 
 class Composer:
@@ -70,17 +49,48 @@ class Composer:
         self.folders = [Path(folder).absolute() for folder in folders]
         self._owners: dict[str, dict[str, list[str]]] = {}
         self._composed: dict[tuple[str, ...], DictConfig] = {}
+        self._store_plugins()
+
+    def _store_plugins(self) -> None:
+        """Offer Hydra those that are loaded."""
         registry = ConfigStore.instance().repo  # global, so it may hold another folder's plugins
         for group in {*GROUPS, METRIC} & registry.keys():
             registry[group] = {k: v for k, v in registry[group].items() if v.provider != "plugin"}
         for (group, name), plugin in self.plugins.by_name.items():
-            if (BUILT_IN / group / f"{name}.yaml").exists() and (group, name) not in YIELDING:
+            if (BUILT_IN / group / f"{name}.yaml").exists():
                 raise InputError(f"{plugin.origin}: {group}={name} is built in. Rename the plugin.")
             ConfigStore.instance().store(name, plugin.config(), group, provider="plugin")
         self._meanings = self._store_approaches()
-        clashes = self._store_own_files() + len(YIELDING & self.plugins.by_name.keys())
-        self.app = application(BUILT_IN, self.folders, store_first=clashes > 0)
+        self._owners.clear()
+        self.app = application(BUILT_IN, self.folders)
         self.loader = self.app.config_loader
+
+    def load_plugins(self, name: str | None = None) -> bool:
+        """Those that may have this name, or all. Whether that has brought any new option."""
+        before = len(self.plugins.by_name)
+        if name is None:
+            self.plugins.load_all()
+        else:
+            self.plugins.load(name)
+        if has_new := len(self.plugins.by_name) > before:
+            self._store_plugins()
+        return has_new
+
+    def offer_declared(self) -> None:
+        """For completion: the names in the plugins' files, without running any of those."""
+        self.plugins.load_installed()
+        self._store_plugins()
+        for name, group, _ in self.plugins.declared:
+            if group and name not in self.options(group):
+                ConfigStore.instance().store(name, {}, group, provider="plugin")
+                if group in approaches.COMPLETED_BY:
+                    ConfigStore.instance().store(name, {}, "approach", provider="plugin")
+
+    def offers(self, group: str, name: str) -> bool:
+        """Whether there is such an option. A plugin's file is run only if nothing else has it."""
+        if name not in self.options(group):
+            self.load_plugins(name)
+        return name in self.options(group)
 
     def _store_approaches(self) -> dict[str, list[approaches.Choices]]:
         """Offer every estimator, method and target as an approach, unless one has its name."""
@@ -96,7 +106,11 @@ class Composer:
         """The options that an approach chooses."""
         if name in self._meanings:
             return self._meanings[name][0]
-        files = (folder / "approach" / f"{name}.yaml" for folder in (*self.folders, BUILT_IN))
+        return self.choices_of("approach", name)
+
+    def choices_of(self, group: str, name: str | None) -> approaches.Choices:
+        """The options that the file of an approach or of a preset chooses."""
+        files = (folder / group / f"{name}.yaml" for folder in (*self.folders, BUILT_IN))
         file = next(filter(Path.is_file, files), None)
         return approaches.choices_in(yaml.safe_load(file.read_bytes()) or {}) if file else {}
 
@@ -107,25 +121,6 @@ class Composer:
     def is_own_approach(self, name: str) -> bool:
         """Whether the user has defined it, in a file of that name."""
         return name not in self._meanings and not (BUILT_IN / "approach" / f"{name}.yaml").exists()
-
-    def _store_own_files(self) -> int:
-        """Put the user's files that have a `YIELDING` name in the store, and count them."""
-        places = (
-            (folder / group / f"{name}.yaml", group)
-            for folder in self.folders
-            for group, name in YIELDING
-        )
-        user_files = [
-            (path, group)
-            for path, group in places
-            if path.is_file() and not _is_copy(path, BUILT_IN / group / path.name)
-        ]
-        for path, group in user_files:
-            with self.explained([str(path)]):
-                header = re.search(r"^# *@package +(\S+)", path.read_text("utf-8"), re.MULTILINE)
-                node, package = OmegaConf.load(path), header[1] if header else None
-                ConfigStore.instance().store(path.stem, node, group, package, provider="plugin")
-        return len(user_files)
 
     def options(self, group: str) -> dict[str, str]:
         """Each option of a group, with its one-line description."""
@@ -176,7 +171,7 @@ class Composer:
             if any(override.key_or_group == METRIC for override in overrides):
                 raise InputError("A run may have several metrics, so write metrics=[NAME].")
             with self.explained(lines):
-                config = self.loader.load_configuration(self.primary, list(lines), RunMode.RUN)
+                config = self._load(lines)
             self._refuse_ambiguous(config.hydra.runtime.choices.get("approach"))
             for group in GROUPS:
                 self._refuse_shadowed(group, config.hydra.runtime.choices.get(group))
@@ -189,10 +184,19 @@ class Composer:
             self._composed[lines] = config
         return self._composed[lines]
 
+    def _load(self, lines: Sequence[str]) -> DictConfig:
+        while True:
+            try:
+                return self.loader.load_configuration(self.primary, list(lines), RunMode.RUN)
+            except MissingConfigException as error:
+                group, _, name = str(error.missing_cfg_file).rpartition("/")
+                if not (group in (*ROLES, "approach") and self.load_plugins(name)):
+                    raise
+
     def option(self, group: str, name: str) -> dict[str, Any]:
         """One option's own settings, unresolved."""
         with self.explained([f"{group}={name}"]):
-            if name not in self.options(group):
+            if not self.offers(group, name):
                 raise MissingConfigException("", f"{group}/{name}")
             loaded = self.loader.repository.load_config(f"{group}/{name}")
         node = OmegaConf.to_container(loaded.config)
@@ -238,6 +242,7 @@ class Composer:
         """Hydra's own --cfg or --info."""
         parsed = [str(override.input_line) for override in grammar.parse(lines)]
         with self.explained(lines):
+            self._load([str(o.input_line) for o in grammar.parse(lines) if self.is_group(o)])
             if cfg:
                 self.app.show_cfg(self.primary, parsed, cfg, package, resolve)
             else:
@@ -256,22 +261,34 @@ class Composer:
         return ours and override.type == OverrideType.CHANGE and not self.is_group(override)
 
     def _refuse_ambiguous(self, approach: str | None) -> None:
-        meanings = self._meanings.get(str(approach), [])
-        if len(meanings) > 1:
-            groups = [g for choices in meanings for g, name in choices.items() if name == approach]
+        groups = [
+            group
+            for group in approaches.COMPLETED_BY
+            if approach in self._meanings
+            and (approach in self.options(group) or self._plugins_called(group, approach))
+        ]
+        if len(groups) > 1:
             raise InputError(
                 f"approach={approach} could mean {' or '.join(f'{g}={approach}' for g in groups)}. "
                 "Rename one of them."
             )
 
+    def _plugins_called(self, group: str, name: str | None) -> list[str]:
+        """Their files, whether or not those have been run."""
+        if plugin := self.plugins.by_name.get((group, str(name))):
+            return [plugin.origin]
+        declared = (d for d in self.plugins.declared if (d.group, d.name) == (group, name))
+        return [f"plugins/{declaration.path.name}" for declaration in declared][:1]
+
     def _refuse_shadowed(self, group: str, name: str | None) -> None:
         """Hydra would silently take the first of two options with one name."""
         ours, *theirs = (folder / group / f"{name}.yaml" for folder in (BUILT_IN, *self.folders))
         theirs = [path for path in theirs if path.is_file() and not _is_copy(path, ours)]
-        plugin = self.plugins.by_name.get((group, str(name)))
         origins = [*{path.read_bytes(): str(path) for path in theirs}.values()]
-        origins += [plugin.origin] if plugin else []
-        if ours.is_file() and (group, name) not in YIELDING and theirs:
+        origins += (plugins := self._plugins_called(group, name))
+        if ours.is_file() and plugins:
+            raise InputError(f"{plugins[0]}: {group}={name} is built in. Rename the plugin.")
+        if ours.is_file() and theirs:
             # A folder with a primary config of its own is another project's, or a copy of ours.
             if not all((path.parents[1] / "config.yaml").is_file() for path in theirs):
                 origins.insert(0, str(ours))

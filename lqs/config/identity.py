@@ -8,6 +8,7 @@ from functools import cache
 from pathlib import Path
 from typing import Any
 
+from lqs.config import environment
 from lqs.config.composition import OPTION
 from lqs.config.settings import Settings, arguments_of, constructor, nodes, shown
 from lqs.config.sources import file_hash, files_of, forget_edited
@@ -66,7 +67,7 @@ def data_identity(settings: Settings) -> str:
 
 
 def input_hashes(settings: Settings) -> dict[str, str]:
-    """Run parameters with the hash of each file that the settings name."""
+    """Run parameters with the hash of each file and environment variable that the settings name."""
     hashes: dict[str, str] = {}
     for node in nodes(settings):
         group = node.get(OPTION, "input").partition("=")[0]
@@ -74,12 +75,19 @@ def input_hashes(settings: Settings) -> dict[str, str]:
             if path := _as_file(value):
                 name = f"{group}.{key}.sha256"
                 hashes[name] = f"{hashes.get(name, '')} {file_hash(path)}".strip()
+    for text, fingerprint in environment.fingerprints(settings).items():
+        name = f"env.{'.'.join(environment.VARIABLE.findall(text))}.fingerprint"
+        hashes[name] = f"{hashes.get(name, '')} {fingerprint}".strip()
     return hashes
 
 
-def input_files(settings: Settings) -> list[Path]:
+def input_files(settings: Settings) -> dict[str, Path]:
+    """By the name that each is stored under, in which the environment's values are held back."""
     values = (value for node in nodes(settings) for value in arguments_of(node).values())
-    return list(filter(None, map(_as_file, values)))
+    files = ((value, path) for value in values if (path := _as_file(value)))
+    return {
+        value if environment.VARIABLE.search(value) else str(path): path for value, path in files
+    }
 
 
 def digest(value: Any) -> str:
@@ -87,6 +95,7 @@ def digest(value: Any) -> str:
 
 
 def _as_file(value: Any) -> Path | None:
+    value = environment.looked_up(value)
     path = os.path.expanduser(value) if isinstance(value, str) else ""
     return Path(path) if os.path.isfile(path) else None
 
@@ -96,5 +105,5 @@ def _canonical(value: Any) -> Any:
         return [_canonical(item) for item in value]
     if not isinstance(value, dict):
         path = _as_file(value)
-        return file_hash(path) if path else shown(value)
+        return file_hash(path) if path else environment.fingerprints(value) or shown(value)
     return {key: _canonical(item) for key, item in value.items()}

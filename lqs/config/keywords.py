@@ -7,7 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from lqs.analysis.case import Case
 from lqs.analysis.inputs import Source
+from lqs.config import defaults
 from lqs.config.composition import Composer
 from lqs.config.keys import GROUPS
 from lqs.config.overrides import typed
@@ -20,11 +22,18 @@ from lqs.files.options import NAMES, Options
 from lqs.methods.ours import confidence
 
 FIRST_OPTIONS = {"row", "column", "value", "replicate", "decimal", "below_limit", "percent"}
+RISK_KEYWORDS = ("confidence", "budget", "joint")  # None asks for nothing
 
 
-def parse(source: Source, settings: dict[str, Any]) -> tuple[Selection, Source]:
-    """The method that the keywords choose, and the source with what they say about its files."""
-    settings, composer = dict(settings), Composer("solve")
+def parse(
+    source: Source, settings: dict[str, Any], needs_margin: bool = False
+) -> tuple[Selection, Case]:
+    """The method that the keywords choose, and the source, read as they say."""
+    unset = {key for key in RISK_KEYWORDS if settings.get(key, "") is None}
+    settings, composer = (
+        {key: settings[key] for key in settings if key not in unset},
+        Composer("solve"),
+    )
     requirements, links = settings.pop("requirements", None), settings.pop("links", None)
     objects: dict[str, Component] = {
         key: checks.instance(key, settings.pop(key), role)
@@ -32,9 +41,16 @@ def parse(source: Source, settings: dict[str, Any]) -> tuple[Selection, Source]:
         if isinstance(settings.get(key), Component)
     }
     options = _reading_options(composer, settings)
+    case = Case.read(replace(source, requirements=requirements, links=links, options=options))
+    if "method" not in objects:
+        keys = (
+            key if key in GROUPS else f"method.{key.removeprefix('method__')}" for key in settings
+        )
+        if defaults.is_chance({*keys}, needs_margin or defaults.states_confidences(case)):
+            settings["method"] = "chance"
     by_row = _row_confidence(settings)
-    chosen = select("method", _as_overrides(composer, settings, objects), composer, objects, by_row)
-    return chosen, replace(source, requirements=requirements, links=links, options=options)
+    lines = _as_overrides(composer, settings, objects)
+    return select("method", lines, composer, case.scope, objects, by_row), case
 
 
 def _row_confidence(settings: dict[str, Any]) -> dict[str, Any]:

@@ -43,7 +43,7 @@ def chosen_metrics(composer: Composer, config: DictConfig) -> tuple[ChosenMetric
                 "as:NAME to its braces."
             )
     goal = config.get("optimize")
-    is_option = isinstance(goal, str) and goal in composer.options(METRIC)
+    is_option = isinstance(goal, str) and goal not in STANDARD and composer.offers(METRIC, goal)
     if is_option and goal not in chosen and (extra := _chosen(composer, goal)):
         chosen[goal] = extra
     return tuple(chosen.values())
@@ -53,7 +53,7 @@ def _chosen(composer: Composer, entry: Any) -> ChosenMetric | None:
     """An entry is a name, or {name: ..., as: ..., argument: ...}. None for a standard metric."""
     arguments = dict(entry) if isinstance(entry, dict) else {"name": entry}
     option = str(arguments.pop("name", None))
-    if option in STANDARD and option not in composer.options(METRIC) and not arguments:
+    if option in STANDARD and not arguments:
         return None
     name = str(arguments.pop("as", option))
     settings = composer.option(METRIC, option) | arguments | {OPTION: f"metrics={option}"}

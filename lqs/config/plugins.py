@@ -7,17 +7,19 @@ import json
 import re
 import sys
 import traceback
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from contextlib import redirect_stdout
-from dataclasses import dataclass, field
-from functools import partial
+from dataclasses import dataclass
+from functools import cached_property, partial
 from importlib import metadata
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, NamedTuple
 
+import lqs
 from lqs.config import sources
 from lqs.data.component import plugin_name
+from lqs.data.concealing import concealed
 from lqs.data.errors import InputError, print_traceback_if_asked
 from lqs.estimators.base import Estimator
 from lqs.methods.base import Method
@@ -48,7 +50,19 @@ ENTRY_POINTS = "lqs.plugins"
 IMPORTS_LQS = re.compile(
     r"^\s*(import\s+([\w.]+(\s+as\s+\w+)?\s*,\s*)*|from\s+)lqs\b", re.MULTILINE
 )
-DECLARED = re.compile(r"""plugin\(\s*["']([\w-]+)["']""")
+# A plugin's name and its first base class, as a file's text shows them.
+DECLARED = re.compile(
+    r"""(?m)^[^#\n]*plugin\(\s*["']([\w-]+)["'](?:\s*\)\s*class \w+\((?:lqs\.)?(\w+))?"""
+)
+MODULE = "lqs_plugin_"  # and the stem of its file
+
+
+class Declaration(NamedTuple):
+    """What a file's text says of a plugin. `group` is None if its base class is not lqs's own."""
+
+    name: str
+    group: str | None
+    path: Path
 
 
 class BrokenPluginError(InputError):
@@ -83,16 +97,68 @@ class Plugin:
         return node
 
 
-@dataclass
 class Plugins:
-    """Those that loaded; a message for each file that did not; and the names that it would give."""
+    """The plugins under a folder and those installed. A file is run only when it is asked for.
 
-    by_name: dict[tuple[str, str], Plugin] = field(default_factory=dict)
-    faults: list[str] = field(default_factory=list)
-    broken: dict[str, str] = field(default_factory=dict)
-    files: set[Path] = field(default_factory=set)  # an edit to any of these outdates them all
+    Attributes
+    ----------
+    texts : the source of each file in plugins/ that imports lqs
+    by_name : the plugins that have been loaded
+    faults, broken : a message for each file that did not load; and by the names that it would give
+    files : an edit to any of these outdates them all
+    """
+
+    def __init__(self, root: Path) -> None:
+        self.folder, self.texts = root / "plugins", _plugin_sources(root)
+        self.by_name: dict[tuple[str, str], Plugin] = {}
+        self.faults: list[str] = []
+        self.broken: dict[str, str] = {}
+        self.files = set(self.folder.rglob("[!.]*.py")) if self.texts else set()
+        self._tried: set[str] = set()
+        sources.forget_edited(self.files)
+
+    @cached_property
+    def declared(self) -> list[Declaration]:
+        return [
+            Declaration(name, _group_of(getattr(lqs, base, None)), path)
+            for path, text in self.texts.items()
+            for name, base in DECLARED.findall(text)
+        ]
+
+    def load(self, name: str) -> None:
+        """The files that declare this name; or, if none does, those that may compute it."""
+        paths = [declared.path for declared in self.declared if declared.name == name]
+        for path in paths or [path for path, text in self.texts.items() if "plugin" in text]:
+            self.load_file(path)
+        self.load_installed()
+
+    def load_all(self) -> None:
+        for path in self.texts:
+            self.load_file(path)
+        self.load_installed()
+
+    def load_file(self, path: Path) -> None:
+        if str(self.folder) not in sys.path:
+            sys.path.append(str(self.folder))  # last, so that a helper module can shadow nothing
+        names = [declared.name for declared in self.declared if declared.path == path]
+        self._load(f"plugins/{path.name}", partial(_import_file, path), names, str(path))
+
+    def load_installed(self) -> None:
+        entries = metadata.entry_points(group=ENTRY_POINTS)
+        for entry in (entry for entry in entries if entry.value not in self._tried):
+            self._load(entry.value, partial(self._import_entry, entry), [entry.name])
+
+    def _import_entry(self, entry: metadata.EntryPoint) -> Any:
+        classes = [plugin.cls for plugin in _declared(entry.load(), entry.value)]
+        files = {path for cls in classes for path in sources.files_of(cls)}
+        self.files |= files
+        sources.forget_edited(files)  # the user's own program may have imported them before
+        return entry.load()
 
     def _load(self, origin: str, load: Callable[[], Any], names: list[str], file: str = "") -> None:
+        if origin in self._tried:
+            return
+        self._tried.add(origin)
         try:
             with redirect_stdout(sys.stderr):  # standard output may be a JSON document
                 plugins = _declared(load(), origin)
@@ -104,50 +170,40 @@ class Plugins:
             return
         for plugin in plugins:
             other = self.by_name.setdefault((plugin.group, plugin.name), plugin)
-            if other.cls is not plugin.cls:
+            if other.origin != origin and other.cls is not plugin.cls:
+                self._tried.remove(origin)  # so that the next call is refused too
                 raise InputError(
                     f"{plugin.group}={plugin.name} is defined by both {other.origin} and {origin}. "
                     "Rename one."
                 )
 
 
-_DISCOVERED: dict[
-    Path, Plugins
-] = {}  # under the latest root only: two may have helpers of one name
+# Under the latest root only, since two may have helpers of one name.
+_DISCOVERED: dict[Path, Plugins] = {}
 
 
-def discover(root: Path, again: bool = False) -> Plugins:
-    """The plugins under `root` and those installed, as their files stand now."""
-    files = set((root / "plugins").rglob("[!.]*.py")) if _plugin_sources(root) else set()
-    known = _DISCOVERED.get(root)
-    if known and files <= known.files and not sources.forget_edited(known.files) and not again:
-        return known
-    for earlier, plugins in _DISCOVERED.items():
-        folder = earlier / "plugins"
-        if str(folder) in sys.path:
-            sys.path.remove(str(folder))
-            sources.forget([path for path in plugins.files if folder in path.parents])
+def discover(root: Path) -> Plugins:
+    """The plugins under `root` and those installed, as their files stand now. None is run."""
+    known, folder = _DISCOVERED.get(root), root / "plugins"
+    if known and known.texts == _plugin_sources(root):
+        has_new_files = known.texts and not known.files >= set(folder.rglob("[!.]*.py"))
+        if not (has_new_files or sources.forget_edited(known.files)):
+            return known
+    for earlier in _DISCOVERED.values():
+        if str(earlier.folder) in sys.path:
+            sys.path.remove(str(earlier.folder))
+            sources.forget([path for path in earlier.files if earlier.folder in path.parents])
     _DISCOVERED.clear()
-    plugins = _import_all(root, files)
-    installed = {path for p in plugins.by_name.values() for path in sources.files_of(p.cls)} - files
-    if sources.forget_edited(installed):  # the user's own program had imported them before
-        plugins = _import_all(root, files)
-    plugins.files = files | installed
-    _DISCOVERED[root] = plugins
-    return plugins
+    return _DISCOVERED.setdefault(root, Plugins(root))
 
 
-def _import_all(root: Path, files: set[Path]) -> Plugins:
-    plugins, folder = Plugins(), root / "plugins"
-    sources.forget_edited(files)
-    for path, source in _plugin_sources(root).items():
-        if str(folder) not in sys.path:
-            sys.path.append(str(folder))  # last, so that a helper module can shadow nothing
-        load = partial(_import_file, path)
-        plugins._load(f"plugins/{path.name}", load, DECLARED.findall(source), str(path))
-    for entry in metadata.entry_points(group=ENTRY_POINTS):
-        plugins._load(entry.value, entry.load, [entry.name])
-    return plugins
+def import_file_of(target: str) -> None:
+    """If a `_target_` is a class in a plugin's file that is not imported, run that file."""
+    module = target.partition(".")[0]
+    if module.startswith(MODULE) and module not in sys.modules:
+        plugins = discover(Path.cwd())
+        for path in (path for path in plugins.texts if _module_name(path) == module):
+            plugins.load_file(path)
 
 
 def _plugin_sources(root: Path) -> dict[Path, str]:
@@ -159,7 +215,20 @@ def _plugin_sources(root: Path) -> dict[Path, str]:
 
 def describe(error: BaseException) -> str:
     message = error.msg if isinstance(error, SyntaxError) else " ".join(str(error).split())
-    return message if isinstance(error, InputError) else f"{type(error).__name__}: {message}"
+    kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+    return concealed(kind + message)
+
+
+def traceback_to_store(error: BaseException, public: Collection[Path]) -> str:
+    """With the lines of lqs and of `public` files only, since a helper's may hold a password."""
+    package, kept, is_hidden = Path(lqs.__file__).parent, [], False
+    for line in "".join(traceback.format_exception(error)).splitlines(keepends=True):
+        if frame := re.match(r'[ |]+File "(.*)", line \d', line):
+            is_hidden = not (Path(frame[1]).is_relative_to(package) or Path(frame[1]) in public)
+        elif is_hidden and re.match(r"( +\| |)    ", line):
+            continue
+        kept.append(line)
+    return concealed("".join(kept))
 
 
 def place(error: BaseException, root: Path) -> str:
@@ -173,8 +242,12 @@ def place(error: BaseException, root: Path) -> str:
     )
 
 
+def _module_name(path: Path) -> str:
+    return MODULE + re.sub(r"\W", "_", path.stem)
+
+
 def _import_file(path: Path) -> ModuleType:
-    name = "lqs_plugin_" + re.sub(r"\W", "_", path.stem)
+    name = _module_name(path)
     spec = importlib.util.spec_from_file_location(name, path)
     assert spec is not None
     module = sys.modules[name] = importlib.util.module_from_spec(spec)
@@ -197,12 +270,16 @@ def _declared(loaded: Any, origin: str) -> list[Plugin]:
     for cls in classes:
         if (name := plugin_name(cls)) is None:
             continue
-        group = next((group for group, role in ALL_ROLES.items() if issubclass(cls, role)), None)
-        if group is None or inspect.isabstract(cls):
+        if (group := _group_of(cls)) is None or inspect.isabstract(cls):
             absent = ", ".join(sorted(cls.__abstractmethods__)) or "a base class from lqs"
             raise InputError(f"{cls.__name__} lacks {absent}. Add it.")
         plugins.append(Plugin(group, name, cls, origin))
     return plugins
+
+
+def _group_of(cls: Any) -> str | None:
+    roles = ALL_ROLES.items() if isinstance(cls, type) else ()
+    return next((group for group, role in roles if issubclass(cls, role)), None)
 
 
 def _line(error: BaseException, file: str) -> str:

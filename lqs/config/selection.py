@@ -31,25 +31,26 @@ class Selection:
     @property
     def input_files(self) -> list[Path]:
         """Those that the settings name, such as a prior's."""
-        return identity.input_files(self.settings)
+        return list(identity.input_files(self.settings).values())
 
 
 def select(
     role: str,
     lines: list[str],
     composer: Composer,
+    scope: str = "mean",
     objects: Mapping[str, Component] | None = None,
     arguments: Mapping[str, Any] | None = None,
 ) -> Selection:
     """The "method" or "estimator" that some overrides choose.
 
-    `objects` are components that take the place of a group's option, and `arguments` that of
-    the component's own.
+    `scope` is the default. `objects` are components that take the place of a group's option, and
+    `arguments` that of the component's own.
     """
     _refuse_sweeps(lines)
     config, objects = composer.compose(lines), dict(objects or {})
     composer.warn_of_added(lines, [config])
-    settings = resolve(composer, config, (role,))
+    settings = resolve(composer, config, (role,), scope)
     settings[role] |= arguments or {}
     for fault in composer.plugins.faults:
         warn(fault)

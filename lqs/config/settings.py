@@ -11,7 +11,7 @@ import yaml
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from lqs.config import approaches
+from lqs.config import approaches, environment, plugins
 from lqs.config.composition import OPTION, Composer
 from lqs.config.plugins import ROLES
 from lqs.data import checks
@@ -21,10 +21,17 @@ Settings: TypeAlias = dict[str, Any]
 RESERVED_TAGS = ("lqs.", "version.")
 
 
-def resolve(composer: Composer, config: DictConfig, keys: tuple[str, ...]) -> Settings:
-    """These keys with every interpolation followed; what they do not reach plays no part."""
+def resolve(
+    composer: Composer, config: DictConfig, keys: tuple[str, ...], scope: str = "mean"
+) -> Settings:
+    """These keys with interpolations followed; what they do not reach plays no part.
+
+    Values from the environment are held back. `scope` holds unless the config has one.
+    """
     choices = config.hydra.runtime.choices
     try:
+        if "scope" in config and config.scope is None:
+            config.scope = scope
         for group in (*ROLES, "covariance"):
             if group in config:
                 config[group][OPTION] = f"{group}={choices[group]}"
@@ -33,6 +40,7 @@ def resolve(composer: Composer, config: DictConfig, keys: tuple[str, ...]) -> Se
         if OmegaConf.is_list(config.estimator.get("targets")):
             entries: Any = OmegaConf.to_container(config.estimator.targets)
             config.estimator.targets = [_target(composer, e, choices.target) for e in entries]
+        environment.hold_back(config)
         settings = {key: plain(config[key]) for key in keys}
     except OmegaConfBaseException as error:
         raise InputError(f"{str(error).splitlines()[0]}. Check {error.full_key}.") from None
@@ -82,6 +90,7 @@ def arguments_of(node: Settings) -> Settings:
 
 
 def constructor(node: Settings) -> Any:
+    plugins.import_file_of(node["_target_"])
     try:
         return pkgutil.resolve_name(node["_target_"])
     except (ImportError, AttributeError, ValueError):
@@ -93,7 +102,7 @@ def build(value: Any) -> Any:
     if isinstance(value, list):
         return [build(item) for item in value]
     if not isinstance(value, dict):
-        return value
+        return environment.looked_up(value)
     arguments = {key: build(item) for key, item in arguments_of(value).items()}
     if "_target_" not in value:
         return arguments

@@ -91,6 +91,12 @@ def _file_hash(path: Path, *version: int) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def own_file(component: Any) -> Path | None:
+    """The file in which it is defined."""
+    file = getattr(sys.modules.get(component.__module__), "__file__", None)
+    return Path(file) if file else None
+
+
 def files_of(component: Any) -> set[Path]:
     """A plugin's own file, its base classes' files, and the files of its own that they import."""
     files: set[Path] = set()

@@ -5,18 +5,16 @@ Writing a metric or a second estimator beside an estimator then does not outdate
 
 import ast
 import hashlib
-import sys
 from pathlib import Path
 from typing import Any
 
-from lqs.config.sources import file_hash, files_of
+from lqs.config.sources import file_hash, files_of, own_file
 
 
 def source_hashes(component: Any) -> list[str]:
     """One for each of its files; none for a built-in. Those that it imports count in full."""
-    own_file = getattr(sys.modules.get(component.__module__), "__file__", None)
     return sorted(
-        _own_part(path, component.__name__) if str(path) == own_file else file_hash(path)
+        _own_part(path, component.__name__) if path == own_file(component) else file_hash(path)
         for path in files_of(component)
     )
 

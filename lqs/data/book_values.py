@@ -27,12 +27,13 @@ def in_measured_rows(contents: Problem, measured: Observations | None) -> Cells:
 
 
 def standard_deviations(model: Problem, measured: Observations | None) -> tuple[Cells, Array]:
-    """The contents that have a book error, and its size."""
+    """The contents that have a book error, and its size: NaN where it is that of one lot."""
     contents, errors = model.contents, model.book_errors
     assert errors is not None
     sd = sparse.dok_array(contents.shape)
     if (cells := in_measured_rows(contents, measured)).size and contents.A is not None:
-        sd[cells.index] = errors.relative * np.abs(cells.take(contents.A))
+        relative = np.nan if errors.relative is None else errors.relative
+        sd[cells.index] = relative * np.abs(cells.take(contents.A))
     for place, stated_sd in errors.stated.items():
         sd[place] = stated_sd
     sd = sd.tocsr()

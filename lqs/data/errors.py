@@ -1,12 +1,15 @@
 """What lqs raises and warns."""
 
 import os
+import sys
 import traceback
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Generic, TypeVar
+
+from lqs.data.concealing import concealed
 
 T = TypeVar("T")
 
@@ -42,11 +45,11 @@ def print_traceback_if_asked(error: BaseException) -> None:
     """With the errors that led to it, which a one-line message has replaced."""
     if wants_tracebacks():
         error.__suppress_context__ = False
-        traceback.print_exception(error)
+        print(concealed("".join(traceback.format_exception(error))), end="", file=sys.stderr)
 
 
 def warn(message: str) -> None:
-    warnings.warn(message, LqsWarning, stacklevel=3)
+    warnings.warn(concealed(message), LqsWarning, stacklevel=3)
 
 
 @contextmanager
@@ -58,7 +61,7 @@ def collected_warnings() -> Iterator[list[str]]:
         try:
             yield messages
         finally:
-            messages.extend(dict.fromkeys(str(item.message) for item in caught))
+            messages.extend(dict.fromkeys(concealed(str(item.message)) for item in caught))
 
 
 @contextmanager

@@ -109,9 +109,10 @@ class BookErrors:
 
     Attributes
     ----------
-    relative : the SD of each such value in a measured row, as a fraction of itself
+    relative : the SD of each such value in a measured row, as a fraction of itself; None gives it
+        the error of one lot of that row
     stated : by (property, material), an SD of its own, which comes first
     """
 
-    relative: float = 0.0
+    relative: float | None = 0.0
     stated: dict[tuple[int, int], float] = field(default_factory=dict)

@@ -11,7 +11,7 @@ from lqs.data.checks import Array
 from lqs.data.problem import Problem, blends_of, limited_rows
 from lqs.data.reading import INGREDIENTS
 from lqs.decisions import limits, prices
-from lqs.decisions.findings import Topic, findings
+from lqs.decisions.findings import CERTAIN, Topic, findings
 from lqs.decisions.outcome import GIVEN, Outcome
 from lqs.solvers.words import solver_in_words
 
@@ -34,6 +34,7 @@ ABOUT_OUTCOME = {
     Topic.BROKEN: "Exact limits broken",
     Topic.BOOK_VALUES: "Unmeasured values",
     Topic.MARGIN: "Safety margin",
+    Topic.REMEDY: "For more safety",
     Topic.CAUSE: "Why",
 }
 ABOUT_DATA = {
@@ -144,9 +145,11 @@ def about_outcome(decision: Outcome) -> list[tuple[str, str]]:
     for scope, when in SCOPE_WORDS.items():
         if limits.risk_words(decision, scope) and (risk := decision.risk_in(scope)):
             chance = max(risk.any_violation, SMALLEST_CHANCE)
-            lines.append(
-                ("Risk", f"The chance that any limit is broken {when}: at most {chance:.1%}.")
-            )
+            words = f"The chance that any limit is broken {when}: at most {chance:.1%}."
+            if chance >= CERTAIN:
+                highest = shown(risk.probability.max(), CHANCE)
+                words = f"The highest chance that a limit is broken {when}: {highest}."
+            lines.append(("Risk", words))
     return lines
 
 

@@ -18,6 +18,8 @@ from lqs.estimators.uncertainty.posterior import Grounds
 from lqs.solvers.words import solver_in_words
 
 MOST_NAMED = 40
+HIGH_RISK = 0.2  # of one limit
+CERTAIN = 0.9995  # a bound above this would be shown as 100.0%, and says nothing
 SCOPE_WORDS = {"mean": "the true means", "batch": "the next batch"}
 
 
@@ -33,6 +35,7 @@ class Topic(Enum):
     BOOK_VALUES = auto()
     MARGIN = auto()
     RISK = auto()
+    REMEDY = auto()
     CAUSE = auto()
 
 
@@ -53,6 +56,7 @@ def findings(decision: Outcome) -> list[Finding]:
         Topic.BOOK_VALUES: _book_values(decision),
         Topic.MARGIN: _margin(decision),
         Topic.RISK: _risk(decision),
+        Topic.REMEDY: _remedy(decision),
         Topic.CAUSE: _cause(decision),
     }
     first, last = (
@@ -123,6 +127,8 @@ def _book_values(decision: Outcome) -> Iterator[str]:
     )
     if unmeasured.exact:
         yield "the risk takes them as exact; give their error, as in --book-error 8%"
+    elif unmeasured.as_one_lot:
+        yield "the risk gives each the error of one lot, unless it has its own; see --book-error"
     else:
         yield "their stated error counts in the risk"
 
@@ -158,12 +164,28 @@ def _risk(decision: Outcome) -> Iterator[str]:
         f"for {SCOPE_WORDS[decision.scope]}, {risk.probability.sum():.2f} of {count} constraints "
         f"({risk.expected_ratio:.1%}) are expected to be violated"
     )
-    yield f"the chance that any is violated is at most {risk.any_violation:.1%} (a bound)"
+    if risk.any_violation < CERTAIN:
+        yield f"the chance that any is violated is at most {risk.any_violation:.1%} (a bound)"
     (other,) = SCOPE_WORDS.keys() - {decision.scope}
     if (risk := decision.risk_in(other)) is not None:
         yield (
             f"for {SCOPE_WORDS[other]} (scope={other}) it is {risk.probability.sum():.2f} of "
             f"{count}, and up to {risk.probability.max(initial=0):.1%} for one constraint"
+        )
+
+
+def _remedy(decision: Outcome) -> Iterator[str]:
+    is_chosen = decision.status == GIVEN or decision.diagnostics.keys() & {
+        "confidence",
+        "z",
+        "joint",
+    }
+    if decision.x is None or is_chosen or not limits.is_uncertain(decision) or not decision.risk:
+        return
+    if (highest := decision.risk.probability.max()) >= HIGH_RISK:
+        yield (
+            f"a limit is broken with a probability of up to {highest:.0%}; method=chance keeps a "
+            "margin, so that each holds with 95%"
         )
 
 

@@ -26,6 +26,7 @@ LABELS = {
     Topic.BOOK_VALUES: "Book",
     Topic.MARGIN: "Margin",
     Topic.RISK: "Risk",
+    Topic.REMEDY: "Safer",
     Topic.CAUSE: "Why",
 }
 Table = tuple[str, list[list[str]]]  # a title, and rows of which the first is the header

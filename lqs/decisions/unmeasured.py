@@ -12,12 +12,16 @@ from lqs.decisions.outcome import Outcome
 
 @dataclass(frozen=True)
 class Unmeasured:
-    """`share` is that of the decision's amounts. They are `exact` if some have no book error."""
+    """`share` is that of the decision's amounts.
+
+    They are `exact` if some have no book error, and `as_one_lot` if that is their default error.
+    """
 
     share: float
     materials: tuple[str, ...]
     properties: tuple[str, ...]
     exact: bool
+    as_one_lot: bool
 
     @classmethod
     def of(cls, decision: Outcome) -> "Unmeasured | None":
@@ -46,6 +50,7 @@ class Unmeasured:
             materials=tuple(materials[j] for j in np.unique(columns)),
             properties=tuple(properties[i] for i in np.unique(rows)),
             exact=not _places(Cells(cells.shape, (rows, columns))) <= with_errors,
+            as_one_lot=problem.book_errors is not None and problem.book_errors.relative is None,
         )
 
 

@@ -91,7 +91,8 @@ class Options:
 
     def stated(self) -> dict[str, Any]:
         """Those that differ from their defaults."""
-        return {name: getattr(self, name) for name in NAMES if getattr(self, name)}
+        values = {name: getattr(self, name) for name in NAMES}
+        return {name: value for name, value in values.items() if value or value == 0}
 
     def __post_init__(self) -> None:
         for name, choices in CHOICES.items():

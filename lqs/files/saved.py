@@ -32,7 +32,7 @@ def as_text(reading: Reading, stated: Mapping[str, Any]) -> str:
                 roles[column.heading] = _role(column)
     settings = {"format_version": FORMAT_VERSION, COLUMNS: columns, LIMITS: reading.limit_kinds}
     settings |= {**reading.inferred, **stated, "reading": None, "on": None}
-    plain = {key: _plain(value) for key, value in settings.items() if value}
+    plain = {key: _plain(value) for key, value in settings.items() if value or value == 0}
     return PREFACE + yaml.safe_dump(plain, allow_unicode=True, sort_keys=False)
 
 

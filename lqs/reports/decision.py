@@ -9,6 +9,7 @@ import numpy as np
 from lqs.data.problem import blends_of
 from lqs.decisions import briefing
 from lqs.decisions.decision import Decision
+from lqs.files.output.short_paths import ShortPaths
 from lqs.files.output.tables_writer import write_csv
 from lqs.methods.ours.confidence import USUAL
 from lqs.reports import decision_figures
@@ -25,6 +26,7 @@ def write_page(
     record: dict[str, Any],
     curve: list[dict[str, Any]],
     unprotected: float | None,
+    short: ShortPaths,
 ) -> None:
     """`curve` is the objective at each confidence, and `unprotected` that without any margin."""
     problem, is_solved = decision.problem, decision.x is not None
@@ -48,6 +50,7 @@ def write_page(
         page = render(
             Path(__file__).with_name("decision.html"),
             folder,
+            short,
             title=title,
             headline=_by_label(briefing.headline(decision, problem)),
             outcome=_by_label(briefing.about_outcome(decision)),

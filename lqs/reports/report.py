@@ -1,14 +1,15 @@
 """Writing an experiment's report: figures, tables and one self-contained page."""
 
-import re
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from lqs.data.errors import warn
-from lqs.files.output import atomic
+from lqs.files.output.destination import Folder
+from lqs.files.output.short_paths import ShortPaths
 from lqs.reports import figures, own_data, tables
 from lqs.reports.pages import render
 from lqs.reports.paired import Pair, pairs_of
@@ -18,22 +19,17 @@ from lqs.reports.scatter import scatter
 from lqs.tracking import records
 from lqs.tracking.reaching import StoreError
 
-# The files that an earlier report may have had, and this one not.
-OPTIONAL_FILE = re.compile(r"(criteria|estimation|paired)_\d+\.(png|pdf)|paired\.tex")
 
-
-def default_folder(experiment: str) -> Path:
-    return Path("reports", re.sub(r"[^\w.-]+", "_", experiment).strip(".") or "report")
-
-
-def write_report(results: Results, folder: Path | None = None) -> Path:
+def write_report(results: Results, folder: Folder) -> Path:
     """Write the report of some runs, log it to MLflow, and return the page's path."""
-    folder, params = folder or default_folder(results.name), results.params
+    tidy, short = results.tidy(), ShortPaths(results.input_files)
+    results = replace(results, params=results.params.map(short))
+    params = results.params
     is_paired = results.kind != records.SOLVE or results.style.baseline is not None
     pairs = pairs_of(results, all_of_a_few=True) if is_paired else []
     means, differences = _means(results), _differences(results, pairs)
-    with atomic.staged(folder) as scratch:
-        write_frame(scratch / "results.csv", results.tidy())
+    with folder.writing() as scratch:
+        write_frame(scratch / "results.csv", tidy)
         note = "Means and standard errors." if results.kind == records.SIMULATION else ""
         _write_latex(scratch / "results.tex", means, note, results)
         if pairs:
@@ -44,6 +40,7 @@ def write_report(results: Results, folder: Path | None = None) -> Path:
         page = render(
             Path(__file__).with_name(f"{results.kind}.html"),
             scratch,
+            short,
             results=results,
             shared=results.settings(params.index[0], shared),
             means=means,
@@ -51,12 +48,8 @@ def write_report(results: Results, folder: Path | None = None) -> Path:
             **body(results, pairs, scratch),
         )
         (scratch / "report.html").write_text(page, encoding="utf-8")
-        written = {path.name for path in scratch.iterdir()}
         _log(results, scratch)
-    for path in folder.iterdir():
-        if OPTIONAL_FILE.fullmatch(path.name) and path.name not in written:
-            path.unlink()
-    return folder / "report.html"
+    return folder.path / "report.html"
 
 
 def _write_latex(path: Path, rows: list[list[str]], note: str, results: Results) -> None:
@@ -160,6 +153,7 @@ def _paired_frame(results: Results, pairs: Sequence[Pair]) -> pd.DataFrame:
 def _log(results: Results, folder: Path) -> None:
     """Attach the report to the newest run: a run of its own would count among the jobs."""
     newest = max(results.runs.values(), key=lambda run: run.info.start_time)
+    results.store.announce()
     try:
         with results.store.talking():
             results.store.client.log_artifacts(newest.info.run_id, str(folder), "report")

@@ -96,6 +96,10 @@ class Results:
             )
         return results
 
+    @property
+    def input_files(self) -> set[Path]:
+        return {Path(name) for run in self.runs.values() for name in records.inputs_of(run)}
+
     def solvers(self) -> str:
         return who_solved(run.data.metrics for run in self.runs.values())
 

@@ -1,6 +1,7 @@
 """Hydra's launchers: checking their settings, warming them up, and outliving their workers."""
 
 import multiprocessing
+import os
 import shutil
 import textwrap
 import threading
@@ -19,6 +20,19 @@ from lqs.sweeps.worker import Worker, warm_up
 from lqs.tracking import liveness, records
 
 DIED = "lqs.died"  # marks an outcome that no worker could log; never logged itself
+SAFE_PATH = "PYTHONSAFEPATH"
+
+
+@contextmanager
+def safe_workers() -> Iterator[None]:
+    """Workers start as `python -m`, which would take a local numpy.py or joblib.py for the real."""
+    is_ours = SAFE_PATH not in os.environ
+    os.environ.setdefault(SAFE_PATH, "1")
+    try:
+        yield
+    finally:
+        if is_ours:
+            del os.environ[SAFE_PATH]
 
 
 class LauncherSettings:

@@ -53,7 +53,9 @@ class OwnData:
     def job(
         self, composer: Composer, config: DictConfig, lines: Sequence[str], varied: Collection[str]
     ) -> Job:
-        settings = resolve(composer, config, ("method", "experiment_name", "rerun"))
+        settings = resolve(
+            composer, config, ("method", "experiment_name", "rerun"), self.case.scope
+        )
         experiment, rerun = settings.pop("experiment_name"), settings.pop("rerun")
         problem = self.case.problem
         provenance = Provenance.of(settings, self.source.paths)

@@ -2,7 +2,6 @@
 
 import json
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from lqs.analysis.case import Answer, Case
@@ -87,10 +86,10 @@ def log_single(
         return
     params = selection.params | solver_params(case, selection.component)
     params |= data_params(source, case.problem)
-    given = [Path(source.given).expanduser()] if source.given else []
-    for path in given:
-        params |= {"approach": GIVEN, "given.path": source.given, "given.sha256": file_hash(path)}
-    provenance = Provenance.of(selection.settings, [*source.paths, *given])
+    if source.given:
+        sha256 = file_hash(source.all_paths[-1])
+        params |= {"approach": GIVEN, "given.path": source.given, "given.sha256": sha256}
+    provenance = Provenance.of(selection.settings, source.all_paths)
     tags = user_tags(selection.config) | {records.KIND: kind, records.DATA: data_identity(source)}
     texts = {records.CONFIG: as_yaml(selection.settings), records.SOURCE: source_as_json(source)}
     record = records.Record(
@@ -103,7 +102,9 @@ def log_single(
     )
     result.fill(record)
     try:
-        Store(Location.current()).deliver(record)
+        store = Store(Location.current())
+        store.announce()
+        store.deliver(record)
     except InputError as error:
         warn(f"This {kind} is not logged. {error}")
 

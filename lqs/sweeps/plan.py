@@ -4,6 +4,7 @@ import copy
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from hydra.core.override_parser.types import Override
 from hydra.types import RunMode
@@ -15,6 +16,7 @@ from lqs.config.keys import UnknownKeyError, warn_of_unused
 from lqs.config.plugins import ROLES, BrokenPluginError
 from lqs.config.settings import plain
 from lqs.data.errors import InputError
+from lqs.files.output.destination import Folder, report_folder
 from lqs.reports.catalogue import Catalogue
 from lqs.reports.style import Style
 from lqs.sweeps.goal import Goal
@@ -60,6 +62,20 @@ class Plan:
     @property
     def is_grid(self) -> bool:
         return self.hydra.sweeper._target_.endswith(GRID_SWEEPERS)
+
+    def report_folders(
+        self, out: Path | None = None, inputs: Sequence[Path] = (), force: bool = False
+    ) -> dict[str, Folder]:
+        """Where each experiment's report is to go, if one is asked for."""
+        if not self.tracked or (self.report is None and out is None):
+            return {}
+        inputs = [*inputs, *self.inputs]
+        experiments = dict.fromkeys(job.experiment for job in self.jobs)
+        return {name: report_folder(name, out, inputs, force) for name in experiments}
+
+    @property
+    def inputs(self) -> set[Path]:
+        return {path for job in self.jobs for path in job.provenance.input_files}
 
 
 def plan(

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
 
-from lqs.config import identity
-from lqs.config.settings import Settings
-from lqs.config.sources import file_hash
+from lqs.config import environment, identity
+from lqs.config.settings import Settings, constructor, nodes
+from lqs.config.sources import file_hash, own_file
 from lqs.tracking import records
 
 SOURCES = "plugins"  # the folder of a run's artifacts that holds their source
+HELPERS = f"{SOURCES}/helpers.sha256"
 
 
 @dataclass(frozen=True)
@@ -22,12 +23,14 @@ class Provenance:
     ----------
     code : the version of lqs's numerical layers, and of each plugin that the decisions depend on
     inputs, plugin_files : each file's hash; the plugins of metrics are among the latter
-    sources : the text of each plugin's file, by its name among the artifacts
+    own_files : those of the latter that define a plugin; the others are helpers
+    sources : artifacts: the text of each plugin's own file, and the hashes of the files it imports
     """
 
     code: dict[str, str]
     inputs: dict[str, str]
     plugin_files: dict[Path, str]
+    own_files: set[Path]
     sources: dict[str, str]
 
     @classmethod
@@ -35,17 +38,32 @@ class Provenance:
         cls, settings: Settings, data: Sequence[Path] = (), metrics: Sequence[Settings] = ()
     ) -> "Provenance":
         files = identity.plugin_files([settings, *metrics])
-        inputs = (*data, *identity.input_files(settings))
+        inputs = {str(path): path for path in data} | identity.input_files(settings)
+        defining = {own_file(constructor(node)) for node in nodes([settings, *metrics])}
+        own = {path for path in files if path in defining}
+        sources = {_artifact(path): _text(path, files[path]) for path in own}
+        if helpers := sorted(files.keys() - own):  # they may hold passwords
+            sources[HELPERS] = "".join(f"{files[path]}  {_artifact(path)}\n" for path in helpers)
         return cls(
             code=identity.code_versions(settings),
-            inputs={str(path): file_hash(path) for path in inputs},
+            inputs={name: file_hash(path) for name, path in inputs.items()},
             plugin_files=files,
-            sources={_artifact(path): _text(path, version) for path, version in files.items()},
+            own_files=own,
+            sources=sources,
         )
+
+    @property
+    def input_files(self) -> dict[Path, str]:
+        return {input_file(name): version for name, version in self.inputs.items()}
 
     @property
     def tags(self) -> dict[str, str]:
         return {records.CODE + name: version for name, version in self.code.items()}
+
+
+def input_file(name: str) -> Path:
+    """The file that a run has stored under this name."""
+    return Path(environment.looked_up(name)).expanduser()
 
 
 def _artifact(path: Path) -> str:

@@ -1,9 +1,7 @@
 """A stored run, read back so that today's code can compute it again."""
 
-import json
 from dataclasses import dataclass
 from functools import cached_property
-from pathlib import Path
 from typing import Any
 from urllib.parse import urlparse
 from urllib.request import url2pathname
@@ -17,7 +15,7 @@ from lqs.config.settings import Settings, constructor, nodes
 from lqs.config.sources import file_hash, files_of
 from lqs.data.component import Component
 from lqs.data.errors import InputError
-from lqs.sweeps.provenance import SOURCES
+from lqs.sweeps.provenance import SOURCES, input_file
 from lqs.sweeps.summary import Repetitions
 from lqs.tracking import records
 from lqs.tracking.store import Store
@@ -99,10 +97,13 @@ class StoredRun:
             name = node["_target_"]
             if name in then and then[name] not in (now.get(name), _version_of_whole_files(node)):
                 changes.append(self.changed(str(node.get(OPTION, name))))
-        for dataset in (logged.dataset for logged in self.run.inputs.dataset_inputs):
-            path = Path(json.loads(dataset.source)["uri"])
-            if path.is_file() and not file_hash(path).startswith(dataset.digest):
-                changes.append(f"The input file {path} has changed since the run.")
+        for name, digest in records.inputs_of(self.run).items():
+            if (path := input_file(name)).is_file() and not file_hash(path).startswith(digest):
+                changes.append(f"The input file {name} has changed since the run.")
+        for key, now_hash in identity.input_hashes(self.settings).items():
+            if key.startswith("env.") and self.run.data.params.get(key, now_hash) != now_hash:
+                variable = key.split(".")[1]
+                changes.append(f"The environment variable {variable} has changed since the run.")
         return changes
 
     def changed(self, option: str) -> str:

@@ -16,11 +16,12 @@ from omegaconf import OmegaConf
 from lqs.config.overrides import quoted
 from lqs.config.plugins import describe
 from lqs.data.errors import InputError, warn
+from lqs.files.output.destination import Folder
 from lqs.solvers.backends import licence
 from lqs.sweeps import slurm
 from lqs.sweeps.failures import Failure, failures_of
-from lqs.sweeps.jobs import Job, grouped
-from lqs.sweeps.launch import DIED, LauncherSettings
+from lqs.sweeps.jobs import Job
+from lqs.sweeps.launch import DIED, LauncherSettings, safe_workers
 from lqs.sweeps.plan import Plan
 from lqs.sweeps.resuming import REUSED, has_metrics, reused
 from lqs.sweeps.task import JobError, Task
@@ -81,7 +82,8 @@ class Sweep:
         if self.todo:
             folder.mkdir(parents=True)
             try:
-                self._start_hydra()
+                with safe_workers():
+                    self._start_hydra()
             except KeyboardInterrupt:
                 if self._launcher.is_slurm:
                     slurm.cancel(slurm.job_name(self._worker.sweep))
@@ -108,16 +110,15 @@ class Sweep:
             failures.append(Failure("the sweeper", self.fault))
         return failures
 
-    def write_reports(self, finished: list[Record], folder: Path | None = None) -> Iterator[Path]:
-        """A page for each experiment, with this sweep's runs alone."""
-        from lqs.reports.report import write_report
-        from lqs.reports.results import Results
+    def write_reports(self, finished: list[Record], folders: dict[str, Folder]) -> Iterator[Path]:
+        """A page for each experiment that has a folder, with this sweep's runs alone."""
+        for name, folder in folders.items():
+            from lqs.reports.report import write_report
+            from lqs.reports.results import Results
 
-        assert self.store is not None
-        for runs in grouped(finished, lambda record: record.experiment):
-            only = {str(record.run_id) for record in runs}
-            results = Results.read(self.store, runs[0].experiment, self.plan.report, only)
-            yield write_report(results, folder)
+            assert self.store is not None
+            if only := {str(record.run_id) for record in finished if record.experiment == name}:
+                yield write_report(Results.read(self.store, name, self.plan.report, only), folder)
 
     def warnings(self, outcomes: list[Record]) -> list[str]:
         said = (line for r in outcomes for line in r.tags.get(records.WARNINGS, "").splitlines())
@@ -130,8 +131,9 @@ class Sweep:
         ]
 
     def _open_store(self) -> Store:
-        with self._launcher.warming(len(self.plan.jobs)):
+        with safe_workers(), self._launcher.warming(len(self.plan.jobs)):
             store = Store(Location.current())
+        store.announce()
         if self._launcher.is_slurm and store.location.database:
             warn(
                 "The store is SQLite, which is not safe across hosts. Start `mlflow server` "

@@ -1,14 +1,13 @@
 """One job while it is computed: its record, and the guard that keeps its faults its own."""
 
 import time
-import traceback
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import chdir, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from lqs.config import identity, sources
-from lqs.config.plugins import describe, discover, place
+from lqs.config.plugins import describe, discover, place, traceback_to_store
 from lqs.data.errors import InputError, collected_warnings
 from lqs.sweeps.jobs import Job
 from lqs.sweeps.summary import Repetitions
@@ -40,8 +39,8 @@ class Work:
 
     def load(self) -> None:
         """What runs must be what the record says: the code and the inputs as they were planned."""
-        inputs, files = self.job.provenance.inputs, self.job.provenance.plugin_files
-        self._require_unchanged({Path(path): version for path, version in inputs.items()})
+        files = self.job.provenance.plugin_files
+        self._require_unchanged(self.job.provenance.input_files)
         if not (files and sources.is_current(files)):
             self._require_unchanged(files)
             with chdir(self.root):
@@ -58,7 +57,7 @@ class Work:
         record = self.record
         record.status, record.ended = "FAILED", time.time()
         record.tags[records.ERROR] = self.explain(error, repetition)
-        record.texts[records.TRACEBACK] = "".join(traceback.format_exception(error))
+        record.texts[records.TRACEBACK] = traceback_to_store(error, self.job.provenance.own_files)
         if repetition is not None:
             record.tags[records.FAILED_IN] = str(repetition)
 

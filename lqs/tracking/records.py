@@ -125,6 +125,13 @@ def code_of(run: Any) -> dict[str, str]:
     return {key.removeprefix(CODE): tags[key] for key in tags if key.startswith(CODE)}
 
 
+def inputs_of(run: Any) -> dict[str, str]:
+    """The start of each input file's hash, by its path. A user's own dataset may have no path."""
+    datasets = (logged.dataset for logged in run.inputs.dataset_inputs)
+    local = (dataset for dataset in datasets if dataset.source_type == "local")
+    return {json.loads(dataset.source)["uri"]: dataset.digest for dataset in local}
+
+
 def oldest_first(runs: list[Any]) -> list[Any]:
     """MLflow runs in the order in which they supersede each other."""
     return sorted(runs, key=lambda run: int(run.data.tags.get(CURRENT, run.info.start_time)))
@@ -141,7 +148,13 @@ def origin(command: str) -> dict[str, str]:
 
 def _git(*arguments: str) -> str:
     """Its answer; nothing where git is absent, or the folder is no repository."""
-    command = ["git", "--no-optional-locks", *arguments]
+    command = [
+        "git",
+        "--no-optional-locks",
+        "-c",
+        "core.fsmonitor=false",
+        *arguments,
+    ]  # runs no hook
     try:
         done = subprocess.run(command, capture_output=True, timeout=GIT_PATIENCE, check=True)
     except (OSError, subprocess.SubprocessError):

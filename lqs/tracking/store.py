@@ -4,6 +4,7 @@ import json
 import math
 import os
 import re
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -41,7 +42,7 @@ class Store:
         prepare_environment()
         from mlflow import MlflowClient
 
-        self.location = location
+        self.location, self._is_announced = location, False
         with self.talking(), self.location.lock("store"):
             if location.database and not location.database.exists():
                 _create(location, location.database)
@@ -59,6 +60,12 @@ class Store:
                 "with `lqs run experiment=quickstart`."
             )
         return cls(location)
+
+    def announce(self) -> None:
+        """Before anything is logged to a store that is not a local file, say which it is."""
+        if not (self.location.database or self._is_announced):
+            print(f"Logging to {self.location}, from MLFLOW_TRACKING_URI.", file=sys.stderr)
+        self._is_announced = True
 
     @contextmanager
     def talking(self) -> Iterator[None]:

@@ -1,11 +1,14 @@
 """Validation: what a split may see, which splits a job gets, and how much its checks count."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
 
 import lqs
+from lqs.analysis.verdict import verdict
 from lqs.data.splits import Splitter
 
 pytestmark = pytest.mark.filterwarnings("ignore::lqs.LqsWarning")
@@ -81,3 +84,10 @@ def test_a_third_of_the_values_is_held_out():
     comparison = lqs.validate("model.npz", "model.npz", method="lp")
     assert "each with 2 of a cell's 6" in str(comparison)
     assert comparison.warnings == ()
+
+
+@pytest.mark.parametrize("last_digit", [-2e-16, 2e-16])
+def test_an_error_that_equals_the_means_but_for_rounding_is_no_verdict(last_digit):
+    error = SimpleNamespace(**dict.fromkeys(("error", "low", "high"), 1 + last_digit))
+    found = SimpleNamespace(accuracy={"mine": error}, calibration={"lp": SimpleNamespace(solved=0)})
+    assert "cannot tell" in verdict(found, "mine", "lp")[0]

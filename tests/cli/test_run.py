@@ -8,7 +8,6 @@ import pytest
 import yaml
 from helpers import DATA, ROOT, needs_data, refused, results, runs, write
 
-import lqs
 from lqs.config.composition import Composer
 from lqs.sweeps import plan as jobs
 
@@ -239,9 +238,9 @@ def test_a_folder_may_have_a_conf_of_its_own(cli, whose):
     assert cli(f"solve {ROOT}/examples/feed.csv {ROOT}/examples/lab.csv tracking=off").code == 0
 
 
-def test_a_users_own_option_keeps_a_name_that_we_took_later(cli):
+def test_a_users_own_option_may_not_hide_a_built_in_one(cli):
     write("conf/noise/run.yaml", "_target_: lqs.IIDNoise\nsigma: 0.001\n")
-    assert lqs.run("noise=run", "p=6", "repetitions=2", "tracking=off").noise_variance[0] < 1e-5
+    refused(cli("run noise=run tracking=off"), "noise=run", "Rename yours")
 
 
 def test_a_side_without_noise_shows_as_zero(cli):

@@ -71,7 +71,7 @@ def test_out_writes_files_that_read_back(cli):
     assert Path("out/tradeoff.png").stat().st_size > 10_000
     record = json.loads(cli(f"{SOLVE} --out out --json").out)
     assert json.loads(Path("out/result.json").read_text()) == record
-    assert sorted(path.name for path in Path("out").iterdir()) == [
+    assert sorted(path.name for path in Path("out").glob("[!.]*")) == [
         *("constraints.csv", "decision.csv", "estimate.csv", "model.mps", "report.html"),
         *("result.json", "results.xlsx"),
     ]

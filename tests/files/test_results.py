@@ -17,6 +17,7 @@ from scipy import integrate, stats
 import lqs
 from lqs.analysis import safety
 from lqs.files.output import results
+from lqs.files.output.short_paths import ShortPaths
 from lqs.methods.fit import Fit
 
 MODEL = "constraint,oats,rye,sense,rhs\nmaximize,3,1,,\nfat,,,<=,10\nroom,1,1,<=,8\n"
@@ -31,7 +32,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::lqs.LqsWarning")
 def record():
     decision = lqs.solve(write("m.csv", MODEL), write("lab.csv", LAB), **SETTINGS)
     record = results.as_record(decision.problem, decision, ["a warning"])
-    results.write_decision(Path(), decision.problem, decision, record)
+    results.write_decision(Path(), decision.problem, decision, record, ShortPaths())
     return record
 
 

@@ -56,7 +56,7 @@ def test_a_column_beside_the_requirements(cli, least_total):
 
     assert risks("method.confidence=0.9") == pytest.approx([0.01, 0.1, 0.2], rel=1e-3)
     assert risks("method.confidence={fibre:0.7}") == pytest.approx([0.01, 0.05, 0.3], rel=1e-3)
-    assert "column has no effect" in cli(*command).err
+    assert "column has no effect" in cli(*command, "method=lp").err
     write("needs.csv", NEEDS.format(100).replace("0.8", "0.05"))
     refused(cli(*command), "line 4, column 4", "at least 50%")
 
@@ -71,5 +71,5 @@ def test_a_share_costs_the_same_whether_or_not_the_total_is_fixed():
     costs = []
     for least in (100, 90):
         needs = write("needs.csv", NEEDS.format(least))
-        costs.append(lqs.solve(*MILL[:2], requirements=needs, method="chance").objective / least)
+        costs.append(lqs.solve(*MILL[:2], requirements=needs, scope="mean").objective / least)
     assert costs[1] == pytest.approx(costs[0], rel=1e-6)

@@ -261,7 +261,8 @@ LUPINS = pd.concat(
 
 
 def test_book_values_are_said_to_be_taken_as_exact():
-    decision = solve(STEADY, LUPINS, method="chance")
+    decision = solve(STEADY, LUPINS, method="chance", book_error=0)
+    assert "takes them as exact" in str(decision)
     assert "30% of the amounts (lupins) rest on book values" in str(decision)
     assert "--book-error" in str(decision)
     assert "book" not in str(solve(STEADY))
@@ -269,7 +270,7 @@ def test_book_values_are_said_to_be_taken_as_exact():
 
 @pytest.mark.parametrize("limits", [needs(), PRODUCTS.iloc[:3]])
 def test_a_book_error_enters_margins_risk_and_advice(limits):
-    exact = solve(STEADY, LUPINS, limits, method="chance")
+    exact = solve(STEADY, LUPINS, limits, method="chance", book_error=0)
     risk = solve(STEADY, LUPINS, limits, given=exact.x, book_error="8%")
     assert risk.row_errors()[0] == pytest.approx(np.hypot(exact.row_errors()[0], 0.08 * 33 * 30))
     assert risk.risk.probability[0] > 0.3

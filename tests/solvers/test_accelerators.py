@@ -111,3 +111,10 @@ def test_a_ray_must_keep_the_margins_and_improve():
         False,
         False,
     ]
+
+
+def test_an_empty_polyhedron_is_seen_however_the_residual_rounds():
+    rng, box = np.random.default_rng(0), np.full(4, 4.0)
+    for _ in range(200):
+        row, limit = rng.uniform(0.5, 2, (1, 4)), -rng.uniform(0.1, 2, 1)
+        assert projected(rng.normal(0, 5, 4), row, limit, 0 * box, box) is None

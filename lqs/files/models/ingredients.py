@@ -70,15 +70,19 @@ def read_ingredients(sheet: Sheet, of_requirements: Sheet, options: Options) -> 
 def _contents(sheet: Sheet, table: Table, requirements: Requirements, options: Options) -> Problem:
     """The prices and the book values, on the basis of the amounts, without any limit."""
     body, (price,), books = sheet.rows_of(table), table.having(PRICE, PROFIT), table.having(VALUE)
-    prices, book_values = _prices_and_book_values(sheet, table, options)
+    prices, book_values, spreads = _prices_and_book_values(sheet, table, options)
     dry_limits = tuple(limit.name for limit in requirements.headings if limit.basis == DRY)
     basis = _basis(sheet, table, dry_limits, options)
     dry = contents.dry_fractions(sheet, table, body, options)
     A, sd = np.full((2, len(requirements.names), len(body)), np.nan)
     A[[is_total(name) for name in requirements.names]] = 1
-    for column, values in zip(books, book_values.T, strict=True):
-        converted = _on_basis(sheet, table, column, values, basis, dry)
-        (sd if column.statistic == SD else A)[requirements.names.index(column.name)] = converted
+    for column, values, typed in zip(books, book_values.T, spreads.T, strict=True):
+        i = requirements.names.index(column.name)
+        if column.statistic == SD:
+            typed = values
+        else:
+            A[i] = _on_basis(sheet, table, column, values, basis, dry)
+        sd[i] = np.where(np.isnan(typed), sd[i], _on_basis(sheet, table, column, typed, basis, dry))
     for _, j in np.argwhere(sd < 0):
         raise sheet.error(body[j], None, "an SD cannot be negative. Correct it.")
     stated = {(i, j): sd[i, j] for i, j in np.argwhere((sd >= 0) & ~np.isnan(A)).tolist()}
@@ -106,14 +110,17 @@ def _contents(sheet: Sheet, table: Table, requirements: Requirements, options: O
         variable_names=_names(sheet, table, vocabulary.VARIABLE),
         objective_name=heading(vocabulary.parse(price.heading).name),
         reading=reading,
-        book_errors=BookErrors(stated=stated) if stated else None,
+        book_errors=BookErrors(relative=None, stated=stated),
     )
 
 
-def _prices_and_book_values(sheet: Sheet, table: Table, options: Options) -> tuple[Array, Array]:
+def _prices_and_book_values(
+    sheet: Sheet, table: Table, options: Options
+) -> tuple[Array, Array, Array]:
+    """With the SD that is typed after a book value, as in 33 ± 1; NaN where there is none."""
     body, (price,) = sheet.rows_of(table), table.having(PRICE, PROFIT)
     at = [column.index for column in (price, *table.having(VALUE))]
-    numbers = limits.model_numbers(sheet, body, at, options)
+    numbers = limits.model_numbers(sheet, body, at, options, with_errors=at[1:])
     limits.refuse_marked(sheet, body, at, numbers, np.ones(numbers.values.shape, bool))
     values = numbers.values
     for k, column in enumerate(table.having(VALUE), 1):
@@ -123,7 +130,18 @@ def _prices_and_book_values(sheet: Sheet, table: Table, options: Options) -> tup
         values = contents.without_codes(sheet, body, values, by_column=True)
     for k in np.flatnonzero(np.isnan(values[:, 0]))[:1]:
         raise sheet.error(body[k], price.index, f"the {price.role} is missing. Give a number.")
-    return values[:, 0], values[:, 1:]
+    spreads = np.full(values.shape, np.nan)
+    for (k, j), (sd, _) in numbers.spreads.items():
+        cell = str(sheet.cell(body[k], at[j]))
+        if "%" in cell.rpartition("±" if "±" in cell else "-")[2] and cell.count("%") == 1:
+            raise sheet.error(
+                body[k],
+                at[j],
+                f"the error in {cell!r} could be in points, or a share of the value. Write it in "
+                "the value's own unit, without the %.",
+            )
+        spreads[k, j] = sd
+    return values[:, 0], values[:, 1:], spreads[:, 1:]
 
 
 def _names(sheet: Sheet, table: Table, role: str) -> list[str]:

@@ -63,9 +63,16 @@ def check_limits(sheet: Sheet, top: int, columns: Sequence[Column]) -> None:
 
 
 def model_numbers(
-    sheet: Sheet, rows: Sequence[int], columns: Sequence[int], options: Options
+    sheet: Sheet,
+    rows: Sequence[int],
+    columns: Sequence[int],
+    options: Options,
+    with_errors: Sequence[int] = (),
 ) -> Numbers:
-    """As `read_numbers`, with a word on each cell that does not hold what it seems to."""
+    """As `read_numbers`, with a word on each cell that does not hold what it seems to.
+
+    In the columns `with_errors`, what follows ± is used.
+    """
     numbers = read_numbers(sheet, rows, columns, options.decimal, options.missing, endless=True)
     for (i, j), _ in list(numbers.marks.items())[:1]:
         cell = sheet.cell(rows[i], columns[j])
@@ -77,8 +84,8 @@ def model_numbers(
             )
     for place in numbers.marks:
         numbers.values[place] = 0
-    if numbers.spreads:
-        lines = where(sheet.lines[rows[i]] for i, _ in numbers.spreads)
+    if unused := [i for i, j in numbers.spreads if columns[j] not in with_errors]:
+        lines = where(sheet.lines[rows[i]] for i in unused)
         warn(
             f"{sheet.name}, {lines}: what follows ± is not used, as a model's values are exact. "
             "For a risk, give this table as measurements too."

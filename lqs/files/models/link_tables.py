@@ -31,6 +31,11 @@ def with_links(problem: Problem, sheet: Sheet, options: Options) -> Problem:
             f"{sheet.name}: this model has links already, from its products. Leave out --links, or "
             "write the products as a model of your own."
         )
+    if problem.book_errors and problem.book_errors.stated:
+        raise InputError(
+            f"{sheet.name}: the model states errors of its own coefficients, which links would "
+            "replace. Leave them out, and give --book-error."
+        )
     table = _describe(sheet, options)
     rows = np.array(sheet.rows_of(table))
     constraint, variable, property_, material = (_names(sheet, table, rows, role) for role in NAMES)

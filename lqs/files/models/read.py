@@ -66,6 +66,7 @@ def read_problem(
         coefficient in it is offset + Σ factor × content, and measurements are of the contents.
     book_error : float or str, optional
         The standard deviation of unmeasured values in measured rows, such as ``0.08`` or ``"8%"``.
+        By default it is that of one lot in a table of ingredients, and 0 in any other model.
     decimal, basis, roles, names, missing, keep, reading, percent : as in `read_observations`
 
     Examples

@@ -65,7 +65,7 @@ class WrittenModel:
 
     def resolved(self, observations: Observations | None, options: Options) -> Problem:
         problem = self._with_shares(observations, options)
-        if not self.book_error:
+        if self.book_error is None:
             return problem
         errors = replace(problem.book_errors or BookErrors(), relative=self.book_error)
         return problem.replace(book_errors=errors)

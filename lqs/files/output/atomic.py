@@ -3,7 +3,7 @@
 import os
 import shutil
 import tempfile
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
@@ -11,16 +11,13 @@ from lqs.data.errors import InputError
 
 
 @contextmanager
-def staged(folder: Path, inputs: Iterable[Path] = ()) -> Iterator[Path]:
-    """A scratch folder whose files move into `folder` once all are written. Never over `inputs`."""
+def staged(folder: Path) -> Iterator[Path]:
+    """A scratch folder whose files move into `folder` once all are written."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".writing-", dir=folder) as scratch:
             yield Path(scratch)
             moves = {file: folder / file.name for file in sorted(Path(scratch).iterdir())}
-            for target in moves.values():
-                if target.is_dir() or (target.exists() and any(map(target.samefile, inputs))):
-                    raise InputError(f"{target} is an input or a folder. Choose another --out.")
             _move_all_or_none(moves, Path(scratch) / ".old")
     except OSError as error:
         raise InputError(
@@ -52,6 +49,6 @@ def _move_all_or_none(moves: dict[Path, Path], backups: Path) -> None:
         raise
 
 
-def write_text(path: Path, text: str, inputs: Iterable[Path] = ()) -> None:
-    with staged(path.parent, inputs) as scratch:
+def write_text(path: Path, text: str) -> None:
+    with staged(path.parent) as scratch:
         (scratch / path.name).write_text(text, encoding="utf-8")

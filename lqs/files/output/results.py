@@ -24,6 +24,7 @@ from lqs.estimators.estimate import Estimate
 from lqs.estimators.paper.nominal import Nominal
 from lqs.estimators.uncertainty.posterior import SCOPES
 from lqs.files.output import mps_writer, workbook
+from lqs.files.output.short_paths import ShortPaths
 from lqs.files.output.tables_writer import write_csv, write_workbook
 from lqs.methods.reductions.expansion import expand
 
@@ -119,6 +120,7 @@ def write_decision(
     problem: Problem,
     decision: Decision,
     record: dict[str, Any],
+    short: ShortPaths,
 ) -> None:
     """Every file is written, even with no solution, so that none is left from an earlier solve."""
     (folder / "result.json").write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
@@ -147,7 +149,7 @@ def write_decision(
         )
     for name, table in tables.items():
         write_csv(folder / f"{name}.csv", table)
-    sheets = workbook.sheets(problem, decision, record, tables.get("estimate", []))
+    sheets = workbook.sheets(problem, decision, record, tables.get("estimate", []), short)
     write_workbook(folder / "results.xlsx", sheets, FORMAT_VERSION)
 
 

@@ -7,6 +7,7 @@ from lqs.data.problem import Problem, blends_of
 from lqs.decisions import briefing
 from lqs.decisions.briefing import NUMBER, TEXT, Listing
 from lqs.decisions.outcome import Outcome
+from lqs.files.output.short_paths import ShortPaths
 
 MOST_LINES = 50_000  # of one table; a workbook is slow to write
 MOST_IN_SUMMARY = 15  # variables
@@ -17,7 +18,11 @@ ESTIMATE_HEADINGS = (
 
 
 def sheets(
-    problem: Problem, decision: Outcome, record: dict[str, Any], estimate: list[tuple[Any, ...]]
+    problem: Problem,
+    decision: Outcome,
+    record: dict[str, Any],
+    estimate: list[tuple[Any, ...]],
+    short: ShortPaths,
 ) -> dict[str, Listing]:
     """`estimate` is the table of estimate.csv, with its header."""
     lines = briefing.headline(decision, problem)
@@ -50,7 +55,8 @@ def sheets(
         del tables[name]
         lines.append(("Left out", f"{name.lower()}.csv is too long for this workbook"))
     rows = [
-        ("" if label == before else label, text) for (before, _), (label, text) in pairwise(lines)
+        ("" if label == before else label, short(text))
+        for (before, _), (label, text) in pairwise(lines)
     ]
     return {"Summary": Listing([*lines[0]], [], [*rows]), **tables}
 

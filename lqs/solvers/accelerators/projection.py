@@ -10,6 +10,8 @@ from scipy import optimize
 
 from lqs.data.checks import Array
 
+ROUNDING = 1e-10  # of the terms of a sum: a smaller total is zero
+
 
 def projected(
     point: Array, A: Array, b: Array, lower: Array, upper: Array
@@ -25,7 +27,8 @@ def projected(
         )
     except (RuntimeError, ValueError):  # too many steps, or numbers that are not finite
         return None
-    if not (left := 1 - needed @ weights) > 0:  # the polyhedron is empty
+    left = 1 - needed @ weights  # the squared residual, which is zero if the polyhedron is empty
+    if not left > ROUNDING * (np.abs(needed) @ weights):
         return None
     multipliers = weights * (distance / left)
     u = point + multipliers @ normals

@@ -187,7 +187,8 @@ class Splitter:
             coming = np.flatnonzero(~kept & (known < end) & (np.bincount(cell, kept)[cell] > 0))
             coming = coming[np.argsort(known[coming], kind="stable")]
             held = coming[firsts(cell[coming])]
-            if len(held):
+            # With one lot a cell, a fit would take that lot's duplicates for the lots' scatter.
+            if len(held) and np.median(np.bincount(cell, kept)[cell[held]]) >= FEWEST_VALUES - 1:
                 split = self._split(kept, [np.sort(held)])
                 calendar = replace(split.kept.calendar, on=float(np.median(dates[held])))
                 yield replace(split, kept=replace(split.kept, calendar=calendar))

@@ -35,7 +35,7 @@ class AdaptiveFit:
     ----------
     targets : arrays on the cells
     keeps_outliers : whether gross errors stay in their cells' means
-    is_checked : whether the posterior is checked on held-out values, which takes two more fits
+    is_checked : whether the posterior is checked on held-out values, which may take two more fits
     """
 
     observations: Observations
@@ -141,11 +141,10 @@ class AdaptiveFit:
         learnt = self.learnt.value
         if learnt is None or not (self.is_checked and self.observations.raw):
             return None if learnt is None else learnt.posterior
+        if learnt.has_normal_noise and DATE not in self.observations.tags:
+            return learnt.posterior  # a check could add only its own error
         checks = refitted_checks(self.checked_part.observations, self.checked_part._refit)
-        check = HeldOutCheck.of(checks)
-        if learnt.findings.has_normal_noise and DATE not in self.observations.tags:
-            check = check.where_contradicted()
-        return check.applied(learnt.posterior, self.observations)
+        return HeldOutCheck.of(checks).applied(learnt.posterior, self.observations)
 
     def _refit(self, kept: Observations) -> Posterior | None:
         priors = [kept.cells.take(self.observations.cells.matrix(prior)) for prior in self.priors]

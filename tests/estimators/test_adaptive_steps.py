@@ -8,9 +8,10 @@ from scipy import stats
 
 import lqs
 from lqs.estimators.adaptive_steps import errors, structure, tails, variances
-from lqs.estimators.adaptive_steps.gross_errors import find_gross_errors, set_aside
+from lqs.estimators.adaptive_steps.growth import learn_growth
 from lqs.estimators.adaptive_steps.inference import Pooled, clear_directions
 from lqs.estimators.adaptive_steps.noise import learn_noise, row_units
+from lqs.estimators.adaptive_steps.outliers import find_outliers
 from lqs.estimators.adaptive_steps.regressions import refit_rows
 from lqs.estimators.adaptive_steps.rounds import fit_structure
 from lqs.estimators.adaptive_steps.stack import Stack
@@ -31,11 +32,11 @@ def stack_of(values):
 
 def noise_of(values):
     stack = stack_of(values)
-    return learn_noise(stack, row_units(stack), 0.0, stack.mean)
+    return learn_noise(stack, row_units(stack), None, stack.mean)
 
 
 def fitted(values, costs=None):
-    table = table_of(stack_of(values), noise := noise_of(values), 0.0, costs, [])
+    table = table_of(stack_of(values), noise := noise_of(values), costs, [])
     return table, fit_structure(table), noise.unit[:, None]
 
 
@@ -44,18 +45,26 @@ def test_slips_are_the_planted_ones_and_leave_the_mean_of_the_rest(rng):
     values[1, 2, 3] *= 10
     values[0, 5, 6] *= -1
     values[2, 7, 7] += 2  # far, but no slip
-    slips = find_gross_errors(stack := stack_of(values))
+    slips = find_outliers(stack := stack_of(values))
     assert np.argwhere(slips.values).tolist() == [[0, 5, 6], [1, 2, 3]]
-    assert set_aside(stack, slips, False)[0].mean[2, 3] == pytest.approx(
-        values[[0, 2, 3], 2, 3].mean()
-    )
+    assert stack.without(slips.values).mean[2, 3] == pytest.approx(values[[0, 2, 3], 2, 3].mean())
 
 
 @pytest.mark.parametrize("power", [0.0, 0.5, 1.0])
 def test_the_growth_of_the_noise_is_recovered(rng, power):
     truth = rng.uniform(5, 50, (30, 60))
     stack = stack_of(truth + 0.03 * truth**power * rng.normal(size=(4, 30, 60)))
-    assert variances.growth_power(stack, row_units(stack)) == pytest.approx(power, abs=0.12)
+    growth = learn_growth(stack, row_units(stack))
+    assert (growth.power if growth else 0) == pytest.approx(power, abs=0.12)
+
+
+def test_rows_that_clearly_differ_get_their_own_growth_and_floor(rng):
+    truth = 10 ** rng.uniform(0, 6, (3, 200))
+    sd = 0.01 * np.array([np.full(200, 100), truth[1], truth[2] + 0.1 * truth[2].mean()])
+    stack = stack_of(rng.normal(truth, sd, (4, 3, 200)))
+    growth = learn_growth(stack, row_units(stack))
+    assert growth.power == pytest.approx([0, 1, 1], abs=0.12)
+    assert growth.floor[1] < 1e-4 < 1e-2 < growth.floor[2]
 
 
 def test_the_columns_noise_levels_are_recovered(rng):

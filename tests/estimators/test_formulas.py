@@ -13,7 +13,7 @@ from lqs.estimators.adaptive_steps import (
     tails,
     variances,
 )
-from lqs.estimators.adaptive_steps.gross_errors import find_gross_errors, row_medians
+from lqs.estimators.adaptive_steps.outliers import find_outliers, row_medians
 from lqs.estimators.adaptive_steps.stack import Stack
 from lqs.estimators.uncertainty import covariance, homogeneity
 from lqs.estimators.uncertainty.row_noise import RowNoise, with_borrowed_rows
@@ -193,7 +193,7 @@ def test_rows_whose_runs_clearly_differ_keep_variances_of_their_own(rng):
 def test_a_gross_error_is_far_out_and_off_by_a_factor_of_five(rng, value, is_gross):
     values = rng.normal(10, 0.1, (4, 3, 12))
     values[2, 1, 5] = value
-    gross = find_gross_errors(stack_of(values))
+    gross = find_outliers(stack_of(values))
     assert (gross and np.argwhere(gross.values).tolist()) == ([[2, 1, 5]] if is_gross else None)
 
 

@@ -78,12 +78,14 @@ def test_the_check_depends_on_no_unit_or_order():
     np.testing.assert_allclose((first * abs(units))[rows], second, rtol=1e-5)
 
 
-def test_only_a_margin_or_an_own_risk_pays_for_the_check(monkeypatch):
+def test_only_a_risk_under_noise_that_is_not_normal_pays_for_the_check(monkeypatch):
     checks, made = [], adaptive_fit.refitted_checks
     monkeypatch.setattr(adaptive_fit, "refitted_checks", lambda *a: checks.append(1) or made(*a))
     lqs.run("approach=nominal,shrinkage,dro", "p=8", "repetitions=2", "tracking=off")
-    _, problem, values = paper(6, 9)
-    decision = lqs.LinearProgram(lqs.Adaptive()).solve(problem, values)
+    truth, problem, values = paper(6, 20)
+    assert lqs.ChanceConstrained(lqs.Adaptive()).solve(problem, values).risk  # normal noise
+    skewed = truth + np.random.default_rng(0).exponential(1, values.shape)
+    decision = lqs.LinearProgram(lqs.Adaptive()).solve(problem, skewed)
     assert checks == []
     assert (decision.risk is not None, len(checks)) == (True, 1)
 

@@ -75,7 +75,7 @@ def test_it_finds_what_is_there(source, noise, key, low, high):
 @pytest.mark.parametrize("seed", range(4))
 def test_a_large_clean_table_has_no_slips(seed):
     found = lqs.Adaptive().fit(paper(400, 400, seed=seed)[2]).diagnostics
-    assert (found["set_aside"], found["disputed"], found["sample_share"]) == (0, 0, 0)
+    assert (found["set_aside"], found["real_outliers"], found["sample_share"]) == (0, 0, 0)
 
 
 @pytest.mark.parametrize("wrong", ["1879.2", "-187.92"])
@@ -93,14 +93,15 @@ def test_a_slip_is_named_by_its_line_and_changes_little(wrong):
 
 def test_two_values_that_disagree_wildly_widen_the_error():
     observations = draw(Skewed(), lqs.IIDNoise(0.1))[2][:2]
-    observations[0, 0, 0] *= 10
-    with pytest.warns(lqs.LqsWarning, match="disagree wildly"):
-        errors = lqs.Adaptive().fit(observations).standard_errors
-    assert errors[0, 0] > 10 * errors[0, 1]
+    observations[:, 0, 0] = 1.5, 12  # either would suit the row
+    with pytest.warns(lqs.LqsWarning, match="count in full"):
+        estimate = lqs.Adaptive().fit(observations)
+    assert estimate.matrix[0, 0] == pytest.approx(6.75, abs=0.1)
+    assert estimate.standard_errors[0, 0] == pytest.approx(5.25, rel=0.02)
 
 
 @quiet
-def test_disputed_cells_are_drawn_to_their_rows():
+def test_of_two_values_the_row_shows_which_is_the_slip():
     truth, _, observations = draw(lqs.UniformProblem(), SlipNoise(0.5), 1, (30, 60))
     pairs = observations[:2]
     errors = (

@@ -10,6 +10,7 @@ from lqs.data.norms import RowNorms
 from lqs.data.observations import Observations
 from lqs.data.summary import Summary
 from lqs.estimators.adaptive_steps import errors
+from lqs.estimators.adaptive_steps.contamination import Contamination
 from lqs.estimators.adaptive_steps.estimates import Shrunk
 from lqs.estimators.adaptive_steps.findings import warn_of_agreement
 from lqs.estimators.adaptive_steps.history import History
@@ -28,7 +29,6 @@ class Fitted:
     table: Table
     fit: Structure
     shrunk: Shrunk
-    skewed: bool
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +74,7 @@ def posterior(
     fitted: Fitted,
     plain: Plain,
     history: History | None,
+    contamination: Contamination | None,
 ) -> Posterior:
     stack, noise, table, fit = fitted.stack, fitted.noise, fitted.table, fitted.fit
     all_cells, cells, place = observations.cells, stack.cells, stack.placement(observations.cells)
@@ -90,33 +91,23 @@ def posterior(
         common = history.level(np.arange(cells.size), history.date)[2]
         loadings.append(common.reshape(cells.layout) / cells.spread(np.abs(noise.unit)))
     size = np.abs(noise.unit) * noise.widening
-    norms = _norms(place, factor * size, variance, loadings, plain.variance / summary.counts)
-
     single = noise.single
     if noise.patterns.size:
         single = single + cells.spread((noise.patterns**2).sum(axis=1)) * noise.sample_scale**2
     if history:
         single = single * cells.spread(history.batch)
+    values = fitted.shrunk.values * cells.spread(noise.unit)
+    if contamination:
+        values += contamination.shift
+        variance = variance + contamination.variance / cells.spread(factor * size) ** 2
+        single = single + contamination.batch / cells.spread(size) ** 2
+    norms = _norms(place, factor * size, variance, loadings, plain.variance / summary.counts)
     batch = partial(
         _norms, place, size, single, [] if noise.run is None else [noise.run], plain.variance
     )
-
-    values = fitted.shrunk.values
-    # A fit must not carry a row of one sign across zero.
-    np.maximum(values, 0, out=values, where=cells.spread(cells.total(noise.mean < 0) == 0))
-    if noise.power and stack.has_values:  # nor, under skewed noise, beyond its largest value
-        np.minimum(values, cells.spread(_largest_in_row(stack) / np.abs(noise.unit)), out=values)
-    values *= cells.spread(noise.unit)
     return Posterior(
         all_cells.matrix(place.put(values, summary.mean), observations.known), norms, dof, batch
     )
-
-
-def _largest_in_row(stack: Stack) -> Array:
-    sizes = np.max(np.abs(stack.values), axis=0, where=stack.present, initial=0)
-    largest = np.zeros(stack.cells.shape[0])
-    np.maximum.at(largest, stack.cells.positions()[0], sizes.ravel())
-    return largest
 
 
 def _norms(

@@ -49,7 +49,9 @@ def shared_loadings(table: Table, fit: Structure, shrunk: Shrunk, variance: Arra
     loadings = [structure.combined(table, fit, root[:, :, k]) for k in range(root.shape[1])]
     for loading in loadings:
         loading *= 1 - alpha
-    minor = [_weight_loading(table, fit, alpha)]
+    if shrunk.location_error is not None:
+        loadings[0] *= cells.spread(shrunk.location_error)
+    minor = [_weight_loading(table, fit) if shrunk.scale_error is None else shrunk.scale_error]
     if fit.level:
         minor.append(_level_loading(table, fit, alpha))
     if table.patterns.size:
@@ -60,8 +62,9 @@ def shared_loadings(table: Table, fit: Structure, shrunk: Shrunk, variance: Arra
     return loadings + [g for g in minor if cells.dot(g, g / variance).max() > NEGLIGIBLE]
 
 
-def _weight_loading(table: Table, fit: Structure, alpha: Array) -> Array:
+def _weight_loading(table: Table, fit: Structure) -> Array:
     """An optimiser picks cells with flattering residuals, so an error in α does not average out."""
+    alpha = structure.own_scatter(table, fit) * structure.weights(table, fit)
     mean, standard_error = fit.weight.mean, np.sqrt(fit.weight.variance)
     logit_error = table.stack.cells.spread(ratio(standard_error, mean * (1 - mean)))
     loading = structure.residuals(table, fit)
@@ -91,8 +94,6 @@ def _skew_loadings(table: Table, shrunk: Shrunk) -> list[Array]:
     """The prior, and noise that grows, may be more skewed than was assumed, or less."""
     cells, loadings = table.stack.cells, []
     relative_error = np.sqrt(SKEW_ERROR**2 + SKEW_CELLS / cells.size)
-    if shrunk.skew_correction is not None:
-        loadings.append(relative_error * shrunk.skew_correction)
     if np.ndim(table.bias_correction):
         # Narrow noise has little room for skew: that of a positive value grows with its spread.
         variation = ratio(np.sqrt(table.noise), np.abs(shrunk.values))

@@ -1,42 +1,39 @@
 """Step 6: each cell's estimate, which is its posterior mean.
 
-With the fit μ, the mean ȳ less its samples' error, and the variance v of that mean,
+With the fit μ, the mean ȳ less its samples' error, and the variance v of that mean, a normal prior
+gives
 
     â = μ + α·(ȳ − μ),    α = τ²/(τ² + v)
 
 This is the paper's shrinkage, with a fitted target and a weight for each cell (Fay and Herriot,
-1979). Rows of positive values with a long tail get a gamma prior in place of the normal one (ours).
+1979). Where the data show another shape, `mixture` gives the posterior. Under any prior, α stands
+for the derivative of â by ȳ, and the posterior variance is α·v.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from lqs.data.cells import ratio
 from lqs.data.checks import Array
-from lqs.estimators.adaptive_steps import structure
-from lqs.estimators.adaptive_steps.priors import CLIP
+from lqs.estimators.adaptive_steps import mixture, structure
 from lqs.estimators.adaptive_steps.structure import Structure
 from lqs.estimators.adaptive_steps.table import Table
-from lqs.estimators.adaptive_steps.variances import SURE
-
-WIDE = 0.25  # the coefficient of variation from which the shape of a prior matters (chosen)
-LIKELY_SKEWED = 1.0  # standard errors; lax, as wide positive values are seldom symmetric (chosen)
-FEW_BELOW = 0.02  # of a row's cells may be clearly negative, for it to count as positive (chosen)
-LEAST_PULL = 0.25  # of the prior's pull is left whatever V is, so the root stays positive (chosen)
-NORMAL_CUBES = 6  # the variance of a standard normal's cube, about a fitted mean (derived)
 
 
 @dataclass(frozen=True, eq=False)
 class Shrunk:
-    """In the rows' units: the estimate, and each cell's weight on its own mean."""
+    """In the rows' units: the estimate, and each cell's weight on its own mean.
+
+    The two errors are those of `mixture.Moments`, and are None under a normal prior.
+    """
 
     values: Array
     alpha: Array
-    skew_correction: Array | None = None  # what a skewed prior added
+    location_error: Array | None = None
+    scale_error: Array | None = None
 
 
-def shrink(table: Table, fit: Structure) -> Shrunk:
+def with_normal_prior(table: Table, fit: Structure) -> Shrunk:
     """Each mean, less its samples' error, keeps the share α of its distance from the fit."""
     alpha = structure.own_scatter(table, fit) * structure.weights(table, fit)
     values = structure.residuals(table, fit)
@@ -47,44 +44,30 @@ def shrink(table: Table, fit: Structure) -> Shrunk:
     return Shrunk(values, alpha)
 
 
-def skewed_rows(table: Table, fit: Structure) -> Array:
-    """The rows of positive values, if such rows' true values have a long tail upwards."""
-    stack, cells = table.stack, table.stack.cells
-    lowest = -SURE * np.sqrt(table.noise)
-    # Only where a row's own scatter is large beside its level does the shape of it matter.
-    rows = table.shrunk & (fit.tau > (WIDE * stack.row_average(table.mean)) ** 2)
-    if not rows.any():
-        return rows
-    rows &= cells.total(table.mean < lowest) <= FEW_BELOW * cells.total(1) + 1
-    standard = structure.residuals(table, fit) / np.sqrt(
-        cells.spread(fit.tau + stack.row_average(table.noise))
+def with_learnt_prior(table: Table, fit: Structure, has_normal_noise: bool) -> Shrunk:
+    """As `with_normal_prior`, unless the residuals of the shrunk rows have another shape."""
+    cells, normal = table.stack.cells, with_normal_prior(table, fit)
+    if not table.shrunk.any():
+        return normal
+
+    def of_used(values: Array) -> Array:
+        return np.broadcast_to(values, cells.layout)[used]
+
+    used, tau = np.broadcast_to(cells.spread(table.shrunk), cells.layout), cells.spread(fit.tau)
+    # The fit has followed the means, and so left them nearer to it than τ² and the noise would.
+    unit = of_used(np.sqrt(tau * cells.spread(fit.spare)))
+    residuals = structure.residuals(table, fit)[used]
+    row = of_used(cells.spread(np.cumsum(table.shrunk) - 1))
+    if (learnt := mixture.posterior(residuals / unit, of_used(table.noise / tau), row)) is None:
+        return normal
+    # Under heavy tails, the shape of a row that is mostly noise is more likely that of the noise.
+    trust = 1.0 if has_normal_noise else of_used(cells.spread(fit.weight.mean**2))
+    values, alpha = normal.values, np.array(np.broadcast_to(normal.alpha, cells.layout))
+    values[used] += trust * (unit * learnt.mean - alpha[used] * residuals)
+    alpha[used] += trust * (learnt.alpha - alpha[used])
+    location_error, scale_error = np.ones(len(fit.tau)), np.zeros(cells.layout)
+    location_error[table.shrunk], scale_error[used] = (
+        learnt.location_error,
+        unit * learnt.scale_error,
     )
-    clipped = standard.clip(-CLIP, CLIP)
-    cubes = cells.total(clipped * clipped * clipped)[rows].sum()
-    return rows & (cubes > LIKELY_SKEWED * np.sqrt(NORMAL_CUBES * cells.total(1)[rows].sum()))
-
-
-def shrink_positive(table: Table, fit: Structure, shrunk: Shrunk, rows: Array) -> Shrunk:
-    """In these rows, the prior is the gamma distribution with the same mean and variance.
-
-    It raises low means more, and high ones less, than a normal prior. With the shape k = μ²/τ²,
-    the posterior's mean a and variance V satisfy  k·v·(1 − a/μ) = a·(a − y) + V.  The root for
-    V = 0 is the mode in log a, which is too high. The exact V gives too little, as real contents
-    thin out towards zero faster than a gamma distribution. The estimate takes half of V.
-    """
-    stack, cells = table.stack, table.stack.cells
-    y = table.mean - structure.sample_values(table, fit)
-    least = cells.spread(WIDE**2 * np.abs(stack.row_average(table.mean)))
-    mu = np.maximum(y - structure.residuals(table, fit), least)
-    pull = table.noise * mu / structure.own_scatter(table, fit)  # v·k/μ
-    mode = _positive_root(y - pull, pull * mu)
-    variance = ratio(table.noise * mode**2, mode**2 + pull * mu)
-    constant = np.maximum(pull * mu - variance / 2, LEAST_PULL * pull * mu)
-    values = _positive_root(y - pull, constant)
-    skew_correction = cells.spread(rows) * (values - shrunk.values)
-    return Shrunk(shrunk.values + skew_correction, shrunk.alpha, skew_correction)
-
-
-def _positive_root(b: Array, c: Array) -> Array:
-    """Of a² = b·a + c."""
-    return (b + np.sqrt(b**2 + 4 * c)) / 2
+    return Shrunk(values, alpha, location_error, scale_error)

@@ -9,9 +9,8 @@ from lqs.data import names
 from lqs.data.checks import Array
 from lqs.data.errors import warn
 from lqs.data.observations import Observations
-from lqs.estimators.adaptive_steps.gross_errors import GrossErrors
+from lqs.estimators.adaptive_steps.contamination import Contamination
 from lqs.estimators.adaptive_steps.history_report import HistoryReport
-from lqs.estimators.adaptive_steps.stack import Stack
 
 MOST_LISTED = 10
 
@@ -28,9 +27,9 @@ class Findings:
     follows_costs: bool = False
     column_levels: bool = False
     factors: int = 0
-    skewed: bool = False
+    learnt_prior: bool = False
     set_aside: int = 0
-    disputed: int = 0
+    real_outliers: int = 0
     lot_share: float = 0.0
     sampling_share: float = 0.0
     assay_share: float = 0.0
@@ -47,11 +46,6 @@ class Findings:
             drift=report.drift,
             history=report,
         )
-
-    @property
-    def has_normal_noise(self) -> bool:
-        """Whether nothing hints at skew, long tails or unequal variances within a row."""
-        return not (self.noise_power or self.column_noise or self.heavy_tails or self.skewed)
 
     @property
     def figures(self) -> dict[str, float]:
@@ -72,52 +66,38 @@ class Findings:
             "follows_costs": "values follow the objective's coefficients",
             "column_levels": "variables have levels of their own",
             "factors": some(self.factors, "factor"),
-            "skewed": "true values are skewed",
+            "learnt_prior": "true values are not normally distributed",
             "set_aside": f"{some(self.set_aside, 'value')} set aside",
-            "disputed": f"{some(self.disputed, 'cell')} in dispute",
+            "real_outliers": f"{some(self.real_outliers, 'outlier')} counted in full",
         }
         return [
             phrase for name, phrase in phrases.items() if getattr(self, name) and name not in but
         ]
 
 
-def warn_of_gross_errors(
-    observations: Observations, stack: Stack, gross: GrossErrors, after: Stack
-) -> None:
-    """Name each value with its place. `after` is the stack that the fit goes on with."""
-    all_cells, labels = observations.cells, observations.labels
-    hit = gross.values.any(axis=0)
-    aside = hit & (after.counts < stack.counts) & (after.mean != stack.mean)
-    rows, columns, values = observations.entries()
-    flat = rows * all_cells.shape[1] + columns
+def warn_of_outliers(observations: Observations, outliers: Contamination) -> None:
+    """Name each value with its place."""
+    (rows, columns, values), labels = observations.entries(), observations.labels
 
-    def listed(marked: Array, only_gross: bool) -> str:
-        cells = []
-        for at in map(tuple, np.argwhere(marked)[:MOST_LISTED]):
-            i, j = at if stack.cells.index is None else (index[at] for index in stack.cells.index)
-            i, j = stack.rows[i], stack.columns[j]
-            entries = np.arange(*np.searchsorted(flat, i * all_cells.shape[1] + j + np.arange(2)))
-            if only_gross:
-                wrong = stack.values[:, *at][gross.values[:, *at]]
-                entries = entries[np.abs(values[entries] - wrong[:, None]).argmin(axis=1)]
-            cells.append((i, j, entries[:MOST_LISTED]))
-        places = iter(observations.places(np.concatenate([entries for *_, entries in cells])))
-        shown = []
-        for i, j, entries in cells:
-            these = " against ".join(f"{value:g} ({next(places)})" for value in values[entries])
-            shown.append(f"{these} for ({labels[0][i]!r}, {labels[1][j]!r})")
-        more = marked.sum() - len(shown)
-        return "; ".join(shown) + (f"; and {more:,} more" if more else "")
-
-    if aside.any():
-        warn(
-            "These values look like gross errors, and Adaptive sets them aside: "
-            f"{listed(aside, True)}. Correct them, or keep them with estimator.outliers=keep."
+    def listed(entries: Array) -> str:
+        first = entries[:MOST_LISTED]
+        shown = "; ".join(
+            f"{values[k]:g} ({place}) for ({labels[0][rows[k]]!r}, {labels[1][columns[k]]!r})"
+            for k, place in zip(first, observations.places(first), strict=True)
         )
-    if (disputed := gross.disputed | (hit & ~aside)).any():
+        more = len(entries) - len(first)
+        return f"{shown}; and {more:,} more" if more else shown
+
+    if len(aside := np.union1d(outliers.slips, outliers.doubtful)):
+        allowed = " The risk allows for those that may be real." if len(outliers.doubtful) else ""
         warn(
-            f"These values disagree wildly, so their means are given a wide error: "
-            f"{listed(disputed, False)}. Correct them, or measure again."
+            f"These values look like gross errors, and Adaptive sets them aside: {listed(aside)}."
+            f"{allowed} Correct them, or keep them with estimator.outliers=keep."
+        )
+    if len(outliers.real):
+        warn(
+            f"These values lie far from the others of their cells: {listed(outliers.real)}. They "
+            "count in full, and widen those cells' errors. Correct them if they are wrong."
         )
 
 

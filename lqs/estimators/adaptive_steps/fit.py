@@ -10,18 +10,20 @@ from lqs.data.checks import Array, compact
 from lqs.data.labels import DATE, LOT, RUN, SAMPLE
 from lqs.data.observations import Observations, summarised
 from lqs.data.threads import single_threaded
-from lqs.estimators.adaptive_steps import assembly, estimates, variances
+from lqs.estimators.adaptive_steps import assembly, estimates
 from lqs.estimators.adaptive_steps.assembly import Fitted
-from lqs.estimators.adaptive_steps.estimates import Shrunk
-from lqs.estimators.adaptive_steps.findings import Findings, warn_of_gross_errors
-from lqs.estimators.adaptive_steps.gross_errors import find_gross_errors, set_aside
+from lqs.estimators.adaptive_steps.contamination import Contamination, weigh
+from lqs.estimators.adaptive_steps.findings import Findings, warn_of_outliers
+from lqs.estimators.adaptive_steps.growth import learn_growth
 from lqs.estimators.adaptive_steps.history import learn_history
 from lqs.estimators.adaptive_steps.history_report import HistoryReport
 from lqs.estimators.adaptive_steps.inference import exceeds
 from lqs.estimators.adaptive_steps.noise import Noise, learn_noise, row_units
+from lqs.estimators.adaptive_steps.outliers import find_outliers
 from lqs.estimators.adaptive_steps.priors import follows_costs
 from lqs.estimators.adaptive_steps.rounds import THOROUGH, Rounds, count_factors, fit_structure
 from lqs.estimators.adaptive_steps.stack import Stack
+from lqs.estimators.adaptive_steps.structure import Structure
 from lqs.estimators.adaptive_steps.table import Table, table_of
 from lqs.estimators.uncertainty.posterior import Posterior
 from lqs.estimators.uncertainty.row_noise import RowNoise
@@ -41,6 +43,7 @@ class Learnt:
 
     posterior: Posterior
     findings: Findings
+    has_normal_noise: bool
     row_alpha: Array
     row_noise: Array
     noise_variance: float
@@ -54,7 +57,7 @@ def learn(
 ) -> Learnt | None:
     """None where no cell was measured twice, so that nothing is known of the noise.
 
-    `targets` are arrays on the cells. To `keep` is not to set gross errors aside.
+    `targets` are arrays on the cells. To `keep` is to take every outlier for real.
     """
     observations, summary = summarised(observations, cell_squares=True)
     if np.isnan(summary.noise_variance):
@@ -64,11 +67,11 @@ def learn(
     plain = assembly.plain_errors(observations, summary, rows, varying)
     if not varying.any():
         posterior = assembly.unshrunk(observations, summary, plain)
-        return Learnt(posterior, Findings(), np.ones(len(rows.level)), rows.level, 0.0)
+        return Learnt(posterior, Findings(), True, np.ones(len(rows.level)), rows.level, 0.0)
     with single_threaded():
-        stack, disputed_variance, findings = _prepared(
-            observations, Stack.of(observations, summary, varying), keep
-        )
+        stack = Stack.of(observations, summary, varying)
+        stack, contamination, findings = _without_outliers(observations, stack, keep)
+        stack, findings = _with_history(observations, stack, contamination, findings)
         history = findings.history.history if findings.history else None
         costs = None if observations.bound_to is None else observations.bound_to.c[stack.columns]
         priors = [
@@ -76,15 +79,15 @@ def learn(
             for target in targets
             if compact(target).size > 1
         ]
-        fitted = _fit(stack, disputed_variance, costs, priors, rounds)
-        posterior = assembly.posterior(observations, summary, fitted, plain, history)
+        fitted = _fit(stack, costs, priors, rounds)
+        posterior = assembly.posterior(observations, summary, fitted, plain, history, contamination)
     findings = _findings(fitted, findings)
     assumed = [ASSUMED] if not observations.paired and not history else []
     if not observations.raw:
         assumed.append(UNSEEN)
     assumed += support.span(observations)
     row_alpha, row_noise = np.ones(len(rows.level)), rows.level.copy()
-    shrinkage = stack.cells.total(1 - fitted.shrunk.alpha)
+    shrinkage = stack.cells.total(1 - np.minimum(fitted.shrunk.alpha, 1))
     row_alpha[stack.rows] -= shrinkage / all_cells.total(1)[stack.rows]
     row_noise[stack.rows] = np.abs(fitted.noise.unit)
     posterior = replace(
@@ -93,19 +96,34 @@ def learn(
         assumptions=tuple(assumed),
         history=findings.history,
     )
-    return Learnt(posterior, findings, row_alpha, row_noise, summary.noise_variance)
+    is_normal = fitted.noise.is_normal and contamination is None
+    return Learnt(posterior, findings, is_normal, row_alpha, row_noise, summary.noise_variance)
 
 
-def _prepared(
+def _without_outliers(
     observations: Observations, stack: Stack, keep: bool
-) -> tuple[Stack, Array | float, Findings]:
-    """Steps 1 and 2: set gross errors aside, and reduce lots and dates to one level a cell."""
-    cleaned, disputed_variance, findings = _cleaned(observations, stack, keep)
-    history = None
-    if observations.tags.keys() & {SAMPLE, LOT, RUN, DATE}:
-        history = learn_history(stack.record(observations, cleaned), observations.calendar)
+) -> tuple[Stack, Contamination | None, Findings]:
+    """Step 1: the fit goes on without them, and what they add is worked out apart."""
+    outliers = find_outliers(stack) if stack.has_values else None
+    if outliers is None:
+        return stack, None, Findings()
+    stack = stack.without(outliers.values)
+    weighed = weigh(observations, stack, outliers, keep)
+    warn_of_outliers(observations, weighed)
+    set_aside = len(weighed.doubtful) + len(weighed.slips)
+    return stack, weighed, Findings(set_aside=set_aside, real_outliers=len(weighed.real))
+
+
+def _with_history(
+    observations: Observations, stack: Stack, outliers: Contamination | None, findings: Findings
+) -> tuple[Stack, Findings]:
+    """Step 2: lots and dates become one level a cell."""
+    if not observations.tags.keys() & {SAMPLE, LOT, RUN, DATE}:
+        return stack, findings
+    left_out = np.r_[outliers.real, outliers.doubtful, outliers.slips] if outliers else np.zeros(0)
+    history = learn_history(stack.record(observations, left_out), observations.calendar)
     if history is None:
-        return cleaned, disputed_variance, findings
+        return stack, findings
     rows, columns = stack.cells.positions()
     report = HistoryReport(
         history,
@@ -114,53 +132,31 @@ def _prepared(
         observations.calendar,
         observations.labels[0],
     )
-    return history.stacked(cleaned), disputed_variance, findings.with_history(report)
+    return history.stacked(stack), findings.with_history(report)
 
 
-def _cleaned(
-    observations: Observations, stack: Stack, keep: bool
-) -> tuple[Stack, Array | float, Findings]:
-    """Gross errors are set aside, and the means of disputed values get a wider variance."""
-    gross = find_gross_errors(stack) if stack.has_values else None
-    if gross is None:
-        return stack, 0.0, Findings()
-    cleaned, disputed_variance = set_aside(stack, gross, keep)
-    warn_of_gross_errors(observations, stack, gross, cleaned)
-    gone = (stack.counts - cleaned.counts)[disputed_variance == 0].sum()
-    return (
-        cleaned,
-        disputed_variance,
-        Findings(set_aside=int(gone), disputed=int(np.count_nonzero(disputed_variance))),
+def _fit(stack: Stack, costs: Array | None, priors: Sequence[Array], rounds: Rounds) -> Fitted:
+    """Steps 3 to 6: the noise, the structure, and the estimate."""
+    unit = row_units(stack)
+    growth = learn_growth(stack, unit)
+
+    def fitted(sizes: Array, alpha: Array | float) -> tuple[Noise, Table, Structure]:
+        noise = learn_noise(stack, unit, growth, sizes)
+        table = table_of(stack, noise, costs, priors)
+        if growth:
+            table = _bias_corrected(table, noise, alpha)
+        return noise, table, fit_structure(table, rounds)
+
+    noise, table, fit = fitted(stack.mean / stack.cells.spread(unit) if growth else stack.mean, 0)
+    if growth:  # the noise grows with the true value, of which this gave a first estimate
+        first = estimates.with_normal_prior(table, fit)
+        noise, table, fit = fitted(first.values, first.alpha)
+    return Fitted(
+        stack, noise, table, fit, estimates.with_learnt_prior(table, fit, np.isinf(noise.tail_dof))
     )
 
 
-def _fit(
-    stack: Stack,
-    disputed_variance: Array | float,
-    costs: Array | None,
-    priors: Sequence[Array],
-    rounds: Rounds,
-) -> Fitted:
-    """Steps 3 to 6: the noise, the structure, and the estimate."""
-    unit = row_units(stack)
-    units = stack.cells.spread(unit)
-    power = variances.growth_power(stack, unit)
-    disputed_variance = disputed_variance / units**2 if np.ndim(disputed_variance) else 0.0
-    shrunk = Shrunk(stack.mean / units if power else stack.mean, np.zeros(()))
-    # Noise that grows with the value grows with the true one, so a first estimate comes first.
-    for _ in range(2 if power else 1):
-        noise = learn_noise(stack, unit, power, shrunk.values)
-        table = table_of(stack, noise, disputed_variance, costs, priors)
-        if power:
-            table = _bias_corrected(table, noise, shrunk.alpha)
-        fit = fit_structure(table, rounds)
-        shrunk = estimates.shrink(table, fit)
-        if (skewed := estimates.skewed_rows(table, fit)).any():
-            shrunk = estimates.shrink_positive(table, fit, shrunk, skewed)
-    return Fitted(stack, noise, table, fit, shrunk, bool(skewed.any()))
-
-
-def _bias_corrected(table: Table, noise: Noise, alpha: Array) -> Table:
+def _bias_corrected(table: Table, noise: Noise, alpha: Array | float) -> Table:
     """Where noise grows with the value, a high truth gives a low mean more easily than the reverse.
 
     With the variance v(a) of a mean, the posterior mean moves by about α·v'(a). That is the first
@@ -188,5 +184,5 @@ def _findings(fitted: Fitted, so_far: Findings) -> Findings:
         follows_costs=follows_costs(table, fit),
         column_levels=fit.level > 0 and exceeds(fit.level_ratio, p - 1, stack.cells.size),
         factors=count_factors(table, fit),
-        skewed=fitted.skewed,
+        learnt_prior=fitted.shrunk.scale_error is not None,
     )

@@ -1,6 +1,6 @@
 """Step 8: the stated risk is checked on held-out values, and the margins are rescaled.
 
-The model is fitted again twice, each time without another third of the lots; or, for a dated
+The model is fitted again up to twice, each time without another third of the lots; or, for a dated
 record, on the past of each of its last two dates. For many blends w of a few cells of one row, the
 held-out error w'(y − â) is divided by the margin that the fit gives for a risk of 10%. If the model
 is right, a tenth of these ratios lie above 1 and a tenth below −1. Their 90% quantile q on each
@@ -30,6 +30,7 @@ from lqs.data.splits import Splitter
 from lqs.estimators.uncertainty.posterior import Posterior
 
 FOLDS, REFITS = 3, 2  # a third refit changed little, and would make a solve four times as slow
+ENOUGH = 1_500  # held-out values, which give a factor to within 6%, and need no second refit
 CHECKED_RISK = 0.1
 BLEND_SIZES = (3, 4, 6, 8)  # cells; each held-out value is in one blend of each size
 # The beliefs that the model is right, and that both sides are off alike, in held-out values.
@@ -82,11 +83,6 @@ class HeldOutCheck:
         ratios = np.concatenate([check.ratios for check in checks])
         size = sum(check.effective_size for check in checks)
         return cls(Side.of(ratios, size), Side.of(-ratios, size))
-
-    def where_contradicted(self) -> "HeldOutCheck":
-        """For noise that looks normal. A small factor is then only the check's own error."""
-        sides = self.outwards, self.inwards
-        return HeldOutCheck(*(side if side.is_contradicted else Side() for side in sides))
 
     def applied(self, posterior: Posterior, observations: Observations) -> Posterior:
         """A row gets the factor of the side on which it is limited; if on both, the larger.
@@ -169,6 +165,8 @@ def refitted_checks(
         for held in split.held:
             errors = held.means - held.cells.take(posterior.mean)
             yield from forecast.check(held.cells, errors)
+        if sum(held.cells.size for held in split.held) >= ENOUGH:
+            return
 
 
 @dataclass(frozen=True, eq=False)

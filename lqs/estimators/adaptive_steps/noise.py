@@ -15,6 +15,7 @@ from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.data.labels import RUN, SAMPLE
 from lqs.estimators.adaptive_steps import tails, variances
+from lqs.estimators.adaptive_steps.growth import Growth
 from lqs.estimators.adaptive_steps.shared_errors import (
     TINY,
     Deviations,
@@ -28,6 +29,7 @@ from lqs.estimators.adaptive_steps.variances import LogScatter
 
 LEAST_DOF = 3  # with fewer, Student's t has no variance (derived)
 PAIR = 0.5  # effective degrees of freedom of a column with two samples (tuned on the simulations)
+SKEWED = 2.0  # standard errors (chosen)
 TAIL_CELLS = 2  # a row's error is taken to be a sum of this many cells' Student-t errors (chosen)
 
 
@@ -52,9 +54,15 @@ class Noise:
     power: float
     by_column: bool
     tail_dof: float
+    is_skewed: bool
     single: Array  # the variance of one new value's own error; more than `own` under outliers
     growth: Array  # what `own` was multiplied by for the value's size
     slope: Array | float  # of log(own) against the value
+
+    @property
+    def is_normal(self) -> bool:
+        """Whether nothing hints at skew, long tails or unequal variances within a row."""
+        return not (self.power or self.by_column or self.is_skewed or np.isfinite(self.tail_dof))
 
 
 def row_units(stack: Stack) -> Array:
@@ -63,10 +71,10 @@ def row_units(stack: Stack) -> Array:
     return np.where(stack.cells.total(stack.mean) < 0, -level, level)
 
 
-def learn_noise(stack: Stack, unit: Array, power: float, sizes: Array) -> Noise:
-    """`sizes` are the values, in their rows' units, that the noise grows with, by this `power`."""
+def learn_noise(stack: Stack, unit: Array, growth: Growth | None, sizes: Array) -> Noise:
+    """`sizes` are the values, in their rows' units, that the noise grows with."""
     cells = stack.cells
-    grown = _grown(stack, unit, power, sizes)
+    grown = _grown(stack, unit, growth, sizes)
     deviations = Deviations(stack, stack.deviations(cells.spread(unit) * grown))
     runs, samples = _shared(deviations) if stack.has_values else (None, None)
     own_errors = _own_errors(deviations)
@@ -84,7 +92,7 @@ def learn_noise(stack: Stack, unit: Array, power: float, sizes: Array) -> Noise:
         mean -= shift * scale
     dof, widening = _row_tails(stack, own_errors)
     # Errors that samples share would make the rows' coefficients of variation agree by chance.
-    if power and samples is None and np.isinf(own_errors.prior_dof):
+    if growth and samples is None and np.isinf(own_errors.prior_dof):
         factor, dof = variances.pooled_relative(stack, own_errors.variance * scale**2, sizes, dof)
         own_errors = replace(
             own_errors, variance=own_errors.variance * factor, single=own_errors.single * factor
@@ -103,12 +111,13 @@ def learn_noise(stack: Stack, unit: Array, power: float, sizes: Array) -> Noise:
         patterns=_sample_loadings(stack, samples, own_errors.level, own_errors.by_column),
         sample_scale=scale * column,
         samples=np.ones(cells.shape[1]) if samples is None else samples.samples,
-        power=power,
+        power=float(growth.power.mean()) if growth else 0.0,
         by_column=own_errors.by_column is not None,
         tail_dof=own_errors.prior_dof,
+        is_skewed=stack.has_values and _is_skewed(deviations.values),
         single=own_errors.single * scale**2 + unseen,
         growth=grown**2,
-        slope=_log_variance_slope(stack, power, sizes),
+        slope=growth.slope(stack, sizes) if growth else 0.0,
     )
 
 
@@ -124,12 +133,10 @@ def _row_tails(stack: Stack, own_errors: "_OwnErrors") -> tuple[Array, Array]:
     return dof, _t_variance(dof) ** -0.5  # the estimate is the t's full variance already
 
 
-def _log_variance_slope(stack: Stack, power: float, sizes: Array) -> Array | float:
-    """d log s²/da, where s grows as (|a| + floor) to this power."""
-    if not power:
-        return 0.0
-    floor = stack.cells.spread(variances.FLOOR * stack.row_average(np.abs(sizes)))
-    return 2 * power * ratio(np.sign(sizes), np.abs(sizes) + floor)
+def _is_skewed(deviations: Array) -> bool:
+    """A t test of the cells' sums of cubes. It is lax, as it only asks for the held-out check."""
+    cubes = np.einsum("k...,k...,k...->...", deviations, deviations, deviations).ravel()
+    return bool(abs(cubes.sum()) > SKEWED * np.sqrt(cubes @ cubes) + TINY * len(cubes))
 
 
 def _t_variance(dof: Array) -> Array:
@@ -199,11 +206,11 @@ def _own_errors(deviations: Deviations) -> _OwnErrors:
     return _OwnErrors(variance * relative, level, by_column, prior, variance * relative)
 
 
-def _grown(stack: Stack, unit: Array, power: float, sizes: Array) -> Array:
+def _grown(stack: Stack, unit: Array, growth: Growth | None, sizes: Array) -> Array:
     """Each cell's standard deviation in its row's unit, before columns and shared errors."""
-    if not power:
+    if growth is None:
         return np.ones(())
-    shape = np.exp(power * variances.log_sizes(stack, sizes), dtype=float)
+    shape = growth.shape(stack, sizes)
     scale = variances.row_variances(stack, stack.squares / shape**2) / unit**2
     return shape * stack.cells.spread(np.sqrt(scale))
 

@@ -139,7 +139,7 @@ def refit_tau(table: Table, fit: Structure) -> Structure:
     # In a row that is mostly noise, a cell that stands apart is more likely noise too.
     apart = _apart(table, tau, misfit, fit.clear_factors > 0)
     apart = apart * cells.spread(mean**2) if np.ndim(apart) else apart
-    return replace(fit, tau=tau, weight=Weight(mean, variance), apart=apart)
+    return replace(fit, tau=tau, weight=Weight(mean, variance), spare=spare, apart=apart)
 
 
 def _apart(table: Table, tau: Array, misfit: Array, factored: bool) -> Array | float:

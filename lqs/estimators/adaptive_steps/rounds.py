@@ -96,6 +96,7 @@ def _first_guess(table: Table) -> Structure:
         columns=columns,
         tau=tau,
         weight=Weight(np.ones(m), np.full(m, 1e-12)),
+        spare=np.ones(m),
         prior_mean=np.zeros(slopes),
         prior_variance=np.ones(slopes),
         prior_mean_variance=np.zeros(slopes),

@@ -173,7 +173,7 @@ def sample_errors(deviations: Deviations) -> SampleErrors | None:
     count, height = patterns.shape[1], cells.total(stack.counts > 1, axis=1)
     if not count:
         return None
-    fitted = height >= max(FEWEST_CELLS, 2 * count)
+    fitted = height >= 2 * count  # in a column that is left out, the errors would count twice
     there = np.broadcast_to(stack.present & (stack.counts > 1), stack.values.shape)
     distinct = [np.ones(())] if stack.is_complete else there.astype(float)
     precision = np.array([cells.project(at, patterns**2, axis=1) for at in distinct])

@@ -115,34 +115,25 @@ class Stack:
         lost = np.where(stack.counts < totals, by_cell.mean.reshape(layout) - stack.mean, 0)
         return replace(stack, values=stack.values + lost, mean=stack.mean + lost, totals=totals)
 
-    def record(self, observations: Observations, cleaned: "Stack") -> Record:
-        """The values behind this stack with their labels, less what was `cleaned` out of it."""
-        chosen_values: Any = slice(None)
-        if self.chosen is not None:
-            counts = (
-                len(observations.values) if observations.counts is None else observations.counts
-            )
-            chosen_values = np.repeat(
-                self.chosen, np.broadcast_to(counts, observations.cells.layout).ravel()
-            )
-        cell = np.repeat(
-            np.arange(self.cells.size), np.broadcast_to(self.totals, self.mean.shape).ravel()
-        )
-        values = observations.entries()[2][chosen_values]
-        layers = observations.layers()[chosen_values]
-        kept: Any = slice(None)
-        if cleaned is not self:
-            places = _places(cell, layers)
-            inside, at = places < len(self.values), (places.clip(max=len(self.values) - 1), cell)
-            present, after = (
-                np.broadcast_to(part, self.values.shape).reshape(len(self.values), -1)[at]
-                for part in (cleaned.present, cleaned.values)
-            )
-            is_merged = np.broadcast_to(cleaned.totals, self.mean.shape).ravel()[cell] == 1
-            values, kept = np.where(is_merged, after, values), present | ~inside
-        rows, columns = (index[cell[kept]] for index in self.cells.positions())
-        tags = {name: observations.tag(name)[chosen_values][kept] for name in observations.tags}
-        return Record(values[kept], cell[kept], rows, columns, layers[kept], tags)
+    def entries(self, observations: Observations) -> tuple[Array, Array]:
+        """Which of the observations' `entries` are of these cells, and the cell of each."""
+        counts = len(observations.values) if observations.counts is None else observations.counts
+        counts = np.broadcast_to(counts, observations.cells.layout).ravel()
+        if self.chosen is None:
+            return np.arange(counts.sum()), np.repeat(np.arange(len(counts)), counts)
+        cell = np.repeat(np.arange(self.cells.size), counts[self.chosen])
+        return np.flatnonzero(np.repeat(self.chosen, counts)), cell
+
+    def record(self, observations: Observations, left_out: Array) -> Record:
+        """The values behind this stack with their labels, less the entries that are `left_out`."""
+        entries, cell = self.entries(observations)
+        if len(left_out):
+            kept = ~np.isin(entries, left_out)
+            entries, cell = entries[kept], cell[kept]
+        rows, columns = (index[cell] for index in self.cells.positions())
+        values, layers = observations.entries()[2][entries], observations.layers()[entries]
+        tags = {name: observations.tag(name)[entries] for name in observations.tags}
+        return Record(values, cell, rows, columns, layers, tags)
 
     @property
     def drifts(self) -> bool:
@@ -169,12 +160,8 @@ class Stack:
             self, present=present, counts=counts, totals=totals, mean=mean, squares=squares
         )
 
-    def cleaned(self, dropped: Array, merged: Array) -> "Stack":
-        """Without the `dropped` values, and with one value, their mean, in the `merged` cells."""
-        present = self.present & ~dropped
-        first = np.cumsum(present, axis=0) == 1
-        values = np.where(merged, self.mean, self.values)
-        return replace(self, values=values, present=present & (first | ~merged)).recounted()
+    def without(self, dropped: Array) -> "Stack":
+        return replace(self, present=self.present & ~dropped).recounted()
 
     def deviations(self, unit: Array) -> Array:
         """Each value less its cell's mean, in `unit`s; zero where there is no value.

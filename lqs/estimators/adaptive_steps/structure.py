@@ -44,6 +44,7 @@ class Structure:
     columns: ColumnFits
     tau: Array  # τ², by row
     weight: Weight  # by row: the share of the cells' scatter about the fit that is their own
+    spare: Array  # by row: the share of the cells' degrees of freedom that the fit leaves
     prior_mean: Array  # of each coefficient after the intercept, in units of `spread`
     prior_variance: Array
     prior_mean_variance: Array  # the variance of `prior_mean`

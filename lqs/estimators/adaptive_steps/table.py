@@ -39,33 +39,25 @@ class Table:
         return self.fixed.shape[1] - 1 + len(self.priors)
 
 
-def table_of(
-    stack: Stack,
-    noise: Noise,
-    disputed_variance: Array | float,
-    costs: Array | None,
-    priors: Sequence[Array],
-) -> Table:
-    """`disputed_variance` is added to the variance of each mean whose values are in dispute."""
+def table_of(stack: Stack, noise: Noise, costs: Array | None, priors: Sequence[Array]) -> Table:
     cells, sizes = stack.cells, stack.cells.total(1)
     fixed = [np.ones(cells.shape[1])]
     if costs is not None and np.ptp(costs) > ROUNDING * np.abs(costs).max():
         fixed.append((costs - costs.mean()) / costs.std())
     errors, dof = noise.own / stack.totals, cells.total(stack.counts - 1)
     shrunk = (sizes >= FEWEST_CELLS) & (dof >= FEWEST_DOF)
-    counts_prior = _counts_as_prior(stack, noise.mean, np.greater(disputed_variance, 0))
+    counts_prior = _counts_as_prior(stack, noise.mean)
     standardised = [*(_standardised(stack, prior) for prior in priors), counts_prior]
     samples: Array | float = 1.0
     if noise.patterns.size:
         discount = ratio(cells.total(stack.discount, axis=1), cells.total(1, axis=1))
         samples = cells.spread(np.sqrt(noise.samples * discount), axis=1)
-    weights = errors / (errors + disputed_variance)
-    spread, log_spread_variance = _spreads(stack, noise.mean, errors, weights, shrunk)
+    spread, log_spread_variance = _spreads(stack, noise.mean, errors, shrunk)
     return Table(
         stack=stack,
         mean=noise.mean,
-        noise=errors + disputed_variance,
-        even_noise=errors / noise.growth + disputed_variance if noise.power else None,
+        noise=errors,
+        even_noise=errors / noise.growth if noise.power else None,
         noise_dof=dof,
         patterns=noise.patterns,
         sample_scale=noise.sample_scale / samples,
@@ -77,19 +69,11 @@ def table_of(
     )
 
 
-def _counts_as_prior(stack: Stack, mean: Array, disputed: Array) -> Array | None:
-    """The cells' counts as one more prior, if high or low values were clearly measured more.
-
-    A `disputed` cell is no witness: its values count as one because its mean is extreme.
-    """
+def _counts_as_prior(stack: Stack, mean: Array) -> Array | None:
+    """The cells' counts as one more prior, if high or low values were clearly measured more."""
     if not np.ndim(stack.totals) or stack.totals.shape != mean.shape:
         return None
-    counts, values = (
-        _standardised(
-            stack, np.where(disputed, stack.cells.spread(stack.row_average(part, ~disputed)), part)
-        )
-        for part in (stack.totals, mean)
-    )
+    counts, values = _standardised(stack, stack.totals), _standardised(stack, mean)
     if counts is None or values is None:
         return None
     # A column's cells share their counts, and perhaps a level, so each column is one witness.
@@ -98,15 +82,11 @@ def _counts_as_prior(stack: Stack, mean: Array, disputed: Array) -> Array | None
     return counts if exceeds(squared_t, 1, stack.cells.size) else None
 
 
-def _spreads(
-    stack: Stack, mean: Array, errors: Array, weights: Array, used: Array
-) -> tuple[Array, Array]:
+def _spreads(stack: Stack, mean: Array, errors: Array, used: Array) -> tuple[Array, Array]:
     """Each row's spread, and the variance of its log. Over the noise, they are partially pooled."""
     cells, noise = stack.cells, stack.row_average(errors)
-    centred = mean - cells.spread(stack.row_average(mean, weights))
-    logs = np.log(
-        np.maximum(cells.dot(centred, centred * weights) / cells.total(weights) / noise, 1)
-    )
+    centred = mean - cells.spread(stack.row_average(mean))
+    logs = np.log(np.maximum(cells.dot(centred, centred) / cells.total(1) / noise, 1))
     log_variance = 2 / cells.total(1) + 2 / cells.total(stack.counts - 1)
     logs[used], log_variance[used] = partially_pooled(logs[used], log_variance[used])
     return np.sqrt(noise * np.exp(logs)), (log_variance + 2 / cells.total(stack.counts - 1)) / 4

@@ -1,14 +1,11 @@
 """Step 3: the variance of a value's own error, by row, by the value's size, by column and by cell.
 
-    sᵢⱼ² = (row i's variance) · sizeᵢⱼ^(2γ) · (column j's factor) · (the cell's own factor)
-
-    sizeᵢⱼ = |aᵢⱼ| / (the mean of |a| in row i) + FLOOR
+    sᵢⱼ² = (row i's variance) · (its `growth`) · (column j's factor) · (the cell's own factor)
 
 Each part is fitted to the logs of the cells' sample variances. With d degrees of freedom such a log
 has the bias ψ(d/2) − log(d/2) and the variance ψ'(d/2), which `log_chi2` gives. A part is used only
 if a test shows it.
 
-    γ                 a regression of log variance on log size (Davidian and Carroll, 1987)
     column factors    a one-way analysis of variance of the logs, and then partial pooling
     cell factors      the moderated variance (d₀·s₀² + d·s²)/(d₀ + d) of Smyth (2004)
 """
@@ -29,9 +26,6 @@ SURE = float(-special.ndtri(CLEAR))  # the standard errors of a one-sided test a
 LARGE = 20_000  # cells, from which a cheap test comes before the logs (chosen)
 FEWEST_SPARE = 10  # cells beyond one a row; fewer show nothing but the rows' levels (chosen)
 SMALLEST = 1e-4  # of the expected sum of squares, as rounding makes some nearly zero (chosen)
-FLOOR = 0.1  # of a row's typical size, below which the noise stops falling with the value (chosen)
-# The largest γ: at a typical size, (size + FLOOR) to this power grows as the size does (derived).
-PROPORTIONAL = 1 + FLOOR
 # The log of a χ² has a kurtosis of at most 7, so a mean square of N such logs has a relative
 # standard error of at most this over √N (derived).
 LOG_SPREAD = np.sqrt(6)
@@ -49,12 +43,12 @@ class LogScatter:
     centres: Array
 
     @classmethod
-    def of(cls, stack: Stack, squares: Array) -> "LogScatter":
+    def of(cls, stack: Stack, squares: Array, smallest: Array | float = SMALLEST) -> "LogScatter":
         """From sums of squares in units that make them about as large as their `dof`."""
         cells, used = stack.cells, stack.counts > 1
         dof = np.maximum(stack.counts - 1, 1)
         bias, chance = log_chi2(dof)
-        logs = np.log(np.maximum(squares / dof, SMALLEST), dtype=np.float32)
+        logs = np.log(np.maximum(squares / dof, smallest), dtype=np.float32)
         logs -= bias
         centres, sizes = stack.row_average(logs, used), cells.total(used)
         logs -= cells.spread(centres)
@@ -91,32 +85,6 @@ def look_alike(stack: Stack, relative: Array, with_values: bool) -> bool:
 
 def row_variances(stack: Stack, squares: Array) -> Array:
     return ratio(stack.cells.total(squares), stack.cells.total(stack.counts - 1))
-
-
-def log_sizes(stack: Stack, values: Array) -> Array:
-    """The log of each value's size, relative to its row's."""
-    sizes = np.abs(values)
-    sizes *= stack.cells.spread(ratio(1.0, stack.row_average(sizes)))
-    sizes += FLOOR
-    return np.log(sizes, dtype=np.float32)
-
-
-def growth_power(stack: Stack, unit: Array) -> float:
-    """γ, if the noise's standard deviation grows as the value to the power γ; or else 0."""
-    relative = stack.squares * stack.cells.spread(unit**-2.0)
-    if look_alike(stack, relative, with_values=True):
-        return 0.0
-    scatter = LogScatter.of(stack, relative)
-    if scatter.spare < FEWEST_SPARE:
-        return 0.0
-    sizes = log_sizes(stack, stack.mean)
-    sizes -= stack.cells.spread(stack.row_average(sizes, scatter.used))
-    sizes *= scatter.used
-    spread, joint = float(np.vdot(sizes, sizes)), float(np.vdot(sizes, scatter.logs))
-    slope = float(ratio(joint, spread))
-    residual = (float(np.vdot(scatter.logs, scatter.logs)) - slope * joint) / (scatter.spare - 1)
-    clear = joint > SURE * np.sqrt(max(residual, scatter.chance) * spread)
-    return min(slope / 2, PROPORTIONAL) if clear else 0.0
 
 
 def pooled_relative(

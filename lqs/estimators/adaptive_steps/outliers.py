@@ -1,17 +1,17 @@
-"""Step 1: gross errors, such as a shifted decimal, a wrong sign, or a code like −999.
+"""Step 1: outliers, which are kept out of the fit. `contamination` then weighs them.
 
-The model is contamination: a value is a measurement, or else it is unrelated to its cell. With the
-cell's median c and a robust standard deviation s, a value y is a gross error if
+With the cell's median c and a robust standard deviation s, a value y is an outlier if
 
     |y − c| > z·s    and    y/c > 5 or y/c < 1/5
 
 The first condition is Hampel's identifier (Davies and Gather, 1993). As a cell has too few values
 for its own s, that comes from the median variance of its row. The second condition is ours: real
-values are skewed, so being far out is not enough. Where the cell's other values do not show which
-one is wrong, the cell is *disputed*: it keeps its mean, with a wide variance.
+values are skewed, so being far out is not enough. Two far values on one side confirm each other,
+and are outliers from y/c > 2 or y/c < 1/2. They count as real, and so do a cell's outliers if its
+other values are too few to show which are wrong. Of two values, the row's others may show that.
 
-z is 7, and grows as √log N in a table of N > 500 values. Where c is zero, y/c says nothing, and the
-second condition is that y has the other sign than its row.
+z is 7, and grows as √log N in a table of N > 500 values, and where few cells show s. Where c is
+zero, y/c says nothing, and the second condition is that y has the other sign than its row.
 """
 
 from dataclasses import dataclass
@@ -25,26 +25,39 @@ from lqs.data.checks import Array
 from lqs.estimators.adaptive_steps.stack import Stack
 
 FAR, FEW_VALUES = 7.0, 500  # z, in a table of up to this many values (chosen)
-FOLD = 5.0  # half a shifted decimal's factor (chosen)
+FOLD, CONFIRMED_FOLD = 5.0, 2.0  # the first is half a shifted decimal's factor (chosen)
+UNSURE = 16.0  # z grows by this over the degrees of freedom behind s (tuned on normal noise)
 ENOUGH = 128  # cells of a long row that its median is taken from, for speed (chosen)
-AGREEING = 2.0  # a gross error is this much further from the median than any other value (chosen)
+AGREEING = 2.0  # a slip is this much further from the median than any other value (chosen)
 UNKNOWN_NOISE = 0.4  # s over the value, in a row too short to show its noise (chosen)
 FEWEST_CELLS, FEWEST_IN_COLUMN = 3, 6  # for the median variance of a row; of a column (chosen)
 # A long tail has this many far values short of FOLD, and this many for each beyond it (tuned on the
 # simulations with lognormal noise).
 FEWEST_IN_TAIL, TAIL_SHARE = 3, 0.5
-MOST_GROSS = 0.25  # share of a row's cells; if more are hit, that is what its noise is (chosen)
+CLEAR_ODDS = 20.0  # that one of two values is the right one (chosen)
+MOST_HIT = 0.25  # share of a row's cells; if more are hit, that is what its noise is (chosen)
+ROUNDED = 1 - 1e-9  # of an outlier's distance, so that rounding leaves it beyond the cut
 
 
 @dataclass(frozen=True, eq=False)
-class GrossErrors:
-    """`values` marks them in the stack. `disputed` marks cells where it is unclear which is one."""
+class Outliers:
+    """`values` marks them in the stack. The other arrays are on its cells.
+
+    Attributes
+    ----------
+    low, high : a cell's outliers are its values at or beyond these
+    noise : s
+    are_real : whether they are confirmed, or too many to be called wrong
+    """
 
     values: Array
-    disputed: Array
+    low: Array
+    high: Array
+    noise: Array
+    are_real: Array
 
 
-def find_gross_errors(stack: Stack) -> GrossErrors | None:
+def find_outliers(stack: Stack) -> Outliers | None:
     """None if there are none. Only `suspect` cells are looked at, each as a column of `values`."""
     cells, variances = stack.cells, _median_unbiased(stack)
     typical = _typical_variance(stack, variances)
@@ -63,54 +76,83 @@ def find_gross_errors(stack: Stack) -> GrossErrors | None:
     )
     values_by_size = np.take_along_axis(values, np.argsort(np.abs(values), axis=0), axis=0)
     centre = values_by_size[(counts - 1) // 2, np.arange(len(counts))]  # one of the values
+    is_told = np.zeros(len(counts), bool)
+    if (counts == 2).any():
+        log_odds = np.where(counts == 2, _for_the_larger(stack, suspect, values_by_size[:2]), 0)
+        centre = np.where(log_odds > 0, values_by_size[1], centre)
+        is_told = np.abs(log_odds) > np.log(CLEAR_ODDS)
     noise = np.sqrt(typical) * np.maximum(_growth(stack, suspect, centre), by_column)
-    noise = np.where(typical > 0, noise, UNKNOWN_NOISE * np.abs(centre))
+    least = np.sqrt(_of_other_cell(stack, variances)[suspect])
+    noise = np.where(typical > 0, noise, np.maximum(UNKNOWN_NOISE * np.abs(centre), least))
+    dof = cells.spread(cells.total(stack.counts - 1))
+    unsure = np.where(typical > 0, UNSURE / np.broadcast_to(dof, suspect.shape)[suspect], 0)
     distance, fold = np.abs(values - centre), ratio(values, centre)
-    # Zero is no gross error: a trace is often found in one sample and not in the next.
-    is_extreme = (distance > far * noise) & ((fold > FOLD) | (fold < 1 / FOLD)) & (fold != 0)
+    is_far = distance > far * (1 + unsure) * noise
+    # Zero is no outlier: a trace is often found in one sample and not in the next.
+    is_extreme = is_far & ((fold > FOLD) | (fold < 1 / FOLD)) & (fold != 0)
     rows = np.broadcast_to(cells.spread(np.sign(cells.total(np.sign(stack.mean)))), suspect.shape)
-    is_extreme |= (centre == 0) & (typical > 0) & (values * rows[suspect] < -far * noise)
-    is_extreme &= ~((fold > FOLD) & _has_long_tail(distance > far * noise, fold, is_extreme))
-    others = np.where(is_extreme, 0, np.nan_to_num(distance)).max(axis=0)
+    is_extreme |= (centre == 0) & (typical > 0) & (values * rows[suspect] < 0) & is_far
+    is_extreme &= ~((fold > FOLD) & _has_long_tail(is_far, fold, is_extreme))
+    is_extreme &= _are_rare(stack, suspect, is_extreme.any(axis=0))
+    is_confirmed = np.zeros_like(is_far)
+    for side in (fold > CONFIRMED_FOLD, (fold > 0) & (fold < 1 / CONFIRMED_FOLD)):
+        is_confirmed |= is_far & side & ((is_far & side).sum(axis=0) > 1)
+    is_outlier = is_extreme | is_confirmed
     # It is clear which values are wrong only if they are the fewer, and the rest agree.
-    settled = (2 * is_extreme.sum(axis=0) < counts) & (distance > AGREEING * others).all(
-        axis=0, where=is_extreme
-    )
-    settled &= (others < far * noise) | (counts > FEWEST_CELLS)
-    if not is_extreme.any():
+    others = np.where(is_outlier, 0, np.nan_to_num(distance)).max(axis=0)
+    is_clear = (2 * is_outlier.sum(axis=0) < counts) & ((others < far * noise) | (counts > 3))
+    is_clear = is_told | is_clear & (distance > AGREEING * others).all(axis=0, where=is_outlier)
+
+    def on_cells(of_suspects: Array, rest: Any) -> Array:
+        placed = np.full((*of_suspects.shape[:-1], *suspect.shape), rest)
+        placed[..., suspect] = of_suspects
+        return placed
+
+    if not is_outlier.any():
         return None
-    gross = np.zeros(stack.values.shape, dtype=bool)
-    disputed = np.zeros(suspect.shape, dtype=bool)
-    gross[:, suspect], disputed[suspect] = is_extreme & settled, is_extreme.any(axis=0) & ~settled
-    hit = cells.total(gross.any(axis=0) | disputed)
-    rare = cells.spread(hit <= np.maximum(1, MOST_GROSS * cells.total(1)))
-    gross, disputed = gross & rare, disputed & rare
-    return GrossErrors(gross, disputed) if gross.any() or disputed.any() else None
+    marked = on_cells(is_outlier, False)
+    # Where a row shows no other noise, the disagreement itself must serve as its noise.
+    marked &= cells.spread(cells.total(stack.without(marked).squares) > 0)
+    if not marked.any():
+        return None
+    inside = centre + ROUNDED * (values - centre)
+    return Outliers(
+        marked,
+        low=on_cells(np.max(inside, 0, where=is_outlier & (values < centre), initial=-np.inf), 0.0),
+        high=on_cells(np.min(inside, 0, where=is_outlier & (values > centre), initial=np.inf), 0.0),
+        noise=on_cells(noise, 0.0),
+        are_real=on_cells(is_confirmed.any(axis=0) | ~is_clear, False),
+    )
+
+
+def _for_the_larger(stack: Stack, suspect: Array, pairs: Array) -> Array:
+    """The log odds that the larger of two values is right, if the row's sizes are lognormal."""
+    cells, tiny = stack.cells, np.finfo(float).tiny
+    logs = np.log(np.abs(stack.mean) + tiny)
+    middle = cells.spread(row_medians(stack, logs, True))
+    sd = cells.spread(row_medians(stack, np.abs(logs - middle), True) / special.ndtri(0.75))
+    sd = np.where(cells.spread(cells.total(1)) >= FEWEST_IN_COLUMN, sd + UNKNOWN_NOISE, np.inf)
+    middle, sd = (np.broadcast_to(part, suspect.shape)[suspect] for part in (middle, sd))
+    smaller, larger = ((np.log(np.abs(pairs) + tiny) - middle) / sd) ** 2 / 2
+    return smaller - larger
+
+
+def _are_rare(stack: Stack, suspect: Array, is_hit: Array) -> Array:
+    """For each suspect, whether few cells of its row are hit."""
+    cells, hit = stack.cells, np.zeros(suspect.shape, bool)
+    hit[suspect] = is_hit
+    rare = cells.spread(cells.total(hit) <= np.maximum(1, MOST_HIT * cells.total(1)))
+    return np.broadcast_to(rare, suspect.shape)[suspect]
 
 
 def _has_long_tail(is_far: Array, fold: Array, is_extreme: Array) -> bool:
     """Whether the values far above their cells' others run on without a gap up to the extreme ones.
 
-    Gross errors stand alone. The end of a skewed distribution has many more values on its way.
+    Slips stand alone. The end of a skewed distribution has many more values on its way.
     """
     on_the_way = np.count_nonzero(is_far & (fold > 1) & ~is_extreme)
     at_the_end = np.count_nonzero(is_extreme & (fold > FOLD))
     return bool(on_the_way >= max(FEWEST_IN_TAIL, TAIL_SHARE * at_the_end))
-
-
-def set_aside(stack: Stack, gross: GrossErrors, keep: bool) -> tuple[Stack, Array]:
-    """The stack without its gross errors, and the variance that disputed values add to their means.
-
-    To `keep` them is to treat their cells as disputed: the mean stands, but is not trusted.
-    """
-    dropped, merged = gross.values & (not keep), gross.disputed | (keep & gross.values.any(axis=0))
-    cleaned = stack.cleaned(dropped, merged)
-    if (bare := stack.cells.total(cleaned.squares) == 0).any():
-        # Such a row shows no other noise, so the disagreement itself must serve as its noise.
-        kept = ~stack.cells.spread(bare)
-        dropped, merged = dropped & kept, merged & kept
-        cleaned = stack.cleaned(dropped, merged)
-    return cleaned, merged * stack.squares / stack.counts
 
 
 def _typical_variance(stack: Stack, variances: Array) -> Array:
@@ -118,6 +160,14 @@ def _typical_variance(stack: Stack, variances: Array) -> Array:
     medians = row_medians(stack, variances, stack.counts > 1)
     is_shown = stack.cells.total(stack.counts > 1) >= FEWEST_CELLS
     return stack.cells.spread(np.where(is_shown, medians, 0.0))
+
+
+def _of_other_cell(stack: Stack, variances: Array) -> Array:
+    """In a row of two cells, each one's neighbour's variance; zero in any other row."""
+    cells = stack.cells
+    return cells.spread(cells.total(1) == 2) * (
+        cells.spread(cells.total(variances)) - variances
+    ).clip(0)
 
 
 def _growth(stack: Stack, suspect: Array, centre: Array) -> Array:

@@ -33,6 +33,7 @@ SIZED = (
 )
 RIGHT = (
     quality.calibration,
+    learning.shapes_of_truth,
     quality.chance,
     quality.robustness,
     quality.held_out,

@@ -1,5 +1,7 @@
 """What the benchmarks share."""
 
+import subprocess
+import tempfile
 import time
 import tracemalloc
 from collections.abc import Callable, Iterator
@@ -12,7 +14,8 @@ import lqs
 from lqs.noise import realistic
 from lqs.problems import structured
 
-DATA = Path(__file__).parents[2] / "shared" / "data"
+ROOT = Path(__file__).parents[1]
+DATA = ROOT.parent / "shared" / "data"
 MEASURED = {  # data set: file, then the headings of row, column and value
     "maize": ("trials.csv", "env", "gen", "yield"),
     "diet": ("assays.csv", "nutrient", "food", "amount"),
@@ -22,6 +25,8 @@ TRUTHS: dict[str, lqs.ProblemSource] = {
     "low_rank": structured.LowRank(),
     "families": structured.Families(),
     "skewed": structured.Skewed(),
+    "sparse": structured.TwoValues(0, 5, 0.3, 2),
+    "two_values": structured.TwoValues(),
 }
 NOISES: dict[str, lqs.NoiseModel] = {
     "iid": lqs.IIDNoise(1.5),
@@ -66,6 +71,18 @@ def real_data(name: str, *, in_model: bool) -> tuple[lqs.Problem, np.ndarray]:
         DATA / name / file, problem if in_model else None, row=row, column=column, value=value
     )
     return problem, np.asarray(observations)
+
+
+def released(commit: str) -> Iterator[Path]:
+    """A folder to import that commit's lqs from, once; or never, in a clone that lacks it."""
+    archive = subprocess.run(
+        ["git", "archive", commit, "lqs", "conf"], cwd=ROOT, capture_output=True
+    )
+    if not archive.returncode:
+        with tempfile.TemporaryDirectory() as folder:
+            subprocess.run(["tar", "-x"], input=archive.stdout, cwd=folder, check=True)
+            Path(folder, "conf").rename(Path(folder, "lqs", "conf"))
+            yield Path(folder)
 
 
 def timed(work: Callable[..., Any], *arguments: Any, repeats: int = 1) -> tuple[float, Any]:

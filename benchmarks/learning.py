@@ -12,16 +12,17 @@ from pathlib import Path
 import numpy as np
 
 import lqs
-from benchmarks.common import Table, allocated, seconds, verdict, world
+from benchmarks.common import ROOT, Table, allocated, released, seconds, verdict, world
 
-ROOT = Path(__file__).parents[1]
-FIRST_RELEASE = "2ff3aac"
+FIRST_RELEASE, LAST_RELEASE = "2ff3aac", "b608b7e"
 TURNS = 3
 TIMING = """
 import sys, timeit, numpy as np, lqs
 data, estimator = np.load("data.npz"), lqs.Adaptive()
 problem, stack = lqs.Problem(data["c"], data["b"]), data["stack"]
-if hasattr(estimator, "estimate_for"):
+if sys.argv[2] == "decide":
+    fit = lambda: lqs.ChanceConstrained(estimator).solve(problem, stack)
+elif hasattr(estimator, "estimate_for"):
     fit = lambda: estimator.estimate_for(problem, stack)
 else:
     fit = lambda: estimator.fit(stack)
@@ -30,12 +31,17 @@ print(min(timeit.repeat(fit, number=1, repeat=int(sys.argv[1]))))
 
 
 def _times(
-    sources: list[Path], problem: lqs.Problem, observations: np.ndarray, turns: int, repeats: int
+    sources: list[Path],
+    problem: lqs.Problem,
+    observations: np.ndarray,
+    turns: int,
+    repeats: int,
+    work: str = "fit",
 ) -> np.ndarray:
-    """The shortest fit by the lqs in each folder. They take turns, to share any slow spell."""
+    """The shortest `work` by the lqs in each folder. They take turns, to share any slow spell."""
     with tempfile.TemporaryDirectory() as scratch:
         np.savez(Path(scratch, "data.npz"), c=problem.c, b=problem.b, stack=observations)
-        command = [sys.executable, "-W", "ignore", "-c", TIMING, str(repeats)]
+        command = [sys.executable, "-W", "ignore", "-c", TIMING, str(repeats), work]
 
         def once(source: Path) -> float:
             environment = os.environ | {"PYTHONPATH": str(source)}
@@ -47,6 +53,7 @@ def _times(
 def adaptive() -> Table:
     yield ["`Adaptive`'s fit", "Time", "Ratio", "Target"]
     yield from _against_the_first_release()
+    yield from _against_the_last_release()
     for truth, noise in (("paper", "iid"), ("families", "sample")):
         figures = []
         for side in (1250, 5000):
@@ -63,15 +70,20 @@ def adaptive() -> Table:
         ]
 
 
+def _against_the_last_release() -> Table:
+    for earlier in released(LAST_RELEASE):
+        data = world("skewed", "iid", 100, 200, 0)[1:]
+        ours, theirs = _times([ROOT, earlier], *data, TURNS, 10, "decide")
+        yield [
+            "With `chance`, 3×100×200, `skewed`, `iid`",
+            seconds(ours),
+            f"{ours / theirs:.2f}× that of {LAST_RELEASE}",
+            verdict("≤ 0.75×", ours <= 0.75 * theirs),
+        ]
+
+
 def _against_the_first_release() -> Table:
-    """Nothing, outside a clone that has that commit."""
-    archive = subprocess.run(
-        ["git", "archive", FIRST_RELEASE, "lqs"], cwd=ROOT, capture_output=True
-    )
-    if archive.returncode:
-        return
-    with tempfile.TemporaryDirectory() as first:
-        subprocess.run(["tar", "-x"], input=archive.stdout, cwd=first, check=True)
+    for first in released(FIRST_RELEASE):
         for truth, noise, most in (
             ("paper", "iid", 3),
             ("families", "sample", 15),
@@ -79,10 +91,30 @@ def _against_the_first_release() -> Table:
             ("skewed", "proportional", 15),
         ):
             data = world(truth, noise, 500, 500, 0)[1:]
-            ours, theirs = _times([ROOT, Path(first)], *data, TURNS, 5)
+            ours, theirs = _times([ROOT, first], *data, TURNS, 5)
             yield [
                 f"3×500×500, `{truth}`, `{noise}`",
                 seconds(ours),
                 f"{ours / theirs:.1f}× the first release's",
                 verdict(f"≤ {most}×", ours <= most * theirs),
             ]
+
+
+def shapes_of_truth() -> Table:
+    yield ["At 40×80, σ = 1.5 and 90%", "Error over the mean's", "True over stated risk", "Target"]
+    chance = lqs.ChanceConstrained(lqs.Adaptive(), 0.9)
+    for name, most in (("sparse", 0.42), ("two_values", 0.35)):
+        figures = []
+        for seed in range(200):
+            truth, problem, values = world(name, "iid", 40, 80, seed)
+            decision = chance.solve(problem, values)
+            assert decision.estimate is not None
+            assert decision.risk is not None
+            estimates = decision.estimate.matrix, values.mean(axis=0)
+            broken = np.mean(truth @ decision.x > problem.b * (1 + 1e-6))
+            errors = (np.mean((estimate - truth) ** 2) for estimate in estimates)
+            figures.append([*errors, broken, decision.risk.expected_ratio])
+        own, plain, true, stated = np.mean(figures, axis=0)
+        is_met = own <= most * plain and 0.6 <= true / stated <= 1.5
+        target = verdict(f"≤ {most}, and 0.6 to 1.5", is_met)
+        yield [f"`{name}`", f"{own / plain:.2f}", f"{true / stated:.2f}", target]

@@ -12,8 +12,8 @@ from benchmarks import peers
 from benchmarks.common import Table, agree, paper, seconds, timed, verdict, world
 
 CHANCE = lqs.ChanceConstrained(lqs.Adaptive())
-# Our time includes Adaptive's fit and the two more of its held-out check; the peers' times do not.
-# On the smallest models those fits are most of it, which is what limits the ratio.
+# Our time includes Adaptive's fit, and the peers' times do not. On the smallest models that fit is
+# half of it, which is what limits the ratio.
 SPEED_UP = 25
 PATIENCE = 50  # times our own; at 250×500 Clarabel is stopped then, as it would need minutes
 

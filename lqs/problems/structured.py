@@ -1,7 +1,7 @@
 """True matrices with the structure of real ones (ours).
 
-Each maximises c'x subject to Ax ≤ b and x ≥ 0, with entries of about five. Prices follow the
-quality of a column, as real ones do.
+Each maximises c'x subject to Ax ≤ b and x ≥ 0, with entries of about five. In most, prices
+follow the quality of a column, as real ones do.
 """
 
 from abc import abstractmethod
@@ -77,3 +77,25 @@ class Skewed(_Structured):
 
     def matrix(self, m: int, p: int, rng: np.random.Generator) -> Array:
         return LEVEL * rng.lognormal(-(self.spread**2) / 2, self.spread, (m, p))
+
+
+class TwoValues(ProblemSource):
+    """The paper's costs and bounds, with entries near `high` in a `share` of cells, or else `low`.
+
+    The high ones lie up to `reach` from their value. No variable may exceed `LEVEL`, since a
+    column may be all zeros.
+    """
+
+    def __init__(
+        self, low: float = 3.0, high: float = 7.0, share: float = 0.5, reach: float = 0.0
+    ) -> None:
+        self.low, self.high = checks.number("low", low), checks.number("high", high)
+        self.share = checks.number("share", share, 0, 1)
+        self.reach = checks.number("reach", reach, 0)
+
+    def build(self, shape: tuple[int, int], rng: np.random.Generator) -> Problem:
+        check_size("The matrix", shape)
+        high = self.high + self.reach * rng.uniform(-1, 1, shape)
+        A = np.where(rng.random(shape) < self.share, high, self.low)
+        c, b = (rng.uniform(LEVEL - 1, LEVEL + 1, size) for size in reversed(shape))
+        return Problem(c, b, A, upper=LEVEL)

@@ -81,6 +81,8 @@ def posterior(
     variance = errors.own_variance(table, fit, fitted.shrunk.alpha)
     loadings = errors.shared_loadings(table, fit, fitted.shrunk, variance)
     tails, factor = fit.weight.tails(noise.dof)
+    if np.isfinite(of_prior := fitted.shrunk.dof):  # longer tails, at the same variance
+        tails, factor = 1 / (1 / tails + 1 / of_prior), factor * np.sqrt(1 - 2 / of_prior)
     dof = plain.dof.copy()
     dof[stack.rows] = tails if noise.runs is None else np.minimum(tails, noise.runs.dof)
     if noise.runs is not None:

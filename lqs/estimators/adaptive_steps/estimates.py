@@ -24,13 +24,14 @@ from lqs.estimators.adaptive_steps.table import Table
 class Shrunk:
     """In the rows' units: the estimate, and each cell's weight on its own mean.
 
-    The two errors are those of `mixture.Moments`, and are None under a normal prior.
+    The rest is as in `mixture.Moments`. The two errors are None under a normal prior.
     """
 
     values: Array
     alpha: Array
     location_error: Array | None = None
     scale_error: Array | None = None
+    dof: float = np.inf
 
 
 def with_normal_prior(table: Table, fit: Structure) -> Shrunk:
@@ -70,4 +71,4 @@ def with_learnt_prior(table: Table, fit: Structure, has_normal_noise: bool) -> S
         learnt.location_error,
         unit * learnt.scale_error,
     )
-    return Shrunk(values, alpha, location_error, scale_error)
+    return Shrunk(values, alpha, location_error, scale_error, learnt.dof)

@@ -38,6 +38,9 @@ BY_CHANCE = 7.0  # the gain in log likelihood at which both priors count alike (
 LOOKS_NORMAL = 6.0  # Jarque and Bera's statistic, which normal values pass once in 20 (derived)
 NEGLIGIBLE = 0.01  # a weight on the grid that changes nothing (chosen)
 PEAKED = 0.8  # of a normal prior's posterior variance; below it, rows are refitted (chosen)
+# Under such a prior most cells are all but certain, and a few belong to another peak. A blend of a
+# dozen then has about the kurtosis of Student's t with this many degrees of freedom (chosen).
+PEAKED_DOF = 5.0
 REFITS = 2  # (chosen)
 # Cells that agree this closely are worked out together: in log(u + bandwidth²), and in z over its root.
 LIKE_NOISE, LIKE_RESIDUAL = 0.2, 0.25
@@ -101,12 +104,14 @@ class Moments:
     alpha : the posterior variance over the noise
     location_error : by row, the standard error of its location, over that under a normal prior
     scale_error : what one standard error in its row's scale would add to the `mean`
+    dof : of the Student's t that a row's error is like
     """
 
     mean: Array
     alpha: Array
     location_error: Array
     scale_error: Array
+    dof: float
 
 
 def posterior(z: Array, u: Array, row: Array) -> Moments | None:
@@ -140,6 +145,7 @@ def posterior(z: Array, u: Array, row: Array) -> Moments | None:
         alpha=alpha,
         location_error=np.sqrt(of_normal[0] / of_location),
         scale_error=scale * (1 - alpha) * (at + noise * first) / np.sqrt(of_scale)[row],
+        dof=PEAKED_DOF if is_peaked else np.inf,
     )
 
 

@@ -11,6 +11,7 @@ from benchmarks import (
     learning,
     margins,
     quality,
+    questions,
     records,
     scale,
     speed,
@@ -38,6 +39,7 @@ RIGHT = (
     quality.robustness,
     quality.held_out,
     contents.linked_risk,
+    questions.questions,
 )
 WHOLE = whole.promises, whole.advice, whole.validation, studies.worlds
 BENCHMARKS = {table.__name__: table for table in (*TIMED, *SIZED, *RIGHT, *WHOLE)}

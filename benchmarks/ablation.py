@@ -38,10 +38,8 @@ def _gives(value: Any) -> Any:
 WITHOUT: dict[str, tuple[str, Any]] = {
     "bias correction": (f"{STEPS}.fit._bias_corrected", lambda table, *_: table),
     "limited translation": (f"{STEPS}.priors._apart", _gives(0.0)),
-    "pooled relative noise": (f"{STEPS}.variances.pooled_relative", lambda *given: (1.0, given[3])),
     "Student-t weights": (f"{STEPS}.tails.has_symmetric_outliers", _gives(False)),
     "unseen outliers": (f"{STEPS}.tails.outlier_variance", _gives(0.0)),
-    "counts as a prior": (f"{STEPS}.table._counts_as_prior", _gives(None)),
     "common drift": (f"{STEPS}.history._common_walk", _gives(None)),
     "errors of the fitted prior": (f"{STEPS}.errors.NEGLIGIBLE", np.inf),
     "learnt prior": (f"{STEPS}.mixture.posterior", _gives(None)),

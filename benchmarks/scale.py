@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 import lqs
-from benchmarks.common import Table, allocated, paper, seconds, timed, verdict
+from benchmarks.common import ROOT, Table, allocated, paper, released, seconds, timed, verdict
 
 
 def _solve_alone(method: lqs.Method, folder: Path, with_risk: bool) -> tuple[float, int]:
@@ -70,6 +70,8 @@ def reading() -> Table:
             turns = [timed(lqs.read_observations, path)[0] for _ in range(3000 // m)]
             times.append(float(np.mean(turns)))
             peaks.append(allocated(lqs.read_observations, path))
+        now, resident = _read_afresh(path, ROOT)
+        earlier = [_read_afresh(path, folder)[0] for folder in released("b608b7e")]
     shown = list(map(seconds, times)), [f"{peak / 1e6:.0f} MB" for peak in peaks]
     for name, (small, large), figures in zip(
         ("Time", "Memory"), (times, peaks), shown, strict=True
@@ -80,6 +82,33 @@ def reading() -> Table:
             f"{large / small:.1f}×",
             verdict("linear (≤ 12×)", large <= 12 * small),
         ]
+    for before in earlier:
+        yield [
+            "Time at b608b7e",
+            "",
+            seconds(before),
+            f"{now / before:.2f}×",
+            verdict("≤ 1.25×", now <= 1.25 * before),
+        ]
+    yield [
+        "Memory of the process",
+        "",
+        f"{resident:.0f} MB",
+        "",
+        verdict("≤ 600 MB", resident <= 600),
+    ]
+
+
+def _read_afresh(path: Path, folder: Path) -> tuple[float, float]:
+    """The seconds and the peak megabytes of a process that reads it with the lqs in that folder."""
+    program = (
+        "import lqs, resource, time; start = time.perf_counter(); "
+        f"lqs.read_observations({str(path)!r})\n"
+        "print(time.perf_counter() - start, resource.getrusage(0).ru_maxrss * 1024 / 1e6)"
+    )
+    runs = (subprocess.check_output([sys.executable, "-c", program], cwd=folder) for _ in range(2))
+    took, peak = min([*map(float, output.split())] for output in runs)
+    return took, peak
 
 
 def confidences() -> Table:

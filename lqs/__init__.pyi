@@ -1,3 +1,5 @@
+from .analysis.inputs import read_observations as read_observations
+from .analysis.inputs import read_problem as read_problem
 from .api import cvxpy_constraints as cvxpy_constraints
 from .api import read as read
 from .api import solve as solve
@@ -12,7 +14,6 @@ from .data.norms import RowNorms as RowNorms
 from .data.norms import SharedNorm as SharedNorm
 from .data.observations import Observations as Observations
 from .data.problem import Problem as Problem
-from .data.reading import Reading as Reading
 from .decisions.decision import Decision as Decision
 from .decisions.risk import Risk as Risk
 from .estimators.adaptive import Adaptive as Adaptive
@@ -32,8 +33,8 @@ from .experiments import load_runs as load_runs
 from .experiments import plot as plot
 from .experiments import run as run
 from .files.components import FileProblem as FileProblem
-from .files.measurements.read import read_observations as read_observations
-from .files.models.read import read_problem as read_problem
+from .files.questions import Question as Question
+from .files.reading import Reading as Reading
 from .methods.base import Method as Method
 from .methods.ours.chance import ChanceConstrained as ChanceConstrained
 from .methods.ours.robust import BudgetRobust as BudgetRobust

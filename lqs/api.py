@@ -5,12 +5,12 @@ from typing import Any
 
 from lqs.analysis import cvxpy_export
 from lqs.analysis.comparison import Comparison, Entrant
-from lqs.analysis.inputs import Source, read_inputs, reading_of
+from lqs.analysis.inputs import Source, read_inputs
 from lqs.config import keywords
-from lqs.data.errors import InputError, deferred_warnings
-from lqs.data.reading import Reading
+from lqs.data.errors import deferred_warnings
 from lqs.decisions.decision import Decision
-from lqs.files.options import NAMES, Options
+from lqs.files.options import Options
+from lqs.files.reading import Reading
 
 
 def solve(model: Any, measurements: Any = None, *, given: Any = None, **settings: Any) -> Decision:
@@ -91,6 +91,7 @@ def cvxpy_constraints(x: Any, model: Any, measurements: Any = None, **settings: 
     """
     with deferred_warnings():
         chosen, case = keywords.parse(Source(model, measurements), settings)
+        case.require_answers(case.problem.upper > 0)
         return cvxpy_export.constraints(x, chosen.component, case.problem, case.observations)
 
 
@@ -104,10 +105,12 @@ def read(
 ) -> Reading:
     """How `solve` would read these tables, as `lqs read` shows it. Nothing is solved.
 
+    What `solve` would ask is in the result's `questions`.
+
     Parameters
     ----------
     model, measurements, requirements, links : as in `solve`
-    **options : those of `read_observations`, such as `roles`, `names` and `missing`
+    **options : the flags of ``lqs read``, such as `roles`, `names` and `missing`
 
     Examples
     --------
@@ -117,7 +120,5 @@ def read(
     >>> [column.role for column in lqs.read(feeds, requirements=needs).tables[0].columns]
     ['variable', 'price', 'max', 'value']
     """
-    for key in options.keys() - {*NAMES}:
-        raise InputError(f"read has no option {key!r}. See help(lqs.read_observations).")
     source = Source(model, measurements, requirements, Options.of(options), links=links)
-    return reading_of(*read_inputs(source, complete=False))
+    return read_inputs(source, complete=False).reading

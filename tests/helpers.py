@@ -33,6 +33,11 @@ def paper(m, p, sigma=2.0, n=3, seed=0, noise=None):
     return truth, problem, (noise or lqs.IIDNoise(sigma)).sample(truth, n, rng)
 
 
+def asks(words):
+    """A refusal with questions, whose text has this pattern."""
+    return pytest.raises(lqs.InputError, match=f"(?s)needs? an answer.*{words}")
+
+
 def slow(*case):
     """A case of a parametrised test that runs only with `-m opt_in`."""
     return pytest.param(*case, marks=pytest.mark.opt_in)
@@ -80,7 +85,8 @@ def wait_for(condition, seconds=90):
 def refused(result, *words):
     """Bad input: exit status 2 and one line that has these words."""
     assert result.code == 2, result
-    (line,) = [line for line in result.err.splitlines() if not line.startswith("warning")]
+    lines = [line for line in result.err.splitlines() if not line.startswith("warning")]
+    (line,) = [" ".join(lines)] if any(line.endswith("an answer.") for line in lines) else lines
     assert line.startswith("error: ")
     assert all(word in line for word in words), line
 

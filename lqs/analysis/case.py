@@ -10,13 +10,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lqs.analysis.comparison import Comparison, Entrant, compare
-from lqs.analysis.inputs import Source, read_given, read_inputs
+from lqs.analysis.inputs import Source, read_inputs
 from lqs.data.checks import Array
 from lqs.data.errors import deferred_warnings, warn
 from lqs.data.labels import LOT
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
 from lqs.decisions.decision import Decision
+from lqs.files.questions import refusal
+from lqs.files.reading import Reading
 from lqs.methods.base import Method
 from lqs.methods.fit import Fit
 from lqs.methods.ours.given import Given
@@ -38,17 +40,19 @@ class Case:
 
     problem: Problem
     observations: Observations | None
-    given: Array | None = None
+    given: Array | None
+    reading: Reading  # its questions matter only to a decision that uses some variable
     warnings: tuple[str, ...] = ()  # of the reading; they belong to every result
 
     @classmethod
     def read(cls, source: Source) -> "Case":
         with deferred_warnings() as warnings:
-            problem, observations = read_inputs(source)
-            given = None
-            if source.given is not None:
-                given, problem = read_given(source.given, problem, source.options)
-        return cls(problem, observations, given, tuple(warnings))
+            inputs = read_inputs(source)
+        if not all(question.if_used for question in inputs.reading.questions):
+            raise refusal(inputs.reading.questions)
+        return cls(
+            inputs.problem, inputs.observations, inputs.given, inputs.reading, tuple(warnings)
+        )
 
     @property
     def scope(self) -> str:
@@ -74,7 +78,19 @@ class Case:
             decision = fit.decide(method if self.given is None else Given(self.given, method))
             seconds = time.perf_counter() - started
             decision.risk_in(decision.scope)  # its warnings belong with the others
-        return Answer(replace(decision, warnings=tuple(warnings)), seconds)
+        if decision.x is not None:
+            self.require_answers(decision.x != 0)
+        reading = replace(self.reading, questions=())
+        decision = replace(
+            decision, reading=reading, notes=reading.remarks, warnings=tuple(warnings)
+        )
+        return Answer(decision, seconds)
+
+    def require_answers(self, is_used: Array) -> None:
+        """InputError with the questions that matter if these variables are used."""
+        used = {name for name, uses in zip(self.problem.labels[1], is_used, strict=True) if uses}
+        if questions := [q for q in self.reading.questions if used.intersection(q.if_used)]:
+            raise refusal(questions)
 
     def validate(self, entrants: Sequence[Entrant]) -> list[Comparison]:
         with deferred_warnings() as warnings, holding_tokens():

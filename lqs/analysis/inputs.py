@@ -1,24 +1,25 @@
 """A user's model and measurements, from files, frames or objects."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from lqs.data import binding
 from lqs.data.checks import Array
-from lqs.data.errors import warn
+from lqs.data.errors import collected_warnings
 from lqs.data.observations import Observations
-from lqs.data.problem import Problem, blends_of
-from lqs.data.reading import Reading
-from lqs.files.measurements.read import read_measurements
+from lqs.data.problem import Problem
+from lqs.files.blanks import ask_of_blanks
+from lqs.files.contents import AMOUNTS
+from lqs.files.measurements.context import Context
+from lqs.files.measurements.read import Measured, read_measurements
 from lqs.files.measurements.sources import has_measurements
 from lqs.files.models.read import read_model
-from lqs.files.models.recipe import read_recipe
-from lqs.files.models.shares import warn_of_misjudged_limits
+from lqs.files.models.recipe import GIVEN, read_recipe
+from lqs.files.models.written import WrittenModel
 from lqs.files.options import Options
-from lqs.files.vocabulary import AMOUNT
-
-ROUNDED = 1e-3  # of a total: as far as rounded amounts may miss it
+from lqs.files.questions import refusal
+from lqs.files.reading import Reading
 
 
 @dataclass(frozen=True)
@@ -46,52 +47,132 @@ class Source:
         return [*self.paths, *([Path(self.given).expanduser()] if self.given else [])]
 
 
-def read_inputs(source: Source, complete: bool = True) -> tuple[Problem, Observations | None]:
-    """Without `measurements`, those in the model's own workbook are used, if it has any.
+@dataclass(frozen=True, eq=False)
+class Inputs:
+    """What a source holds. It stands only once the `reading` has no questions."""
 
-    A model that need not be `complete` may lack coefficients.
+    problem: Problem
+    observations: Observations | None
+    given: Array | None
+    reading: Reading
+
+
+def read_inputs(source: Source, complete: bool = True) -> Inputs:
+    """A model that need not be `complete` may lack coefficients, as its measurements come later.
+
+    Without `measurements`, those in the model's own workbook are used, if it has any.
     """
-    model, measurements, options = source.model, source.measurements, source.options
-    written, observations = read_model(model, source.requirements, source.links, options), None
-    if measurements is None and has_measurements(model, written.problem, options):
-        measurements = model
-    if measurements is not None:
-        observations = read_measurements(measurements, written.problem, options)
-    elif complete and not written.is_from_solver:
-        binding.check_coverage(written.problem, None)
-    problem = written.resolved(observations, options)
-    if observations is not None:
-        observations = binding.match(problem.contents, observations)
-        if written.is_finished:
-            warn_of_misjudged_limits(problem, observations)
-    of_recipe = [text for text, role in options.roles.items() if role == AMOUNT]
-    if source.given is None:
-        of_recipe = []
-    options.check_against(
-        reading_of(problem, observations),
-        [*problem.labels[0], *problem.contents.labels[0], *of_recipe],
+    with source.options.asking() as options:
+        written = read_model(source.model, source.requirements, source.links, options)
+        measured = _measured(source, written, options, complete)
+        observations, units = (
+            (measured.observations, measured.units) if measured else (None, written.problem.units)
+        )
+        problem, reading = written.resolved(observations, units, options)
+        reading = reading.plus(measured.reading) if measured else reading
+        matrix = None
+        if observations is not None:
+            with collected_warnings():  # it can only drop the parts of what proved to be no ratio
+                observations = binding.match(problem.contents, observations)
+            matrix = binding.split(problem.contents, observations)[0]
+        if observations is not None or (complete and written.blends):
+            if not options.asked:  # an answer may bring the missing coefficients
+                binding.require_coefficients(problem.contents, matrix)
+            ask_of_blanks(problem, matrix, options)
+        given = None
+        if source.given is not None:
+            given, reading = read_recipe(source.given, problem, reading, options)
+        rows = *written.lines, *written.problem.labels[0], *problem.labels[0], AMOUNTS, GIVEN
+        options.check_against(reading, [*rows, *problem.contents.labels[0]])
+    questions = tuple(dict.fromkeys(options.asked))
+    return Inputs(problem, observations, given, replace(reading, questions=questions))
+
+
+def _measured(
+    source: Source, written: WrittenModel, options: Options, complete: bool
+) -> Measured | None:
+    sheets = [table.name for table in written.reading.tables if len(table.lines())]
+    context = Context.of(written.problem.contents, options, sheets)
+    if source.measurements is not None:
+        return read_measurements(source.measurements, context)
+    return (
+        read_measurements(source.model, context)
+        if has_measurements(source.model, context)
+        else None
     )
-    return problem, observations
 
 
-def read_given(given: Any, problem: Problem, options: Options) -> tuple[Array, Problem]:
-    """The amounts of a recipe, and the problem with its table's reading."""
-    x, table = read_recipe(given, problem, options)
-    shares = reading_of(problem, None).shares
-    for product, rows, columns in blends_of(problem):
-        totals = {shares.get(problem.labels[0][i], 0) for i in rows}
-        for total in (total for total in totals if total > 0):
-            if abs(x[columns].sum() / total - 1) > ROUNDED:
-                warn(
-                    f"The given amounts{f' of {product!r}' if product else ''} add up to "
-                    f"{x[columns].sum():g}, and the limits that are shares are judged against the "
-                    f"model's total of {total:g}, so their values and risks are not this blend's. "
-                    "Scale the recipe to that total."
-                )
-    if table is not None:
-        problem = problem.replace(reading=(problem.reading or Reading()).plus(Reading((table,))))
-    return x, problem
+def read_table(sources: Any, options: Options) -> Measured:
+    """Measurements with no model."""
+    with options.asking() as asking:
+        measured = read_measurements(sources, Context.of(None, asking, ()))
+        asking.check_against(measured.reading, measured.observations.labels[0])
+    if asking.asked:
+        raise refusal(asking.asked)
+    return measured
 
 
-def reading_of(problem: Problem, observations: Observations | None) -> Reading:
-    return (problem.reading or Reading()).plus(observations.reading if observations else None)
+def read_problem(
+    source: Any, *, requirements: Any = None, links: Any = None, **options: Any
+) -> Problem:
+    """Read a model. `lqs.read` says how it is read.
+
+    Parameters
+    ----------
+    source : path or pandas.DataFrame
+        An MPS or LP file, perhaps packed as ``.gz`` or ``.bz2``; a table as CSV, a workbook or a
+        frame; or ``.npz`` with `b` and `c`.
+    requirements : path or pandas.DataFrame, optional
+        A table of nutrient, min and max. `source` then has an ingredient a row. A column of
+        products makes a blend for each.
+    links : path or pandas.DataFrame, optional
+        A table of constraint, variable, property, material, and perhaps factor and offset. Each
+        coefficient in it is offset + Σ factor × content, and measurements are of the contents.
+    **options
+        The flags of ``lqs read``, such as ``roles={"Quota": "max"}`` or ``book_error=0.08``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> feeds = pd.DataFrame({"ingredient": ["oats", "soy"], "price": [2, 4], "protein": [11, 44]})
+    >>> needs = pd.DataFrame({"nutrient": ["protein"], "min": [88]})
+    >>> lqs.read_problem(feeds, requirements=needs)
+    Problem(minimize, 1 constraints, 2 variables)
+    """
+    with Options.of(options).asking() as asking:
+        written = read_model(source, requirements, links, asking)
+        problem, reading = written.resolved(None, written.problem.units, asking)
+        asking.check_against(reading, [*written.lines, *problem.contents.labels[0], AMOUNTS])
+    if asking.asked:
+        raise refusal(asking.asked)
+    return problem
+
+
+def read_observations(sources: Any, problem: Problem | None = None, **options: Any) -> Observations:
+    """Read measurements, and match them to a model by name. `lqs.read` says how they are read.
+
+    Parameters
+    ----------
+    sources : path, pandas.DataFrame or array, or a list of them
+        Tables, long or wide, of single values or of means, SDs and counts; matrices, one a file or
+        sheet; ``.npy``; or ``.npz`` with `observations`.
+    problem : Problem, optional
+        Its names show each table's layout, and the measurements are converted to its units.
+    **options
+        The flags of ``lqs read``, such as ``below_limit="half"``, ``where="Type=regular"`` or
+        ``names={"Crude protein": "protein"}``.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> lab = pd.DataFrame({"constraint": "protein", "variable": "soy", "value": [43.8, 44.5]})
+    >>> lqs.read_observations(lab)
+    Observations(2 values in 1 cells of 1×1)
+    """
+    if problem is None:
+        return read_table(sources, Options.of(options)).observations
+    inputs = read_inputs(Source(problem, sources, options=Options.of(options)))
+    if inputs.reading.questions:
+        raise refusal(inputs.reading.questions)
+    assert inputs.observations is not None
+    return inputs.observations

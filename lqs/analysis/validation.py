@@ -203,7 +203,7 @@ def require_splits(problem: Problem, observations: Observations | None) -> None:
     """InputError if these data cannot be validated."""
     with collected_warnings():
         bound = _measured(expand(problem, observations, ADAPTIVE).measurements)
-    Splitter(bound, "mean").require_sure_dates()
+    Splitter(bound, "mean")
 
 
 def _measured(bound: Observations | None) -> Observations:

@@ -4,7 +4,7 @@ import argparse
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
@@ -14,8 +14,7 @@ from lqs.cli.commands import Parser, pair
 from lqs.config import defaults, plugins
 from lqs.config.composition import Composer
 from lqs.data.errors import InputError, deferred_warnings
-from lqs.files.options import CHOICES, KEPT, MEANINGS, OF_LIMIT, Options
-from lqs.files.vocabulary import ROLES
+from lqs.files.options import OPTIONS, Options
 from lqs.tracking.records import VALIDATE
 
 SETTING = re.compile(r"[+~]*(hydra/[\w/]+|[A-Za-z_][\w.@]*)=")
@@ -32,59 +31,13 @@ def parser_for(command: str, usage: str, epilog: str) -> Parser:
         parser.add_argument(
             "--links", metavar="FILE", help="which measured contents make up which coefficients"
         )
-        parser.add_argument(
-            "--book-error",
-            metavar="SD",
-            help="that of unmeasured values in measured rows, as in 8%%; 0 if they are exact",
-        )
     if command in ("solve", "validate"):
         parser.add_argument(
             "-m", "--multirun", action="store_true", help="sweep comma-separated values"
         )
         parser.add_force()
-    for flag, what in (
-        ("row", "constraints' names"),
-        ("column", "variables' names"),
-        ("value", "values"),
-    ):
-        parser.add_argument(
-            f"--{flag}", metavar="COL", help=f"the heading of the {what}, if it is not found"
-        )
-    for flag in ("replicate", "sample", "lot", "date"):
-        parser.add_argument(f"--{flag}", metavar="COL", help=f"the heading of each value's {flag}")
-    for flag, key, form, what in (
-        ("role", "roles", "HEADING=ROLE", f"overrule a guess: {', '.join(ROLES)}"),
-        ("name", "names", "THEIRS=OURS", "the model's name for a heading or a label, or unused"),
-        ("mark", "marks", "MARK=MEANING", f"what a mark as in 0.01 U means: {', '.join(MEANINGS)}"),
-    ):
-        parser.add_argument(
-            f"--{flag}", dest=key, action="append", type=pair, metavar=form, help=what
-        )
-    parser.add_argument(
-        "--missing", action="append", metavar="CODE", help="another code for a missing value"
-    )
-    parser.add_argument("--keep", action="append", choices=KEPT, help="take these as they are")
-    parser.add_argument(
-        "--where",
-        action="append",
-        metavar="HEADING=WORD",
-        help="keep only these lines; with != in place of =, drop them; * is any text",
-    )
-    parser.add_argument("--reading", metavar="FILE", help="read as `lqs read --save FILE` did")
-    parser.add_argument("--basis", choices=CHOICES["basis"], help="that of the model's amounts")
-    parser.add_argument(
-        "--date-order", choices=CHOICES["date_order"], help="how to read 02/03/2026"
-    )
-    parser.add_argument(
-        "--on", metavar="DATE", help="the date to decide for; by default the record's last"
-    )
-    parser.add_argument(
-        "--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark, . or ,"
-    )
-    parser.add_argument("--below-limit", choices=OF_LIMIT, help="what <0.01, ND and tr count as")
-    parser.add_argument(
-        "--percent", choices=CHOICES["percent"], help="whether 12.5%% is 12.5 or 0.125"
-    )
+    for name, about in OPTIONS.items():
+        _add_reading_option(parser, name, **about)
     parser.add_argument(
         "-cd",
         "--config-dir",
@@ -96,10 +49,21 @@ def parser_for(command: str, usage: str, epilog: str) -> Parser:
     return parser
 
 
+def _add_reading_option(
+    parser: Parser, name: str, form: str, help: str, choices: Collection[str], kind: Any
+) -> None:
+    flag = f"--{name.removesuffix('s') if kind is dict else name}".replace("_", "-")
+    words = f"{help}: {' | '.join(choices)}" if choices else help
+    how: dict[str, Any] = {"action": "append"} if kind else {}
+    how |= {"type": pair} if kind is dict else {"choices": choices or None}
+    how = {"action": argparse.BooleanOptionalAction} if kind is bool else how | {"metavar": form}
+    parser.add_argument(flag, dest=name, help=words.replace("%", "%%"), **how)
+
+
 def reading_options(arguments: Any) -> Options:
+    given = {name: getattr(arguments, name) for name in OPTIONS}
     return Options.of(
-        vars(arguments)
-        | {key: dict(vars(arguments)[key] or ()) for key in ("roles", "names", "marks")}
+        {name: dict(v) if v and OPTIONS[name]["kind"] is dict else v for name, v in given.items()}
     )
 
 

@@ -4,12 +4,14 @@ import json
 import sys
 from pathlib import Path
 
-from lqs.analysis.inputs import read_inputs, reading_of
+from lqs.analysis.inputs import read_inputs
 from lqs.cli.commands import DONE
 from lqs.cli.own_data import guarded, inputs_of, parser_for, source_of
+from lqs.data.errors import InputError, warn
 from lqs.files import saved
 from lqs.files.output.destination import File
 from lqs.files.output.results import FORMAT_VERSION
+from lqs.files.reading import Reading
 
 EXAMPLES = """examples:
   lqs read model.csv lab.xlsx
@@ -31,11 +33,18 @@ def main(arguments: list[str]) -> int:
     source = source_of(options.inputs, options)
     file = options.save and File(options.save, inputs_of(options, *source.paths))
     with guarded() as warnings:
-        reading = reading_of(*read_inputs(source, complete=False))
+        try:
+            reading = read_inputs(source, complete=False).reading
+        except InputError as error:
+            if not error.questions:
+                raise
+            warn(f"The tables cannot be shown yet. {str(error).splitlines()[0]}")
+            reading = Reading(questions=error.questions)
     if file:
         with file.writing() as path:
             path.write_text(saved.as_text(reading, source.options.stated()), "utf-8")
         print(f"Saved. Pass it back with --reading {options.save}.", file=sys.stderr)
     record = {"format_version": FORMAT_VERSION, "tables": reading.as_record(), "warnings": warnings}
+    record["questions"] = [question.as_record() for question in reading.questions]
     print(json.dumps(record, indent=2) if options.json else reading)
     return DONE

@@ -9,6 +9,7 @@ from typing import Any
 
 from lqs.analysis import safety
 from lqs.analysis.case import Case
+from lqs.analysis.inputs import read_table
 from lqs.cli import progress
 from lqs.cli.commands import DONE, INTERRUPTED, NO_RESULT, as_typed
 from lqs.cli.own_data import (
@@ -24,11 +25,9 @@ from lqs.config import defaults
 from lqs.config.composition import Composer
 from lqs.config.selection import Selection, select
 from lqs.data.errors import InputError, collected_warnings, warn
-from lqs.data.reading import Reading
 from lqs.decisions import presentation, summary
 from lqs.decisions.decision import Decision
 from lqs.decisions.findings import Finding, Topic, of_estimate
-from lqs.files.measurements.read import read_measurements
 from lqs.files.output import results
 from lqs.files.output.destination import DECISION, File, Folder
 from lqs.files.output.short_paths import ShortPaths
@@ -199,10 +198,10 @@ def estimate(arguments: list[str]) -> int:
         chosen = select("estimator", overrides, Composer("solve", options.config_dir))
         paths = (Path(file).expanduser() for file in files)
         out = File(options.out, inputs_of(options, *paths, *chosen.input_files))
-        observations = read_measurements(files, None, how := reading_options(options))
-        how.check_against(observations.reading or Reading(), ())
+        measured = read_table(files, reading_options(options))
+        observations = measured.observations
         fitted = chosen.component.estimate_for(None, observations)
-        read = [Finding(Topic.READING, note) for note in observations.notes]
+        read = [Finding(Topic.READING, note) for note in measured.reading.remarks]
         lines = [*summary.lines([*read, *of_estimate(fitted)])]
         with out.writing() as path:
             results.write_estimate(path, fitted, observations)

@@ -28,7 +28,7 @@ def with_method(composer: Composer, lines: Sequence[str], needs_margin: bool) ->
 
 def states_confidences(case: Case) -> bool:
     """Whether a column beside the model's limits does."""
-    return bool(case.problem.reading and case.problem.reading.confidences)
+    return bool(case.problem.confidences)
 
 
 def _keys_of_preset(composer: Composer, override: Override) -> set[str]:

@@ -18,10 +18,9 @@ from lqs.config.selection import Selection, select
 from lqs.data import checks
 from lqs.data.component import Component
 from lqs.data.errors import InputError
-from lqs.files.options import NAMES, Options
+from lqs.files.options import OPTIONS, Options
 from lqs.methods.ours import confidence
 
-FIRST_OPTIONS = {"row", "column", "value", "replicate", "decimal", "below_limit", "percent"}
 RISK_KEYWORDS = ("confidence", "budget", "joint")  # None asks for nothing
 
 
@@ -40,7 +39,7 @@ def parse(
         for key, role in ROLES.items()
         if isinstance(settings.get(key), Component)
     }
-    options = _reading_options(composer, settings)
+    options = Options.of({key: settings.pop(key) for key in OPTIONS.keys() & settings.keys()})
     case = Case.read(replace(source, requirements=requirements, links=links, options=options))
     if "method" not in objects:
         keys = (
@@ -60,16 +59,6 @@ def _row_confidence(settings: dict[str, Any]) -> dict[str, Any]:
             by_row, settings[key] = confidence.checked(settings[key]), confidence.USUAL
             return {"confidence": by_row}
     return {}
-
-
-def _reading_options(composer: Composer, settings: dict[str, Any]) -> Options:
-    """Taken out of `settings`. A plugin's argument keeps a name that we later gave an option."""
-    config = composer.compose(
-        [f"{key}={value}" for key, value in settings.items() if key in GROUPS]
-    )
-    arguments = {key for group in ROLES for key in config.get(group, ())} - FIRST_OPTIONS
-    keys = {*NAMES} - arguments
-    return Options.of({key: settings.pop(key) for key in keys & settings.keys()})
 
 
 def _as_overrides(

@@ -9,21 +9,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lqs.data import names
+from lqs.data import names, ratio_names
 from lqs.data.checks import Array
 from lqs.data.errors import InputError, warn
-from lqs.data.links import SEPARATOR
 from lqs.data.observations import Observations
-from lqs.data.problem import Problem
+from lqs.data.problem import Problem, limited_rows
 
 CONSTANTS = ("ONE_VAR_CONSTANT", "Constant")  # hold the objective's, for Pyomo and Gurobi
 KINDS = ("constraint", "variable")
 # Measurements under these names, which come after the model's own, are of c and of the bounds.
 EXTRA = ("objective", "rhs")
 GOALS = ("minimize", "minimise", "maximize", "maximise")
-UNIT = re.compile(
-    r"\s*[(\[][^()\[\]]*[%/][^()\[\]]*[)\]]$"
-)  # a ratio may name its parts without it
 INDEXED = re.compile(r"(?P<prefix>\w+?)([(\[](?P<bracketed>[^()\[\]]+)[)\]]|_(?P<suffix>\w+))")
 WORD = r"[^\W\d_]{3}"  # three letters; a shorter index could be any label in a table
 MOST_LOOKUPS = 100_000  # comparisons of names, in the search for what a slip meant
@@ -55,7 +51,8 @@ def bind(problem: Problem, data: Any) -> Observations | None:
             return None
         observations = observations.moved(np.where(kept, rows, -1), columns, cells.shape)
     if problem.A is None and cells.index is not None and not isinstance(data, Observations):
-        check_coverage(problem, observations)
+        require_coefficients(problem, observations)
+        warn("Cells that are never measured count as 0. If they are not, give the model's A.")
     return replace(
         observations.canonical(),
         known=problem.A,
@@ -188,66 +185,42 @@ def report_unknown(problem: Problem, axis: int, counts: dict[str, int], nothing_
         )
 
 
-def ratio_rows(problem: Problem, observations: Observations | None) -> dict[int, tuple[int, int]]:
-    """The rows named like calcium/phosphorus that have no coefficient, with those two rows."""
-    labels, ratios = problem.constraint_names or (), {}
-    candidates = [i for i, name in enumerate(labels) if "/" in name]
-    if not candidates:
-        return {}
-    find_exactly, filled = names.finder(labels), np.zeros(len(labels), dtype=bool)
-    find_bare = names.finder([UNIT.sub("", name) for name in labels])
-
-    def find(name: str) -> int:
-        return at if (at := find_exactly(name)) >= 0 else find_bare(name)
-
-    if problem.A is not None:
-        filled[candidates] = abs(problem.A[candidates]).sum(axis=1) > 0
-    if problem.links is not None:
-        filled |= np.isin(np.arange(len(labels)), problem.links.terms.row)
-    elif observations is not None:
-        filled |= observations.cells.uncertain_rows
-    for i in (i for i in candidates if not filled[i]):
-        name = labels[i]
-        for cut in (k for k, letter in enumerate(name) if letter == "/"):
-            product = "".join(name[:cut].rpartition(SEPARATOR)[:2])  # it holds for both parts
-            numerator = find(name[:cut])
-            denominator = max(find(product + name[cut + 1 :]), find(name[cut + 1 :]))
-            if min(numerator, denominator) >= 0:
-                ratios[i] = numerator, denominator
-    return ratios
+def ratio_rows(
+    problem: Problem, observations: Observations | None
+) -> dict[int, tuple[ratio_names.Sum, ratio_names.Sum]]:
+    """The rows that are ratios, as neither the model nor these observations give their entries."""
+    measured = None if observations is None else observations.cells.uncertain_rows
+    return ratio_names.ratio_rows(problem, measured)
 
 
-def check_coverage(problem: Problem, observations: Observations | None) -> None:
-    """Refuse rows and columns with no coefficient at all; warn of blanks in measured rows."""
-    observations = None if observations is None else split(problem, observations)[0]
+def given_cells(problem: Problem, observations: Observations | None) -> sparse.csr_array | None:
+    """The entries that are stated or measured; None if all are. A stored zero was stated."""
     if isinstance(problem.A, np.ndarray) or (observations and observations.cells.index is None):
-        return
+        return None
     given = sparse.csr_array(problem.shape) if problem.A is None else problem.A.copy()
-    given.data[:] = 1  # a stored zero was stated, unlike a blank
-    measured = np.zeros(problem.shape[0], dtype=bool)
+    given.data[:] = 1
     if observations:
         index = observations.cells.positions()
-        measured[index[0]] = True
         given = given + sparse.csr_array((np.ones(len(index[0])), index), shape=problem.shape)
-    filled = np.diff(given.indptr), np.bincount(given.indices, minlength=problem.shape[1])
-    filled[0][list(ratio_rows(problem, observations))] = problem.shape[1]
+    return given
+
+
+def require_coefficients(problem: Problem, observations: Observations | None) -> None:
+    """Refuse a variable, or a constraint that matters, with no coefficient at all."""
+    if (given := given_cells(problem, observations)) is None:
+        return
+    ratios, is_needed = ratio_rows(problem, observations), limited_rows(problem)
+    is_needed[[part for sides in ratios.values() for side in sides for part in side]] = True
+    is_needed[[*ratios]] = False
     is_constant = np.isin(problem.labels[1], CONSTANTS) & (problem.lower == problem.upper)
-    constants = np.flatnonzero(is_constant)
-    filled[1][constants] = 1
-    for kind, count, labels in zip(KINDS, filled, problem.labels, strict=True):
-        if not count.all():
-            empty = names.listing(repr(labels[i]) for i in np.flatnonzero(count == 0))
+    are_empty = (
+        is_needed & (np.diff(given.indptr) == 0),
+        ~is_constant & (np.bincount(given.indices, minlength=problem.shape[1]) == 0),
+    )
+    for kind, is_empty, labels in zip(KINDS, are_empty, problem.labels, strict=True):
+        if empty := names.listing(repr(labels[i]) for i in np.flatnonzero(is_empty)):
             raise InputError(
                 f"No coefficient at all for {kind} {empty}. Give measurements under exactly that "
                 "name, state its coefficients in the model, or remove it."
-                + (" A ratio needs both its parts as rows of the model." if "/" in empty else "")
+                + (" A ratio needs its parts as rows of the model." if "/" in empty else "")
             )
-    blanks = (problem.shape[1] - len(constants) - filled[0]).clip(0) * measured
-    if blanks.any():
-        row = int(np.flatnonzero(blanks)[0])
-        column = np.setdiff1d(np.flatnonzero(~is_constant), given[[row]].indices)[0]
-        warn(
-            f"{blanks.sum():,} cell(s) in measured rows are blank and unmeasured, and count as 0, "
-            f"such as ({problem.labels[0][row]!r}, {problem.labels[1][column]!r}). If they are "
-            "not 0, measure them or state them in the model."
-        )

@@ -38,6 +38,14 @@ class Cells:
         """The cells at distinct positions, given in row order."""
         return cls(shape, None if len(rows) == shape[0] * shape[1] else (rows, columns))
 
+    @classmethod
+    def union(cls, *parts: "Cells") -> "Cells":
+        shape = parts[0].shape
+        flat = np.unique(
+            np.concatenate([np.ravel_multi_index(p.positions(), shape) for p in parts])
+        )
+        return cls.at(shape, *np.divmod(flat, shape[1]))
+
     @property
     def layout(self) -> tuple[int, ...]:
         """The shape of an array on the cells."""

@@ -16,7 +16,7 @@ from lqs.data.cells import Cells, ratio
 from lqs.data.checks import Array, Matrix
 from lqs.data.labels import groups, ranks
 from lqs.data.links import OBJECTIVE, Terms
-from lqs.data.norms import Norms, RowNorms, scaled
+from lqs.data.norms import Norms, RowNorms
 from lqs.data.problem import Problem
 
 ALWAYS_DENSE = 10_000  # entries; a larger linked model is mostly zeros, and stays sparse
@@ -24,22 +24,24 @@ ALWAYS_DENSE = 10_000  # entries; a larger linked model is mostly zeros, and sta
 
 @dataclass(frozen=True, eq=False)
 class ContentMap:
-    """coefficients = `fixed` + `terms`. Without `fixed`, the contents stand in its place.
+    """coefficients = `fixed` + `terms`.
 
     `correlations` has that of two properties' noise in one sample, by their rows.
     """
 
     shape: tuple[int, int]
     terms: Terms
-    fixed: Matrix | None = None
+    fixed: Matrix
     correlations: Mapping[tuple[int, int], float] = field(default_factory=dict)
 
     @classmethod
-    def of(cls, model: Problem) -> "ContentMap":
-        """To the model's own rows. Without links, it is the identity."""
-        if (links := model.links) is None:
-            return cls(model.shape, Terms.concatenate([]))
+    def of(cls, model: Problem, uncertain: Cells) -> "ContentMap":
+        """To the model's own rows. Without links, each `uncertain` content is one coefficient."""
         coefficients = sparse.csr_array(model.shape if model.A is None else model.A)
+        if (links := model.links) is None:
+            rows, columns = uncertain.positions()
+            terms = Terms(rows, columns, rows, columns, np.ones(len(rows)))
+            return cls._replacing(coefficients, terms, np.zeros(len(rows)))
         in_rows = links.terms.row != OBJECTIVE
         return cls._replacing(coefficients, links.terms[in_rows], links.offsets[in_rows])
 
@@ -60,59 +62,34 @@ class ContentMap:
             - coefficients.multiply(is_linked)
             + sparse.csr_array((offsets, at), coefficients.shape)
         )
-        is_small = coefficients.shape[0] * coefficients.shape[1] <= ALWAYS_DENSE
+        is_small = np.prod(coefficients.shape) <= max(ALWAYS_DENSE, 2 * len(terms))
         return cls(
             coefficients.shape, Terms.concatenate([terms]), fixed.toarray() if is_small else fixed
         )
 
-    @property
-    def is_identity(self) -> bool:
-        """But for any rows that were combined from others."""
-        return self.fixed is None
-
-    def with_combinations(
-        self, weights: Any, shape: tuple[int, int], pattern: Matrix
-    ) -> "ContentMap":
-        """Grown to this shape, with row i given Σ weights[i, k] × row k besides.
-
-        `pattern` is not zero wherever a content may not be.
-        """
+    def with_combinations(self, weights: Any, shape: tuple[int, int]) -> "ContentMap":
+        """Grown to this shape, with row i given Σ weights[i, k] × row k besides."""
         weights, added = sparse.coo_array(weights), []
         for row, source, weight in zip(weights.row, weights.col, weights.data, strict=True):
-            source_terms = self.terms[self.terms.row == source]
-            if self.is_identity:
-                columns = pattern[[source]].nonzero()[1]
-                same = np.full(len(columns), source)
-                source_terms = Terms(same, columns, same, columns, np.ones(len(columns)))
-            added.append(
-                replace(
-                    source_terms,
-                    row=np.full(len(source_terms), row),
-                    factor=weight * source_terms.factor,
-                )
-            )
-        fixed = None
-        if self.fixed is not None:
-            fixed = _grown(self.fixed, shape) + _grown(weights @ self.fixed, shape)
+            terms = self.terms[self.terms.row == source]
+            added.append(replace(terms, row=np.full(len(terms), row), factor=weight * terms.factor))
+        fixed = _grown(self.fixed, shape) + _grown(weights @ self.fixed, shape)
         return ContentMap(shape, Terms.concatenate([self.terms, *added]), fixed, self.correlations)
 
     def matrix(self, contents: Matrix) -> Matrix:
-        base = _grown(contents, self.shape) if self.fixed is None else self.fixed
-        return base + self._placed(self.terms, self.terms.factor * self.terms.values_in(contents))
+        values = self.terms.factor * self.terms.values_in(contents)
+        return self.fixed + self._placed(self.terms, values)
 
     def cells(self, uncertain: Cells) -> Cells:
         """The coefficients that depend on these contents."""
         marks = sparse.csr_array((np.ones(uncertain.size), uncertain.positions()), uncertain.shape)
         mapped = self._placed(self.terms, np.abs(self.terms.factor) * self.terms.values_in(marks))
-        mapped = mapped + _grown(marks, self.shape) if self.is_identity else mapped
         mapped.sum_duplicates()
         return Cells.at(self.shape, *mapped.nonzero())
 
     def least_by_row(self, by_property: Array) -> Array:
         """For each row, the least among its properties; infinity if it has none."""
         least = np.full(self.shape[0], np.inf)
-        if self.is_identity:
-            least[: len(by_property)] = by_property
         np.minimum.at(least, self.terms.row, by_property[self.terms.property])
         return least
 
@@ -120,6 +97,12 @@ class ContentMap:
     def exposure(self) -> Array:
         """0, 1, ... for each term's pair of a row and a content."""
         return groups(self.terms.row, self.terms.property, self.terms.material)
+
+    @property
+    def exposures(self) -> sparse.csr_array:
+        """Each one's factor on each variable."""
+        at, count = (self.exposure, self.terms.column), self.exposure.max(initial=-1) + 1
+        return sparse.csr_array((self.terms.factor, at), (count, self.shape[1]))
 
     @cached_property
     def pairs(self) -> tuple[Array, Array]:
@@ -159,15 +142,8 @@ class ContentMap:
             variance = variance.maximum(0)
         for loading in of_contents.loadings:
             values = terms.factor * scale * terms.values_in(loading)
-            mapped = self._loadings(terms, values, terms.property) or [sparse.csr_array(self.shape)]
-            if self.is_identity:
-                mapped[0] = mapped[0] + _grown(scaled(of_contents.scale, loading), self.shape)
-            loadings += mapped
-        if self.is_identity:
-            variance = variance + _grown(
-                scaled(of_contents.scale**2, of_contents.variance), self.shape
-            )
-        if isinstance(variance if self.fixed is None else self.fixed, np.ndarray):
+            loadings += self._loadings(terms, values, terms.property)
+        if isinstance(self.fixed, np.ndarray):
             variance, *loadings = (part + np.zeros(self.shape) for part in (variance, *loadings))
         return RowNorms(np.ones(self.shape[0]), variance, tuple(loadings))
 

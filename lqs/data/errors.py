@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from lqs.data.concealing import concealed
 
@@ -17,12 +17,21 @@ T = TypeVar("T")
 class InputError(ValueError):
     """Input that lqs cannot use. The message names the cause and the remedy.
 
+    Attributes
+    ----------
+    questions : tuple of Question
+        What lqs must be told about the input, if that is the cause.
+
     Examples
     --------
     >>> lqs.Problem(c=[1], b=[1], sense="<")
     Traceback (most recent call last):
     lqs.data.errors.InputError: sense must be one of ...
     """
+
+    def __init__(self, message: str, questions: tuple[Any, ...] = ()) -> None:
+        super().__init__(message)
+        self.questions = questions
 
 
 class LqsWarning(UserWarning):

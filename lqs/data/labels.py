@@ -17,7 +17,6 @@ from lqs.data.errors import InputError
 
 SAMPLE, LOT, RUN, DATE, REPLICATE, LINE = "sample", "lot", "run", "date", "replicate", "line"
 LAYER = "layer"  # of an array, while it is joined with other sources
-OTHER_DATE = "other date"  # the second reading of dates such as 02/03/2026
 BOTH = (SAMPLE, RUN)
 SPARSEST = 4  # places for each value; beyond this, few values share a layer
 COUNTED_SPAN = 4  # times the number of keys; a wider range is cheaper to sort
@@ -79,6 +78,18 @@ def _numbered(key: Array) -> Array:
     return np.unique(key, return_inverse=True)[1]
 
 
+def firsts(group: Array) -> Array:
+    """The place of each group's first member."""
+    return np.unique(group, return_index=True)[1]
+
+
+def members(group: Array) -> Array:
+    """The place of some member of each of the groups 0, 1, ... It needs no sort."""
+    places = np.zeros(group.max(initial=-1) + 1, np.intp)
+    places[group] = np.arange(len(group))
+    return places
+
+
 def ranks(within: Array, keys: Array) -> Array:
     """Each key's place among the distinct keys of its group. Both are whole numbers from 0."""
     which = groups(within, keys)
@@ -99,9 +110,8 @@ def arranged(
         if _has_repeats(cell, key):
             if names is not candidates[-1]:
                 continue
-            key = groups(
-                key, ranks(groups(cell, key), np.argsort(scrambled(values, cell)).argsort())
-            )
+            shuffled = np.argsort(scrambled(values, salts(cell, values))).argsort()
+            key = groups(key, ranks(groups(cell, key), shuffled))
         layers, pairing = _aligned(rows, columns, cell, key)
         if pairing == BOTH or line is None or names is candidates[-1]:
             return layers, pairing
@@ -142,3 +152,9 @@ def signatures(group: Array, values: Array, salt: Array) -> Array:
     sums = np.zeros(group.max(initial=0) + 1, np.uint64)
     np.add.at(sums, group, scrambled(values, salt))
     return sums
+
+
+def salts(cell: Array, values: Array) -> Array:
+    """For each value, a number that follows from its cell's values, and not from where that is."""
+    cell = groups(cell)
+    return signatures(cell, values, np.zeros_like(cell))[cell]

@@ -82,6 +82,17 @@ def nearest(name: str, among: Iterable[str]) -> str | None:
     return options[near[0]] if near else None
 
 
+def is_slip(name: str, other: str) -> bool:
+    """Whether they differ inside one word only. Lot 7 and lot 8, or pit A and pit B, do not."""
+    first, second = (re.findall(r"[^\W\d_]+|\d+", folded(text)) for text in (name, other))
+    pairs = [pair for pair in zip(first, second, strict=False) if pair[0] != pair[1]]
+    if len(first) != len(second) or len(pairs) != 1:
+        return "".join(first) == "".join(second)
+    return all(len(word) > 2 and word.isalpha() for word in pairs[0]) and bool(
+        nearest(pairs[0][0], pairs[0][1:])
+    )
+
+
 def resembles(name: str, other: str) -> bool:
     """Whether one could stand for the other: a slip, shortened words, or more words around it."""
     first, second = (re.findall(r"[^\W\d_]+|\d+", folded(text)) for text in (name, other))

@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
+from lqs.data.anova import Anova, Level
 from lqs.data.checks import Array
-from lqs.data.grouped import Anova, Grouped
 from lqs.data.labels import DATE, LOT, RUN, SAMPLE, arranged, groups, ranks
 
 FEWEST_DOF = 3  # between a row's lots; with fewer, their variance is all but unknown
@@ -43,8 +43,8 @@ class Nesting:
     """
 
     record: Record
-    samples: Grouped
-    lots: Grouped
+    samples: Level
+    lots: Level
     kind: str
 
     @classmethod
@@ -52,17 +52,17 @@ class Nesting:
         in_lot = _labelled(record, LOT, record.cell)
         has_lot = record.tags.get(LOT, np.zeros_like(record.cell)) != 0
         in_sample = _labelled(record, SAMPLE, np.where(has_lot, in_lot, -1 - record.cell))
-        samples = Grouped(
+        samples = Level.of(
             _where_enough(record, np.arange(len(record.values)), in_sample), record.values
         )
-        lots = Grouped(_where_enough(record, samples.member, in_lot), samples.mean)
+        lots = Level.of(_where_enough(record, samples.member, in_lot), samples.mean)
         if lots.counts.max() > 1:
             return cls(record, samples, lots, LOT)
         if kind := next((kind for kind in (DATE, RUN) if kind in record.tags), None):
             together = groups(record.cell, record.dates if kind == DATE else record.tags[RUN])
-            alike = Grouped(_where_enough(record, samples.member, together), samples.mean)
-            if Anova.of(alike, record.cell[samples.member]).p_value() < LIKELY:
-                return cls(record, samples, alike, kind)
+            alike = _where_enough(record, samples.member, together)
+            if Anova.of(samples.mean, alike, record.cell[samples.member]).p_value() < LIKELY:
+                return cls(record, samples, Level.of(alike, samples.mean), kind)
         has_lots = LOT in record.tags and in_lot.max() + 1 == len(lots.counts)
         return cls(record, samples, lots, LOT if has_lots else SAMPLE)
 
@@ -85,7 +85,7 @@ class Nesting:
 
     @cached_property
     def dates(self) -> Array:
-        return Grouped(self.lot, self.record.dates).mean
+        return Level.of(self.lot, self.record.dates).mean
 
     def layers(self) -> tuple[Array, tuple[str, ...]]:
         """For the lots' means, as `labels.arranged` gives them for values."""
@@ -113,9 +113,9 @@ def _labelled(record: Record, name: str, within: Array) -> Array:
     group = groups(within, np.where(label == 0, -1 - alone, label))
     if DATE not in record.tags or group.max() + 1 == len(group):
         return group
-    if not (spread_in_time := Grouped(group, record.dates).squares.sum()):
+    if not (spread_in_time := Level.of(group, record.dates).squares.sum()):
         return group
-    lasts = spread_in_time > RECURRING * Grouped(record.cell, record.dates).squares.sum()
+    lasts = spread_in_time > RECURRING * Level.of(record.cell, record.dates).squares.sum()
     if lasts and (name == SAMPLE or _are_numbers_within_dates(record, label)):
         return groups(group, record.dates)
     return _split_at_pauses(record, group, needs_others_between=name == LOT)
@@ -123,7 +123,7 @@ def _labelled(record: Record, name: str, within: Array) -> Array:
 
 def _are_numbers_within_dates(record: Record, lot: Array) -> bool:
     """For lots that last the whole record. A variable may well have one such lot, of its own."""
-    is_shared = Grouped(groups(lot), record.column).squares.any() or not np.ptp(record.column)
+    is_shared = Level.of(groups(lot), record.column).squares.any() or not np.ptp(record.column)
     return bool(is_shared or groups(record.cell, lot).max() > record.cell.max())
 
 
@@ -143,8 +143,8 @@ def _where_enough(record: Record, members: Array, group: Array) -> Array:
     alone = np.arange(len(members))
     if group.max() + 1 == len(group):
         return alone
-    by_group = Grouped(groups(group[members]), record.values[members])
-    by_cell = Grouped(record.cell[members][by_group.member], by_group.mean)
+    by_group = Level.of(groups(group[members]), record.values[members])
+    by_cell = Level.of(record.cell[members][by_group.member], by_group.mean)
     row = record.row[members][by_group.member][by_cell.member]
     enough = np.bincount(row, by_cell.counts - 1) >= FEWEST_DOF
     enough &= np.bincount(row, by_cell.squares) > 0

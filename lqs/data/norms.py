@@ -41,6 +41,10 @@ class Margins(ABC):
     def uncertain_rows(self) -> Array:
         """For each row, whether its margin is above zero at some x."""
 
+    def exposed_by(self, exposures: Any) -> Self:
+        """The same margins under other links, for a kind that moves the contents themselves."""
+        return self
+
     def times(self, factor: Any) -> Self:
         return replace(self, scale=self.scale * factor)
 

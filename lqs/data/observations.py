@@ -22,10 +22,10 @@ from lqs.data.labels import (
     as_days,
     coded,
     ranks,
+    salts,
     signatures,
 )
 from lqs.data.problem import Problem
-from lqs.data.reading import Reading
 from lqs.data.summary import Summary, summarise_stack, summarise_uneven
 
 MAX_ENTRIES = 1_000_000_000  # of any dense array that lqs is asked to make or read
@@ -46,8 +46,6 @@ class Observations:
     values : array
         n arrays on the cells; or, with `counts`, each cell's values in turn.
     constraint_names, variable_names : tuple of str, or None
-    notes : tuple of str
-        How the files were read.
 
     Examples
     --------
@@ -69,11 +67,9 @@ class Observations:
     paired: bool = True  # whether any label says which values belong together
     raw: bool = True  # these two are set by `ReportedStatistics`
     known_means: bool = False
-    notes: tuple[str, ...] = ()  # how the files were read
     pairing: tuple[str, ...] = BOTH  # what one replicate shares: a column's sample, a row's run
     tags: Mapping[str, Array] = field(default_factory=dict)  # see `labels.py`; shaped like `values`
     calendar: Calendar = field(default_factory=Calendar)
-    reading: Reading | None = None
 
     @classmethod
     def of(cls, data: Any) -> "Observations":
@@ -247,7 +243,7 @@ class Observations:
         (rows, columns, values), (n, _, p) = self.entries(), self.shape
         within = {(): rows * p + columns, (SAMPLE,): columns, (RUN,): rows}[self.pairing]
         together = np.unique(within * n + self.layers(), return_inverse=True)[1]
-        keys = signatures(together, values, rows * p + columns)
+        keys = signatures(together, values, salts(rows * p + columns, values))
         layers = ranks(within, np.argsort(keys).argsort()[together])
         return self._rebuilt(rows, columns, values, self.cells.shape, layers).named(
             self.constraint_names, self.variable_names
@@ -259,7 +255,7 @@ class Observations:
         origins = None if self.origins is None else _by_cell(self.origins)
         tags = {key: self.tag(key) for key in self.tags}
         rebuilt = self.tagged(rows, columns, values, shape, tags, layers, origins)
-        kept = "sources", "paired", "pairing", "calendar", "notes", "reading"
+        kept = "sources", "paired", "pairing", "calendar"
         return replace(rebuilt, **{key: getattr(self, key) for key in kept})
 
     def tag(self, name: str) -> Array:

@@ -14,7 +14,7 @@ from lqs.data import checks, names
 from lqs.data.checks import Array, Matrix
 from lqs.data.errors import InputError
 from lqs.data.links import BookErrors, Links, Products
-from lqs.data.reading import Reading
+from lqs.data.units import ModelUnits
 
 SENSES = {"<=": "<=", "≤": "<=", "=<": "<=", ">=": ">=", "≥": ">=", "=>": ">=", "=": "=", "==": "="}
 
@@ -45,11 +45,11 @@ class Problem:
         Other names that measurements may have, each with the constraint or variable that it means.
     groups : (m,) integers, optional
         Rows with the same number are the sides of one constraint, and share its confidence.
-    reading : Reading, optional
-        How its file was read; `read_problem` fills it in.
-    links, book_errors : optional
-        Which measured contents make up the coefficients, and the errors of unmeasured ones.
-        `read_problem` and `solve` fill them in.
+    confidences : mapping, optional
+        The probability with which some constraints must hold, by name, for `ChanceConstrained`.
+    units, links, book_errors : optional
+        The units that it was written in, which measured contents make up the coefficients, and the
+        errors of unmeasured ones. `read_problem` and `solve` fill them in.
 
     Examples
     --------
@@ -73,7 +73,8 @@ class Problem:
     objective_name: str | None
     aliases: Mapping[str, str]
     groups: Array | None
-    reading: Reading | None
+    confidences: Mapping[str, float]
+    units: ModelUnits
     links: Links | None
     book_errors: BookErrors | None
 
@@ -97,7 +98,8 @@ class Problem:
         objective_name: str | None = None,
         aliases: Mapping[str, str] | None = None,
         groups: ArrayLike | None = None,
-        reading: Reading | None = None,
+        confidences: Mapping[str, float] | None = None,
+        units: ModelUnits | None = None,
         links: Links | None = None,
         book_errors: BookErrors | None = None,
     ) -> None:
@@ -128,7 +130,8 @@ class Problem:
             variable_names=names.checked("variable_names", variable_names, p),
             objective_name=objective_name,
             aliases=dict(aliases or {}),
-            reading=reading,
+            confidences=dict(confidences or {}),
+            units=units or ModelUnits(),
             links=None if links is None else checks.instance("links", links, Links),
             book_errors=book_errors,
             groups=None if groups is None else _vector("groups", groups, m),

@@ -7,22 +7,16 @@ import numpy as np
 
 from lqs.data.cells import Cells
 from lqs.data.checks import Array
-from lqs.data.errors import warn
-from lqs.data.observations import Observations, check_size
+from lqs.data.errors import InputError
+from lqs.data.observations import Observations
 from lqs.data.summary import Summary
 
 
-def _placeholders(reported: "ReportedStatistics") -> Array:
-    """Only for plugins that ask for single values, which they have been given since release one."""
-    warn(
-        "A plugin asks for single values, and the data give only means and standard deviations. It "
-        "gets evenly spaced values with those statistics, of which nothing else is real."
+def _no_values(_: Any) -> Array:
+    raise InputError(
+        "Single values are needed here, and the data give only means and standard deviations. Give "
+        "the values, or use `observations.summarise()` in your plugin."
     )
-    n = reported.sizes.ravel()
-    check_size("The values behind these counts", (n.sum(),))
-    steps = np.arange(n.sum()) - np.repeat(np.cumsum(n) - (n + 1) / 2, n)
-    step_size = np.sqrt(reported.squares.ravel() / np.maximum(n * (n**2 - 1) / 12, 1 / 2))
-    return np.repeat(reported.mean.ravel(), n) + steps * np.repeat(step_size, n)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -37,7 +31,7 @@ class ReportedStatistics(Observations):
     mean: Array
     squares: Array
     singles: Observations | None = None
-    values: Array = field(init=False, default=property(_placeholders))  # type: ignore[arg-type]
+    values: Array = field(init=False, default=property(_no_values))  # type: ignore[arg-type]
     raw: bool = False
 
     @classmethod
@@ -82,7 +76,7 @@ class ReportedStatistics(Observations):
             cell = self._cells_of(self.singles)
             if ((rows[cell] >= 0) & (columns[cell] >= 0)).any():
                 singles = self.singles.moved(rows[cell], columns[cell], shape)
-        return replace(moved, singles=singles, notes=self.notes, reading=self.reading)
+        return replace(moved, singles=singles)
 
     def on(self, date: Any) -> Observations:
         if self.singles is None:

@@ -7,11 +7,11 @@ from functools import cached_property
 
 import numpy as np
 
+from lqs.data.anova import Level
 from lqs.data.cells import Cells
 from lqs.data.checks import Array
 from lqs.data.errors import InputError
-from lqs.data.grouped import Grouped, firsts
-from lqs.data.labels import BOTH, OTHER_DATE, RUN, SAMPLE, groups, ranks, signatures
+from lqs.data.labels import BOTH, RUN, SAMPLE, firsts, groups, members, ranks, signatures
 from lqs.data.nesting import Nesting, Record
 from lqs.data.observations import Observations
 
@@ -61,13 +61,6 @@ class Splitter:
                 "measurements."
             )
 
-    def require_sure_dates(self) -> None:
-        if self.is_forward and OTHER_DATE in self.observations.tags:
-            raise InputError(
-                "Validation goes forward in time, so it matters whether dates such as 02/03/2026 "
-                "have the day or the month first. Give --date-order dmy or --date-order mdy."
-            )
-
     @cached_property
     def _nesting(self) -> Nesting:
         observations = self.observations
@@ -95,8 +88,7 @@ class Splitter:
     @cached_property
     def _dates_a_cell(self) -> float:
         cell = self._lots[0]
-        dated = Grouped(groups(cell, self._nesting.dates), cell)
-        return float(np.median(np.bincount(cell[dated.member])))
+        return float(np.median(np.bincount(cell[members(groups(cell, self._nesting.dates))])))
 
     @property
     def is_forward(self) -> bool:
@@ -105,8 +97,8 @@ class Splitter:
 
     @property
     def has_dates(self) -> bool:
-        """Whether most cells have more dates than a fit needs, in an order that is sure."""
-        return self._dates_a_cell > FEWEST_VALUES and OTHER_DATE not in self.observations.tags
+        """Whether most cells have more dates than a fit needs."""
+        return self._dates_a_cell > FEWEST_VALUES
 
     @property
     def size(self) -> int:
@@ -120,13 +112,12 @@ class Splitter:
 
     def _held_out(self, lots: Array) -> HeldOut:
         cell, rows, columns = (part[lots] for part in self._lots)
-        by_cell = Grouped(groups(cell), self._nesting.lots.mean[lots])
+        by_cell = Level.of(groups(cell), self._nesting.lots.mean[lots])
         index = rows[by_cell.member], columns[by_cell.member]
         return HeldOut(Cells(self.observations.cells.shape, index), by_cell.mean, by_cell.counts)
 
     def splits(self, has_runs: bool) -> Iterator[Split]:
         """Those of a validation."""
-        self.require_sure_dates()
         if not self.is_forward:
             return self._at_random(has_runs)
         start = max(FIRST_PART, FEWEST_VALUES / self.n)
@@ -155,7 +146,7 @@ class Splitter:
         (cell, rows, columns), (layers, pairing) = self._lots, self._layers()
         values = self._nesting.lots.mean
         values = values * np.sign(np.bincount(rows, values))[rows]
-        cell_ranks = ranks(rows, groups(Grouped(cell, values).mean[cell]))
+        cell_ranks = ranks(rows, groups(Level.of(cell, values).mean[cell]))
         # Without a salt of its own, every row would hold out its extremes in the same places.
         salt = signatures(rows, ranks(rows, groups(values)) + 1.0, cell_ranks)[rows]
         salt += cell_ranks.astype(np.uint64)

@@ -5,8 +5,7 @@ import numpy as np
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.data.errors import warn
-from lqs.data.grouped import Grouped
-from lqs.data.labels import DATE, LOT, SAMPLE
+from lqs.data.labels import DATE, LOT, SAMPLE, members
 from lqs.data.names import listing
 from lqs.data.nesting import FEWEST_DOF
 from lqs.data.observations import Observations
@@ -58,9 +57,7 @@ def _warn_of_one_lot(observations: Observations) -> None:
         counts, label = observations.summarise().counts, observations.tag(name)
         counts = np.broadcast_to(counts, observations.cells.layout).ravel()
         cell = np.repeat(np.arange(len(counts)), counts)
-        is_mixed = np.bincount(
-            cell, (label != label[Grouped(cell, label).member][cell]) | (label == 0)
-        )
+        is_mixed = np.bincount(cell, (label != label[members(cell)][cell]) | (label == 0))
         row, m = observations.cells.positions()[0], observations.cells.shape[0]
         mixed, single = (
             np.bincount(row, (counts > 1) & is_of_kind, m)

@@ -14,7 +14,7 @@ from scipy import special
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.data.errors import InputError
-from lqs.data.grouped import firsts
+from lqs.data.labels import firsts
 from lqs.data.links import Terms
 from lqs.data.norms import Norms
 from lqs.decisions.outcome import Outcome, Solved

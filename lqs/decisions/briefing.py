@@ -9,7 +9,7 @@ import numpy as np
 from lqs.data import support
 from lqs.data.checks import Array
 from lqs.data.problem import Problem, blends_of, limited_rows
-from lqs.data.reading import INGREDIENTS
+from lqs.data.units import Unit
 from lqs.decisions import limits, prices
 from lqs.decisions.findings import CERTAIN, Topic, findings
 from lqs.decisions.outcome import GIVEN, Outcome
@@ -114,8 +114,7 @@ def column_decimals(values: Any) -> int:
 
 def noun(problem: Problem) -> str:
     """Only a blend has a recipe."""
-    tables = problem.reading.tables if problem.reading else ()
-    return "recipe" if any(table.kind == INGREDIENTS for table in tables) else "plan"
+    return "recipe" if problem.units.is_blend else "plan"
 
 
 def headline(decision: Outcome, problem: Problem) -> list[tuple[str, Any]]:
@@ -186,12 +185,16 @@ def variables(
         names = prices.products_and_materials(problem)
         columns = [("Product", TEXT, names["product"]), ("Ingredient", TEXT, names["material"])]
         columns = columns[1:] if product else columns
+    price = _titled("Price", problem.units.price)
     if which == "unused":
-        columns.append(("Price", NUMBER, figures["price"]))
+        columns.append((price, NUMBER, figures["price"]))
     else:
-        columns += [("Amount", NUMBER, x), ("Share", SHARE, figures["share"])]
         columns += [
-            ("Price", NUMBER, figures["price"]),
+            (_titled("Amount", problem.units.amounts), NUMBER, x),
+            ("Share", SHARE, figures["share"]),
+        ]
+        columns += [
+            (price, NUMBER, figures["price"]),
             (_measure(problem), NUMBER, figures["cost"]),
         ]
     columns += [
@@ -210,7 +213,7 @@ def stocks(decision: Outcome, problem: Problem) -> Listing:
     )
     columns = [
         ("Ingredient", TEXT, [*by_material]),
-        ("Used", NUMBER, used),
+        (_titled("Used", problem.units.stock), NUMBER, used),
         ("In stock", NUMBER, stock),
         ("One more unit is worth, above its price", NUMBER, shadow_price),
     ]
@@ -265,3 +268,7 @@ def at_risk_in_words(decision: Outcome, problem: Problem) -> list[str]:
 
 def _measure(problem: Problem) -> str:
     return "Value" if problem.maximize else "Cost"
+
+
+def _titled(title: str, unit: Unit) -> str:
+    return f"{title} ({unit})" if str(unit) else title

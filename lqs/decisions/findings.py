@@ -13,7 +13,7 @@ from lqs.data.names import listing
 from lqs.decisions import limits
 from lqs.decisions.outcome import GIVEN, Outcome
 from lqs.decisions.unmeasured import Unmeasured
-from lqs.estimators.estimate import Estimate, links_of
+from lqs.estimators.estimate import Estimate
 from lqs.estimators.uncertainty.posterior import Grounds
 from lqs.solvers.words import solver_in_words
 
@@ -70,7 +70,7 @@ def of_estimate(estimate: Estimate) -> Iterator[Finding]:
     if (origin := estimate.origin) is None:
         return
     cells = origin.cells if origin.observations is None else origin.observations.cells
-    counted = f"{cells.size:,} {'contents' if links_of(estimate) else 'coefficients'}"
+    counted = f"{cells.size:,} coefficients"
     words = f"{origin.estimator}, for {counted}"
     if origin.measurements:
         words = f"{origin.estimator}, from {origin.measurements:,} measurements of {counted}"

@@ -11,7 +11,6 @@ from lqs.data import checks
 from lqs.data.checks import Array, Matrix
 from lqs.data.norms import Margins, scaled
 from lqs.data.problem import Problem
-from lqs.data.reading import Reading
 from lqs.decisions.risk import Risk
 from lqs.estimators.adaptive_fit import AdaptiveFit
 from lqs.estimators.estimate import Estimate
@@ -76,7 +75,7 @@ class Outcome:
     objective_error: float | None = None
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
-    reading: Reading | None = None
+    reading: Any = None
     _solved: Solved | None = None
     _explain: Callable[[], list[str]] | None = None
     _formulated: Formulated | None = None

@@ -7,6 +7,7 @@ import numpy as np
 
 from lqs.data.checks import Array
 from lqs.data.problem import Problem, blends_of, limited_rows
+from lqs.data.units import BARE
 from lqs.decisions.outcome import Outcome
 
 USED_UP = 1e-6  # of a stock; less than this is what a solver leaves over
@@ -18,16 +19,18 @@ def of_variables(decision: Outcome, problem: Problem) -> dict[str, Array]:
     x = unknown if decision.x is None else np.asarray(decision.x, dtype=float)
     solved = decision._solved
     reduced = solved.reduced_costs()[: len(x)] if solved and solved.reduced_costs else unknown
-    share = unknown.copy()
+    share, as_written = unknown.copy(), problem.units.price_factor
     for _, _, columns in blends_of(problem):
         if x[columns].any() and (x[columns] >= 0).all():
             share[columns] = x[columns] / x[columns].sum()
     return {
-        "price": problem.c,
+        "price": problem.c / as_written,
         "cost": problem.c * x + 0.0,
         "share": share,
         "reduced_cost": reduced,
-        "entry_price": np.where((x == 0) & (problem.upper > 0), problem.c - reduced, np.nan),
+        "entry_price": np.where(
+            (x == 0) & (problem.upper > 0), (problem.c - reduced) / as_written, np.nan
+        ),
     }
 
 
@@ -52,11 +55,13 @@ def of_stocks(decision: Outcome, problem: Problem) -> dict[str, dict[str, float]
     )
     is_used_up = decision.activity >= problem.row_upper * (1 - USED_UP)
     shadow_price = np.where(is_used_up | np.isnan(shadow_price), shadow_price, 0.0)
+    materials = problem.contents.labels[1]
+    per = dict(zip(materials, problem.units.stock_factor * np.ones(len(materials)), strict=True))
     return {
         material: {
-            "used": decision.activity[i],
-            "stock": problem.row_upper[i],
-            "worth": shadow_price[i],
+            "used": decision.activity[i] / per[material],
+            "stock": problem.row_upper[i] / per[material],
+            "worth": shadow_price[i] * per[material],
         }
         for i, material in products.stocks.items()
     }
@@ -71,14 +76,18 @@ class RowUnits:
 
     @classmethod
     def of(cls, problem: Problem) -> "RowUnits":
-        reading, rows = problem.reading, problem.labels[0]
-        if reading is None:
-            return cls([""] * len(rows), np.ones(len(rows)))
-        of_contents = {name: f"{unit} × amount" for name, unit in reading.units.items()}
-        units = of_contents | {**reading.limit_units}
-        per = np.array([reading.shares.get(name, 1.0) for name in rows])
-        has_limit = limited_rows(problem)
-        return cls([units.get(name, "") for name in rows], np.where(has_limit & (per > 0), per, 1))
+        units, names = problem.units, []
+        for name in problem.labels[0]:
+            unit = next(
+                (u for u in (units.limits.get(name), units.contents.get(name)) if u and u.text),
+                BARE,
+            )
+            is_sum = name not in units.shares and (
+                unit.is_share or unit is not units.limits.get(name)
+            )
+            names.append(f"{unit.text} × amount" if unit.text and is_sum else unit.text)
+        per = np.array([units.shares.get(name, 1.0) for name in problem.labels[0]])
+        return cls(names, np.where(limited_rows(problem) & (per > 0), per, 1))
 
     def titled(self, name: str, row: int) -> str:
         """With the unit, unless the name has it."""

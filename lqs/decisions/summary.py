@@ -49,7 +49,12 @@ def tables(decision: Outcome) -> Iterator[Table]:
     else:
         names = problem.labels[1] if problem else [f"x{j + 1}" for j in range(len(x))]
         rows = [[names[j], f"{x[j]:.6g}"] for j in np.flatnonzero(x)]
-        yield f"Nonzero variables ({len(rows)} of {len(x)})", [["variable", "value"], *rows]
+        value = (
+            f"value ({problem.units.amounts})"
+            if problem and str(problem.units.amounts)
+            else "value"
+        )
+        yield f"Nonzero variables ({len(rows)} of {len(x)})", [["variable", value], *rows]
     if problem is not None and decision.activity is not None and decision.slack is not None:
         yield from _constraints(decision, problem, decision.activity, decision.slack)
 

@@ -35,7 +35,7 @@ class Unmeasured:
             or not (cells := book_values.in_measured_rows(problem.contents, measured)).size
         ):
             return None
-        variables = ContentMap.of(problem).cells(cells).touched()[1]
+        variables = ContentMap.of(problem, cells).cells(cells).touched()[1]
         is_used = x != 0
         if problem.links is not None:
             terms = problem.links.terms

@@ -178,6 +178,5 @@ class Estimate:
 
 
 def links_of(estimate: Estimate) -> ContentMap | None:
-    """The map from the contents, if the model has links and not just ratios."""
-    content_map = estimate.origin.content_map if estimate.origin else None
-    return None if content_map is None or content_map.is_identity else content_map
+    """The map from the contents, if the model has links, ratios or measured bounds."""
+    return estimate.origin.content_map if estimate.origin else None

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from lqs.analysis.inputs import read_problem
 from lqs.data.problem import Problem
 from lqs.files.matrices import read_matrix
-from lqs.files.models.read import read_problem
 from lqs.noise.covariance import GivenCovariance
 from lqs.problems.base import ProblemSource
 from lqs.targets.builtin import Prior

@@ -5,11 +5,13 @@ from dataclasses import dataclass, replace
 from itertools import dropwhile, pairwise, takewhile
 from typing import Any
 
-from lqs.data.reading import SKIPPED, UNUSED, Column, Table
-from lqs.data.reasons import Why
 from lqs.files import vocabulary
 from lqs.files.grids.numerals import are_numbers, is_word
 from lqs.files.grids.sheets import HEADER_WITHIN, Sheet, label
+from lqs.files.options import Options
+from lqs.files.reading import SKIPPED, UNUSED, Column, Table
+from lqs.files.reasons import Why
+from lqs.files.units import unit_of
 
 SAMPLED = 200  # lines from the top, and as many from the rest, show what a column holds
 
@@ -25,7 +27,7 @@ class Header:
     body: list[int]
 
     @classmethod
-    def of(cls, sheet: Sheet, top: int, named: Sequence[int]) -> "Header":
+    def of(cls, sheet: Sheet, top: int, named: Sequence[int], options: Options) -> "Header":
         """`named` are the columns of names, in which a line of units has none."""
         first = sheet.rows[top] if top >= 0 else ()
         # Files that were joined end to end repeat their header.
@@ -34,9 +36,9 @@ class Header:
         filled = [j for j, cell in enumerate(first) if cell != ""]
         width = max(filled[-1] + 1 if filled else max(map(len, sheet.rows)), len(below))
         titles, below = ([*map(label, row), *[""] * width][:width] for row in (first, below))
-        columns = [_with_unit(j, title, below[j]) for j, title in enumerate(titles)]
+        columns = [_with_unit(j, title, below[j], options) for j, title in enumerate(titles)]
         if len(body) < len(sheet.rows) - top - 1:
-            _refuse_other_units(sheet, columns, body, named)
+            _refuse_other_units(sheet, columns, body, named, options)
         return cls(sheet, top, columns, below, body[1:] if any(below) else body)
 
     def sample(self, j: int) -> list[Any]:
@@ -93,11 +95,11 @@ def under_one_header(sheet: Sheet) -> Sheet:
     for i in range(top, len(rows)):
         padding = ("",) * (len(headings) - len(rows[i]))
         rows[i] = tuple(headings) if i in (top, *starts) else rows[i] + padding
-    percents, below = (
+    percents, below, struck = (
         {(line, moved[line][j] if line in moved else j) for line, j in shown}
-        for shown in (sheet.percents, sheet.below)
+        for shown in (sheet.percents, sheet.below, sheet.struck)
     )
-    return replace(sheet, rows=rows, percents=percents, below=below)
+    return replace(sheet, rows=rows, percents=percents, below=below, struck=struck)
 
 
 def _is_all_words(row: tuple[Any, ...]) -> bool:
@@ -132,22 +134,24 @@ def _second_line(sheet: Sheet, i: int, named: Sequence[int]) -> list[str]:
 
 
 def _refuse_other_units(
-    sheet: Sheet, columns: list[Column], body: list[int], named: Sequence[int]
+    sheet: Sheet, columns: list[Column], body: list[int], named: Sequence[int], options: Options
 ) -> None:
     """Each of several joined exports may have a line of units under its header."""
     for i in (after for before, after in pairwise(body) if after > before + 1):
         if len(named) > 1 and all(sheet.cell(i, j) != "" for j in named):
             continue  # in a long table, a line with no result may have only names and a unit
         for column, text in zip(columns, _second_line(sheet, i, named), strict=False):
-            later = _with_unit(column.index, column.heading, text)
-            units = {vocabulary.plain_unit(own.unit) for own in (column, later)} - {""}
-            if len(units) > 1 or (text and later.basis != column.basis):
+            later = _with_unit(column.index, column.heading, text, options)
+            factor = unit_of(later.unit).factor_to(unit_of(column.unit))
+            if (later.unit and column.unit and factor != 1) or (
+                text and later.basis != column.basis
+            ):
                 fault = f"{column.title} is in {text} from here on, and was not above."
                 raise sheet.error(i, column.index, f"{fault} Give each export a file of its own.")
 
 
-def _with_unit(j: int, title: str, below: str) -> Column:
-    parsed = vocabulary.parse(title)
+def _with_unit(j: int, title: str, below: str, options: Options) -> Column:
+    parsed = options.parse(title)
     under = None if vocabulary.statistic(below) else vocabulary.as_unit(below)
     unit, basis = (under.unit, under.basis) if under else ("", "")
     return Column(j, title, unit=unit or parsed.unit, basis=basis or parsed.basis)

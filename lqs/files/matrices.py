@@ -55,7 +55,6 @@ def read_matrix(source: str | Path, *, complete: bool) -> Labelled:
     sheet, *more = (sheet for sheet in workbooks.read_sheets(path) if not sheet.hidden)
     if more:
         raise InputError(f"{path} has several sheets, but one matrix is wanted. Keep one.")
-    sheet.warn_of_cells()
     return _from_sheet(sheet, complete)
 
 
@@ -64,9 +63,12 @@ def _from_sheet(sheet: Sheet, complete: bool) -> Labelled:
     numbers = read_numbers(sheet, frame.rows, frame.columns)
     for i, j in [*numbers.marks, *numbers.spreads]:
         raise sheet.error(frame.rows[i], frame.columns[j], "write a plain number.")
-    if sheet.percents:
-        warn(f"{sheet.name}: percent cells are read as stored: 12.5% as 0.125.")
-    values = contents.without_codes(sheet, frame.rows, numbers.values, by_column=False)
+    is_shown = sheet.are_among(sheet.percents, *np.ix_(frame.rows, frame.columns))
+    values = np.where(is_shown, numbers.values / 100, numbers.values)  # a matrix has no units
+    for code, at in contents.codes_among(values, np.indices(values.shape)[0]).items():
+        i, j = np.argwhere(at)[0]
+        fault = f"{code:g} looks like a code for a missing value. Clear it, or write the value."
+        raise sheet.error(frame.rows[i], frame.columns[j], fault)
     if complete:
         for i, j in np.argwhere(np.isnan(values)):
             fault = "this matrix needs every entry. Give a number."

@@ -12,7 +12,7 @@ from lqs.data.names import folded
 from lqs.data.problem import Problem
 from lqs.files.grids.sheets import label
 from lqs.files.options import Options
-from lqs.files.vocabulary import OTHER, parse, rest_of_unit, statistic
+from lqs.files.vocabulary import OTHER, is_spread, parse, statistic
 
 LETTER = re.compile(r"[^\W\d_]")
 NUMBERED = re.compile(r"(rep(licate)?|run|sample|assay|dup(licate)?)[ _.]?\d+", re.IGNORECASE)
@@ -32,8 +32,6 @@ class ModelNames:
         self._lookups = [binding.lookup(problem, axis) for axis in (0, 1)]
         self._seen: tuple[dict[Any, Meaning | None], ...] = {}, {}
         with_units = {name: parse(name) for name in problem.labels[0] if parse(name).name != name}
-        self.units = {name: parsed.unit for name, parsed in with_units.items() if parsed.unit}
-        self.units |= problem.reading.units if problem.reading else {}
         self._sums = {
             problem.labels[0][i] for i in sum_rows(problem) if statistic(problem.labels[0][i])
         }
@@ -57,7 +55,7 @@ class ModelNames:
     def header(self, axis: int, cell: Any) -> Meaning | None:
         """For a heading, which may also say which statistic or replicate its column holds."""
         if meaning := self.name(axis, cell):
-            if statistic(rest_of_unit(meaning.unit)):  # as in "Ash %RSD"
+            if is_spread(meaning.unit):
                 return replace(meaning, statistic=OTHER)
             return None if self.is_sum(axis, meaning.name) else meaning
         if self._is_only_a_number(cell):
@@ -70,6 +68,16 @@ class ModelNames:
                 if (statistic(rest) or is_replicate) and (known := self.name(axis, name)):
                     unit, basis = parsed.unit or known.unit, parsed.basis or known.basis
                     return Meaning(known.name, unit, basis, statistic(rest) or "")
+        return None
+
+    def pair(self, cell: Any) -> tuple[Meaning, Meaning] | None:
+        """The constraint and the variable, for a heading such as "naphtha Benzene (%)"."""
+        text = "" if self._is_only_a_number(cell) else label(cell)
+        for cut in re.finditer(r"[ _.,:|-]+", text):
+            sides = text[: cut.start()], text[cut.end() :]
+            for first, second in (sides, sides[::-1]):
+                if (variable := self.name(1, second)) and (constraint := self.header(0, first)):
+                    return constraint, variable
         return None
 
     def _is_only_a_number(self, cell: Any) -> bool:

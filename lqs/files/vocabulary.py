@@ -6,29 +6,30 @@ from functools import lru_cache
 from typing import Any
 
 from lqs.data.labels import DATE, LOT, REPLICATE, RUN, SAMPLE
-from lqs.data.names import folded
-from lqs.data.reading import UNUSED
+from lqs.data.names import folded, nearest
+from lqs.data.units import AS_FED, DRY
 from lqs.files.grids.numerals import CURRENCY
 from lqs.files.grids.sheets import heading, label
+from lqs.files.reading import UNUSED
+from lqs.files.units import MONEY_WORDS, unit_of
 
 # The roles of columns.
 CONSTRAINT, VARIABLE, VALUE, STATISTIC = "constraint", "variable", "value", "statistic"
 UNIT, BASIS, DRY_MATTER, MOISTURE = "unit", "basis", "dry_matter", "moisture"
 QUALIFIER, DETECTION_LIMIT = "qualifier", "detection_limit"  # a value's mark, and its limit
 PRICE, PROFIT, MIN, MAX, EQUAL, STOCK = "price", "profit", "min", "max", "equal", "stock"
-INTEGER, CONFIDENCE = "integer", "confidence"
+INTEGER, CONFIDENCE, TARGET, TOLERANCE = "integer", "confidence", "target", "tolerance"
 MEAN, SD, SE, COUNT, OTHER = "mean", "sd", "se", "n", "other"
 AMOUNT, SHARE = "amount", "share"  # of a requirement's row: how its limits count
 LABELS = (SAMPLE, LOT, RUN, DATE, REPLICATE)
 LIMITS, STATISTICS = (MIN, MAX, EQUAL), (MEAN, SD, SE, COUNT)
 OF_MEASUREMENTS: tuple[str, ...] = (CONSTRAINT, VARIABLE, VALUE, *LABELS, *STATISTICS, STATISTIC)
 OF_MEASUREMENTS += (UNIT, BASIS, DRY_MATTER, MOISTURE, QUALIFIER, DETECTION_LIMIT)
-OF_MODELS = (PRICE, PROFIT, *LIMITS, STOCK, INTEGER)
+OF_MODELS = (PRICE, PROFIT, *LIMITS, STOCK, INTEGER, TARGET, TOLERANCE)
 PRODUCT, FACTOR, OFFSET = "product", "factor", "offset"
 OF_LINKS = (CONSTRAINT, VARIABLE, "property", "material", FACTOR, OFFSET)
 SENSE, RHS = OF_EQUATIONS = ("sense", "rhs")  # known by these very headings
 ROLES = (*OF_MEASUREMENTS, *OF_MODELS, CONFIDENCE, AMOUNT, SHARE, PRODUCT, *OF_LINKS[2:], UNUSED)
-AS_FED, DRY = "as fed", "dry matter"
 
 
 def _words(text: str) -> set[str]:
@@ -55,6 +56,8 @@ MODEL_WORDS = _meanings(
     equal="equal equals exact exactly fixed =",
     stock="available availability stock stocks inventory hand",
     integer="integer",
+    target="target aim nominal setpoint",
+    tolerance="tolerance tol ± plusminus",
 )
 MODEL_FILLERS = _words(
     "inclusion incl allowed allowable permitted limit limits bound level amount rate use usage "
@@ -63,9 +66,22 @@ MODEL_FILLERS = _words(
 )
 CONFIDENCE_WORDS = _words("confidence probability reliability certainty assurance")
 # A heading with one of these might bind the recipe, though it is not understood.
-HINTS = {*MODEL_WORDS} | _words(
-    "limit bound inclusion allowed supply capacity target quota qty quantity"
+HINTS = {word for word, role in MODEL_WORDS.items() if role not in (PRICE, PROFIT)} | _words(
+    "limit limits bound inclusion allowed supply capacity quota qty quantity required requirement "
+    "contract allocation remaining"
 )
+SWITCHES = _words("use used include included exclude excluded active enabled selected approved")
+MIXED_UP = (sorted(MIN), sorted(MAX))
+# Values that differ by one of these still describe the material, as it comes.
+ORIGINS = _words(
+    "supplier vendor origin source farm grower producer mill plant site location loc region "
+    "country state province county quarry pit mine season harvest analyst operator technician shift"
+)
+# A line with one of these in some column is no result for the material.
+NO_RESULT = re.compile(
+    r"(.*\W)?(spiked?|blank|qc|crm|retracted|void(ed)?|invalid|cancell?ed|superseded)(\W.*)?"
+)
+
 LABEL_WORDS = _meanings(
     sample="sample specimen id",
     lot="lot batch delivery load shipment consignment truck",
@@ -106,30 +122,22 @@ BASIS_PHRASES = {
 }
 MASS = r"[mµμuk]?g|mcg|kgs|lbs?|t|tonnes?|tons?"
 BEFORE_BASIS = re.compile(rf"(basis\W*|(?<!\d)(?<!\d )%|/({MASS})) ?$", re.IGNORECASE)  # not 88%
+SNAKE_UNIT = r"([mµuk]?g|[km]cal|[km]j|iu)_(per_)?(100)?(k?g|t|l)"
 UNIT_LIKE = re.compile(
-    rf".*[%/].*|pct|percent|pp[mb]|{MASS}|kcal|mcal|[km]j|iu|per .+|{CURRENCY}|eur|usd|gbp",
+    rf".*[%/].*|pct|percent|fraction|pp[mb]|(100 ?)?({MASS})|[mh]?l|m3|kcal|mcal|[kmg]j|iu|.*\bper "
+    rf".+"
+    rf"|{MONEY_WORDS}|{SNAKE_UNIT}|\w+[ .·]\w+[-−⁻][1¹]",
     re.IGNORECASE,
 )
 WITH_UNIT = re.compile(
     r"(?P<name>.+?)\s*(\((?P<round>[^()]*)\)|\[(?P<square>[^\[\]]*)\]|,\s*(?P<comma>[^,]+)"
-    r"|[ _]?(?P<percent>%.*)|[ _](?P<per>(\w+ ?/ ?\w.*|pct|percent|ppm|ppb|[mµuk]?g|kcal|[km]j)))",
+    rf"|[ _]?(?P<percent>%.*)|[ _](?P<per>{SNAKE_UNIT}|[^\W_]+ ?/ ?\w.*|pct|percent|pp[mb]"
+    r"|[mµuk]?g|kcal|[km]j))",
     re.IGNORECASE,
 )
 PER_SOMETHING = re.compile(
     rf"\(.*|\[.*|/.*|[ _]per([ _].*|$)|%.*|{CURRENCY}.*|[ _]({MASS}|eur|usd|gbp|pct|percent)\b.*"
 )
-SAME_UNITS = {
-    "pct": "%",
-    "percent": "%",
-    "g/100g": "%",
-    "ppm": "mg/kg",
-    "ug/g": "mg/kg",
-    "mg/g": "g/kg",
-    "kg/t": "g/kg",
-    "g/t": "mg/kg",
-}
-BY_MASS = re.compile(r"\(?(w/w|m/m|(by)?(wt\.?|mass|weight))\)?")  # what a percent means anyway
-WHOLES = {"%": 100.0, "g/kg": 1e3, "mg/kg": 1e6}  # what all of a blend is, in each unit
 
 
 @dataclass(frozen=True)
@@ -165,7 +173,9 @@ def as_unit(cell: Any) -> Heading | None:
 
 
 def basis_of(cell: Any) -> str:
-    word = {"dry": DRY, "wet": AS_FED, "fresh": AS_FED, "af": AS_FED}.get(heading(cell))
+    word = {"dry": DRY, "wet": AS_FED, "fresh": AS_FED, "af": AS_FED, "ar": AS_FED}.get(
+        heading(cell)
+    )
     parsed = as_unit(cell)
     return word or (parsed.basis if parsed else "")
 
@@ -179,38 +189,26 @@ def names_basis(remark: str, basis: str) -> bool:
     )
 
 
-def plain_unit(text: str) -> str:
-    unit = folded(text).strip("()[]").replace(" ", "").replace("μ", "u").replace("mcg", "ug")
-    unit = BY_MASS.sub("", unit) if "%" in unit else unit
-    return SAME_UNITS.get(unit, unit)
-
-
-def rest_of_unit(text: str) -> str:
-    """The words that qualify a unit, such as "adb" in "% adb" and "fat" in "mg/kg fat"."""
-    if "%" in (unit := plain_unit(text)):
-        return "" if unit == "%" else text.replace("%", "").strip()
-    words = re.sub(r"\s*/\s*(\d+\s*)?", "/", text).split()
-    return " ".join(words[1:]) if words and "/" in words[0] else ""
-
-
 def words_of(text: str) -> list[str]:
-    return re.findall(r"[^\W\d_]+|[<>≤≥=#]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)))
+    return re.findall(r"[^\W\d_]+|[<>≤≥=#±]+", folded(re.sub(r"(?<=[a-z])(?=[A-Z])", " ", text)))
 
 
 def statistic(cell: Any) -> str | None:
     """The statistic that a cell would name, if the table's structure bears that out."""
     if not isinstance(cell, str) or cell[-1:].isdigit() or cell == "Se":  # that one is selenium
         return None
+    if cell.strip("() ") in ("±", "+/-"):
+        return OTHER
     return STATISTIC_WORDS.get(re.sub(r"[\s._()±:-]", "", heading(cell)))
 
 
 @lru_cache(maxsize=4096)
 def model_role(text: str) -> str | None:
     """In a model or in requirements: "Max inclusion (%)" is a maximum, and "Max. heat" nothing."""
-    parsed = parse(text)
-    if re.fullmatch(rf"({CURRENCY}|eur|usd|gbp) ?(/|per )\s*\w+", heading(text)):
+    if re.fullmatch(rf"({MONEY_WORDS}) ?(/|per )\s*\w+", heading(text)):
         return PRICE
-    words = set(words_of(PER_SOMETHING.sub("", heading(parsed.name)))) - MODEL_FILLERS
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", parse(text.replace("+/-", "±")).name)
+    words = set(words_of(PER_SOMETHING.sub("", heading(name)))) - MODEL_FILLERS
     roles = {MODEL_WORDS.get(word) for word in words}
     if roles == {MAX, STOCK}:
         return STOCK
@@ -224,7 +222,18 @@ def is_confidence(text: str) -> bool:
 
 
 def might_bind(text: str) -> bool:
-    return bool(HINTS & set(words_of(text)) or re.search(CURRENCY, text))
+    """Whether a heading that is not understood has a word for a limit, or a slip of one."""
+    words = {*words_of(text)}
+    is_slip = any(
+        len(word) > 4 and nearest(word, ("minimum", "maximum", "available")) for word in words
+    )
+    return bool(HINTS & words or is_slip or any(sorted(word) in MIXED_UP for word in words))
+
+
+def is_spread(unit: str) -> bool:
+    """For a unit that says what a column holds, as in "Ash %RSD" and "Cu (± %)"."""
+    rest = unit_of(unit).qualifier
+    return rest in ("±", "+/-") or bool(statistic(rest))
 
 
 @lru_cache(maxsize=4096)

@@ -91,7 +91,7 @@ def run_method(method: Method, problem: Problem, observations: Any) -> Decision:
 
 
 def warn_of_idle_confidences(method: Method, problem: Problem) -> None:
-    if problem.reading and problem.reading.confidences and not method.takes_confidences:
+    if problem.confidences and not method.takes_confidences:
         warn(
             "The model's confidence column has no effect on this decision. Use method=chance, "
             "without a budget or a joint probability."

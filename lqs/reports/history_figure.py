@@ -12,7 +12,6 @@ from lqs.data.cells import ratio
 from lqs.data.checks import Array
 from lqs.data.labels import DATE
 from lqs.data.links import Terms
-from lqs.data.reading import Reading
 from lqs.decisions.decision import Decision
 from lqs.reports.figures import drawing
 
@@ -48,7 +47,7 @@ def draw_history(path: Path, decision: Decision) -> bool:
             axes.plot(
                 on, contents.matrix[i, j], "D", color="tab:red", label="used for the decision"
             )
-            unit = (problem.contents.reading or Reading()).units.get(properties[i])
+            unit = str(problem.contents.units.contents.get(properties[i], ""))
             axes.set(title=f"{materials[j]}: {properties[i]}"[:48], ylabel=unit)
             _label_time(axes, record.calendar.unit)
         figure.legend(

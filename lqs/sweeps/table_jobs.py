@@ -7,6 +7,7 @@ from typing import Any
 
 from omegaconf import DictConfig
 
+from lqs.analysis.inputs import read_observations
 from lqs.analysis.validation import ErrorTotals, held_out_errors
 from lqs.config import identity
 from lqs.config.composition import Composer
@@ -18,8 +19,6 @@ from lqs.data.errors import InputError, collected_warnings
 from lqs.data.observations import Observations
 from lqs.data.splits import Splitter
 from lqs.estimators.base import Estimator
-from lqs.files.measurements.read import read_measurements
-from lqs.files.options import Options
 from lqs.reports.catalogue import ERROR
 from lqs.sweeps.jobs import Job, grouped, name_of
 from lqs.sweeps.provenance import Provenance
@@ -39,7 +38,7 @@ class Tables:
         """InputError if the file is no table from which values can be held out."""
         if table not in self._shapes:
             observations = read_table(table)
-            Splitter(observations, "mean").require_sure_dates()
+            Splitter(observations, "mean")
             self._shapes[table] = observations.cells.shape
         return self._shapes[table]
 
@@ -96,7 +95,7 @@ class Tables:
 
 def read_table(table: str) -> Observations:
     with collected_warnings():  # every approach gets the table as it was read
-        return read_measurements([table], None, Options())
+        return read_observations(table)
 
 
 def errors_on(observations: Observations, settings: Settings) -> ErrorTotals:

@@ -2,7 +2,7 @@
 
 import pandas as pd
 import pytest
-from helpers import write
+from helpers import asks, write
 
 import lqs
 
@@ -34,8 +34,8 @@ def test_contents_as_fed_become_dry():
 
 
 def test_moisture_without_a_unit_that_could_be_percent_is_asked_about():
-    with pytest.warns(lqs.LqsWarning, match="Moisture.*fraction"):
-        assert read("as-fed", **{"fat (% DM)": [10, 20], "Moisture": [0.2, 0.1]}) == [8, 18]
+    with asks("Moisture.*fraction"):
+        read("as-fed", **{"fat (% DM)": [10, 20], "Moisture": [0.2, 0.1]})
 
 
 def test_a_book_value_is_converted_too():
@@ -70,8 +70,8 @@ def test_the_sd_of_a_mean_is_converted_with_it():
 
 @pytest.mark.parametrize(("heading", "words"), [("fat (% DM)", "--basis"), ("fat (% adb)", "adb")])
 def test_a_basis_that_nothing_settles_is_named(heading, words):
-    with pytest.warns(lqs.LqsWarning, match=words):
-        assert read(None, **{heading: [10, 20]}) == [10, 20]
+    with asks(words):
+        read(None, **{heading: [10, 20]})
 
 
 LINES = "feed,fat,DM (%)\noats,10,80\noats,20,90\n"
@@ -93,8 +93,8 @@ def remarked(name, text, **options):
     ],
 )
 def test_a_basis_in_a_remark_is_asked_about(name, text):
-    with pytest.warns(lqs.LqsWarning, match="Put 'dry matter' in the headings.*--keep titles"):
-        assert remarked(name, text) == [10, 20]
+    with asks("--keep titles.*put 'dry matter' in the headings"):
+        remarked(name, text)
     assert remarked(name, text, keep="titles") == [10, 20]
     assert remarked(name, text.replace(",fat,", ",fat dry matter,")) == pytest.approx([8, 18])
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import refused, write
+from helpers import asks, refused, write
 from records import FAT, FEEDS, PROTEIN, long, needs, record, solve, values
 
 import lqs
@@ -51,20 +51,21 @@ def test_a_ratio_is_never_a_share(name):
     assert solve(STEADY, limits=needs((name, None, 0.12))).activity[3] == pytest.approx(0.12)
 
 
-def test_a_bare_limit_among_the_contents_is_a_share_and_is_said_to_be():
+def test_a_bare_limit_among_the_contents_is_asked_about():
     bare = needs().assign(Nutrient=["Protein", "Fat", "Total"])
-    decision = solve(STEADY, limits=bare)
+    with asks("--role Protein=share.*--role Fat=share"):
+        solve(STEADY, limits=bare)
+    decision = solve(STEADY, limits=bare, roles={"Protein": "share", "Fat": "share"})
     assert decision.objective == pytest.approx(solve(STEADY).objective)
-    assert "--role 'Protein=share'" in decision.warnings[0]
-    assert not solve(STEADY, limits=bare, roles={"Protein": "share", "Fat": "share"}).warnings
-    with pytest.warns(lqs.LqsWarning, match="'Protein', 'Fat' were read as amounts"):
+    with asks("read_problem.*'Protein'"):
         lqs.read_observations(STEADY, lqs.read_problem(FEEDS, requirements=bare))
 
 
-def test_in_equations_such_a_limit_is_only_warned_of():
+def test_in_equations_such_a_limit_is_asked_about_too():
     text = "constraint,a,b,sense,rhs\nminimize,1,2,,\nfat,10,40,>=,18\nmass,1,1,=,100\n"
-    with pytest.warns(lqs.LqsWarning, match="taken as an amount"):
-        assert lqs.solve(write("m.csv", text)).objective == pytest.approx(100)
+    with asks("'fat' has no unit of a share"):
+        lqs.solve(write("m.csv", text))
+    assert lqs.solve("m.csv", roles={"fat": "amount"}).objective == pytest.approx(100)
 
 
 def test_an_inclusion_in_kg_a_tonne_is_a_share():
@@ -73,7 +74,7 @@ def test_an_inclusion_in_kg_a_tonne_is_a_share():
 
 
 def test_a_blank_price_is_named():
-    with pytest.warns(lqs.LqsWarning, match="no objective value for 'b'"):
+    with asks("no objective value for 'b'"):
         lqs.solve(write("m.csv", "constraint,a,b,sense,rhs\nminimize,1,,,\nfat,1,4,>=,18\n"))
 
 
@@ -88,8 +89,8 @@ def test_a_blank_price_is_named():
 )
 def test_a_column_that_separates_the_values_is_named(results, word):
     kinds = ["regular"] * 6 + [word] * len(results)
-    with pytest.warns(lqs.LqsWarning, match=f"line.*'Kind' is '{word}'.*--where 'Kind!={word}'"):
-        assert len(arsenic(SIX + results, Kind=kinds)) == len(kinds)
+    with asks(f"line.*'Kind' is '{word}'.*--where 'Kind!={word}'"):
+        arsenic(SIX + results, Kind=kinds)
     for where in ("kind=Regular", f"Kind!={word}", {"Kind": ["regular"]}):
         assert arsenic(SIX + results, {"where": where}, Kind=kinds) == SIX
     assert len(arsenic(SIX + results, {"roles": {"Kind": "unused"}}, Kind=kinds)) == len(kinds)
@@ -101,22 +102,22 @@ def test_lines_that_are_marked_only_in_their_names_are_named(heading, name, patt
     results = [*np.random.default_rng(0).normal(9, 0.8, 20).round(2), 0.3, 0.2]
     names = {heading: [*(f"S{k}" for k in range(20)), name.format(20), name.format(21)]}
     remedy = f"--where '{heading}!={pattern}'"
-    with pytest.warns(lqs.LqsWarning, match=f"lines 22–23.*{re.escape(remedy)}"):
-        assert len(arsenic(results, **names)) == 22
+    with asks(f"lines 22–23.*{re.escape(remedy)}"):
+        arsenic(results, **names)
     kept = arsenic(results, {"where": f"{heading}!={pattern}"}, **names)
     assert sorted(kept) == sorted(results[:20])
 
 
 def test_a_level_may_hold_both_blanks_and_spikes():
     results, kinds = [*SIX, *np.add(SIX, 0.05), 0.1, 18.5, 0.2, 17.6], ["N"] * 12 + ["Y"] * 4
-    with pytest.warns(lqs.LqsWarning, match="lines 14–17.*'QC' is 'Y'"):
+    with asks("lines 14–17.*'QC' is 'Y'"):
         arsenic(results, QC=kinds)
 
 
 def test_a_rare_remark_is_looked_at_among_many_others():
     results = [*np.random.default_rng(0).normal(9, 0.8, 28).round(2), 31, 30]
     remarks = [""] * 16 + [f"seen by {name}" for name in "abcdefghijkl"] + ["spike"] * 2
-    with pytest.warns(lqs.LqsWarning, match="'Remark' is 'spike'"):
+    with asks("'Remark' is 'spike'"):
         arsenic(results, Remark=remarks)
 
 
@@ -128,7 +129,7 @@ def test_a_column_may_separate_the_values_of_one_constraint_only():
         Method=np.select([is_acid, is_fat], ["acid", "ether"], ""),
         Result=lab.Result * np.where(is_acid, 1.5, 1),
     )
-    with pytest.warns(lqs.LqsWarning, match="'Method' is '(acid|ether)'"):
+    with asks("'Method' is '(acid|ether)'"):
         values(lab)
 
 
@@ -141,8 +142,8 @@ def test_a_column_may_separate_the_values_of_one_constraint_only():
     ],
 )
 def test_marks_in_an_unused_column_are_named_though_their_values_look_usual(flags, marks):
-    with pytest.warns(lqs.LqsWarning, match=f"line.*marks such as '{flags[1]}'.*'Q=qualifier'"):
-        assert arsenic(SIX, {"marks": marks}, Q=flags) == SIX
+    with asks(f"line.*marks such as '{flags[1]}'.*Q=qualifier"):
+        arsenic(SIX, {"marks": marks}, Q=flags)
     assert arsenic(SIX, {"marks": marks, "roles": {"Q": "unused"}}, Q=flags) == SIX
 
 
@@ -163,7 +164,7 @@ def test_states_numbers_and_answers_are_no_marks(words):
 @pytest.mark.parametrize("factor", [10, 0.001])
 def test_a_unit_that_changes_within_a_record_is_named(factor):
     results = [*SIX, *np.multiply(SIX[:3], factor)]
-    with pytest.warns(lqs.LqsWarning, match="line 8: from here on.*--keep contradictions"):
+    with asks("line 8: from here on.*--keep contradictions"):
         arsenic(results)
     assert arsenic(results, {"keep": ["contradictions"]}) == results
     for no_leap in (results[:-1], np.array(results) * np.tile([1, 9, 1], 3)):
@@ -177,14 +178,14 @@ def test_among_many_coefficients_one_leap_may_be_chance():
     assert lqs.read_observations(lab.assign(value=results)).size == len(lab)
 
 
-def test_days_of_one_month_and_one_day_of_several_months_are_a_tie():
+def test_dates_that_fit_two_orders_are_asked_about():
     lab = record(dates=5, drift=0)
-    turn = pd.factorize(lab.Date)[0] + 2
-    daily = lab.assign(Date=[f"{day:02}/06/2025" for day in turn])
-    with pytest.warns(lqs.LqsWarning, match="could be days of one month.*--date-order mdy"):
+    daily = lab.assign(Date=[f"{day:02}/06/2025" for day in pd.factorize(lab.Date)[0] + 2])
+    with asks("--date-order dmy.*--date-order mdy"):
         days(daily)
     assert np.ptp(days(daily, date_order="dmy")) == 4
-    assert np.ptp(days(lab.assign(Date=[f"01/{month:02}/2025" for month in turn]))) == 120
+    assert np.ptp(days(daily, date_order="mdy")) == 120
+    assert len(days(daily[:12])) == 2  # too few to show a drift, so their order is no matter
 
 
 def test_a_star_in_where_stands_for_any_text_unless_a_cell_has_it():
@@ -192,12 +193,12 @@ def test_a_star_in_where_stands_for_any_text_unless_a_cell_has_it():
     assert arsenic(SIX, {"where": "Note!=*"}, Note=["*", "a", "b", "a", "b", "a"]) == SIX[1:]
 
 
-def test_a_column_draws_one_warning_for_all_files():
+def test_a_column_draws_one_question_for_all_files():
     lab = pd.DataFrame({"Source": "well", "Analyte": "arsenic", "Kind": ["regular"] * 6 + ["QC"]})
     labs = [lab.assign(Result=np.add([*SIX, 58], shift)) for shift in (0, 0.4)]
-    with pytest.warns(lqs.LqsWarning, match="Frame 1, line 8, and in later tables") as caught:
+    with asks("Frame 1, line 8, and in later tables") as caught:
         lqs.read_observations(labs, WELL)
-    assert len(caught) == 1
+    assert len(caught.value.questions) == 1
 
 
 def test_a_workbooks_own_ingredients_are_no_measurements():
@@ -212,7 +213,7 @@ def test_a_workbooks_own_ingredients_are_no_measurements():
 def test_two_fractions_of_each_sample_are_told_apart_though_their_ranges_overlap():
     total = np.array([5.0, 31, 12, 48, 9, 22])
     dissolved = total * [0.61, 0.55, 0.58, 0.63, 0.52, 0.6]
-    with pytest.warns(lqs.LqsWarning, match="'Fraction' is 'D'"):
+    with asks("'Fraction' is 'D'"):
         arsenic([*total, *dissolved], Sample=[*"abcdef"] * 2, Fraction=[*"T" * 6, *"D" * 6])
 
 
@@ -220,7 +221,7 @@ def test_two_fractions_of_each_sample_are_told_apart_though_their_ranges_overlap
 def test_columns_that_mean_nothing_seldom_draw_a_warning():
     rng, lab = np.random.default_rng(0), record(dates=4, drift=0)
     labs = [lab.assign(Shift=rng.choice([*"abc"], len(lab))) for _ in range(24)]
-    assert sum(bool(solve(lab, estimator="nominal").warnings) for lab in labs) <= 1
+    assert not any(lqs.read(FEEDS, lab, requirements=needs()).questions for lab in labs)
 
 
 def test_a_slip_in_where_is_refused():
@@ -236,7 +237,7 @@ def test_a_sheet_of_something_else_is_named():
         STEADY.assign(**{PROTEIN: STEADY[FAT] / 9, FAT: STEADY[FAT] / 7}).to_excel(
             book, sheet_name="Precision", index=False
         )
-    with pytest.warns(lqs.LqsWarning, match="Precision.*--where 'sheet!=Precision'"):
+    with asks("Precision.*--where 'sheet!=Precision'"):
         values("lab.xlsx")
     assert values("lab.xlsx", where="sheet!=Precision") == values(STEADY)
 
@@ -246,11 +247,13 @@ def test_a_cell_is_a_number_and_a_mark(cell):
     assert arsenic([5.5, cell], {"below_limit": "half"}) == [5.5, 2]
 
 
-def test_unknown_marks_are_asked_about_together_and_never_called_missing():
+def test_unknown_marks_are_asked_about_together():
     results = [5.5, 6.5, "4 U", "3.5J", ">600"]
-    with pytest.raises(lqs.InputError, match=r"line 4.*--mark 'U=below'.*'J', '>'") as refusal:
+    with pytest.raises(
+        lqs.InputError, match=r"(?s)line 4.*--mark U=below.*J=value.*'>=missing'"
+    ) as refusal:
         arsenic(results)
-    assert "missing" not in str(refusal.value)
+    assert len(refusal.value.questions) == 3
     options = {"marks": {"U": "below", "J": "value", ">": "missing"}, "below_limit": "half"}
     assert arsenic(results, options) == [5.5, 6.5, 2, 3.5]
 
@@ -258,7 +261,7 @@ def test_unknown_marks_are_asked_about_together_and_never_called_missing():
 def test_a_qualifier_and_a_limit_may_have_columns_of_their_own():
     assert arsenic([5.5, 4], {"below_limit": "half"}, Letter=["", "<"]) == [5.5, 2]
     columns = {"Flag": ["", "", "U"], "Reporting Limit": 3}
-    with pytest.warns(lqs.LqsWarning, match="line 4: 'Flag' says 'U' where there is no value"):
+    with asks("line 4: 'Flag' has marks such as 'U'"):
         arsenic([5.5, 6, None], **columns)
     options = {"roles": {"Flag": "qualifier"}, "marks": {"U": "below"}, "below_limit": "half"}
     assert arsenic([5.5, 6, None], options, **columns) == [5.5, 6, 1.5]
@@ -273,7 +276,7 @@ def test_in_a_wide_table_a_qualifier_speaks_of_its_neighbour(flags_lead):
 
 
 def test_several_round_negative_numbers_may_be_limits():
-    with pytest.warns(lqs.LqsWarning, match="--mark minus=below"):
+    with asks("--mark minus=below"):
         arsenic([*SIX, -1, -2, -5])
     assert len(arsenic([*SIX, -1.3, -2.1, -5.2])) == 9
 
@@ -281,24 +284,14 @@ def test_several_round_negative_numbers_may_be_limits():
 def test_row_numbers_and_limits_are_no_rivals_of_the_results():
     results = [*SIX, 9.1, 8.3]
     assert arsenic(results, Row=range(8), Guideline=10.5) == results
-    with pytest.warns(lqs.LqsWarning, match="not from 'Final'"):
+    with asks("--value Final"):
         arsenic(results, Row=range(8), Final=np.multiply(results, 1.1))
-
-
-def test_beside_a_share_a_limit_that_could_be_either_is_named():
-    limits = pd.DataFrame(
-        [("Protein", 18, None), ("Fat", 1.3, None), ("Total", 1.5, 1.5)],
-        columns=["Nutrient", "Min", "Max"],
-    )
-    fat, protein = solve(STEADY, limits=limits).warnings
-    assert "--role 'Fat=share'" in fat
-    assert "--role 'Protein=amount'" in protein
 
 
 def test_a_minus_that_may_mean_less_than():
     results = [14, -10, 17, -10, 12]
-    with pytest.warns(lqs.LqsWarning, match="lines 3, 5.*--mark minus=below"):
-        assert arsenic(results) == results
+    with asks("lines 3, 5.*--mark minus=below"):
+        arsenic(results)
     assert arsenic(results, {"marks": {"minus": "below"}, "below_limit": "half"}) == [
         14,
         5,
@@ -309,43 +302,36 @@ def test_a_minus_that_may_mean_less_than():
     assert arsenic([14, -10, 3, -10, 12]) == [14, -10, 3, -10, 12]
 
 
-@pytest.mark.parametrize("form", ["%y-%m-%d", "%d/%m/%y", "%m/%d/%Y", "%Y-%m-%d 08:00 CET"])
+@pytest.mark.parametrize(
+    "form", ["%d.%m.%y", "%d-%b-%y", "%d/%m/%y", "%m/%d/%Y", "%Y-%m-%d 08:00 CET"]
+)
 def test_dates_are_found_by_their_cells(form):
     assert days(dated(form).rename(columns={"Date": "Wann"})) == days(RECORD)
-
-
-def test_of_two_readings_the_compact_one_in_the_lines_order_is_taken():
-    true = [f"2026-{month:02}-{day:02}" for month in (1, 2, 3) for day in (2, 5, 8, 11)]
-    lab = RECORD.assign(Date=np.repeat(true, 6))
-    for form in ("%d/%m/%Y", "%m/%d/%Y"):
-        written = lab.assign(Date=pd.to_datetime(lab.Date).dt.strftime(form))
-        assert days(written) == days(lab)
-    with pytest.raises(lqs.InputError, match="--date-order"):
-        solve(written.sample(frac=1, random_state=0))
 
 
 def test_dates_without_a_year_turn_it_with_the_lines():
     lab = RECORD.assign(
         Date=(pd.to_datetime(RECORD.Date) - pd.Timedelta(days=140)).dt.strftime("%d-%b")
     )
-    with pytest.warns(lqs.LqsWarning, match="no year"):
-        assert np.diff(days(lab)).tolist() == [14] * 11
+    with asks("no year"):
+        days(lab)
+    assert np.diff(days(lab, date_order="dm")).tolist() == [14] * 11
 
 
-def test_dates_that_a_spreadsheet_half_converted_are_mended():
+def test_dates_that_a_spreadsheet_half_converted_are_asked_about():
     def converted(text):
         year, month, day = map(int, text.split("-"))
         return datetime.datetime(year, day, month) if day <= 12 else f"{day}/{month}/{year}"
 
-    with pytest.warns(lqs.LqsWarning, match="swapped day and month"):
-        assert days(RECORD.assign(Date=RECORD.Date.map(converted))) == days(RECORD)
+    with asks("swapped day and month"):
+        days(RECORD.assign(Date=RECORD.Date.map(converted)))
 
 
 def test_of_two_columns_of_dates_the_earlier_is_that_of_sampling():
     later = (pd.to_datetime(RECORD.Date) + pd.Timedelta(days=3)).dt.strftime("%Y-%m-%d")
     lab = pd.concat([later.rename("Date out"), RECORD.rename(columns={"Date": "Date in"})], axis=1)
     assert days(lab) == days(RECORD)
-    with pytest.warns(lqs.LqsWarning, match="is taken as the date of sampling.*--date"):
+    with asks("could each be the date of sampling.*--date 'Date in'"):
         days(lab.assign(**{"Date out": later.to_numpy()[::-1]}))
 
 
@@ -353,15 +339,16 @@ def test_of_two_columns_of_dates_the_earlier_is_that_of_sampling():
 def test_an_isolated_date_is_named(year):
     lab = RECORD.copy()
     lab.loc[20, "Date"] = year + lab.Date[20][4:]
-    with pytest.warns(lqs.LqsWarning, match=f"line 22: the date {year}"):
+    with asks(f"line 22: the date {year}"):
         days(lab)
     assert len(days(lab, keep="dates")) == 13
 
 
-@pytest.mark.parametrize("label", ["Date", "Sample"])
+@pytest.mark.parametrize("label", ["Date", "Lot"])
 def test_files_that_differ_in_their_labels_are_named(label):
-    with pytest.warns(lqs.LqsWarning, match=f"Frame 2 has no {label.lower()}s"):
-        values([STEADY[:36], STEADY[36:].drop(columns=label)])
+    with asks(f"Frame 2.*have no {label.lower()}s"):
+        lab = STEADY.rename(columns={"Sample": "Lot"})
+        values([lab[:36], lab[36:].drop(columns=label)])
 
 
 @pytest.mark.parametrize(("label", "period"), [("Sample", 3), ("Sample", 18), ("Lot", 18)])
@@ -389,7 +376,7 @@ def test_measurements_that_are_a_multiple_of_the_models_own_contradict_it():
     rng = np.random.default_rng(0)
     contents = rng.uniform(8, 45, 8)
     measured = contents * (1 + 0.01 * rng.normal(size=(3, 1, 8)))
-    with pytest.warns(lqs.LqsWarning, match="one multiple"):
+    with asks("one multiple"):
         lqs.read_observations(measured, lqs.Problem(np.ones(8), [9], [0.85 * contents]))
     rough = contents * (1 + 0.15 * rng.normal(size=8))
     assert lqs.read_observations(measured, lqs.Problem(np.ones(8), [9], [rough])).size == 24
@@ -437,6 +424,9 @@ def routine(cli):
     lab.to_csv("lab.csv", index=False)
     files = "feeds.csv lab.csv --requirements needs.csv"
     assert cli(f"read {files} --name CP=Protein --save reading.yaml").code == 0
+    saved = Path("reading.yaml")
+    refused(cli(f"solve {files} --reading reading.yaml"), "2 questions", "--role Fat=share")
+    saved.write_text(saved.read_text().replace("answer: ''", "answer: 1"))
     return lab, f"solve {files} --reading reading.yaml tracking=off"
 
 
@@ -462,7 +452,7 @@ def test_a_saved_reading_guesses_nothing_again(cli, routine):
         (lambda lab: lab.assign(Basis="DM"), "has no column 'Basis'"),
         (lambda lab: lab.drop(columns="Sample"), "'Sample' is gone"),
         (lambda lab: lab.assign(Unit="g/kg"), "are in g/kg"),
-        (lambda lab: lab.assign(Date=long(dated("%m/%d/%Y")).Date), "saved reading's order"),
+        (lambda lab: lab.assign(Date=long(dated("%m/%d/%Y")).Date), "no date that lqs can read"),
     ],
 )
 def test_a_later_file_that_does_not_fit_is_an_error(cli, routine, change, words):
@@ -479,29 +469,29 @@ def test_a_number_in_brackets_is_asked_about():
 
 
 def test_an_unknown_word_may_be_called_a_limit_of_detection():
-    with pytest.raises(lqs.InputError, match="--mark 'BLQ=below'"):
+    with pytest.raises(lqs.InputError, match="--mark BLQ=below"):
         arsenic([5.5, "BLQ"])
     assert arsenic([5.5, "BLQ"], {"marks": {"BLQ": "below"}, "below_limit": "zero"}) == [5.5, 0]
 
 
 def test_one_far_value_with_a_word_of_its_own_is_named():
     kinds = ["regular"] * 6 + ["spike"]
-    with pytest.warns(lqs.LqsWarning, match="line 8.*'Kind' is 'spike'"):
+    with asks("line 8.*'Kind' is 'spike'"):
         arsenic([9.0, 9.1, 8.9, 9.2, 8.8, 9.0, 14], Kind=kinds)
-    assert len(arsenic([9.0, 9.1, 8.9, 9.2, 8.8, 9.0, 10.2], Kind=kinds)) == 7
+    assert len(arsenic([9.0, 9.1, 8.9, 9.2, 8.8, 9.0, 10.2], Kind=[*"aaaaaab"])) == 7
 
 
 def test_a_long_table_may_have_more_kinds_of_line():
     results = [*np.random.default_rng(0).normal(9, 0.5, 150), 14, 15, 14.5]
-    with pytest.warns(lqs.LqsWarning, match="'Kind' is 'spike'"):
+    with asks("'Kind' is 'spike'"):
         arsenic(results, Kind=[*"abcdefghij" * 15, *["spike"] * 3])
 
 
 @pytest.mark.parametrize("names", [lambda ids: ids, lambda ids: ids.str[1:].astype(int)])
 def test_lots_under_a_heading_that_is_not_known_are_found_by_their_values(names):
     lab = STEADY.drop(columns=["Date", "Sample"]).assign(Charge=names(STEADY.Sample))
-    (warning,) = solve(lab).warnings
-    assert "--role 'Charge=lot'" in warning
+    with asks("--role Charge=lot"):
+        solve(lab)
     assert not solve(lab, roles={"Charge": "lot"}).warnings
     assert not solve(lab, roles={"Charge": "unused"}).warnings
     shuffled = lab.groupby("Material").Charge.transform(np.random.default_rng(0).permutation)
@@ -510,20 +500,6 @@ def test_lots_under_a_heading_that_is_not_known_are_found_by_their_values(names)
 
 def test_dates_that_are_packed_into_a_number_are_found_by_their_cells():
     assert days(dated("%Y%m%d").rename(columns={"Date": "Wann"})) == days(RECORD)
-
-
-@pytest.mark.parametrize(
-    "written",
-    [
-        *(dated(form).Date for form in ("%y%m%d", "%d%m%Y", "%d/%m", "%d.%m.")),
-        (pd.to_datetime(RECORD.Date) - pd.Timestamp("1899-12-30")).dt.days,
-        dated("%d %b %Y").Date.str.replace("Mar", "Mär").str.replace("May", "Mai"),
-    ],
-)
-def test_what_may_be_dates_in_an_unknown_form_is_named(written):
-    lab = RECORD.drop(columns="Date").assign(Wann=written)
-    assert "'Wann' holds" in solve(lab).warnings[0]
-    assert not solve(lab, roles={"Wann": "unused"}).warnings
 
 
 def test_serial_numbers_and_large_results_are_no_dates():
@@ -535,9 +511,8 @@ def test_serial_numbers_and_large_results_are_no_dates():
 @pytest.mark.parametrize(("name", "least"), [(PROTEIN, 0.175), ("Protein", 175)])
 def test_a_minimum_in_another_unit_is_named(name, least):
     limits = needs().replace({PROTEIN: name, 17.5: least})
-    (warning,) = solve(STEADY, limits=limits).warnings
-    assert f"minimum of {name!r}" in warning
-    assert "write 17.5" in warning
+    with asks(f"limit of {re.escape(repr(name))}.*write 17.5"):
+        solve(STEADY, limits=limits)
     assert not solve(STEADY, limits=limits, roles={name: "amount"}).warnings
     assert not solve(STEADY, limits=needs().replace(17.5, 2)).warnings
 

@@ -133,7 +133,7 @@ def test_oversized_and_damaged_files_are_refused(tmp_path):
             lqs.read_observations(write(name, "not what it says"))
 
 
-def test_an_array_that_is_not_read_draws_a_warning():
+def test_an_array_that_is_not_read_is_refused_if_it_could_be_meant():
     np.savez("m.npz", b=[1], c=[1], minimize=True)
-    with pytest.warns(lqs.LqsWarning, match="minimize is not read.*maximize"):
+    with pytest.raises(lqs.InputError, match=r"'minimize' is none of.*maximize"):
         lqs.read_problem("m.npz")

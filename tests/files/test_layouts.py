@@ -10,7 +10,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import ROOT, refused, write
+from helpers import ROOT, asks, refused, write
 
 import lqs
 from lqs.files.grids import text
@@ -44,7 +44,7 @@ def test_the_layout_is_found_from_the_models_names(name, suffix):
     (frame.to_csv if suffix == "csv" else frame.to_excel)(path, index=False)
     found = lqs.read_observations(path, PROBLEM)
     np.testing.assert_array_equal(np.asarray(found), STACK)
-    assert path in found.notes[0]
+    assert path in lqs.read(PROBLEM, path).remarks[0]
 
 
 @pytest.mark.parametrize("form", ["columns", "sheets", "statistic"])
@@ -74,7 +74,7 @@ def test_two_readings_that_fit_need_a_flag(cli):
     pd.read_csv(LAB).assign(Other=lambda lab: lab.Material[::-1].to_numpy()).to_csv(
         "l.csv", index=False
     )
-    refused(cli("solve", FEED, "l.csv"), "--column", "material", "other")
+    refused(cli("solve", FEED, "l.csv"), "--column Material", "--column Other")
     assert lqs.solve(FEED, "l.csv", column="Material").objective == lqs.solve(FEED, LAB).objective
 
 
@@ -105,7 +105,7 @@ def test_hidden_rows_are_never_silent():
     book = openpyxl.load_workbook("lab.xlsx")
     book.active.row_dimensions[5].hidden = True
     book.save("lab.xlsx")
-    with pytest.warns(lqs.LqsWarning, match="hidden"):
+    with asks("hidden"):
         lqs.read_observations("lab.xlsx", PROBLEM)
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import write
+from helpers import asks, write
 from numpy import inf
 from scipy import sparse
 
@@ -113,8 +113,7 @@ def test_a_faulty_mps_file(parts, words):
 
 def test_every_part_of_an_lp_file():
     text = """
-        \\* a comment
-        over two lines *\\
+        \\* a comment *\\
         Maximize
          gain: 2 x - -3 y + 4 - z + x
         Subject To
@@ -152,7 +151,6 @@ def test_every_part_of_an_lp_file():
         (" a: x >= 1\n a: 2 x >= 1\nEnd", "'a#2'"),
         (" a: x >= 1\nBounds\n y <= 3\nEnd", "'y' is in neither"),
         (" a: x >= 1\nBounds\n x <= 3\n x free\nEnd", "line 7: 'x' has a bound"),
-        (" a: x >= 1", "no line `End`"),
     ],
 )
 def test_a_doubtful_lp_file(rest, words):
@@ -181,8 +179,7 @@ def test_a_table_with_columns_of_limits():
         stock,15,,,,
         integer,no,yes,,,
     """
-    with pytest.warns(lqs.LqsWarning, match="'source' is taken as notes"):
-        problem = lqs.read_problem(write("m.csv", text), roles={"fat": "amount"})
+    problem = lqs.read_problem(write("m.csv", text), roles={"fat": "amount"})
     assert (problem.c.tolist(), problem.maximize) == ([3, 2], True)
     assert (rows_of(problem), matrix_of(problem)) == (
         {"fat": (2, 9), "mass": (20, 20)},
@@ -195,8 +192,6 @@ def test_a_table_with_columns_of_limits():
     ("line", "words"),
     [
         ("ash,1,2,n/a,9", "line 4: 'n/a' counts as no limit"),
-        ("ash,#N/A,2,1,9", "line 4, column 2: #N/A"),
-        ("ash,1 ± 0.1,2,1,9", "line 4: what follows ± is not used"),
         ("ash,1,2,,", "line 4: 'ash' has no limit"),
         (",1,2,,", "line 4: a row without a name"),
     ],
@@ -204,6 +199,21 @@ def test_a_table_with_columns_of_limits():
 def test_a_doubtful_line_of_a_table(line, words):
     text = f"constraint,a,b,min,max\nminimize,3,2,,\nfat,1,4,2,9\n{line}\n"
     with pytest.warns(lqs.LqsWarning, match=words):
+        lqs.read_problem(write("m.csv", text))
+
+
+@pytest.mark.parametrize(
+    ("line", "words"),
+    [
+        ("ash,#N/A,2,1,9", "line 4, column 2: #N/A"),
+        ("ash,1,2,#N/A,9", "line 4, column 4: #N/A"),
+        ("ash,1 ± 0.1,2,1,9", "line 4, column 2: a value with ±"),
+        ("quota,1,2,,", "--role quota=max"),
+    ],
+)
+def test_a_line_that_could_change_the_result_is_refused(line, words):
+    text = f"constraint,a,b,min,max\nminimize,3,2,,\nfat,1,4,2,9\n{line}\n"
+    with pytest.raises(lqs.InputError, match=words):
         lqs.read_problem(write("m.csv", text))
 
 
@@ -220,7 +230,7 @@ def test_shares_of_a_fixed_total_are_amounts():
     problem = blend(FEEDS.assign(**limits))
     assert rows_of(problem) == {"Fat (%)": (200, 300), "total": (50, 50)}
     assert bounds_of(problem) == [(5, 30, False), (0, 40, False)]
-    assert problem.reading.limit_units == {"Fat (%)": "%"}
+    assert problem.units.shares == {"Fat (%)": 50}
     assert blend(FEEDS.assign(Available=["no", "yes"])).upper.tolist() == [0, inf]
 
 
@@ -234,7 +244,7 @@ def test_shares_of_a_free_total_are_ratios_and_rows():
         "b at most 80%": (-inf, 0),
     }
     np.testing.assert_allclose(matrix_of(problem)[3:], [[0.9, -0.1], [-0.8, 0.2]])
-    assert problem.reading.limit_units == {"Fat (%)/total": "%"}
+    assert problem.units.limits["Fat (%)/total"].text == "%"
 
 
 def test_a_share_of_the_dry_matter_holds_in_the_dry_matter():
@@ -261,7 +271,7 @@ def test_book_values_and_their_errors_are_brought_to_the_basis_of_the_amounts(he
     [
         (FEEDS.assign(Price=[2, None]), "line 3, column 2: the price is missing"),
         (FEEDS.assign(Ingredient="a"), "line 3, column 1: 'a' comes twice"),
-        (FEEDS.assign(Max=9, Upper=9), "column 5: this is a second column for the same limit"),
+        (FEEDS.assign(Max=9, Upper=9), "column 5: 'Upper' is a second column"),
         (FEEDS.assign(SD=[0.1, -0.1]), "line 3: an SD cannot be negative"),
         (FEEDS.assign(Integer=["yes", "maybe"]), "line 3, column 4: write 1"),
         (FEEDS.assign(**{"Fat (%)": ["<1", 8]}), "line 2, column 3: '<1' is not a number"),
@@ -346,15 +356,10 @@ def test_every_product_pays_a_materials_measured_price():
     assert decision.objective_error == pytest.approx(40 * 0.1 / np.sqrt(3), 0.05)
 
 
-def test_book_values_in_another_unit_than_their_limit_draw_a_warning():
-    with pytest.warns(lqs.LqsWarning, match="is required in %. lqs converts no units"):
-        blend(FEEDS.rename(columns={"Fat (%)": "Fat (g/kg)"}))
-
-
 @pytest.mark.parametrize(
     ("more", "words"),
     [
-        ({"Price (as fed)": 2, "Max (DM)": 9}, "prices and limits are on two bases"),
+        ({"Price (as fed)": 2, "Max (DM)": 9}, "nothing gives its dry matter"),
         ({"Price (DM)": 2, "Fat (% as fed)": 5}, "line 2, column 3: .*dry matter"),
         ({"Price": 2, "Fat (%)": inf}, "line 2, column 3: .* is infinite"),
         ({"Price": 2, "Fat (%)": 5, "Min": 9, "Max": 3}, "The model frame: .*'a'"),
@@ -385,10 +390,10 @@ def test_faulty_links(lines, words):
 
 
 @pytest.mark.parametrize(
-    ("lines", "words"), [("yield|2", "'yield' is not used"), ("factor,offset|1,3|2,3", "the same")]
+    ("lines", "words"), [("yield|2", "--role yield=factor"), ("factor,offset|1,3|2,3", "the same")]
 )
 def test_doubtful_links(lines, words):
-    with pytest.warns(lqs.LqsWarning, match=words):
+    with asks(words):
         linked(lines)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 import xlsxwriter
 import xlwt
-from helpers import DATA, needs_data, refused, write
+from helpers import DATA, asks, needs_data, refused, write
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import sparse
@@ -75,8 +75,8 @@ def test_a_limit_under_any_usual_heading_binds(heading):
 
 def test_a_heading_that_might_bind_is_named_and_can_be_given_a_role():
     model = BOOK.assign(Quota=[100, 100, 20])
-    with pytest.warns(lqs.LqsWarning, match="Quota"):
-        assert recipe(model)[2] == pytest.approx(100 - SOY)
+    with asks("Quota"):
+        recipe(model)[2]
     assert recipe(model, roles={"Quota": "max"})[2] == pytest.approx(20)
     with pytest.raises(lqs.InputError, match="No table has the heading 'Quote'"):
         recipe(BOOK, roles={"Quote": "max"})
@@ -111,7 +111,7 @@ def test_contents_on_dry_matter_are_converted_or_refused():
 
 @pytest.mark.parametrize("factor", [10, -1])
 def test_measurements_that_contradict_the_model_are_pointed_out(factor):
-    with pytest.warns(lqs.LqsWarning, match="protein"):
+    with asks("protein"):
         recipe(BOOK, LAB.assign(protein=LAB.protein * factor))
 
 

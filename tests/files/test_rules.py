@@ -4,7 +4,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import write
+from helpers import asks, write
 
 import lqs
 
@@ -35,8 +35,8 @@ def test_a_line_that_summarises_the_others_is_left_out(word, value):
 
 def test_a_line_that_only_looks_like_a_summary_counts():
     assert values("feed,land,fat|a,FR,2|a,DE,4|a,NL,6|a,SE,5") == [2, 4, 5, 6]
-    with pytest.warns(lqs.LqsWarning, match="not the means of other lines"):
-        assert values("feed,what,fat|a,x,2|a,y,4|a,z,6|a,mean,5") == [2, 4, 5, 6]
+    with asks("not the means of other lines"):
+        values("feed,what,fat|a,x,2|a,y,4|a,z,6|a,mean,5")
 
 
 @pytest.mark.parametrize(
@@ -75,7 +75,12 @@ def test_sheets_may_be_named_by_their_statistics():
         ("feed,nutrient,mean,se|a,fat,5,1", "needs its n"),
         ("feed,nutrient,mean,sd,n|a,fat,5,2,4|a,fat,6,2,", "each mean needs one n"),
         ("feed,nutrient,x,u|a,fat,5,2", "any of 'x', 'u' could hold the values"),
-        ("feed,fat|a,5%|a,0.06", "line 2, column 2: this is a percent cell among plain"),
+        ("feed,fat|a,5%|a,0.06", "line 2: percent cells stand among plain"),
+        ("feed,nutrient,result,weight|a,fat,5,2", "--value weight"),
+        ("feed,fat,basis|a,5,net", "neither `as fed`"),
+        ("feed,fat,date|a,5,spring", "no dates to lqs"),
+        ("feed,fat|a,5|a,5.1|a,4.9|a,5.2|a,0", "line 6: zeros stand"),
+        ("feed,nutrient,value,note|a,fat,5,x|a,fat,6,y|a,fat,7", "line 4: this has fewer cells"),
         ("feed,fat,note|a,5,x,7", "line 2, column 4: '7' stands under no heading"),
         ("feed,note,fat|a,x,5|a,6", "line 3, column 3: this line has 2 cells"),
         ("feed,fat|a,inf", "is infinite"),
@@ -91,17 +96,8 @@ def test_what_is_refused(text, words):
     ("text", "words", "kept"),
     [
         ("feed,nutrient,mean,sd|a,fat,5,2|a,fat,6,1", "several means without n", [5, 6]),
-        (
-            "feed,nutrient,result,weight|a,fat,5,2",
-            "taken from 'result', and not from 'weight'",
-            [5],
-        ),
         ("feed,fat|a,5|,7|a,6", "line 3: values without a name", [5, 6]),
         ("feed,fat,fat|a,5,6", "'fat' heads several columns", [5, 6]),
-        ("feed,fat (% adb)|a,5", "does not know what 'adb' means", [5]),
-        ("feed,fat,basis|a,5,net", "does not say `as fed`", [5]),
-        ("feed,fat,date|a,5,spring", "no dates to lqs", [5]),
-        ("feed,fat|a,5|a,5.1|a,4.9|a,5.2|a,0", "line 6: a zero lies far", [0, 4.9, 5, 5.1, 5.2]),
     ],
 )
 def test_what_is_used_with_a_warning(text, words, kept):
@@ -116,8 +112,9 @@ def test_zeros_that_are_common_or_near_the_other_values_are_measurements(text):
 
 def test_a_row_of_zeros_was_not_measured():
     text = "feed,fat,ash|a,5,2.1|a,5.2,2|a,0,0|a,5.1,1.9|b,3,1"
-    with pytest.warns(lqs.LqsWarning, match="line 4: a row of zeros"):
-        assert min(values(text, MODEL)) == 1
+    with asks("line 4: zeros stand"):
+        values(text, MODEL)
+    assert min(values(text, MODEL, drop="zeros")) == 1
     assert values(text, MODEL, keep="zeros")[:3] == [0, 0, 1]
 
 
@@ -153,8 +150,9 @@ def test_a_date_of_analysis_is_a_run():
 
 def test_the_account_of_a_reading():
     text = "Report|feed,fat,ash,note|a,5,NA,|a,<2,3,|c,1,1,|b,4,2,void|b,6,1,"
+    lab = write("lab.csv", text.replace("|", "\n"))
     with pytest.warns(lqs.LqsWarning, match="2 measurement.* no variable 'c'"):
-        (table,) = read(text, MODEL, below_limit="zero", where="note!=void").reading.tables
+        (table,) = lqs.read(MODEL, lab, below_limit="zero", where="note!=void").tables
     assert [column.role for column in table.columns] == ["variable", "value", "value", "unused"]
     assert {(part.role, part.why.name): part.lines.tolist() for part in table.rows} == {
         ("title", "ABOVE_HEADER"): [1],
@@ -186,11 +184,11 @@ def test_a_misspelt_heading_is_known_beside_its_unit():
         read("feed,fat,Protien (mg/kg)|a,5,7|a,6,8", problem)
 
 
-def test_a_qualified_unit_is_warned_of_until_it_is_confirmed():
+def test_a_qualified_unit_is_asked_about_until_it_is_confirmed():
     text = "feed,fat (% adb)|a,5|a,6"
-    with pytest.warns(lqs.LqsWarning, match="not know what 'adb' means"):
+    with asks("% adb"):
         read(text)
-    assert values(text, roles={"fat (% adb)": "value"}) == [5, 6]
+    assert values(text, keep="units") == [5, 6]
     assert values("feed,fat (ppm)|a,5|a,6") == [5, 6]
 
 
@@ -200,15 +198,15 @@ def test_other_yaml_is_no_saved_reading(text):
         read("feed,fat|a,5|a,6", reading=write("other.yaml", text))
 
 
-def test_a_second_basis_of_the_same_samples_is_left_out_with_a_warning():
+def test_a_second_basis_of_the_same_samples_is_asked_about():
     text = "feed,sample,basis,fat|a,1,as fed,5|a,1,dry,5.6|a,2,as fed,6|a,2,dry,6.7"
-    with pytest.warns(lqs.LqsWarning, match="'basis' gives the same samples on a second basis"):
-        assert values(text) == [5, 6]
+    with asks("'basis' gives the same samples both as fed and"):
+        values(text)
 
 
-def test_materials_in_different_units_draw_a_warning():
+def test_materials_in_different_units_are_asked_about():
     problem = lqs.Problem([1, 1], [9], constraint_names=["fat"], variable_names=["a", "b"])
-    with pytest.warns(lqs.LqsWarning, match="'fat' is in several units"):
+    with asks("--unit fat=% .*--unit fat=g/kg"):
         read("feed,nutrient,value,unit|a,fat,5,%|a,fat,6,%|b,fat,7,g/kg|b,fat,8,g/kg", problem)
 
 

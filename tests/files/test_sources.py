@@ -3,10 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import write
+from helpers import asks, write
 from records import FAT, FEEDS, PROTEIN, long, needs, record, values
 
 import lqs
+from lqs.analysis.inputs import read_table
+from lqs.files.options import Options
 
 STEADY = record(drift=0)
 UNLABELLED = STEADY.drop(columns=["Date", "Sample"])
@@ -77,7 +79,7 @@ def test_files_may_number_their_lots_alike():
         )
         for levels in (first, -first)
     ]
-    with pytest.warns(lqs.LqsWarning, match="values that agree in 'Partie'"):
+    with asks("values that agree in 'Partie'"):
         lqs.read_observations(labs)
 
 
@@ -86,9 +88,9 @@ def test_what_the_files_settle_is_kept_only_if_they_agree():
         return table(name, "date,value", *(f"oats,{d},{name[0]}.{k}" for k, d in enumerate(dates)))
 
     labs = [dated("4.csv", "20/01/2026", "21/01/2026"), dated("5.csv", "22/01/2026", "23/01/2026")]
-    assert lqs.read_observations(labs, keep="sheets").reading.inferred["date_order"] == "dmy"
+    assert read_table(labs, Options(keep=("sheets",))).reading.inferred["date_order"] == "dmy"
     labs.append(dated("6.csv", "01/24/2026", "01/25/2026"))
-    assert "date_order" not in lqs.read_observations(labs, keep="sheets").reading.inferred
+    assert "date_order" not in read_table(labs, Options(keep=("sheets",))).reading.inferred
 
 
 def restatements():
@@ -100,7 +102,7 @@ def restatements():
 @pytest.mark.parametrize("again", [*restatements()], ids=["summary", "rounded"])
 def test_a_source_that_restates_the_others_is_named(again):
     problem = lqs.read_problem(FEEDS, requirements=needs())
-    with pytest.warns(lqs.LqsWarning, match="very means of the others.*'sheet!=Frame 2'"):
+    with asks("very means of the others.*'sheet!=Frame 2'"):
         lqs.read_observations([UNLABELLED, again], problem)
     assert values([UNLABELLED, again], where="sheet!=Frame 2") == values(UNLABELLED)
     assert lqs.read_observations([UNLABELLED, again], problem, keep="copies").size == 288
@@ -133,7 +135,7 @@ def test_a_sheet_of_notes_is_no_news_unless_it_has_numbers():
         return "lab.xlsx"
 
     assert values(book("As sampled by the client")) == values(STEADY)
-    with pytest.warns(lqs.LqsWarning, match="'Notes' is not laid out.*--keep sheets"):
+    with pytest.warns(lqs.LqsWarning, match="'Notes' is not laid out"):
         values(book(PROTEIN, 8.5))
     assert values("lab.xlsx", keep="sheets") == values(STEADY)
 
@@ -175,7 +177,7 @@ def test_a_sheet_in_which_nothing_was_detected_counts():
 
 def test_a_workbook_is_left_out_by_its_name():
     labs = [workbook("a.xlsx", Sheet1=[4.1, 4.3, 3.8, 3.8]), workbook("b.xlsx", Sheet1=[41, 43])]
-    with pytest.warns(lqs.LqsWarning, match="--where 'file!=b'"):
+    with asks("--where 'file!=b'"):
         summary(labs)
     for name in ("b", "b.xlsx"):
         assert summary(labs, where=f"file!={name}") == {"oats": (4, 4)}

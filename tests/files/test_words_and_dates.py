@@ -7,7 +7,8 @@ import pytest
 import lqs
 from lqs.files import contents, vocabulary
 from lqs.files.grids import dates, numerals
-from lqs.files.grids.words import Words
+from lqs.files.grids.factors import factor
+from lqs.files.units import unit_of
 
 WELL = lqs.Problem([1], [6], constraint_names=["arsenic"], variable_names=["well"])
 
@@ -27,7 +28,7 @@ def read_days(columns, **options):
         ("02/03/26", "dmy", "2026-03-02"),
         ("02/03/26", "mdy", "2026-02-03"),
         ("02/03/26", "ymd", "2002-03-26"),
-        ("02.03.2026", "mdy", "2026-03-02"),
+        ("02.03.2026", None, "2026-03-02"),
         ("2026/03/02", "dmy", "2026-03-02"),
         ("20260302", None, "2026-03-02"),
         ("2 March 2026", None, "2026-03-02"),
@@ -36,17 +37,20 @@ def read_days(columns, **options):
         ("2026-03", None, "2026-03-01"),
         ("2026-W10", None, "2026-03-02"),
         ("46083", None, "2026-03-02"),
-        ("31/12/69", None, "2069-12-31"),
+        ("31/12/68", None, "2068-12-31"),
+        ("Jan-25", None, "2025-01-01"),
         ("31/12/70", None, "1970-12-31"),
     ],
 )
 def test_a_date(text, order, meant):
-    assert dates.read_dates(Words.of([text]), order).days.tolist() == [day(meant)]
+    assert [days.tolist() for days in dates.readings(factor([text]), order).values()] == [
+        [day(meant)]
+    ]
 
 
 @pytest.mark.parametrize("text", ["31/02/2026", "lot 12-03-26", "12/03", "1/2/3/4", "2026-W60"])
 def test_what_is_no_date(text):
-    assert dates.read_dates(Words.of([text]), "dmy").count == 0
+    assert not dates.readings(factor([text]), "dmy")
 
 
 @pytest.mark.parametrize(
@@ -124,7 +128,7 @@ def test_a_heading_has_a_name_a_unit_and_a_basis(text, parts):
     ],
 )
 def test_spellings_of_one_unit(alike):
-    assert {vocabulary.plain_unit(unit) for unit in alike} == {alike[0]}
+    assert {unit_of(unit).factor_to(unit_of(alike[0])) for unit in alike} == {1}
 
 
 @pytest.mark.parametrize(
@@ -185,4 +189,5 @@ def test_a_cells_number_and_mark(cell, parts):
     ],
 )
 def test_a_code_is_unlike_the_real_values(values, are_codes):
-    assert contents.are_codes(np.array(values, float), np.zeros(3, int)).tolist() == are_codes
+    found = contents.codes_among(np.array(values, float), np.zeros(3, int))
+    assert sum(found.values(), np.zeros(3, bool)).tolist() == are_codes

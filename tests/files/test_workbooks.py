@@ -114,10 +114,7 @@ def test_a_workbooks_cells(save):
     assert sheet.cell(2, 4).startswith("2026-03-02")
     assert sheet.percents == {(3, 3)}
     assert (sheet.cell(4, 2), sheet.below) == (1.234, {(5, 2)})
-    assert [text.partition(", and")[0] for text in sheet.warnings] == [
-        "line 4, column 3 is hidden",
-        "line 5 has a number struck through",
-    ]
+    assert (sheet.hidden_lines, sheet.hidden_columns, sheet.struck) == ({4}, {2}, {(5, 3)})
 
 
 def test_a_heading_that_is_merged_across_stands_over_each_column():
@@ -145,16 +142,14 @@ def test_a_number_that_is_shown_with_a_less_than_sign_is_a_limit_of_detection():
     assert lqs.read_observations("lab.xlsx", below_limit="half").entries()[2].tolist() == [0.4, 0.1]
 
 
-def test_percent_cells_among_the_limits_can_be_confirmed():
+def test_percent_cells_among_the_limits_are_shares():
     book = openpyxl.Workbook()
     for row in ["nutrient", "min", "max"], ["fat", 0.04, None], ["total", 100, 100]:
         book.active.append(row)
     book.active["B2"].number_format, book.active["C3"].number_format = "0%", '"<"0'
     book.save("needs.xlsx")
     feeds = write("feeds.csv", "feed,price,fat\noats,2,5\nrye,1,2\n")
-    with pytest.warns(lqs.LqsWarning, match="--percent points"):
-        lqs.read_problem(feeds, requirements="needs.xlsx")
-    problem = lqs.read_problem(feeds, requirements="needs.xlsx", percent="points")
+    problem = lqs.read_problem(feeds, requirements="needs.xlsx")
     assert problem.row_lower.tolist() == [400, 100]
 
 

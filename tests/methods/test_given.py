@@ -83,7 +83,7 @@ def test_the_commands_own_files_are_recipes(cli):
         for key in ("objective", "any_violation_bound"):
             assert given[key] == pytest.approx(solved[key])
     refused(cli(*command, "--given", write("odd.csv", "variable,value\nmaise,1\n")), "'maize'")
-    assert "Scale the recipe" in cli(*command, "--given", write("t.csv", "maize,1000\n")).err
+    assert "--unit given=shares" in cli(*command, "--given", write("t.csv", "maize,1000\n")).err
 
 
 def test_a_limit_on_contents_that_were_measured_once_counts_as_exact():

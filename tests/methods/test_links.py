@@ -8,7 +8,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from helpers import MILL, ROOT, refused, write
+from helpers import MILL, ROOT, asks, refused, write
 from records import FAT, FEEDS, PROTEIN, needs, record, solve
 from scipy import stats
 
@@ -152,12 +152,12 @@ def test_bad_links_are_refused(change, message):
         lqs.solve(problem, lab, links=change(links))
 
 
-def test_copied_assays_draw_a_warning_that_points_to_links():
+def test_copied_assays_draw_a_question_that_points_to_links():
     problem = plan(2)[0]
     copies = lqs.Observations.from_cells(
         [0] * 40, [*range(10)] * 4, np.tile(ASSAYS, 2).round(3).ravel(), problem.shape
     )
-    with pytest.warns(lqs.LqsWarning, match="10 coefficients have the very same values.*--links"):
+    with asks("very same values, as 10 coefficients do.*--links"):
         lqs.solve(problem, copies)
     coarse = np.random.default_rng(0).integers(1, 6, (3, 4, 30))
     assert lqs.read_observations(coarse, lqs.Problem(np.ones(30), np.ones(4))).size == 360

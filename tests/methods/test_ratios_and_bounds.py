@@ -37,7 +37,7 @@ def test_a_ratio_with_two_limits_keeps_its_confidence_and_its_budget():
         chance(),
         lqs.LinearProgram(),
         lqs.WassersteinDRO(0.1),
-        lqs.BudgetRobust(gamma=2, width=1, scope="batch"),
+        lqs.BudgetRobust(gamma=None, width=1, scope="batch"),
     ],
 )
 def test_a_ratios_shadow_price_is_the_slope_of_the_objective(method, side):
@@ -72,10 +72,11 @@ def test_a_bound_and_its_row_each_keep_their_degrees_of_freedom(bounds, scope):
     assert "not measured" not in str(decision)
 
 
-def test_dro_says_that_its_radius_does_not_cover_them():
-    for data in with_ratio(1.2, np.inf, 0.5), with_bound([9, 10, 11], [99, 101]):
-        with pytest.warns(lqs.LqsWarning, match="get no margin"):
-            lqs.WassersteinDRO(0.1).solve(*data)
+def test_dro_covers_a_ratio_and_says_that_it_does_not_cover_a_bound():
+    plain, safe = (lqs.WassersteinDRO(r).solve(*with_ratio(1.5, np.inf, 0.5)) for r in (0, 0.1))
+    assert safe.activity[2] > plain.activity[2] == pytest.approx(1.5)
+    with pytest.warns(lqs.LqsWarning, match="get no margin"):
+        lqs.WassersteinDRO(0.1).solve(*with_bound([9, 10, 11], [99, 101]))
 
 
 def test_a_ratio_has_its_less_measured_rows_freedom_and_both_rows_shared_errors():

@@ -61,7 +61,7 @@ def with_learnt_prior(table: Table, fit: Structure, has_normal_noise: bool) -> S
     row = of_used(cells.spread(np.cumsum(table.shrunk) - 1))
     if (learnt := mixture.posterior(residuals / unit, of_used(table.noise / tau), row)) is None:
         return normal
-    # Under heavy tails, the shape of a row that is mostly noise is more likely that of the noise.
+    # If the noise grows or has heavy tails, a row that is mostly noise has the shape of that.
     trust = 1.0 if has_normal_noise else of_used(cells.spread(fit.weight.mean**2))
     values, alpha = normal.values, np.array(np.broadcast_to(normal.alpha, cells.layout))
     values[used] += trust * (unit * learnt.mean - alpha[used] * residuals)

@@ -8,6 +8,7 @@ import numpy as np
 from lqs.data import names
 from lqs.data.checks import Array
 from lqs.data.errors import warn
+from lqs.data.labels import firsts, groups
 from lqs.data.observations import Observations
 from lqs.estimators.adaptive_steps.contamination import Contamination
 from lqs.estimators.adaptive_steps.history_report import HistoryReport
@@ -80,7 +81,8 @@ def warn_of_outliers(observations: Observations, outliers: Contamination) -> Non
     (rows, columns, values), labels = observations.entries(), observations.labels
 
     def listed(entries: Array) -> str:
-        first = entries[:MOST_LISTED]
+        first = entries[np.sort(firsts(groups(rows[entries], columns[entries], values[entries])))]
+        first = first[:MOST_LISTED]
         shown = "; ".join(
             f"{values[k]:g} ({place}) for ({labels[0][rows[k]]!r}, {labels[1][columns[k]]!r})"
             for k, place in zip(first, observations.places(first), strict=True)

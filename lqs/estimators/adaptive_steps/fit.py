@@ -151,8 +151,9 @@ def _fit(stack: Stack, costs: Array | None, priors: Sequence[Array], rounds: Rou
     if growth:  # the noise grows with the true value, of which this gave a first estimate
         first = estimates.with_normal_prior(table, fit)
         noise, table, fit = fitted(first.values, first.alpha)
+    has_normal_noise = np.isinf(noise.tail_dof) and not growth
     return Fitted(
-        stack, noise, table, fit, estimates.with_learnt_prior(table, fit, np.isinf(noise.tail_dof))
+        stack, noise, table, fit, estimates.with_learnt_prior(table, fit, has_normal_noise)
     )
 
 

@@ -19,11 +19,10 @@ from typing import Any
 
 import numpy as np
 
+from lqs.data.anova import Level
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
-from lqs.data.errors import InputError
-from lqs.data.grouped import Grouped
-from lqs.data.labels import DATE, OTHER_DATE, Calendar, groups
+from lqs.data.labels import Calendar, groups, members
 from lqs.data.nesting import Nesting, Record
 from lqs.estimators.adaptive_steps.components import Components
 from lqs.estimators.adaptive_steps.stack import Stack
@@ -32,10 +31,6 @@ from lqs.estimators.adaptive_steps.walks import Series, Walk, rates_shown
 FEWEST_CELLS = 3  # of a row, to tell a common drift from the cells' own (chosen)
 BORROWED = 4  # degrees of freedom that a cell's σ takes from its row's (chosen)
 PASSES = 3  # of backfitting, for materials whose records cover different times (chosen)
-ASK_ORDER = (
-    "The levels drift, so it matters whether dates such as 02/03/2026 have the day or the month "
-    "first. Give --date-order dmy or --date-order mdy."
-)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,17 +107,13 @@ class History:
 def learn_history(record: Record, calendar: Calendar) -> History | None:
     """None for a steady record of independent values, which needs no more than its means."""
     history = _fitted(record, calendar)
-    if OTHER_DATE in record.tags:
-        other = replace(record, tags=record.tags | {DATE: record.tags[OTHER_DATE]})
-        if history.drifts or _fitted(other, calendar).drifts:
-            raise InputError(ASK_ORDER)
     return history if history.drifts or history.components else None
 
 
 def _fitted(record: Record, calendar: Calendar) -> History:
     nesting = Nesting.of(record)
     cell, means = nesting.of_lots(record.cell), nesting.lots.mean
-    row = record.row[Grouped(record.cell, record.values).member]
+    row = record.row[members(record.cell)]
     order = _in_order(groups(cell, nesting.dates), means)
     series = Series(cell[order], nesting.dates[order], means[order], np.ones(len(order)))
     steady, components = np.zeros(len(row)), None
@@ -154,7 +145,7 @@ def _fitted(record: Record, calendar: Calendar) -> History:
 def _in_order(day: Array, means: Array) -> Array:
     """The lots by cell and date, and within a `day` by value, so that their labels do not count."""
     if day.max() + 1 == len(day):
-        return Grouped(day, means).member
+        return members(day)
     return np.lexsort((means, day))
 
 
@@ -173,7 +164,7 @@ def _common_walk(cell_walk: Walk, row: Array, scale: Array) -> Walk | None:
     if not np.ptp(series.time) or cells.max() < FEWEST_CELLS:
         return None
     cell = series.owner
-    day = Grouped(groups(row[cell], series.time), series.values)
+    day = Level.of(groups(row[cell], series.time), series.values)
     owner, time = row[cell][day.member], series.time[day.member]
     weight = day.total(1 / series.noise)
     typical = np.bincount(owner, 1 / weight) / np.bincount(owner)

@@ -42,7 +42,7 @@ PEAKED = 0.8  # of a normal prior's posterior variance; below it, rows are refit
 # dozen then has about the kurtosis of Student's t with this many degrees of freedom (chosen).
 PEAKED_DOF = 5.0
 REFITS = 2  # (chosen)
-# Cells that agree this closely are worked out together: in log(u + bandwidth²), and in z over its root.
+# Cells this alike are worked out together: in log(u + bandwidth²), and in z over its root.
 LIKE_NOISE, LIKE_RESIDUAL = 0.2, 0.25
 
 

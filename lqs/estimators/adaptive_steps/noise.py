@@ -91,12 +91,6 @@ def learn_noise(stack: Stack, unit: Array, growth: Growth | None, sizes: Array) 
     if np.ndim(shift := deviations.shift - own_errors.centre) and not stack.drifts:
         mean -= shift * scale
     dof, widening = _row_tails(stack, own_errors)
-    # Errors that samples share would make the rows' coefficients of variation agree by chance.
-    if growth and samples is None and np.isinf(own_errors.prior_dof):
-        factor, dof = variances.pooled_relative(stack, own_errors.variance * scale**2, sizes, dof)
-        own_errors = replace(
-            own_errors, variance=own_errors.variance * factor, single=own_errors.single * factor
-        )
     column = (
         1.0 if own_errors.by_column is None else cells.spread(np.sqrt(own_errors.by_column), axis=1)
     )

@@ -5,9 +5,9 @@ from typing import Any
 
 import numpy as np
 
+from lqs.data.anova import Level
 from lqs.data.cells import Cells, ratio
 from lqs.data.checks import Array
-from lqs.data.grouped import Grouped
 from lqs.data.nesting import Record
 from lqs.data.observations import Observations
 from lqs.data.summary import Summary
@@ -101,7 +101,7 @@ class Stack:
     def refilled(self, cell: Array, layers: Array, values: Array) -> "Stack":
         """With these values, which come cell by cell, in place of its own."""
         layout, places = self.cells.layout, _places(cell, layers)
-        by_cell = Grouped(cell, values)
+        by_cell = Level.of(cell, values)
         kept = places < _most_layers(cell)
         padded = np.zeros((places[kept].max() + 1, self.cells.size))
         present = np.zeros(padded.shape, dtype=bool)

@@ -7,7 +7,7 @@ import numpy as np
 
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
-from lqs.estimators.adaptive_steps.inference import exceeds, partially_pooled
+from lqs.estimators.adaptive_steps.inference import partially_pooled
 from lqs.estimators.adaptive_steps.noise import Noise
 from lqs.estimators.adaptive_steps.stack import Stack
 
@@ -46,8 +46,7 @@ def table_of(stack: Stack, noise: Noise, costs: Array | None, priors: Sequence[A
         fixed.append((costs - costs.mean()) / costs.std())
     errors, dof = noise.own / stack.totals, cells.total(stack.counts - 1)
     shrunk = (sizes >= FEWEST_CELLS) & (dof >= FEWEST_DOF)
-    counts_prior = _counts_as_prior(stack, noise.mean)
-    standardised = [*(_standardised(stack, prior) for prior in priors), counts_prior]
+    standardised = [_standardised(stack, prior) for prior in priors]
     samples: Array | float = 1.0
     if noise.patterns.size:
         discount = ratio(cells.total(stack.discount, axis=1), cells.total(1, axis=1))
@@ -67,19 +66,6 @@ def table_of(stack: Stack, noise: Noise, costs: Array | None, priors: Sequence[A
         log_spread_variance=log_spread_variance,
         shrunk=shrunk,
     )
-
-
-def _counts_as_prior(stack: Stack, mean: Array) -> Array | None:
-    """The cells' counts as one more prior, if high or low values were clearly measured more."""
-    if not np.ndim(stack.totals) or stack.totals.shape != mean.shape:
-        return None
-    counts, values = _standardised(stack, stack.totals), _standardised(stack, mean)
-    if counts is None or values is None:
-        return None
-    # A column's cells share their counts, and perhaps a level, so each column is one witness.
-    evidence = stack.cells.total(counts * values, axis=1)
-    squared_t = float(ratio(evidence.sum() ** 2, evidence @ evidence))
-    return counts if exceeds(squared_t, 1, stack.cells.size) else None
 
 
 def _spreads(stack: Stack, mean: Array, errors: Array, used: Array) -> tuple[Array, Array]:

@@ -18,7 +18,7 @@ from scipy import special
 
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
-from lqs.estimators.adaptive_steps.inference import CLEAR, Pooled, partially_pooled
+from lqs.estimators.adaptive_steps.inference import CLEAR, Pooled
 from lqs.estimators.adaptive_steps.stack import Stack
 from lqs.estimators.uncertainty.weights import dof_of_log_variance, log_chi2
 
@@ -85,20 +85,6 @@ def look_alike(stack: Stack, relative: Array, with_values: bool) -> bool:
 
 def row_variances(stack: Stack, squares: Array) -> Array:
     return ratio(stack.cells.total(squares), stack.cells.total(stack.counts - 1))
-
-
-def pooled_relative(
-    stack: Stack, own_variance: Array, sizes: Array, dof: Array
-) -> tuple[Array, Array]:
-    """Rows borrow each other's coefficient of variation, so far as they agree.
-
-    It gives a factor for `own_variance`, and each row's degrees of freedom after that.
-    """
-    bias, log_variance = log_chi2(dof)
-    squared_cv = stack.row_average(own_variance) / np.maximum(stack.row_average(sizes**2), SMALLEST)
-    logs, left = partially_pooled(np.log(squared_cv) - bias, log_variance)
-    pooled = dof * log_variance / left
-    return stack.cells.spread(np.exp(logs + log_chi2(pooled)[0]) / squared_cv), pooled
 
 
 def column_variances(stack: Stack, squares: Array, scatter: LogScatter) -> Array | None:

@@ -12,6 +12,7 @@ from numpy.lib import format as npy
 
 from lqs.data.checks import Array
 from lqs.data.errors import InputError, warn
+from lqs.data.names import nearest
 from lqs.data.observations import check_size
 from lqs.files.grids.text import open_zip
 
@@ -43,6 +44,8 @@ def read_npz(
             key for key in present if key not in (*required, *optional, *(known or present))
         ]:
             read = ", ".join([*required, *optional])
+            for key in (key for key in others if nearest(key, optional)):
+                raise InputError(f"{path}: {key!r} is none of {read}. Correct it, or remove it.")
             warn(f"{path}: {', '.join(others)} is not read; lqs knows {read}.")
         for key in (key for key in (*required, *optional) if key in present):
             with archive.open(f"{key}.npy") as file:

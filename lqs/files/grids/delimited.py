@@ -29,7 +29,7 @@ def read_delimited(path: Path) -> Sheet:
         # StringIO would hold four bytes for each character.
         lines = io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8", newline="\n")
         reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-        stripped = lru_cache(REMEMBERED)(str.strip)  # so that a name that recurs is stored once
+        stripped = lru_cache(REMEMBERED)(_bare)  # so that a name that recurs is stored once
         rows = ((reader.line_num, tuple(map(stripped, row))) for row in reader)
         sheet = Sheet.of(str(path), rows, delimiter, path.stem)
     except csv.Error as error:
@@ -42,6 +42,12 @@ def read_delimited(path: Path) -> Sheet:
                 start = sheet.lines[index] - sum(cell.count("\n") for cell in row)
                 raise InputError(f"{path}, near line {start}: a quote is not closed. Close it.")
     return sheet
+
+
+def _bare(cell: str) -> str:
+    """An export writes ="007" to keep a spreadsheet from converting it."""
+    cell = cell.strip()
+    return cell[2:-1] if cell.startswith('="') and cell.endswith('"') else cell
 
 
 def _without_outer_quotes(text: str) -> str:
@@ -81,6 +87,7 @@ def _delimiter(text: str) -> str:
     # A comma also turns up in numbers, names and titles, so another mark wins if it is nearly as
     # common. Blanks separate only where nothing else does.
     scores = {mark: agreement(mark) for mark in ("\t", ";", "|", ",")}
-    scores[","] *= COMMA_DISCOUNT
+    if scores[","] < len(lines) * (len(lines) + 2) / (len(lines) + 1) - 1e-9:  # not all lines agree
+        scores[","] *= COMMA_DISCOUNT
     best = max(scores, key=scores.__getitem__)
     return best if scores[best] or not agreement(" ") else " "

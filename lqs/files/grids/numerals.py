@@ -10,6 +10,7 @@ import numpy as np
 
 from lqs.data.checks import Array
 from lqs.files.grids.sheets import UNSAVED, Sheet
+from lqs.files.questions import Answer, Question, refusal
 
 Place: TypeAlias = tuple[int, int]
 MISSING = {"", "na", "n/a", "#n/a", "nan", "null", "none", "<na>"}
@@ -35,7 +36,7 @@ WRITTEN_WITH = {
 CURRENCY = r"(?:US|[ACR]|NZ)?[$€£¥₹]"
 PRICED = re.compile(rf"({CURRENCY})\s?(.+)|(.+?)\s?({CURRENCY})")
 WITH_SPREAD = re.compile(
-    r"(?P<mean>[^±]+?)\s*(?:±|\+/?-)\s*(?P<sd>[\d.,]+(?:e[+-]?\d+)?)%?"
+    r"(?P<mean>[^±]+?)\s*(?:±|\+/?-)\s*(?P<sd>[\d.,]+(?:e[+-]?\d+)?)(?P<percent> ?%)?"
     r"(?:[\s,;]*\(?n ?= ?(?P<n>\d+)\)?)?",
     re.IGNORECASE,
 )
@@ -84,11 +85,15 @@ def guessed(cell: Any) -> float:
 class Numbers:
     """`values` is NaN where a cell has no number. The rest have the places of cells that said more.
 
-    12.5%, <0.01, ND and 10.2 ± 0.7 (n=5) have the values 12.5, 0.01, NaN and 10.2.
+    12.5%, <0.01, ND and 10.2 ± 0.7 (n=5) have the values 12.5, 0.01, NaN and 10.2. A workbook's
+    percent cell is as it is shown.
     """
 
     values: Array
-    percents: list[Any] = field(default_factory=list)
+    is_percent: Array
+    in_percent: list[Any] = field(
+        default_factory=list
+    )  # spreads that are, beside a mean that is not
     marks: dict[Any, str] = field(default_factory=dict)
     spreads: dict[Any, tuple[float, float]] = field(default_factory=dict)  # SD and n
     decimal: str = ""  # the decimal mark, if a cell has proved it
@@ -103,7 +108,11 @@ def read_cells(
     `missing` has further codes for a missing value, as words or as numbers.
     """
     reader = _Reader(sheet, decimal, MISSING | {code.casefold() for code in missing})
-    numbers, every, is_plain = Numbers(np.empty(0)), sheet.rows, PLAIN.fullmatch
+    numbers, every, is_plain = (
+        Numbers(np.empty(0), np.zeros(len(rows), bool)),
+        sheet.rows,
+        PLAIN.fullmatch,
+    )
     # No lists: for a million cells, finding the memory takes as long as reading them.
     places = zip(rows.data, columns.data, strict=True)
     cells = (every[i][j] if j < len(every[i]) else "" for i, j in places)
@@ -115,6 +124,8 @@ def read_cells(
     )
     numbers.values = np.fromiter(values, float, len(rows))
     reader.settle(numbers.values)
+    for k in np.flatnonzero(sheet.are_among(sheet.percents, rows, columns)):
+        numbers.values[k], numbers.is_percent[k] = float(f"{100 * numbers.values[k]:.15g}"), True
     codes = [guessed(code.replace("−", "-")) for code in missing]
     numbers.values[np.isin(numbers.values, codes)] = np.nan
     numbers.decimal = "".join(reader.shown)
@@ -138,7 +149,8 @@ def read_numbers(
     width = len(columns)
     return Numbers(
         flat.values.reshape(len(rows), width),
-        percents=[divmod(k, width) for k in flat.percents],
+        flat.is_percent.reshape(len(rows), width),
+        in_percent=[divmod(k, width) for k in flat.in_percent],
         marks={divmod(k, width): mark for k, mark in flat.marks.items()},
         spreads={divmod(k, width): spread for k, spread in flat.spreads.items()},
     )
@@ -168,11 +180,12 @@ class _Reader:
         if spread := WITH_SPREAD.fullmatch(text):
             text = spread["mean"]
             numbers.spreads[at] = guessed(spread["sd"]), float(spread["n"] or "nan")
+            if spread["percent"] and not text.endswith("%"):
+                numbers.in_percent.append(at)
         number, mark = split(text)
         if mark or not number:
             numbers.marks[at] = mark or text
-        if text.endswith("%"):
-            numbers.percents.append(at)
+        numbers.is_percent[at] = text.endswith("%")
         if EITHER_WAY.fullmatch(number):
             self.doubtful.append((at, place, number))
             return math.nan
@@ -207,11 +220,10 @@ class _Reader:
         )
         if others and not (self.decimal or self.grouped or is_habit):
             place, text = min(others)
-            raise sheet.error(
-                *place,
-                f"{text!r} could be {text.replace(OTHER[mark], '')} or {text.replace(',', '.')}. "
-                "Write it without a thousands separator, or name the decimal mark with --decimal.",
-            )
+            meanings = {mark: text.replace(OTHER[mark], ""), OTHER[mark]: text.replace(",", ".")}
+            answers = [Answer("decimal", key, f"for {value}") for key, value in meanings.items()]
+            doubt = f"{text!r} could be {' or '.join(meanings.values())}."
+            raise refusal([Question(sheet.place(*place), doubt, tuple(answers))])
         for at, _, text in self.doubtful:
             values[at] = _value(text, mark)
 

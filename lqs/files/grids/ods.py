@@ -5,11 +5,10 @@ from typing import Any
 from xml.parsers import expat
 
 from lqs.data.errors import InputError
-from lqs.files.grids.sheets import UNSAVED, Grid
+from lqs.files.grids.sheets import MOST_HIDDEN, UNSAVED, Grid
 from lqs.files.grids.text import check_bytes, open_zip
 
 MOST_CELLS = 50_000_000  # once repeats are written out
-MOST_HIDDEN = 16_384  # in one stretch
 CELLS = ("table:table-cell", "table:covered-table-cell")
 
 
@@ -71,7 +70,7 @@ class _Reader:
                 isinstance(value, float)
                 and attributes.get("table:style-name") in self.struck_styles
             ):
-                grid.struck_rows.add(self.i)
+                grid.struck.update((self.i, self.j + across) for across in range(count))
             is_percent = attributes.get("office:value-type") == "percentage"
             if is_percent or (isinstance(value, float) and text.startswith("<")):
                 rows = int(self.open["table:table-row"].get("table:number-rows-repeated", 1))

@@ -2,19 +2,21 @@
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import pairwise, zip_longest
 from typing import Any
 
 import numpy as np
 
 from lqs.data.checks import Array
-from lqs.data.errors import InputError, warn
-from lqs.data.reading import SKIPPED, USED, Column, Lines, Table
-from lqs.data.reasons import Why
-from lqs.files.grids.words import Words
+from lqs.data.errors import InputError
+from lqs.files.grids.factors import Factor, factor
+from lqs.files.reading import SKIPPED, USED, Column, Lines, Table
+from lqs.files.reasons import Why
 
 HEADER_WITHIN = 100  # rows
+MOST_HIDDEN = 16_384  # rows or columns in one stretch
 UNSAVED = "#UNSAVED!"  # stands for a formula whose result the file does not hold
 FORMULA_STARTS = ("=", "+", "-", "@")
 
@@ -31,8 +33,11 @@ class Sheet:
     file: str = ""  # the stem of its file's name
     percents: set[tuple[int, int]] = field(default_factory=set)  # lines and columns shown as such
     below: set[tuple[int, int]] = field(default_factory=set)  # those shown with a <
-    warnings: list[str] = field(default_factory=list)  # to warn of, if the sheet is used
+    struck: set[tuple[int, int]] = field(default_factory=set)  # those struck through
+    hidden_lines: set[int] = field(default_factory=set)
+    hidden_columns: set[int] = field(default_factory=set)
     hidden: bool = False
+    across: list[int] | None = None  # if it was turned: the file's line behind each column
 
     @classmethod
     def of(
@@ -64,11 +69,48 @@ class Sheet:
         """Those that a reading of this sheet uses."""
         return list(np.searchsorted(self._lines, table.lines()).tolist())
 
-    def words(self, column: int) -> Words:
+    def words(self, column: int) -> Factor:
         """A whole column, header and all."""
         if column not in self._words:
-            self._words[column] = Words.of(self.column(column, range(len(self.rows))))
+            self._words[column] = factor(self.column(column, range(len(self.rows))))
         return self._words[column]
+
+    def part(self, rows: Iterable[int], name: str = "") -> "Sheet":
+        rows = [*rows]
+        lines = [self.lines[i] for i in rows]
+        return replace(self, name=name or self.name, rows=[self.rows[i] for i in rows], lines=lines)
+
+    def turned(self) -> "Sheet":
+        """With its columns as rows. Their numbers stand in place of the lines'."""
+        place = {line: i for i, line in enumerate(self.lines)}
+        percents, below, struck = (
+            {(j + 1, place[line]) for line, j in shown if line in place}
+            for shown in (self.percents, self.below, self.struck)
+        )
+        columns = enumerate(zip_longest(*self.rows, fillvalue=""), 1)
+        return replace(
+            Sheet.of(self.name, columns, title=self.title),
+            percents=percents,
+            below=below,
+            struck=struck,
+            hidden_lines={j + 1 for j in self.hidden_columns},
+            hidden_columns={place[line] for line in self.hidden_lines if line in place},
+            across=self.lines,
+        )
+
+    def filled_down(self, column: int, rows: list[int]) -> "Sheet":
+        """If a column names each block of these rows only on its first line, with it on all."""
+        cells = self.column(column, rows)
+        named = [cell for cell in cells if cell != ""]
+        is_sparse = cells[:1] != [""] and 3 * len(named) <= 2 * len(cells)
+        if not is_sparse or any(first == second for first, second in pairwise(named)):
+            return self
+        filled, name = [*self.rows], ""
+        for i, cell in zip(rows, cells, strict=True):
+            name = name if cell == "" else cell
+            if cell == "" and len(filled[i]) > column:
+                filled[i] = (*filled[i][:column], name, *filled[i][column + 1 :])
+        return replace(self, rows=filled)
 
     def table(self, kind: str, holds: str, columns: Iterable[Column] = (), top: int = -1) -> Table:
         """A reading to start from, with every row under the header at `top` in use."""
@@ -94,7 +136,7 @@ class Sheet:
         return self.table("", "not used").marking(self._lines, SKIPPED, why)
 
     @cached_property
-    def _words(self) -> dict[int, Words]:
+    def _words(self) -> dict[int, Factor]:
         return {}
 
     @cached_property
@@ -105,13 +147,14 @@ class Sheet:
     def _lines(self) -> Array:
         return np.array(self.lines, dtype=int)
 
-    def error(self, row: int, column: int | None, message: str) -> InputError:
-        place = "" if column is None else f", column {column + 1}"
-        return InputError(f"{self.name}, line {self.lines[row]}{place}: {message}")
+    def place(self, row: int, column: int | None = None) -> str:
+        line, at = self.lines[row], None if column is None else column + 1
+        if self.across is not None:
+            line, at = self.across[column or 0], self.lines[row]
+        return f"{self.name}, line {line}" + ("" if at is None else f", column {at}")
 
-    def warn_of_cells(self) -> None:
-        for warning in self.warnings:
-            warn(f"{self.name}: {warning}")
+    def error(self, row: int, column: int | None, message: str) -> InputError:
+        return InputError(f"{self.place(row, column)}: {message}")
 
     def find_header(self, *wanted: str) -> tuple[int, list[str]] | None:
         """The first row with all these headings, and its headings in lower case."""
@@ -123,9 +166,6 @@ class Sheet:
                         raise self.error(index, None, f"{name!r} heads two columns. Rename one.")
                 return index, headings
         return None
-
-    def shows_percent(self, rows: Any, columns: Any) -> Array:
-        return self.are_among(self.percents, rows, columns)
 
     def are_among(self, shown: set[tuple[int, int]], rows: Any, columns: Any) -> Array:
         """Which cells a workbook shows in some way. Rows and columns pair up as in indexing."""
@@ -171,15 +211,14 @@ class Grid:
     merged: list[tuple[int, int, int, int]] = field(default_factory=list)
     percents: set[tuple[int, int]] = field(default_factory=set)
     below: set[tuple[int, int]] = field(default_factory=set)
-    struck_rows: set[int] = field(default_factory=set)  # in which a number is struck through
+    struck: set[tuple[int, int]] = field(default_factory=set)
     hidden_rows: set[int] = field(default_factory=set)
     hidden_columns: set[int] = field(default_factory=set)
-    warnings: list[str] = field(default_factory=list)
 
     def note_style(self, i: int, j: int, number_format: str, is_struck: bool) -> None:
         """What the style of a number's cell adds to it."""
         if is_struck:
-            self.struck_rows.add(i)
+            self.struck.add((i, j))
         if _is_percent_format(number_format):
             self.percents.add((i, j))
         elif _is_below_format(number_format):

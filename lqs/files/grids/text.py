@@ -1,7 +1,6 @@
-"""Opening files safely, and decoding text however it was saved."""
+"""Opening files safely."""
 
 import bz2
-import codecs
 import gzip
 import os
 import re
@@ -10,19 +9,16 @@ import zlib
 from pathlib import Path
 from typing import Any
 
-from lqs.data.errors import InputError, warn
+import charset_normalizer
+
+from lqs.data.errors import InputError
 
 MAX_BYTES = 512 * 2**20  # of a text file, or of a workbook once unpacked
 PACKED: dict[bytes, Any] = {rb"\x1f\x8b": gzip.open, rb"BZh\d1AY": bz2.open}  # by their first bytes
 LONGEST_NAME = 255  # of a file or a folder
 GLANCE = 2**17  # bytes, from which a file's format is told
 PIECE = 2**20  # bytes
-MARKS = (  # UTF-32 first, since its mark begins with that of UTF-16
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
 
 
 def existing(source: str | Path) -> Path:
@@ -62,19 +58,14 @@ def read_text(path: Path) -> str:
             f"{path} is too large once unpacked; the limit is {MAX_BYTES // 2**20} MiB. Split it "
             "into several files, or save dense observations as .npy."
         )
-    try:
-        text = _decode(raw, path)
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
+    if (text := _decoded(raw)) is None or "\0" in text:
         raise InputError(f"{path} is not text that lqs can read. Save it as UTF-8 CSV or as xlsx.")
-    return _with_plain_line_ends(text)
+    return text
 
 
 def first_text(path: Path) -> str:
     """The start of the text, roughly: enough to tell its format."""
-    raw = first_bytes(path)
-    return _with_plain_line_ends(raw.decode(_wide_encoding(raw) or "utf-8", "replace"))
+    return _decoded(first_bytes(path)) or ""
 
 
 def first_bytes(path: Path, most: int = GLANCE) -> bytes:
@@ -95,32 +86,9 @@ def first_bytes(path: Path, most: int = GLANCE) -> bytes:
     return raw
 
 
-def _with_plain_line_ends(text: str) -> str:
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
-
-
-def _wide_encoding(raw: bytes) -> str | None:
-    for mark, encoding in MARKS:
-        if raw.startswith(mark):
-            return encoding
-    even, odd = raw[:400:2].count(0), raw[1:400:2].count(0)
-    if max(even, odd) > len(raw[:400]) / 8:  # UTF-16 without a mark
-        return "utf-16-be" if even > odd else "utf-16-le"
-    return None
-
-
-def _decode(raw: bytes, path: Path) -> str:
-    if encoding := _wide_encoding(raw):
-        return raw.decode(encoding)
-    try:
-        return raw.decode("utf-8")
-    except UnicodeDecodeError:
-        text = raw.decode("utf-8", "surrogateescape")
-    # Western text seldom has three accents in a row.
-    if re.search("[\udc80-\udcff]{3}", text):
-        warn(f"{path} was read as Windows-1252. If names look wrong, save it as UTF-8.")
-    return re.sub(
-        "[\udc80-\udcff]+",
-        lambda stray: stray[0].encode("utf-8", "surrogateescape").decode("cp1252"),
-        text,
-    )
+def _decoded(raw: bytes) -> str | None:
+    """A table's figures and signs must not count against it, so any mess is allowed."""
+    best = charset_normalizer.from_bytes(raw, cp_isolation=ENCODINGS, threshold=100).best()
+    if best is None:
+        return None
+    return str(best).lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")

@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 from lqs.data.errors import InputError
-from lqs.data.names import listing
 from lqs.files.grids import ods, xls, xlsx
 from lqs.files.grids.delimited import read_arff, read_delimited
 from lqs.files.grids.formats import OF_SOLVERS, Format, format_of
@@ -49,18 +48,18 @@ def _sheet(path: Path, grid: Grid) -> Sheet:
         _fill_merged(grid, *area)
     cells = enumerate((tuple(map(typed, row)) for row in grid.rows), 1)
     sheet = Sheet.of(f"{path}, sheet {grid.title!r}", cells, title=grid.title)
-    width = max(map(len, sheet.rows), default=0)
-    places = [f"line {i + 1}" for i in sorted(grid.hidden_rows & {i - 1 for i in sheet.lines})]
-    places += [f"column {j + 1}" for j in sorted(grid.hidden_columns) if j < width]
-    struck = [f"line {i + 1}" for i in sorted(grid.struck_rows)]
-    remedy = "and is read like the others. Delete it if it should not count."
-    warnings = [*grid.warnings]
-    for state, having in {"is hidden": places, "has a number struck through": struck}.items():
-        if having:
-            warnings.append(f"{listing(having)} {state}, {remedy}")
-    percents, below = ({(i + 1, j) for i, j in shown} for shown in (grid.percents, grid.below))
+    percents, below, struck = (
+        {(i + 1, j) for i, j in shown} for shown in (grid.percents, grid.below, grid.struck)
+    )
     return replace(
-        sheet, file=path.stem, percents=percents, below=below, warnings=warnings, hidden=grid.hidden
+        sheet,
+        file=path.stem,
+        percents=percents,
+        below=below,
+        struck=struck,
+        hidden_lines={i + 1 for i in grid.hidden_rows},
+        hidden_columns=grid.hidden_columns,
+        hidden=grid.hidden,
     )
 
 

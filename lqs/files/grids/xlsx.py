@@ -5,7 +5,7 @@ import warnings
 from pathlib import Path
 from typing import Any
 
-from lqs.files.grids.sheets import UNSAVED, Grid
+from lqs.files.grids.sheets import MOST_HIDDEN, UNSAVED, Grid
 from lqs.files.grids.text import check_bytes, open_zip
 
 MERGED = re.compile(rb'<(?:\w+:)?mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"')
@@ -35,15 +35,11 @@ def _take_results(grid: Grid, results: Grid, never_calculated: bool) -> None:
         (i, j) for i, row in enumerate(grid.rows) for j, c in enumerate(row) if c == UNSAVED
     ]
     saved = [results.rows[i][j] for i, j in formulas]
+    are_placeholders = never_calculated or (len(saved) > 1 and all(result == 0 for result in saved))
     for (i, j), result in zip(formulas, saved, strict=True):
-        if result is not None and not (never_calculated and result == 0):
+        if result is not None and not (are_placeholders and result == 0):
             grid.rows[i][j] = result
-    if not never_calculated and len(saved) > 1 and all(result == 0 for result in saved):
-        grid.warnings.append(
-            "every formula's saved result is 0. Recalculate the book, and save it."
-        )
-    grid.percents, grid.below = results.percents, results.below
-    grid.struck_rows = results.struck_rows
+    grid.percents, grid.below, grid.struck = results.percents, results.below, results.struck
 
 
 def _add_layout(grid: Grid, xml: bytes) -> None:
@@ -55,7 +51,8 @@ def _add_layout(grid: Grid, xml: bytes) -> None:
     for match in HIDDEN.finditer(xml):
         numbers = [int(number) - 1 for number in re.findall(rb'\b(?:r|min|max)="(\d+)"', match[0])]
         hidden = grid.hidden_rows if match[1] == b"row" else grid.hidden_columns
-        hidden.update(range(min(numbers), max(numbers) + 1) if numbers else ())
+        if numbers:
+            hidden.update(range(min(numbers), max(numbers) + 1)[:MOST_HIDDEN])
 
 
 def _cells(path: Path, *, results: bool) -> dict[str, Grid]:

@@ -5,20 +5,27 @@ from dataclasses import replace
 import numpy as np
 
 from lqs.data.checks import Array
-from lqs.data.grouped import Grouped, firsts
-from lqs.data.names import folded, listing
-from lqs.data.reasons import Why
-from lqs.files import contents
+from lqs.data.labels import firsts
+from lqs.data.names import folded
+from lqs.files import contents, questions
+from lqs.files.grids import factors
 from lqs.files.grids.numerals import MISSING, read_cells, split, why_no_number
 from lqs.files.grids.sheets import label
-from lqs.files.grids.words import Words
+from lqs.files.measurements.groups import describe, distinct, rounding_step
 from lqs.files.measurements.long_table import LongTable
-from lqs.files.options import BELOW_LIMIT, NOT_MEASURED, OF_LIMIT, Options
-from lqs.files.vocabulary import DETECTION_LIMIT, MEAN, QUALIFIER, VALUE, words_of
+from lqs.files.options import AS_IT_STANDS, BELOW_LIMIT, NOT_MEASURED, OF_LIMIT, Options
+from lqs.files.questions import Answer
+from lqs.files.reasons import Why
+from lqs.files.units import unit_of
+from lqs.files.vocabulary import COUNT, DETECTION_LIMIT, MEAN, QUALIFIER, VALUE, words_of
 
-WRITTEN, SHOWN = "written", "shown"  # a percent as the text 12.5%, and as a cell that holds 0.125
 MINUS = "minus"  # the name of the mark in −10, where that stands for <10
 CLEAR_OF_ZERO, FAR_FROM_ZERO = 3.0, 8.0  # standard deviations: for a row of zeros, and for one zero
+MARK_MEANINGS = {
+    BELOW_LIMIT: "if it means below a limit of detection",
+    AS_IT_STANDS: "if the number counts as it stands",
+    NOT_MEASURED: "if there is no value",
+}
 
 
 def with_numbers(table: LongTable, options: Options) -> LongTable:
@@ -30,28 +37,54 @@ def with_numbers(table: LongTable, options: Options) -> LongTable:
 def _read(table: LongTable, options: Options) -> LongTable:
     sheet = table.sources[0].sheet
     cells = read_cells(sheet, table.row, table.column, options.decimal, options.missing)
-    marks = Words.sparse(cells.marks, len(table))
-    marks = marks.replaced(sheet.are_among(sheet.below, table.row, table.column), "<")
+    marks = factors.mostly("", len(table), cells.marks)
+    marks = factors.replaced(marks, sheet.are_among(sheet.below, table.row, table.column), "<")
     if table.columns(QUALIFIER):
         places = zip(table.row, _beside(table, QUALIFIER), strict=True)
-        qualifiers = Words.of([sheet.cell(i, j) if j >= 0 else "" for i, j in places])
-        marks = marks.filled(qualifiers.mapped(label).mapped(_as_mark))
-    percent = Words.sparse(dict.fromkeys(cells.percents, WRITTEN), len(table))
+        qualifiers = factors.factor(sheet.cell(i, j) if j >= 0 else "" for i, j in places)
+        marks = factors.filled(marks, factors.mapped(qualifiers, _as_mark))
     sd, count = np.full((2, len(table)), np.nan)
     for k, spread in cells.spreads.items():
         sd[k], count[k] = spread
-    return replace(
+    for k in cells.in_percent:  # 3500 ± 5% is relative, unless the value is a percent itself
+        if (unit := unit_of(table.unit[k])).whole != 100 and (unit.text or cells.values[k] > 100):
+            sd[k] *= abs(cells.values[k]) / 100
+    table = replace(
         table.settling("decimal", cells.decimal),
         number=cells.values,
         mark=marks,
-        percent=percent.replaced(sheet.shows_percent(table.row, table.column), SHOWN),
         sd=sd,
         count=count,
-        statistic=table.statistic.replaced(np.isfinite(sd), MEAN),
+        statistic=factors.replaced(table.statistic, np.isfinite(sd), MEAN),
     )
+    return _with_percents(table, cells.is_percent, options) if cells.is_percent.any() else table
 
 
-def _as_mark(qualifier: str) -> str:
+def _with_percents(table: LongTable, is_percent: Array, options: Options) -> LongTable:
+    """A percent cell has the unit %, whatever its heading says."""
+    is_kin = np.isin(table.kin, table.kin[is_percent]) & (table.statistic != COUNT)
+    is_percent = is_percent | (is_kin & (table.mark != "") & (table.unit == ""))  # <0.5 among them
+    is_plain = is_kin & ~is_percent & (np.nan_to_num(table.number) != 0)
+    # Typed without its format, 0.125 may be 12.5% too.
+    typical = describe(table.coefficient, table.number, is_percent).average[table.coefficient]
+    is_plain &= (table.unit == "") | (10 * np.abs(table.number) < np.abs(typical))
+    if options.percent is None and is_plain.any():
+        table.ask(
+            is_percent & np.isin(table.kin, table.kin[is_plain]),
+            options,
+            "percent cells stand among plain numbers of the same constraint.",
+            Answer("percent", "points", "if 12.5% is 12.5 beside them"),
+            Answer("percent", "fraction", "if it is 0.125"),
+        )
+    if options.percent != "fraction":
+        return replace(table, unit=factors.replaced(table.unit, is_percent, "%"))
+    divisor = np.where(is_percent, 100, 1)
+    unit = factors.replaced(table.unit, is_kin & table.unit.isin(["", "%"]), "fraction")
+    return replace(table, number=table.number / divisor, sd=table.sd / divisor, unit=unit)
+
+
+def _as_mark(cell: object) -> str:
+    qualifier = label(cell)
     return "" if folded(qualifier) in {*MISSING, "="} else split(qualifier)[1] or qualifier
 
 
@@ -74,85 +107,75 @@ def _beside(table: LongTable, role: str) -> Array:
 
 def with_minus_as_mark(table: LongTable, options: Options) -> LongTable:
     """Assay databases write <10 as −10: a few round negative numbers, and none nearer to 0."""
-    is_negative = (table.number < 0) & ~np.isin(table.number, contents.CODES)
+    number, constraint = table.number, table.constraint.codes
+    is_negative, is_positive = (number < 0) & ~np.isin(number, contents.CODES), number >= 0
     if meaning := options.meaning_of(MINUS):
-        number = np.abs(table.number) if meaning == BELOW_LIMIT else table.number
-        return replace(table, number=number, mark=table.mark.replaced(is_negative, MINUS))
-    if not is_negative.any():
-        return table
-    constraint, coefficient = table.constraint.codes, table.coefficient
-    values = table.by(constraint)
-    negatives, positives = values.where(is_negative), values.where(table.number >= 0)
+        number = np.abs(number) if meaning == BELOW_LIMIT else number
+        return replace(table, number=number, mark=factors.replaced(table.mark, is_negative, MINUS))
     # A coefficient that is simply negative has no positive values.
-    is_mixed = values.total(is_negative & np.isin(coefficient, coefficient[table.number > 0])) > 0
-    are_round = (negatives.counts > 2) & (negatives.rounding_step > positives.rounding_step)
-    are_limits = are_round | (2 * negatives.distinct <= negatives.counts)
-    is_suspect = is_mixed & are_limits & (positives.distinct > 2)
-    for k in np.flatnonzero(is_suspect & (positives.least >= -negatives.most)):
-        table.warn(
+    is_mixed = is_negative & np.isin(table.coefficient, table.coefficient[number > 0])
+    if not is_mixed.any():
+        return table
+    signs = is_negative, is_positive
+    negatives, positives = (describe(constraint, number, of_sign) for of_sign in signs)
+    steps = [rounding_step(constraint, number, of_sign) for of_sign in signs]
+    counts = [distinct(constraint, number, of_sign) for of_sign in signs]
+    are_limits = ((negatives.n > 2) & (steps[0] > steps[1])) | (2 * counts[0] <= negatives.n)
+    is_suspect = are_limits & (counts[1] > 2) & (positives.least >= -negatives.most)
+    for k in np.intersect1d(np.flatnonzero(is_suspect), constraint[is_mixed]):
+        table.ask(
             is_negative & (constraint == k),
-            f"the negative number {negatives.most[k]:g} may stand for <{-negatives.most[k]:g}, but "
-            f"counts as it is. Give --mark {MINUS}=below if it does, or else --mark {MINUS}=value.",
+            options,
+            f"the negative number {negatives.most[k]:g} may stand for <{-negatives.most[k]:g}.",
+            *(
+                Answer("marks", key, MARK_MEANINGS[key], MINUS)
+                for key in (BELOW_LIMIT, AS_IT_STANDS)
+            ),
         )
     return table
 
 
 def with_marks_explained(table: LongTable, options: Options) -> LongTable:
-    """Afterwards a mark is `BELOW_LIMIT` or none. All that are unknown are asked about at once."""
-    meaning = table.mark.mapped(lambda mark: mark and options.meaning_of(mark))
-    is_bare = np.isnan(table.number) & ~meaning.isin("", BELOW_LIMIT, NOT_MEASURED)
-    for k in np.flatnonzero(np.isinf(table.number) | is_bare)[:1]:
-        if (text := table.text(k)).casefold() not in MISSING:
-            hint = f" For too little to measure, give --mark '{text}=below'."
-            fault = why_no_number(text) + (hint if text.isalpha() and is_bare[k] else "")
-            table.refuse(np.arange(len(table)) == k, fault)
-    if unknown := table.mark[meaning.isin(None)].compacted().levels:
-        others = f" The same goes for {listing(map(repr, unknown[1:]), 8)}." if unknown[1:] else ""
-        table.refuse(
-            table.mark.isin(unknown[0]),
-            f"{{}} has the mark {unknown[0]!r}. If that means below a limit of detection, give "
-            f"--mark '{unknown[0]}=below'; if the number counts as it stands, --mark "
-            f"'{unknown[0]}=value'.{others}",
-        )
-    number = np.where(meaning.isin(NOT_MEASURED), np.nan, table.number)
-    return replace(table, number=number, mark=meaning.replaced(~meaning.isin(BELOW_LIMIT), ""))
+    """Afterwards a mark is `BELOW_LIMIT` or none."""
+    meaning = factors.mapped(table.mark, lambda mark: mark and options.meaning_of(mark))
+    is_bare = np.isnan(table.number) & ~meaning.isin(["", BELOW_LIMIT, NOT_MEASURED])
+    for k in np.flatnonzero(np.isinf(table.number) | is_bare):
+        text = table.text(k)
+        if text.casefold() not in MISSING and not (is_bare[k] and _could_be_a_mark(text)):
+            table.refuse(np.arange(len(table)) == k, why_no_number(text))
+    for mark in factors.present(table.mark[meaning.isna()]):
+        has_mark = table.mark == mark
+        first = np.argmax(has_mark)
+        doubt = "is not a number." if is_bare[first] else f"has the mark {mark!r}."
+        keys = [key for key in MARK_MEANINGS if key != AS_IT_STANDS or not is_bare[first]]
+        answers = (Answer("marks", key, MARK_MEANINGS[key], mark) for key in keys)
+        table.ask(has_mark, options, f"{table.text(first)!r} {doubt}", *answers)
+    number = np.where(meaning == NOT_MEASURED, np.nan, table.number)
+    mark = factors.replaced(meaning, meaning != BELOW_LIMIT, "")
+    return replace(table, number=number, mark=mark)
 
 
-def with_percents_converted(table: LongTable, options: Options) -> LongTable:
-    """Text holds 12.5 for 12.5%, and a workbook's cell 0.125."""
-    if table.percent.isin("").all():
-        return table
-    kin, written, shown = table.kin, table.percent.isin(WRITTEN), table.percent.isin(SHOWN)
-    written |= table.mark.isin(BELOW_LIMIT) & np.isin(kin, kin[written])  # <0.5 among percents
-    plain = ~written & ~shown & (np.nan_to_num(table.number) != 0)
-    if options.percent is None:
-        table.refuse(
-            ((written | shown) & np.isin(kin, kin[plain])) | (written & np.isin(kin, kin[shown])),
-            "this is a percent cell among plain numbers of the same constraint. Write them alike, "
-            "or say with --percent points or --percent fraction whether 12.5% is 12.5 or 0.125.",
-        )
-        table.warn(
-            shown,
-            "percent cells are read as stored: 12.5% as 0.125. If the model counts 12.5, give "
-            "--percent points; --percent fraction silences this.",
-        )
-    factor = np.where(shown & (options.percent == "points"), 100, 1)
-    divisor = np.where(written & (options.percent == "fraction"), 100, 1)
-    return replace(table, number=table.number * factor / divisor, sd=table.sd * factor / divisor)
+def _could_be_a_mark(text: str) -> bool:
+    return not text.startswith("#") and not split(text)[0] and not any(map(str.isdigit, text))
 
 
 def with_limits_filled(table: LongTable, options: Options) -> LongTable:
     """A value below a limit of detection counts as the share of that limit that the user chose."""
-    if not (is_below := table.mark.isin(BELOW_LIMIT)).any():
+    if not (is_below := table.mark == BELOW_LIMIT).any():
         return table
     if options.below_limit is None:
-        remedy = "Say what such values count as, with --below-limit zero, half or limit."
-        table.refuse(is_below, f"{{}} lies below a limit of detection. {remedy}")
-    share, kin = OF_LIMIT[str(options.below_limit)], table.kin
+        table.ask(
+            is_below,
+            options,
+            f"{table.text(np.argmax(is_below))!r} lies below a limit of detection.",
+            Answer("below_limit", "zero", "to count such values as 0"),
+            Answer("below_limit", "half", "to count them as half the limit"),
+            Answer("below_limit", "limit", "to count them as the limit"),
+        )
+    share, kin = OF_LIMIT[options.below_limit or "zero"], table.kin
     limit = np.concatenate([_stated_limits(part, options) for _, part in table.by_source()])
     unstated = is_below & np.isnan(limit) & (share > 0)
-    least_limit = Grouped(kin, limit).where(is_below).least
-    least_value = Grouped(kin, limit).where(limit > 0).least
+    least_limit, least_value = (describe(kin, limit, at).least for at in (is_below, limit > 0))
     least = np.where(np.isnan(least_limit), least_value, least_limit)[kin]
     fault = "nothing shows this value's limit. Write it as in <0.01, or use --below-limit zero."
     table.refuse(unstated & np.isnan(least), fault)
@@ -173,7 +196,7 @@ def _stated_limits(table: LongTable, options: Options) -> Array:
         return table.number
     at = _beside(table, DETECTION_LIMIT)
     limit, sheet = table.number.copy(), table.sources[0].sheet
-    ask = (at >= 0) & table.mark.isin(BELOW_LIMIT) & (np.nan_to_num(limit) == 0)
+    ask = (at >= 0) & (table.mark == BELOW_LIMIT) & (np.nan_to_num(limit) == 0)
     limit[ask] = read_cells(sheet, table.row[ask], at[ask], options.decimal, options.missing).values
     return limit
 
@@ -181,26 +204,32 @@ def _stated_limits(table: LongTable, options: Options) -> Array:
 def without_codes(table: LongTable, options: Options) -> LongTable:
     if "codes" in options.keep or not np.isin(table.number, contents.CODES).any():
         return table
-    is_code = contents.are_codes(table.number, table.kin)
-    for code in np.unique(table.number[is_code]):
-        contents.warn_of_code(table.place(is_code & (table.number == code)), code)
+    is_code = np.zeros(len(table), bool)
+    for code, entries in contents.codes_among(table.number, table.kin).items():
+        contents.speak_of_code(table.place(entries), code, options)
+        is_code |= entries
     return table.without(is_code, Why.CODE)
 
 
 def without_false_zeros(table: LongTable, options: Options) -> LongTable:
-    """A line of zeros, among values that are nothing like it, was not measured."""
-    is_zero = (table.number == 0) & table.are_assays
+    """A zero among values that are nothing like it may stand for no measurement."""
+    is_zero = (table.number == 0) & table.are_assays & (table.mark == "")
     if "zeros" in options.keep or not is_zero.any():
         return table
     coefficient, line = table.coefficient, table.line
-    rest = table.by(coefficient).where(~is_zero)
-    counts, mean, sd = rest.counts[coefficient], rest.mean[coefficient], rest.sd[coefficient]
-    is_rare = is_zero & (counts > np.maximum(np.bincount(coefficient, is_zero)[coefficient], 1))
-    clear_zeros = np.bincount(line, is_rare & (abs(mean) > CLEAR_OF_ZERO * sd))
-    in_row = ((np.bincount(line, ~is_zero) == 0) & (clear_zeros > 1))[line]
-    is_lone = ~in_row & is_rare & (counts > 3) & (abs(mean) > FAR_FROM_ZERO * sd)
-    remedy = "--keep zeros takes zeros as they are."
-    table.warn(in_row, f"a row of zeros among real values is taken as not measured. {remedy}")
-    fault = "a zero lies far from its cell's other values, and counts. If it is missing, clear it."
-    table.warn(is_lone, f"{fault} {remedy}")
-    return table.without(in_row, Why.ZEROS)
+    rest = describe(coefficient, table.number, ~is_zero)[coefficient]
+    is_clear = is_zero & (rest.n > 1) & (abs(rest.average) > CLEAR_OF_ZERO * rest.sd)
+    in_row = ((np.bincount(line, ~is_zero) == 0) & (np.bincount(line, is_clear) > 1))[line]
+    is_rare = rest.n > np.maximum(np.bincount(coefficient, is_zero)[coefficient], 3)
+    is_far = is_zero & is_rare & (abs(rest.average) > FAR_FROM_ZERO * rest.sd) & (rest.sd > 0)
+    row = table.constraint.codes  # where zeros are usual, one more is a result too
+    is_far &= (np.bincount(row, is_zero & ~is_far & ~in_row) == 0)[row]
+    if options.is_open("zeros"):
+        table.ask(
+            in_row | is_far,
+            options,
+            "zeros stand among values that are nothing like them.",
+            questions.drop("zeros", "if they stand for no measurement"),
+            questions.keep("zeros", "if they are results"),
+        )
+    return table.without(in_row | is_far, Why.ZEROS)

@@ -5,20 +5,19 @@ from dataclasses import replace
 
 import numpy as np
 
-from lqs.data.errors import warn
 from lqs.data.labels import DATE, RUN, SAMPLE
-from lqs.data.reading import MEASUREMENTS, UNUSED, Column, Table, where
-from lqs.data.reasons import NO_SUCH, Why
-from lqs.files import vocabulary
-from lqs.files.grids.dates import MOST, could_be_dates, counted_period, read_dates, resemble_dates
+from lqs.files import questions, vocabulary
+from lqs.files.grids.dates import MOST, could_be_dates, counted_period, readings, share_of_dates
 from lqs.files.grids.numerals import BELOW
 from lqs.files.grids.sheets import Sheet, heading, label
-from lqs.files.grids.words import Words
 from lqs.files.header import Header
 from lqs.files.measurements.context import Context
 from lqs.files.measurements.layout import AXES, Layout
 from lqs.files.measurements.value_columns import value_columns
 from lqs.files.options import Options
+from lqs.files.questions import Answer
+from lqs.files.reading import MEASUREMENTS, UNUSED, Column, Table, where
+from lqs.files.reasons import NO_SUCH, Why
 from lqs.files.vocabulary import BASIS, DETECTION_LIMIT, MEAN, QUALIFIER, STATISTIC, VALUE, words_of
 
 NUMERIC_ROLES = (vocabulary.DRY_MATTER, vocabulary.MOISTURE, DETECTION_LIMIT)
@@ -26,7 +25,8 @@ REPEATABLE_ROLES = (UNUSED, QUALIFIER, DETECTION_LIMIT)
 
 
 def describe_columns(sheet: Sheet, layout: Layout, context: Context) -> Table:
-    header, options = Header.of(sheet, layout.top, layout.named), context.options
+    options = context.options
+    header = Header.of(sheet, layout.top, layout.named, options)
     names, places = [], []
     for role, j in zip(AXES, layout.at, strict=True):
         if j is None:
@@ -40,18 +40,33 @@ def describe_columns(sheet: Sheet, layout: Layout, context: Context) -> Table:
     values = value_columns(header, layout, context)
     taken = {column.index for column in (*names, *values)}
     rest = [_described(header, c, layout, options) for c in header.columns if c.index not in taken]
-    is_dated = DATE in (column.role for column in rest)
-    rest = [_unless_like_dates(header, column, is_dated) for column in rest]
-
-    lines = (i for i in header.body if len(sheet.rows[i]) > 1)  # a lone cell is a remark
-    needed = max(taken) + 1 if layout.is_wide else 0
-    if short := sheet.check_widths(lines, len(header.columns), needed):
-        place = f"{sheet.name}: {where(sheet.lines_of(short))}"
-        warn(f"{place} has fewer cells than the header. Check it.")
+    for column in (c for c in rest if c.why is Why.NO_DATES and "date" in words_of(c.heading)):
+        options.ask(
+            sheet.name,
+            f"{column.title} holds {header.sample(column.index)[0]!r} and the like, which are no "
+            "dates to lqs, so drift cannot be seen.",
+            questions.role(column.heading, UNUSED, "to do without them"),
+            remedy="Or write them like 2026-03-02.",
+        )
+    _check_widths(header, max(taken) + 1 if layout.is_wide else 0, max(taken), options)
     if not layout.is_wide:
         places.append(f"values under {', '.join(column.title for column in values[:5])}")
     columns = [*names, *values, *_one_of_each(header, rest, options)]
     return header.table(MEASUREMENTS, ", ".join(places), columns)
+
+
+def _check_widths(header: Header, needed: int, last_used: int, options: Options) -> None:
+    """Some programs leave out blank cells at a line's end. Otherwise a short line is damaged."""
+    sheet, width = header.sheet, len(header.columns)
+    lines = [i for i in header.body if len(sheet.rows[i]) > 1]  # a lone cell is a remark
+    short = sheet.check_widths(lines, width, needed)
+    is_habit = 2 * len(short) > len(lines) and all(len(sheet.rows[i]) > last_used for i in short)
+    if short and not is_habit and "lines" not in options.keep:
+        options.ask(
+            f"{sheet.name}, {where(sheet.lines_of(short))}",
+            "this has fewer cells than the header, so it may be cut short, or its cells shifted.",
+            questions.keep("lines", "if only blank cells at the end are left out"),
+        )
 
 
 def _described(header: Header, column: Column, layout: Layout, options: Options) -> Column:
@@ -76,16 +91,18 @@ def _described(header: Header, column: Column, layout: Layout, options: Options)
     if marks == {"<"} or (marks and all(map(BELOW.fullmatch, marks)) and not layout.is_wide):
         return replace(column, role=QUALIFIER, why=Why.CELLS)
     if role == DATE or (role is None and could_be_dates(cells)):
-        if period or read_dates(Words.of(cells), options.date_order).count >= MOST * len(cells):
+        if period or share_of_dates(cells, options.date_order) >= MOST:
             return replace(column, role=DATE, why=Why.HEADING if role else Why.CELLS, unit=period)
         if role:
             return header.unused(column, Why.NO_DATES)
     if role in (*vocabulary.LABELS, vocabulary.UNIT) or (role in NUMERIC_ROLES and is_numeric):
         return replace(column, role=role, why=Why.HEADING)
     if role == BASIS:
-        warn(
-            f"{header.sheet.name}: {column.title} does not say `as fed` or `dry matter`, and is "
-            "not used. If the lines are on several bases, write those words in it."
+        options.ask(
+            header.sheet.name,
+            f"{column.title} holds {cells[0]!r}, which is neither `as fed` nor `dry matter`.",
+            questions.role(column.heading, UNUSED, "if all values are on the model's basis"),
+            remedy="Or write those words in it.",
         )
     if layout.is_wide and is_numeric and not vocabulary.is_bookkeeping(column.heading):
         return header.unused(column, NO_SUCH[layout.at.index(None)])
@@ -100,23 +117,6 @@ def _names_statistics(header: Header, column: Column, is_headed: bool) -> bool:
     unnamed = counts.pop(None, 0)
     is_all = 2 * unnamed < counts[MEAN] and len(counts) > 1
     return is_all or (is_headed and unnamed < counts.total())
-
-
-def _unless_like_dates(header: Header, column: Column, is_dated: bool) -> Column:
-    """By its heading; or, in a table without dates, by the cells of a column that is not known."""
-    cells, is_suspect = header.sample(column.index), False
-    if column.why is Why.NO_DATES:
-        is_suspect = "date" in words_of(column.heading) or resemble_dates(cells)
-    elif column.why in (Why.NOT_NEEDED, *NO_SUCH) and not vocabulary.is_bookkeeping(column.heading):
-        is_suspect = not is_dated and resemble_dates(cells)
-    if not is_suspect:
-        return column
-    warn(
-        f"{header.sheet.name}: {column.title} holds {cells[0]!r} and the like, which are no dates "
-        "to lqs, so drift cannot be seen. Write them like 2026-03-02, or give --role "
-        f"'{column.heading}=unused'."
-    )
-    return replace(column, why=Why.NO_DATES)
 
 
 def _one_of_each(header: Header, columns: list[Column], options: Options) -> list[Column]:
@@ -146,7 +146,10 @@ def _dates_by_precedence(header: Header, columns: list[Column], options: Options
     if len(columns) < 2:
         return columns
     cells = {column: header.sheet.words(column.index)[header.body] for column in columns}
-    days = {column: read_dates(words, options.date_order).days for column, words in cells.items()}
+    unread = np.full(len(header.body), np.nan)
+    days = {
+        c: [*readings(words, options.date_order).values(), unread][0] for c, words in cells.items()
+    }
 
     def by_heading(column: Column) -> tuple[bool, ...]:
         is_later = vocabulary.is_later_date(column.heading)
@@ -156,8 +159,9 @@ def _dates_by_precedence(header: Header, columns: list[Column], options: Options
     lines_after = {c: sum((days[c] > other).sum() for other in days.values()) for c in columns}
     best, second, *rest = sorted(columns, key=lambda c: (by_heading(c), lines_after[c]))
     if by_heading(best) == by_heading(second) and (days[second] < days[best]).any():
-        warn(
-            f"{header.sheet.name}: {best.title} is taken as the date of sampling, and not "
-            f"{second.title}. Confirm or change that with --date."
+        options.ask(
+            header.sheet.name,
+            f"{best.title} and {second.title} could each be the date of sampling.",
+            *(Answer("date", c.heading, f"if it is {c.title}") for c in (best, second)),
         )
     return [best, second, *rest]

@@ -1,53 +1,71 @@
-"""The check of measurements against the model's own coefficients, which they replace."""
+"""The check of measurements against the model's own coefficients and costs, which they replace."""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from lqs.data import binding, names
 from lqs.data.cells import ratio
-from lqs.data.errors import warn
-from lqs.data.grouped import Grouped
+from lqs.data.checks import Matrix
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
+from lqs.files import questions
+from lqs.files.measurements.groups import chance_of_zero_mean, describe
+from lqs.files.options import Options
 
 FOLD = 7.0  # "ten times as large", less what noise and a rough book value may hide
 CLEAR = 4.0  # standard errors of a cell's mean
 ALIKE = 0.25  # differences that scatter by less than this share of their size are one shift
 FEWEST_SHIFTED = 3  # cells
-LEAST_MULTIPLE, CHANCE = 1.05, 0.003  # a common ratio that matters, and the chance of a false one
+LEAST_MULTIPLE, CHANCE = 1.12, 0.001  # a common ratio that matters, and the chance of a false one
+CONFIRMED = questions.keep("contradictions", "if the values are right as they stand")
 
 
-def warn_of_contradictions(problem: Problem, observations: Observations) -> None:
-    matrix = binding.split(problem, observations)[0]
-    if problem.A is None or matrix is None or not (stated := matrix.cells.take(problem.A)).any():
-        return
-    summary, cells = matrix.summarise(), matrix.cells
-    errors = np.sqrt(cells.spread(ratio(summary.row_squares, summary.row_freedom)) / summary.counts)
+def ask_of_contradictions(problem: Problem, observations: Observations, options: Options) -> None:
+    matrix, costs, _ = binding.split(problem, observations)
+    if matrix is not None and problem.A is not None:
+        _compare(matrix, problem.A, problem.labels, options)
+    if costs is not None:
+        _compare(costs, problem.c[None], (binding.EXTRA, problem.labels[1]), options)
+
+
+def _compare(
+    measured: Observations, own: Matrix, labels: Sequence[Sequence[str]], options: Options
+) -> None:
+    cells, stated = measured.cells, measured.cells.take(own)
     # Zeros and ones are what a model has where it has no value.
     compared = (stated != 0) & cells.spread(cells.total((stated != 0) & (abs(stated) != 1)) > 0)
+    if not compared.any():
+        return
+    summary = measured.summarise()
+    errors = np.sqrt(cells.spread(ratio(summary.row_squares, summary.row_freedom)) / summary.counts)
     rows, columns = (index[compared.ravel()] for index in cells.positions())
     differs = (abs(summary.mean - stated) > CLEAR * errors)[compared]
     mean, stated = summary.mean[compared], stated[compared]
 
-    shifts, fold = Grouped(rows, mean - stated), mean / stated
-    scatter = np.sqrt(ratio(shifts.squares, shifts.counts))
-    is_shifted = (shifts.counts >= FEWEST_SHIFTED) & (scatter < ALIKE * abs(shifts.mean))
-    is_shifted &= abs(shifts.mean) > Grouped(rows, abs(stated)).mean / 2
-    logs = Grouped(rows, np.log(np.where(fold > 0, fold, 1)))
-    is_multiple = abs(logs.mean) > np.maximum(np.log(LEAST_MULTIPLE), 2 * logs.sd)
+    shifts, log_fold = (
+        describe(rows, mean - stated),
+        np.log(np.where(mean * stated > 0, mean / stated, 1)),
+    )
+    is_shifted = (shifts.n >= FEWEST_SHIFTED) & (shifts.sd < ALIKE * abs(shifts.average))
+    is_shifted &= abs(shifts.average) > describe(rows, abs(stated)).average / 2
+    logs = describe(rows, log_fold)
+    is_multiple = abs(logs.average) > np.maximum(np.log(LEAST_MULTIPLE), 2 * logs.sd)
     faults = {
         "are all shifted by one amount from": differs & is_shifted[rows],
-        "have the other sign than": differs & (fold < 0),
-        "are some ten times larger or smaller than": differs & (abs(logs.values) > np.log(FOLD)),
-        "are all about one multiple of": (is_multiple & (logs.p_value < CHANCE))[rows],
+        "have the other sign than": differs & (mean * stated < 0),
+        "are some ten times larger or smaller than": differs & (abs(log_fold) > np.log(FOLD)),
+        "are all about one multiple of": (is_multiple & (chance_of_zero_mean(logs) < CHANCE))[rows],
     }
     said = np.zeros(cells.shape[0], bool)
     for fault, entries in faults.items():
         if (entries := entries & ~said[rows]).any():
             said[rows[entries]], first = True, np.argmax(entries)
-            listed = names.listing(repr(problem.labels[0][i]) for i in np.unique(rows[entries]))
-            warn(
-                f"Measurements of {listed} {fault} the model's own values, which they replace: "
-                f"{mean[first]:.4g} against {stated[first]:.4g} for "
-                f"{problem.labels[1][columns[first]]!r}. Check their units, and the form of the "
-                "row; --keep contradictions confirms them."
+            options.ask(
+                "Measurements of "
+                f"{names.listing(repr(labels[0][i]) for i in np.unique(rows[entries]))}",
+                f"they {fault} the model's own values, which they replace: {mean[first]:.4g} "
+                f"against {stated[first]:.4g} for {labels[1][columns[first]]!r}.",
+                CONFIRMED,
+                remedy="Or put their units in the headings, and check the form of the row.",
             )

@@ -9,21 +9,23 @@ from lqs.data.checks import Array
 from lqs.data.errors import InputError
 from lqs.data.labels import BOTH, DATE, LAYER, LOT, RUN, SAMPLE, Calendar, arranged, groups, ranks
 from lqs.data.observations import LINES, Observations
-from lqs.data.reading import SKIPPED, USED, Reading, Table
-from lqs.data.reasons import Why
 from lqs.data.reported import ReportedStatistics
 from lqs.files.contents import CONVERTED_TO
 from lqs.files.measurements.long_table import LongTable, Source
 from lqs.files.options import BELOW_LIMIT
+from lqs.files.reading import SKIPPED, USED, Reading, Table
+from lqs.files.reasons import Why
 from lqs.files.vocabulary import MEAN
 
 TALLIED = {"blank or missing": Why.NO_VALUE, "taken as codes": Why.CODE}
 
 
 def gathered(table: LongTable) -> Observations:
-    observations = _pooled(table) if table.statistic.isin(MEAN).any() else _of_singles(table)
+    observations = _pooled(table) if (table.statistic == MEAN).any() else _of_singles(table)
     pairs = zip(table.sources[0].unnamed, table.names, strict=True)
-    return observations.named(*(None if unnamed else tuple(own.levels) for unnamed, own in pairs))
+    return observations.named(
+        *(None if unnamed else tuple(own.categories) for unnamed, own in pairs)
+    )
 
 
 def _of_singles(table: LongTable) -> Observations:
@@ -35,7 +37,7 @@ def _of_singles(table: LongTable) -> Observations:
     layers, pairing = (None, None) if is_linked or is_one_table else _layers(table)
     lines = np.concatenate([source.sheet.lines_of(part.row) for source, part in table.by_source()])
     origins = LINES * table.source + lines
-    index = table.constraint.codes, table.variable.codes
+    index = table.constraint.codes.astype(np.intp), table.variable.codes.astype(np.intp)
     observations = Observations.tagged(*index, table.number, table.shape, tags, layers, origins)
     pairing = observations.pairing if pairing is None else pairing
     return replace(
@@ -71,7 +73,7 @@ def _layers(table: LongTable) -> tuple[Array | None, tuple[str, ...] | None]:
 def _arranged(source: Source, part: LongTable) -> tuple[Array, tuple[str, ...]]:
     if source.pairing is not None:
         return part.label(LAYER), source.pairing
-    rows, columns = (words.compacted().codes for words in part.names)
+    rows, columns = (groups(words.codes) for words in part.names)
     tags = {role: part.labels[role] for role in source.labels}
     layers, pairing = arranged(rows, columns, part.number, tags)
     return ranks(part.coefficient, np.arange(len(part))) if layers is None else layers, pairing
@@ -79,7 +81,7 @@ def _arranged(source: Source, part: LongTable) -> tuple[Array, tuple[str, ...]]:
 
 def _pooled(table: LongTable) -> Observations:
     """Coefficients that have only single values keep their samples, lots and dates."""
-    is_mean = table.statistic.isin(MEAN)
+    is_mean = table.statistic == MEAN
     known_means = bool(np.isnan(table.count[is_mean]).any())
     if known_means and not is_mean.all():
         raise InputError(
@@ -89,7 +91,7 @@ def _pooled(table: LongTable) -> Observations:
     # With a count of two, the sum of squares of an exact mean is the variance of its batches.
     count = np.where(is_mean, np.nan_to_num(table.count, nan=2), 1)
     statistics = np.column_stack([table.number, np.nan_to_num(table.sd) ** 2 * (count - 1), count])
-    index = table.constraint.codes, table.variable.codes
+    index = table.constraint.codes.astype(np.intp), table.variable.codes.astype(np.intp)
     pooled = ReportedStatistics.pooled(*index, statistics, table.shape, known_means)
     singles = table[~np.isin(table.coefficient, table.coefficient[is_mean])]
     has_history = any(source.labels & {SAMPLE, LOT, RUN, DATE} for source in singles.used)
@@ -121,4 +123,4 @@ def _account(k: int, part: LongTable) -> Table:
     counts = {"values": len(used_rows)}
     for name, reason in TALLIED.items():
         counts[name] = sum(len(entries) for why, entries in log if why is reason)
-    return replace(table, counts=counts | {"below a limit": int(part.mark.isin(BELOW_LIMIT).sum())})
+    return replace(table, counts=counts | {"below a limit": int((part.mark == BELOW_LIMIT).sum())})

@@ -6,20 +6,20 @@ from itertools import product
 from typing import TypeAlias
 
 from lqs.data import names
-from lqs.data.errors import InputError
-from lqs.data.reading import UNUSED
 from lqs.files.grids.numerals import is_word
-from lqs.files.grids.sheets import HEADER_WITHIN, Sheet, heading
+from lqs.files.grids.sheets import HEADER_WITHIN, Sheet, heading, label
 from lqs.files.measurements.context import Context
 from lqs.files.model_names import ModelNames
 from lqs.files.options import Options
+from lqs.files.questions import Answer, Question, refusal
+from lqs.files.reading import UNUSED
 from lqs.files.vocabulary import CONSTRAINT, VALUE, VARIABLE
 
-FLAGS, AXES = ("--row", "--column"), (CONSTRAINT, VARIABLE)
+FLAGS, AXES = ("row", "column"), (CONSTRAINT, VARIABLE)
 LOOKED_AT = 2000  # lines, spread over the table
 RIVAL = 0.5  # of the best reading's names; one that fits as many makes the table ambiguous
 
-Places: TypeAlias = tuple[int | None, ...]  # by axis, a column; or None, for a wide table's header
+Places: TypeAlias = tuple[int | None, ...]  # by axis, a column; or None, for the header
 # By axis and by column: the model's names in it, each with the last row that has it.
 Sightings: TypeAlias = list[dict[int, dict[str, int]]]
 
@@ -62,6 +62,8 @@ def find_layout(sheet: Sheet, context: Context) -> Layout | None:
         # Of equals, the first wins: constraints down the side, as in a matrix.
         for down in (axis for axis in (1, 0) if fixed[1 - axis] is None):
             fits = dict(_wide_layouts(sheet, model, seen, tops, down)) | fits
+    if not fits and not any(fixed):
+        fits = dict(_paired_layouts(sheet, model, tops))
     best = max(fits, key=fits.__getitem__, default=None)
     for other in fits:
         if best and fits[other] > RIVAL * fits[best]:
@@ -101,6 +103,13 @@ def _wide_layouts(
             yield Layout(top, (None, j) if down else (j, None)), reached
 
 
+def _paired_layouts(sheet: Sheet, model: ModelNames, tops: range) -> Iterator[tuple[Layout, int]]:
+    """With both names in each heading, as a plant's log has them."""
+    for top in tops:
+        if (reached := sum(model.pair(cell) is not None for cell in sheet.rows[top])) > 1:
+            yield Layout(top, (None, None)), reached
+
+
 def _long_layouts(
     sheet: Sheet, model: ModelNames, seen: Sightings, top: int | None
 ) -> Iterator[tuple[Layout, int]]:
@@ -127,11 +136,10 @@ def _refuse_if_different(sheet: Sheet, best: Layout, other: Layout) -> None:
             continue
         body = range(best.top + 1, len(sheet.rows))
         if any(heading(sheet.cell(i, ours)) != heading(sheet.cell(i, theirs)) for i in body):
-            first, second = (heading(sheet.cell(max(best.top, 0), j)) for j in (ours, theirs))
-            raise InputError(
-                f"{sheet.name}: the columns {first!r} and {second!r} both hold names of "
-                f"{AXES[axis]}s. Say which to use, as in {FLAGS[axis]} {first!r}."
-            )
+            rivals = [label(sheet.cell(max(best.top, 0), j)) for j in (ours, theirs)]
+            doubt = f"the columns {rivals[0]!r} and {rivals[1]!r} both hold names of {AXES[axis]}s."
+            answers = tuple(Answer(FLAGS[axis], text, f"to use {text!r}") for text in rivals)
+            raise refusal([Question(sheet.name, doubt, answers)])
 
 
 def check_flags(sheet: Sheet, options: Options) -> None:

@@ -10,13 +10,15 @@ import numpy as np
 
 from lqs.data.checks import Array
 from lqs.data.errors import InputError, warn
-from lqs.data.grouped import Grouped
-from lqs.data.labels import DATE, LOT, OTHER_DATE, SAMPLE, Calendar, groups
+from lqs.data.labels import DATE, LOT, SAMPLE, Calendar, groups
 from lqs.data.names import folded, listing
-from lqs.data.reading import Column, Table, where
-from lqs.data.reasons import Why
+from lqs.files.grids import factors
+from lqs.files.grids.factors import Factor
 from lqs.files.grids.sheets import Sheet, label
-from lqs.files.grids.words import Words
+from lqs.files.options import Options
+from lqs.files.questions import Answer
+from lqs.files.reading import Column, Table, where
+from lqs.files.reasons import Why
 from lqs.files.vocabulary import COUNT
 
 
@@ -48,25 +50,24 @@ class LongTable:
     source: Array  # with the row and the column in its sheet, this is the value's place
     row: Array
     column: Array
-    constraint: Words  # the model's names; or the file's, where the model has none
-    variable: Words
+    constraint: Factor  # the model's names; or the file's, where the model has none
+    variable: Factor
     number: Array  # NaN for none
-    mark: Words
-    percent: Words  # how the cell says that it is one
+    mark: Factor
     sd: Array  # for a mean, that of the values behind it; NaN if it is not stated
     count: Array
-    unit: Words
-    basis: Words
-    statistic: Words  # empty for a single value
+    unit: Factor
+    basis: Factor
+    statistic: Factor  # empty for a single value
     labels: dict[str, Array]  # sample, lot, run, replicate and date, coded as in `data/labels.py`
     log: tuple[tuple[Why, "LongTable"], ...] = ()  # the entries that rules have dropped or changed
     inferred: tuple[tuple[str, Any], ...] = ()  # the options that each source's cells have settled
 
     @classmethod
-    def of(cls, source: Source, names: Sequence[Words], **known: Any) -> "LongTable":
+    def of(cls, source: Source, names: Sequence[Factor], **known: Any) -> "LongTable":
         """One source's values. What is not `known` is blank."""
-        size = len(names[0].codes)
-        blank: dict[str, Any] = dict.fromkeys(COLUMNS, Words.repeated("", size))
+        size = len(names[0])
+        blank: dict[str, Any] = dict.fromkeys(COLUMNS, factors.mostly("", size))
         blank |= dict.fromkeys(("source", "row", "column"), np.zeros(size, np.intp))
         blank |= dict.fromkeys(("number", "sd", "count"), np.full(size, np.nan))
         blank |= {"constraint": names[0], "variable": names[1], "labels": {}}
@@ -83,7 +84,9 @@ class LongTable:
         joined: dict[str, Any] = {}
         for name in COLUMNS:
             pieces = [getattr(part, name) for part in parts]
-            joined[name] = (Words if isinstance(pieces[0], Words) else np).concatenate(pieces)
+            joined[name] = (
+                np.concatenate if isinstance(pieces[0], np.ndarray) else factors.joined
+            )(pieces)
         joined["source"] = np.repeat(np.arange(len(parts)), [*map(len, parts)])
         joined["inferred"] = tuple(dict.fromkeys(pair for p in parts for pair in p.inferred))
         roles = {role for part in parts for role in part.labels}
@@ -115,12 +118,12 @@ class LongTable:
         return replace(self, inferred=(*self.inferred, (option, value)))
 
     @property
-    def names(self) -> tuple[Words, Words]:
+    def names(self) -> tuple[Factor, Factor]:
         return self.constraint, self.variable
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.constraint.levels), len(self.variable.levels)
+        return len(self.constraint.categories), len(self.variable.categories)
 
     @cached_property
     def coefficient(self) -> Array:
@@ -140,29 +143,24 @@ class LongTable:
     @property
     def kin(self) -> Array:
         """0, 1, ... for values of a like size: those of one constraint in one source, but no n."""
-        return groups(self.source, np.where(self.statistic.isin(COUNT), -1, self.constraint.codes))
+        return groups(self.source, np.where(self.statistic == COUNT, -1, self.constraint.codes))
 
     @property
     def are_assays(self) -> Array:
         """Single values in a table with headings. A matrix or a statistic may well repeat."""
-        statistics = np.bincount(self.source, ~self.statistic.isin(""), len(self.sources))
+        statistics = np.bincount(self.source, self.statistic != "", len(self.sources))
         return ((statistics == 0) & [not source.is_matrix for source in self.sources])[self.source]
 
     @cached_property
     def used(self) -> list[Source]:
-        return Words([*self.sources], self.source).compacted().levels
+        return [self.sources[k] for k in np.flatnonzero(np.bincount(self.source))]
 
     @property
     def singles(self) -> "LongTable":
         """The entries that are single values, and no statistics."""
-        return self if (is_single := self.statistic.isin("")).all() else self[is_single]
-
-    def by(self, group: Array) -> Grouped:
-        return Grouped(group, self.number)
+        return self if (is_single := self.statistic == "").all() else self[is_single]
 
     def label(self, role: str) -> Array:
-        """Dates that have one reading have it as their other too."""
-        role = DATE if role == OTHER_DATE and role not in self.labels else role
         absent = np.nan if role == DATE else 0
         return self.labels[role] if role in self.labels else np.full(len(self), absent)
 
@@ -181,7 +179,7 @@ class LongTable:
             shared.append(SharedColumn(**vars(filled), indices={s: own[s].index for s in own}))
         return shared
 
-    def under(self, column: SharedColumn) -> Words:
+    def under(self, column: SharedColumn) -> Factor:
         """What each entry's line has in that column; None if its source has no such column."""
         starts = np.searchsorted(self.source, np.arange(1, len(self.sources)))
         parts = []
@@ -189,11 +187,11 @@ class LongTable:
             if source in column.indices:
                 parts.append(source.sheet.words(column.indices[source])[rows])
             else:
-                parts.append(Words.repeated(None, len(rows)))
-        return Words.concatenate(parts).compacted()
+                parts.append(factors.mostly(None, len(rows)))
+        return factors.joined(parts).remove_unused_categories()
 
     def name(self, entry: Any) -> str:
-        return f"{self.constraint.at(entry)!r} of {self.variable.at(entry)!r}"
+        return f"{self.constraint[entry]!r} of {self.variable[entry]!r}"
 
     def sheet(self, entry: Any) -> Sheet:
         return self.sources[self.source[entry]].sheet
@@ -213,10 +211,22 @@ class LongTable:
         place = f"{sheet.name}, {where(sheet.lines_of(rows))}" if sheet.rows else sheet.name
         return place if len(rows) == entries.sum() else f"{place}, and in later tables"
 
-    def leaving_out(self, sheet: Sheet) -> str:
-        """The flag for that. Several workbooks may each have a Sheet1."""
+    def place_of(self, entry: Any) -> str:
+        sheet = self.sheet(entry)
+        return sheet.place(self.row[entry]) if sheet.rows else sheet.name
+
+    def leaving_out(self, sheet: Sheet) -> Answer:
+        """Several workbooks may each have a Sheet1."""
         is_alone = [source.sheet.title for source in self.sources].count(sheet.title) == 1
-        return f"--where 'sheet!={sheet.title}'" if is_alone else f"--where 'file!={sheet.file}'"
+        condition = f"sheet!={sheet.title}" if is_alone else f"file!={sheet.file}"
+        return Answer("where", condition, "to leave them out")
+
+    def ask(
+        self, entries: Array, options: Options, doubt: str, *answers: Answer, **more: str
+    ) -> None:
+        """If there are any such entries."""
+        if entries.any():
+            options.ask(self.place(entries), doubt, *answers, **more)
 
     def warn(self, entries: Array, fault: str) -> None:
         if entries.any():
@@ -230,4 +240,4 @@ class LongTable:
             raise sheet.error(self.row[k], self.column[k], fault.replace("{}", repr(self.text(k))))
 
 
-COLUMNS = [attribute.name for attribute in fields(LongTable) if attribute.type in (Array, Words)]
+COLUMNS = [attribute.name for attribute in fields(LongTable) if attribute.type in (Array, Factor)]

@@ -1,6 +1,7 @@
 """From a sheet or an array to the long table. Nothing after this knows of layouts."""
 
 from dataclasses import replace
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -8,14 +9,14 @@ import numpy as np
 from lqs.data import binding, names
 from lqs.data.checks import Array
 from lqs.data.errors import InputError
-from lqs.data.labels import LAYER, LINE, REPLICATE, SAMPLE, coded, groups, ranks
+from lqs.data.labels import DATE, LAYER, LINE, LOT, REPLICATE, SAMPLE, coded, groups, ranks
 from lqs.data.observations import Observations
-from lqs.data.reading import MEASUREMENTS, UNUSED, Column, Table
-from lqs.data.reasons import Why
 from lqs.data.reported import groups_of
 from lqs.files import matrices, vocabulary
-from lqs.files.grids.sheets import Sheet, label
-from lqs.files.grids.words import Words
+from lqs.files.grids import factors
+from lqs.files.grids.factors import Factor, factor, filled, mapped
+from lqs.files.grids.numerals import MISSING
+from lqs.files.grids.sheets import Sheet, heading, label
 from lqs.files.measurements.columns import describe_columns
 from lqs.files.measurements.context import Context
 from lqs.files.measurements.history import with_labels
@@ -23,16 +24,38 @@ from lqs.files.measurements.layout import AXES, Layout, check_flags
 from lqs.files.measurements.long_table import LongTable, Source
 from lqs.files.measurements.selection import refuse_names_on_one_axis
 from lqs.files.model_names import Meaning
+from lqs.files.reading import MEASUREMENTS, UNUSED, Column, Table
+from lqs.files.reasons import Why
+from lqs.files.unseen import ask_of_unseen
 from lqs.files.vocabulary import BASIS, CONSTRAINT, MEAN, STATISTIC, UNIT, VALUE, VARIABLE
+
+NAME, UNIT_TEXT, BASIS_TEXT = map(attrgetter, ("name", "unit", "basis"))
 
 
 def melt_sheet(sheet: Sheet, layout: Layout | None, context: Context) -> LongTable:
-    sheet.warn_of_cells()
     if layout:
-        return _melt_table(sheet, describe_columns(sheet, layout, context), context)
-    refuse_names_on_one_axis(sheet, context)
-    check_flags(sheet, context.options)
-    return _melt_matrix(sheet, context)
+        table = describe_columns(sheet, layout, context)
+        long = _melt_table(_filled_down(sheet, table), table, context)
+    else:
+        refuse_names_on_one_axis(sheet, context)
+        check_flags(sheet, context.options)
+        long = _melt_matrix(sheet, context)
+    ask_of_unseen(sheet, long.sources[0].table, context.options)
+    return long
+
+
+def _filled_down(sheet: Sheet, table: Table) -> Sheet:
+    """A report gives a name or a date once for a block of lines, and then its lots too."""
+    original, at = sheet, [column.index for column in table.having(VALUE)]
+    labels = table.having(*AXES, DATE, LOT, SAMPLE)
+    if not any("" in sheet.words(column.index).categories for column in labels):
+        return sheet
+    rows = [i for i in sheet.rows_of(table) if any(sheet.cell(i, j) != "" for j in at)]
+    for column in table.having(*AXES, DATE):
+        sheet = sheet.filled_down(column.index, rows)
+    for column in table.having(LOT, SAMPLE) if sheet is not original else ():
+        sheet = sheet.filled_down(column.index, rows)
+    return sheet
 
 
 def _melt_table(sheet: Sheet, table: Table, context: Context) -> LongTable:
@@ -40,31 +63,33 @@ def _melt_table(sheet: Sheet, table: Table, context: Context) -> LongTable:
     rows, columns = np.array(sheet.rows_of(table), dtype=np.intp), _value_columns(table)
     line, across = np.indices((len(rows), len(columns))).reshape(2, -1)
 
-    def by_line(role: str) -> Words:
-        at = table.place_of(role)
-        return Words.repeated("", len(rows)) if at is None else sheet.words(at)[rows].compacted()
+    def by_line(role: str) -> Factor:
+        if (at := table.place_of(role)) is None:
+            return factors.mostly("", len(rows))
+        return sheet.words(at)[rows].remove_unused_categories()
 
-    def by_heading(attribute: str) -> Words:
-        return Words.of([getattr(column, attribute) for column in columns])[across]
+    def by_heading(attribute: str) -> Factor:
+        return factor(getattr(column, attribute) for column in columns)[across]
 
     meanings = [_meanings(by_line(role), axis, context) for axis, role in enumerate(AXES)]
+    in_headings = "name", "name" if table.having(*AXES) else "variable"
     named = [
-        meant.field("name")[line] if table.having(role) else by_heading("name")
-        for meant, role in zip(meanings, AXES, strict=True)
+        mapped(meant, NAME)[line] if table.having(role) else by_heading(attribute)
+        for meant, role, attribute in zip(meanings, AXES, in_headings, strict=True)
     ]
-    units = by_line(UNIT).mapped(lambda cell: vocabulary.as_unit(cell) or Meaning("", label(cell)))
-    unit = units.field("unit").filled(meanings[0].field("unit"))
-    basis = by_line(BASIS).mapped(vocabulary.basis_of)
-    basis = basis.filled(units.field("basis")).filled(meanings[0].field("basis"))
-    statistic = by_line(STATISTIC).mapped(lambda cell: vocabulary.statistic(cell) or "")
+    units = mapped(by_line(UNIT), _as_unit)
+    unit = filled(mapped(units, UNIT_TEXT), mapped(meanings[0], UNIT_TEXT))
+    basis = mapped(by_line(BASIS), vocabulary.basis_of)
+    basis = filled(filled(basis, mapped(units, BASIS_TEXT)), mapped(meanings[0], BASIS_TEXT))
+    statistic = mapped(by_line(STATISTIC), lambda cell: vocabulary.statistic(cell) or "")
     long = LongTable.of(
         Source(sheet, table),
         named,
         row=rows[line],
         column=np.array([column.index for column in columns], dtype=np.intp)[across],
-        unit=by_heading("unit").filled(unit[line]),
-        basis=by_heading("basis").filled(basis[line]),
-        statistic=by_heading("statistic").filled(statistic[line]),
+        unit=filled(by_heading("unit"), unit[line]),
+        basis=filled(by_heading("basis"), basis[line]),
+        statistic=filled(by_heading("statistic"), statistic[line]),
     )
     if not len(long):
         return long
@@ -72,6 +97,12 @@ def _melt_table(sheet: Sheet, table: Table, context: Context) -> LongTable:
     labels = long.labels | _labels_of_layout(long, columns, across)
     source = replace(long.sources[0], labels=frozenset(labels))
     return replace(long, labels=labels, sources=(source,))
+
+
+def _as_unit(cell: Any) -> Meaning:
+    parsed = vocabulary.as_unit(cell)
+    text = "" if heading(cell) in {*MISSING, "-"} else label(cell)
+    return Meaning("", parsed.unit, parsed.basis) if parsed else Meaning("", text)
 
 
 def _value_columns(table: Table) -> list[Column]:
@@ -82,11 +113,11 @@ def _value_columns(table: Table) -> list[Column]:
     return columns + [replace(count, name=name) for count in counts for name in named]
 
 
-def _meanings(cells: Words, axis: int, context: Context) -> Words:
+def _meanings(cells: Factor, axis: int, context: Context) -> Factor:
     """Where a cell is to be ignored, the reason stands in place of its name."""
     model = context.model
     # Both of a writer's names for one range may have been given the same measurements.
-    sides = sorted(cell for cell in cells.levels if model and cell in model.sides)
+    sides = sorted(cell for cell in cells.categories if model and cell in model.sides)
     first_side = {model.name(axis, cell): cell for cell in reversed(sides) if model}
 
     def meaning(cell: Any) -> Meaning:
@@ -97,15 +128,15 @@ def _meanings(cells: Words, axis: int, context: Context) -> Words:
             return Meaning(Why.AS_SAID)
         return known or Meaning(label(cell) or Why.NO_NAME)
 
-    return cells.mapped(meaning)
+    return mapped(cells, meaning)
 
 
 def _labels_of_layout(long: LongTable, columns: list[Column], across: Array) -> dict[str, Array]:
     """A wide line is one sample or one run, and columns such as rep1 and rep2 are replicates."""
     line = long.sheet(0).lines_of(long.row) + coded([long.sheet(0).name])
-    labels = {LINE: line} if len(long.columns(*AXES)) == 1 else {}
-    alike = Words.of([(c.name, c.statistic, c.basis == vocabulary.DRY) for c in columns])
-    if (side_by_side := ranks(alike.codes, np.arange(len(columns)))).any():
+    labels = {LINE: line} if len(long.columns(*AXES)) < 2 else {}
+    alike = factor((c.name, c.variable, c.statistic, c.basis == vocabulary.DRY) for c in columns)
+    if (side_by_side := ranks(groups(alike.codes), np.arange(len(columns)))).any():
         labels[REPLICATE] = long.label(REPLICATE) * len(columns) + side_by_side[across]
         is_repeated = groups(long.coefficient[across == 0]).max() < long.line.max()
         if is_repeated and long.columns(VARIABLE) and SAMPLE not in long.labels:
@@ -140,7 +171,7 @@ def melt_array(table: Table, array: Observations, context: Context) -> LongTable
     if array.raw:
         return replace(long, number=number, labels=labels | {LAYER: array.layers()})
     sd = np.sqrt(squares / np.maximum(count - 1, 1))
-    statistic = Words.repeated(MEAN, len(long))
+    statistic = factors.mostly(MEAN, len(long))
     count = long.count if array.known_means else count
     return replace(long, number=number, sd=sd, count=count, statistic=statistic)
 
@@ -151,10 +182,10 @@ def _by_position(
     """An axis that is not `named` follows the model's order."""
     problem, given = context.problem, (named.constraint_names, named.variable_names)
     in_model = (problem.constraint_names, problem.variable_names) if problem else (None, None)
-    axes = [Words.of(labels) for labels in names.labels(*in_model, shape)]
+    axes = [factor(labels) for labels in names.labels(*in_model, shape)]
     for axis, kind in enumerate(binding.KINDS):
         if given[axis]:
-            axes[axis] = _meanings(Words.of(given[axis]), axis, context).field("name")
+            axes[axis] = mapped(_meanings(factor(given[axis]), axis, context), NAME)
         elif problem and shape[axis] != problem.shape[axis]:
             raise InputError(
                 f"{source.table.name} has {shape[axis]} unlabelled {kind}s, but the model has "

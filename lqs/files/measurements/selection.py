@@ -2,55 +2,66 @@
 
 import re
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import islice, product
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from lqs.data import binding, names
 from lqs.data.checks import Array
 from lqs.data.errors import InputError, warn
-from lqs.data.grouped import firsts
+from lqs.data.labels import firsts
 from lqs.data.problem import Problem
-from lqs.data.reading import UNUSED
-from lqs.data.reasons import NO_SUCH, Why
-from lqs.files import vocabulary
-from lqs.files.grids.numerals import is_value, is_word
+from lqs.files import questions, vocabulary
+from lqs.files.grids import factors
+from lqs.files.grids.factors import Factor, factor
+from lqs.files.grids.numerals import guessed, is_value, is_word
 from lqs.files.grids.sheets import HEADER_WITHIN, Sheet, heading, label
-from lqs.files.grids.words import Words
 from lqs.files.measurements.context import Context
 from lqs.files.measurements.long_table import LongTable
+from lqs.files.model_names import sum_rows
 from lqs.files.options import Options
+from lqs.files.reading import UNUSED
+from lqs.files.reasons import NO_SUCH, Why
 
 OF_SOURCES = ("sheet", "file")  # headings that --where knows in any table
-MOST_HINTS = 3
+FEW_SLIPS = 0.5  # of a name's values; a slip of it has fewer
 
 
 def where_asked(table: LongTable, options: Options) -> LongTable:
     """Under each heading, a line must have one of the words after =, and none after !=."""
     for (text, relation), asked in options.conditions.items():
-        words = _under(table, text).mapped(heading)
-        present = sorted({*words.levels} - {None})
-        meant: set[str] = set()
+        words = factors.mapped(_under(table, text), heading)
+        present = sorted(words.categories)
         if heading(text) in OF_SOURCES:  # a file may be named with its suffix
             asked = {word if word in present else Path(word).stem for word in asked}
+        meant = []
         for pattern in asked:
-            wildcard = re.compile(re.escape(pattern).replace(r"\*", ".*"))
-            fitting = {pattern} if pattern in present else {*filter(wildcard.fullmatch, present)}
-            if not fitting and (relation == "=" or names.nearest(pattern, present)):  # a slip
-                fault = f"No line has {pattern!r} under {text!r}"
-                listed = names.listing(map(repr, present), 8)
-                raise InputError(f"{fault}, only {listed}. Correct --where.")
-            meant |= fitting
-        is_meant = words.each(meant.__contains__)
-        dropped = ~is_meant & ~words.isin(None) if relation == "=" else is_meant
+            fitting = _fitting(pattern, present)
+            is_slip = names.nearest(pattern, present) or {*re.split(r"\s*,\s*", pattern)} & {
+                *present
+            }
+            if not fitting and (relation == "=" or is_slip):
+                raise InputError(
+                    f"No line has {pattern!r} under {text!r}, only "
+                    f"{names.listing(map(repr, present), 8)}. Give --where once for each word."
+                )
+            meant += fitting
+        dropped = ~words.isin(meant) & words.notna() if relation == "=" else words.isin(meant)
         table = table.without(dropped, Why.FILTERED)
     return table
 
 
-def _under(table: LongTable, text: str) -> Words:
+def _fitting(pattern: str, present: list[str]) -> list[str]:
+    wildcard = re.compile(re.escape(pattern).replace(r"\*", ".*"))
+    fitting = [w for w in present if wildcard.fullmatch(w) or guessed(w) == guessed(pattern)]
+    return [pattern] if pattern in present else fitting
+
+
+def _under(table: LongTable, text: str) -> Factor:
     columns = table.columns(*vocabulary.ROLES)
     if headed := [column for column in columns if heading(column.heading) == heading(text)]:
         indices = [pair for column in headed for pair in column.indices.items()]
@@ -60,7 +71,7 @@ def _under(table: LongTable, text: str) -> Words:
     if heading(text) in OF_SOURCES:
         sheets = [source.sheet for source in table.sources]
         titles = [sheet.file if heading(text) == "file" else sheet.title for sheet in sheets]
-        return Words.of(titles)[table.source].compacted()
+        return factor(titles)[table.source].remove_unused_categories()
     hint = names.suggestion(text, [column.heading for column in columns])
     raise InputError(f"No table has the heading {text!r}{hint}. Correct --where.")
 
@@ -76,66 +87,73 @@ def refuse_empty_sources(table: LongTable) -> None:
 
 def with_names(table: LongTable, context: Context) -> LongTable:
     """Without values that have no name, or one that the model lacks."""
-    nameless = table[table.constraint.isin(Why.NO_NAME) | table.variable.isin(Why.NO_NAME)]
+    nameless = table[(table.constraint == Why.NO_NAME) | (table.variable == Why.NO_NAME)]
     fault = "values without a name are not used. If they are measurements, fill the name in."
     nameless.warn(_are_filled(nameless), fault)
     for axis, why in product((0, 1), (Why.NO_NAME, Why.AS_SAID, Why.OTHER_SIDE)):
-        table = table.without(table.names[axis].isin(why), why)
+        table = table.without(table.names[axis] == why, why)
     for axis, known in enumerate(map(set, context.model.labels) if context.model else ()):
-        table = table.without(~table.names[axis].each(known.__contains__), NO_SUCH[axis])
+        table = table.without(~factors.each(table.names[axis], known.__contains__), NO_SUCH[axis])
     axes = list(table.names)
     for axis in (axis for axis in (0, 1) if not table.sources[0].unnamed[axis]):
-        axes[axis] = axes[axis].compacted() if context.problem else _in_one_spelling(axes[axis])
+        axes[axis] = axes[axis].remove_unused_categories()
+        axes[axis] = axes[axis] if context.problem else _in_one_spelling(axes[axis])
     return replace(table, constraint=axes[0], variable=axes[1])
 
 
 def _are_filled(table: LongTable) -> Array:
     """Which entries hold a value, before their cells have been read."""
-    return Words.of([*map(table.text, range(len(table)))]).each(is_value)
+    return factors.each(factor(map(table.text, range(len(table)))), is_value)
 
 
-def _in_one_spelling(words: Words) -> Words:
+def _in_one_spelling(words: Factor) -> Factor:
     """With no model to say which spellings exist, those that differ in case or spacing are one."""
-    words = words.compacted()
-    first = {names.folded(name): name for name in reversed(words.levels)}
-    kept = {name: first[names.folded(name)] for name in words.levels}
+    first = {names.folded(name): name for name in reversed(words.categories)}
+    kept = {name: first[names.folded(name)] for name in words.categories}
     if respelt := [f"{name!r} as {kept[name]!r}" for name in kept if name != kept[name]]:
         warn(f"Read {names.listing(respelt)}. If they are different things, rename one.")
-    return words.mapped(kept.get)
+    return factors.mapped(words, kept.get)
 
 
 def report_unknown_names(table: LongTable, context: Context) -> None:
     problem, options = context.problem, context.options
     if problem is None or context.model is None:
         return
-    measured = [{*words.compacted().levels} for words in table.names]
+    measured = [words.value_counts()[factors.present(words)].to_dict() for words in table.names]
     counts = [Counter[str](), Counter[str]()]
     for axis, reason in enumerate(NO_SUCH):
         files: dict[str, str] = {}
         for entries in (entries for why, entries in table.log if why is reason):
-            words = entries.names[axis].compacted()
-            files |= {words.at(k): entries.sheet(k).name for k in firsts(words.codes)}
-            counts[axis].update(map(words.at, np.flatnonzero(_are_filled(entries))))
+            words = entries.names[axis]
+            files |= {words[k]: entries.sheet(k).name for k in firsts(words.codes)}
+            counts[axis].update(words[_are_filled(entries)].value_counts().to_dict())
         for source, column in ((s, c) for s in table.sources for c in s.table.having(UNUSED)):
             if column.why is reason and options.name_for(column.heading) != UNUSED:
                 files[column.heading] = source.sheet.name
                 # Further nutrients than the model needs are no news.
                 counts[axis][column.heading] += len(source.table.lines()) if axis else 0
-        _check_near_misses(problem, axis, files, measured)
+        _ask_of_near_misses(problem, axis, files, measured, options)
+        _ask_of_slips(files, +counts[axis], measured[axis], options)
+    asked = {answer.key for question in options.asked for answer in question.answers}
     for axis in (0, 1):
-        binding.report_unknown(problem, axis, +counts[axis], not measured[axis])
+        others = {name: count for name, count in (+counts[axis]).items() if name not in asked}
+        binding.report_unknown(problem, axis, others, not measured[axis])
 
 
-def warn_of_guessed_prices(table: LongTable, context: Context) -> None:
+def ask_of_guessed_prices(table: LongTable, context: Context) -> None:
     """A column headed as the model's prices are may not be measurements of them."""
     options = context.options
     goal = (context.problem and context.problem.objective_name) or ""
-    if vocabulary.model_role(goal) and options.name_for(goal) == goal and not options.reading:
-        for column in (c for c in table.columns(vocabulary.VALUE) if heading(c.heading) == goal):
-            table.warn(
-                table.constraint.isin(column.name),
-                f"{column.title} is taken as measurements of the model's prices. Confirm that "
-                f"with --name '{goal}=objective', or give it the role unused.",
+    if not vocabulary.model_role(goal) or options.name_for(goal) != goal:
+        return
+    for column in table.columns(vocabulary.VALUE):
+        if column.name == binding.EXTRA[0] and not options.role_of(column.heading):
+            table.ask(
+                table.constraint == column.name,
+                options,
+                f"{column.title} could hold measurements of the model's prices.",
+                questions.Answer("names", column.name, "if it does, and is to replace them", goal),
+                questions.role(f"{options.kind}:{column.heading}", UNUSED, "to keep the model's"),
             )
 
 
@@ -147,35 +165,41 @@ def refuse_names_on_one_axis(sheet: Sheet, context: Context) -> None:
     known = [{meant.name for w in words if (meant := model.name(axis, w))} for axis in (0, 1)]
     others = {word: sheet.name for word in words if context.options.name_for(word) != UNUSED}
     for axis in (axis for axis in (0, 1) if known[1 - axis] and not known[axis]):
-        _check_near_misses(context.problem, axis, others, known)
+        if _ask_of_near_misses(context.problem, axis, others, known, context.options):
+            raise questions.refusal(context.options.asked)
 
 
-def _check_near_misses(
-    problem: Problem, axis: int, unknown: dict[str, str], measured: list[set[str]]
-) -> None:
-    """A name that is nearly one of the model's, which has no data, is surely meant to be it.
+def _ask_of_near_misses(
+    problem: Problem, axis: int, unknown: dict[str, str], measured: Sequence[Any], options: Options
+) -> bool:
+    """A name that is nearly one of the model's, which has no measurements, may be meant to be it.
 
     Each `unknown` name has its file. `measured` has the model's names that were found, by axis.
     """
-    if not unknown:
-        return
-    stated = sparse.csr_array(problem.shape if problem.A is None else problem.A)
-    if axis == 1:  # only the measured rows count
-        stated = stated[np.flatnonzero(np.isin(problem.labels[0], [*measured[0]]))]
-    with_book_values = {problem.labels[axis][k] for k in np.unique(stated.nonzero()[axis])}
-    lacking = [name for name in problem.labels[axis] if name not in measured[axis]]
-    looked_up = islice(unknown, binding.MOST_LOOKUPS // (len(lacking) + 1))
-    hints = []
-    for theirs, ours in product(looked_up, lacking):
-        if not names.resembles(theirs if axis else vocabulary.parse(theirs).name, ours):
-            continue
-        place, remedy = f"{unknown[theirs]}: {theirs!r}", f"--name '{theirs}={ours}'"
-        if ours in with_book_values:
-            hints.append(f"{place} is not used. If it is {ours!r}, give {remedy}.")
-        elif "/" not in ours:  # a ratio has no data of its own
-            raise InputError(
-                f"{place} is no {binding.KINDS[axis]} of the model, and {ours!r} has no data. If "
-                f"they are the same, give {remedy}; if not, --name '{theirs}=unused'."
-            )
-    for hint in hints[:MOST_HINTS]:
-        warn(hint)
+    labels, is_found = problem.labels[axis], False
+    others = (
+        {*sum_rows(problem), *binding.ratio_rows(problem, None)} if unknown and not axis else ()
+    )
+    lacking = [
+        name for k, name in enumerate(labels) if name not in measured[axis] and k not in others
+    ]
+    for theirs, ours in product(
+        islice(unknown, binding.MOST_LOOKUPS // (len(lacking) + 1)), lacking
+    ):
+        bare = (name if axis else vocabulary.parse(name).name for name in (theirs, ours))
+        if names.resembles(*bare):
+            doubt = f"{theirs!r} is not in the model, and {ours!r} is not measured."
+            options.ask(unknown[theirs], doubt, *questions.same_name(theirs, ours))
+            is_found = True
+    return is_found
+
+
+def _ask_of_slips(
+    files: dict[str, str], counts: Counter[str], measured: dict[str, int], options: Options
+) -> None:
+    """A rare name that is a letter or two from a measured one would cost it some values."""
+    for theirs in islice(counts, binding.MOST_LOOKUPS // (len(measured) + 1)):
+        ours = names.nearest(theirs, measured) or ""
+        if ours and names.is_slip(theirs, ours) and counts[theirs] < FEW_SLIPS * measured[ours]:
+            doubt = f"{theirs!r} is not in the model, and may be a slip for {ours!r}."
+            options.ask(files[theirs], doubt, *questions.same_name(theirs, ours))

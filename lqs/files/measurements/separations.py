@@ -1,17 +1,20 @@
 """Tests of whether the levels of a column, or the sources, hold values of different kinds."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from lqs.data.anova import Level
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
-from lqs.data.grouped import Grouped, two_sided
-from lqs.data.labels import DATE, LOT, SAMPLE
-from lqs.files.grids.words import Words
+from lqs.data.labels import DATE, LOT, SAMPLE, groups, members
+from lqs.files.grids.factors import Factor
+from lqs.files.measurements.groups import chance_of_zero_mean, describe, distinct, two_sided
 from lqs.files.measurements.long_table import LongTable
 
-CHANCE = 0.005  # of a false alarm, for each column and each test
+CHANCE = 0.001  # of a false alarm, for each column and each test
 CLEAR = 3.0  # standard deviations between the two levels' means
 CLEAR_ALONE = 10.0  # the same, where a level has only one value
 GROSS = 2.0  # a ratio that neither a run's error nor drift explains
@@ -20,62 +23,81 @@ PAIRED = 1.1  # a ratio that matters, between two values of the same sample
 
 
 def separations(
-    table: LongTable, words: Words, are_sources: bool = False
+    table: LongTable, words: Factor, are_sources: bool = False
 ) -> Iterator[tuple[str, str, str]]:
     """For each level that stands clear of the usual one: both their words, and an example."""
-    if len(levels := {*words.levels} - {None}) < 2:
+    if len(words.categories) < 2:
         return
-    if (lacks_column := words.isin(None)).any():
-        table, words = table[~lacks_column], words[~lacks_column].compacted()
+    if (lacks_column := words.isna()).any():
+        table, words = table[~lacks_column], words[~lacks_column]
+    table, words = _by_lot(table, words)
+    cell, level, values = table.coefficient, words.codes, table.number
     # A coefficient's usual level is the commonest in the table, of those that it has.
-    by_size = np.argsort(-np.bincount(words.codes), kind="stable")
-    usual = by_size[Grouped(table.coefficient, by_size.argsort()[words.codes]).least.astype(int)]
-    values, dates = table.by(table.coefficient), Grouped(words.codes, table.label(DATE))
-    is_usual = words.codes == usual[table.coefficient]
-    others, chance = values.where(is_usual), CHANCE / (len(levels) - 1)
-    for code in np.unique(words.codes[~is_usual]):
-        is_own = (words.codes == code) & ~is_usual
-        own = values.where(is_own)
-        low, high = np.sort(np.abs([own.mean, others.mean]), axis=0)
+    by_size = np.argsort(-np.bincount(level), kind="stable")
+    usual = by_size[describe(cell, by_size.argsort()[level]).least.astype(int)]
+    is_usual, dates = level == usual[cell], describe(level, table.label(DATE))
+    others, chance = describe(cell, values, is_usual), CHANCE / (len(words.categories) - 1)
+    for code in np.unique(level[~is_usual]):
+        is_own = (level == code) & ~is_usual
+        own = describe(cell, values, is_own)
+        low, high = np.sort(np.abs([own.average, others.average]), axis=0)
         is_gross = high > GROSS * low
-        least_gap = np.where((own.counts > 1) | is_gross, CLEAR, CLEAR_ALONE)
-        is_clear = _stand_clear(own, others, chance, least_gap) | _lie_outside(own, others, chance)
-        is_clear |= _are_cut_off(own, others) | _are_cut_off(others, own)
+        least_gap = np.where((own.n > 1) | is_gross, CLEAR, CLEAR_ALONE)
+        is_clear = _stand_clear(own, others, chance, least_gap)
+        nearest = describe(cell, np.abs(values - others.average[cell]), is_own)
+        is_clear |= _lie_outside(nearest, others, chance)
+        is_clear |= _are_cut_off(table, own, others, is_usual)
+        is_clear |= _are_cut_off(table, others, own, is_own)
         # Where one ends before the other begins, drift may be all there is.
         in_turn = (dates.most[code] < dates.least[usual]) | (dates.most[usual] < dates.least[code])
         is_clear &= is_gross | ~in_turn
-        is_clear |= _differ_in_pairs(table, is_own, is_usual, chance, are_sources)[values.member]
-        for cell in np.flatnonzero(is_clear & np.isfinite(high))[:1]:
-            means = f"{own.mean[cell]:.4g} against {others.mean[cell]:.4g}"
-            example = f"{means} for {table.name(values.member[cell])}"
-            yield words.levels[code], words.levels[usual[cell]], example
+        is_clear |= _differ_in_pairs(table, is_own, is_usual, chance, are_sources)[members(cell)]
+        for k in np.flatnonzero(is_clear & np.isfinite(high))[:1]:
+            means = f"{own.average[k]:.4g} against {others.average[k]:.4g}"
+            example = f"{means} for {table.name(members(cell)[k])}"
+            yield words.categories[code], words.categories[usual[k]], example
 
 
-def _stand_clear(own: Grouped, others: Grouped, chance: float, least_gap: Array) -> Array:
+def _lot_or_sample(table: LongTable) -> Array:
+    return np.where(table.label(LOT) != 0, table.label(LOT), table.label(SAMPLE))
+
+
+def _by_lot(table: LongTable, words: Factor) -> tuple[LongTable, Factor]:
+    """The values of one lot, or else of one sample, are one witness: their mean."""
+    if not (named := _lot_or_sample(table)).any():
+        return table, words
+    own = np.where(named == 0, -np.arange(len(table)), named)
+    lots = Level.of(
+        groups(table.coefficient, words.codes, own, np.nan_to_num(table.label(DATE))), table.number
+    )
+    return replace(table[lots.member], number=lots.mean), words[lots.member]
+
+
+def _stand_clear(own: Any, others: Any, chance: float, least_gap: Array) -> Array:
     """By coefficient: Student's two-sample test, with Bonferroni's correction, and a wide gap."""
-    n, m = own.counts, others.counts
-    pooled_sd = np.sqrt(ratio(own.squares + others.squares, n + m - 2).clip(0))
+    n, m = own.n, others.n
+    pooled_sd = np.sqrt(ratio((n - 1) * own.sd**2 + (m - 1) * others.sd**2, n + m - 2).clip(0))
     is_tested = (n > 0) & (m > 1) & (pooled_sd > 0)
-    gap = ratio(np.abs(own.mean - others.mean), pooled_sd)
+    gap = ratio(np.abs(own.average - others.average), pooled_sd)
     p_value = two_sided(gap * np.sqrt(ratio(n * m, n + m)), n + m - 2)
     return is_tested & (gap > least_gap) & (p_value * is_tested.sum() < chance)
 
 
-def _lie_outside(own: Grouped, others: Grouped, chance: float) -> Array:
+def _lie_outside(distances: Any, others: Any, chance: float) -> Array:
     """By coefficient: whether even the nearest value is far off. Blanks and spikes may be mixed."""
-    distances = Grouped(own.group, np.abs(own.values - others.mean[own.group]), own.size)
-    is_tested, gap = (own.counts > 2) & (others.sd > 0), ratio(distances.least, others.sd)
-    p_value = two_sided(gap * np.sqrt(others.counts / (others.counts + 1)), others.counts - 1)
+    is_tested, gap = (distances.n > 2) & (others.sd > 0), ratio(distances.least, others.sd)
+    p_value = two_sided(gap * np.sqrt(others.n / (others.n + 1)), others.n - 1)
     return is_tested & (gap > CLEAR) & (p_value * is_tested.sum() < chance)
 
 
-def _are_cut_off(own: Grouped, others: Grouped) -> Array:
+def _are_cut_off(table: LongTable, own: Any, others: Any, is_other: Array) -> Array:
     """By coefficient: whether a level repeats one extreme number while no other value repeats."""
-    is_enough = (own.counts > 2) | ((own.counts == 2) & (others.counts >= FEWEST_BESIDE_TWO))
-    if not (is_constant := is_enough & (own.sd == 0) & (others.counts > 1)).any():
+    is_enough = (own.n > 2) | ((own.n == 2) & (others.n >= FEWEST_BESIDE_TWO))
+    is_constant = is_enough & (own.sd == 0) & (others.n > 1)
+    is_constant &= np.maximum(others.least - own.average, own.average - others.most) > 0
+    if not is_constant.any():
         return is_constant
-    is_extreme = (own.mean < others.least) | (own.mean > others.most)
-    return is_constant & is_extreme & (others.distinct == others.counts)
+    return is_constant & (distinct(table.coefficient, table.number, is_other) == others.n)
 
 
 def _differ_in_pairs(
@@ -86,13 +108,20 @@ def _differ_in_pairs(
     Without samples or lots, the pairs are the coefficients, and only a gross ratio counts. Between
     sources it must then hold over all constraints, as one constraint's may be a run's error.
     """
-    is_named = (table.label(SAMPLE) != 0) | (table.label(LOT) != 0)
-    pairs, family, least = table.by(table.sample), table.constraint.codes, PAIRED
-    fold = ratio(pairs.where(is_own & is_named).mean, pairs.where(is_usual).mean)
-    if not (fold > 0).any():
-        pairs, least = table.by(table.coefficient), GROSS
-        fold = ratio(pairs.where(is_own).mean, pairs.where(is_usual).mean)
-        family = np.zeros_like(family) if are_sources else family
-    logs = Grouped(family[pairs.member[fold > 0]], np.log(fold[fold > 0]), family.max() + 1)
-    is_large = (logs.counts > 2) & (np.abs(logs.mean) > np.maximum(np.log(least), logs.sd))
-    return (is_large & (logs.p_value * logs.size < chance))[family]
+
+    def folds(pair: Array, is_counted: Array) -> Array:
+        own, usual = (describe(pair, table.number, at).average for at in (is_counted, is_usual))
+        return ratio(own, usual)
+
+    is_named = is_own & (_lot_or_sample(table) != 0)
+    pair, family, least = (
+        groups(table.coefficient, _lot_or_sample(table)),
+        table.constraint.codes,
+        PAIRED,
+    )
+    if not is_named.any() or not ((fold := folds(pair, is_named)) > 0).any():
+        pair, least = table.coefficient, GROSS
+        fold, family = folds(pair, is_own), np.zeros_like(family) if are_sources else family
+    logs = describe(family[members(pair)], np.log(np.where(fold > 0, fold, np.nan)))
+    is_large = (logs.n > 2) & (np.abs(logs.average) > np.maximum(np.log(least), logs.sd))
+    return (is_large & (chance_of_zero_mean(logs) * len(logs) < chance))[family]

@@ -7,22 +7,21 @@ from typing import Any
 from lqs.data import checks
 from lqs.data.errors import InputError, warn
 from lqs.data.observations import Observations
-from lqs.data.problem import Problem
-from lqs.data.reading import Table
-from lqs.data.reasons import Why
+from lqs.files import questions
 from lqs.files.grids import arrays
 from lqs.files.grids.formats import NUMPY, WORKBOOKS, Format, format_of
 from lqs.files.grids.numerals import is_value
-from lqs.files.grids.sheets import Sheet
+from lqs.files.grids.sheets import HEADER_WITHIN, Sheet
 from lqs.files.grids.text import existing
-from lqs.files.grids.workbooks import sheets_of
 from lqs.files.header import under_one_header
 from lqs.files.measurements import melt
 from lqs.files.measurements.context import Context
 from lqs.files.measurements.layout import find_layout
 from lqs.files.measurements.long_table import LongTable
 from lqs.files.models.read import model_sheets
-from lqs.files.options import Options
+from lqs.files.reading import Table
+from lqs.files.reasons import Why
+from lqs.files.unseen import sheets_of
 
 
 def listed(sources: Any) -> list[Any]:
@@ -59,7 +58,7 @@ def melted(source: Any, number: int, context: Context) -> Iterator[LongTable | T
     if array := as_array(source, number):
         yield from (melt.melt_array(array[0], part, context) for part in array[1].parts())
         return
-    every = sheets_of(source, f"Frame {number}")
+    every = sheets_of(source, f"Frame {number}", context.options)
     if not (rest := _beside_the_model(every, context)):
         raise InputError(f"{every[0].name} is a model. Give a file of measurements here.")
     layouts = {sheet: find_layout(aligned, context) for sheet, aligned in rest.items()}
@@ -70,20 +69,19 @@ def melted(source: Any, number: int, context: Context) -> Iterator[LongTable | T
             yield melt.melt_sheet(rest[sheet], layouts[sheet], context)
             continue
         if sheet in rest:
-            _warn_of_unused(sheet, context.options)
+            _speak_of_unused(sheet, context)
         yield sheet.unused(Why.NO_LAYOUT if sheet in rest else Why.THE_MODEL)
 
 
-def has_measurements(source: Any, problem: Problem, options: Options) -> bool:
+def has_measurements(source: Any, context: Context) -> bool:
     """Whether a model's own workbook also holds measurements."""
     if not isinstance(source, str | Path) or format_of(existing(source)) not in WORKBOOKS:
         return False
-    context = Context.of(problem, options)
-    rest = _beside_the_model(sheets_of(source, ""), context).values()
+    rest = _beside_the_model(sheets_of(source, "", context.options), context).values()
     if any(find_layout(sheet, context) for sheet in rest):
         return True
     for sheet in rest:
-        _warn_of_unused(sheet, options)
+        _speak_of_unused(sheet, context)
     return False
 
 
@@ -92,15 +90,28 @@ def _has_numbers(sheet: Sheet) -> bool:
     return any(map(is_value, (cell for row in sheet.rows for cell in row)))
 
 
-def _warn_of_unused(sheet: Sheet, options: Options) -> None:
-    if _has_numbers(sheet) and "sheets" not in options.keep:
-        fault = "is not laid out as measurements, and is not used."
-        warn(f"{sheet.name} {fault} Confirm that with --keep sheets.")
+def _speak_of_unused(sheet: Sheet, context: Context) -> None:
+    """One that names both constraints and variables was probably meant to count."""
+    if not _has_numbers(sheet) or "sheets" in context.options.keep:
+        return
+    model, cells = (
+        context.model,
+        {sheet.title, *(c for row in sheet.rows[:HEADER_WITHIN] for c in row)},
+    )
+    if model and all(any(model.header(axis, cell) for cell in cells) for axis in (0, 1)):
+        context.options.ask(
+            sheet.name,
+            "it has the model's names and numbers, but is not laid out as measurements.",
+            questions.keep("sheets", "to do without it"),
+            remedy="Or give it a header, and a column of the variables' names.",
+        )
+    else:
+        warn(f"{sheet.name} is not laid out as measurements, and is not used.")
 
 
 def _beside_the_model(every: list[Sheet], context: Context) -> dict[Sheet, Sheet]:
     """The visible sheets that hold no model, each with its lines under one header."""
     visible = [sheet for sheet in every if not sheet.hidden]
     of_any = model_sheets(visible, context.options)
-    of_ours = {table.name for table in context.of_model.tables if len(table.lines())}
-    return {s: under_one_header(s) for s in visible if s not in of_any and s.name not in of_ours}
+    taken = {*context.model_sheets, *(sheet.name for sheet in of_any)}
+    return {sheet: under_one_header(sheet) for sheet in visible if sheet.name not in taken}

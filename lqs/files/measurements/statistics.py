@@ -8,11 +8,13 @@ import numpy as np
 from lqs.data.checks import Array
 from lqs.data.errors import InputError
 from lqs.data.labels import groups, ranks
-from lqs.data.reading import UNUSED
-from lqs.data.reasons import Why
-from lqs.files.grids.words import Words
+from lqs.files import questions
+from lqs.files.grids import factors
+from lqs.files.measurements.groups import describe
 from lqs.files.measurements.long_table import LongTable, SharedColumn
 from lqs.files.options import Options
+from lqs.files.reading import UNUSED
+from lqs.files.reasons import Why
 from lqs.files.vocabulary import COUNT, LABELS, MEAN, OTHER, SD, SE, STATISTIC, UNIT, statistic
 
 MOST_CHECKED = 100  # values with one label, against the statistic that it names
@@ -23,11 +25,13 @@ def with_titles_as_statistics(table: LongTable) -> LongTable:
     """Sheets or files called Mean, SD and N hold those, if there is a mean and something more."""
     kinds = []
     for source, part in table.by_source():
-        title, is_plain = source.sheet.title, part.statistic.isin("").all()
+        title, is_plain = source.sheet.title, (part.statistic == "").all()
         kind = statistic(title) or statistic(re.split(r"[ _.-]", title)[-1])  # SD, or lab_sd
         kinds.append(kind if kind and is_plain else "")
     if MEAN in kinds and {*kinds} - {"", MEAN}:
-        return replace(table, statistic=table.statistic.filled(Words.of(kinds)[table.source]))
+        return replace(
+            table, statistic=factors.filled(table.statistic, factors.factor(kinds)[table.source])
+        )
     for k in (k for k, kind in enumerate(kinds) if kind in (SD, SE) and len(kinds) > 1):
         # SD is a state too, so only a sheet with one value for each coefficient is suspect.
         if np.bincount(table.coefficient[table.source == k], minlength=1).max() == 1:
@@ -40,17 +44,17 @@ def with_titles_as_statistics(table: LongTable) -> LongTable:
 
 def without_summary_lines(table: LongTable, options: Options) -> LongTable:
     """A line labelled Mean or SD among single values summarises them, and is none itself."""
-    table = table.without(table.statistic.isin(OTHER), Why.OTHER_STATISTIC)
+    table = table.without(table.statistic == OTHER, Why.OTHER_STATISTIC)
     for column in table.columns(STATISTIC, UNUSED, UNIT, *LABELS):
         if options.role_of(column.heading) == UNUSED:
             continue
         if column.role == STATISTIC:
-            is_unlabelled = table.statistic.isin("") & ~table.under(column).isin(None)
+            is_unlabelled = (table.statistic == "") & table.under(column).notna()
             dropped, why = is_unlabelled, Why.NO_STATISTIC
         else:
-            if table.under(column).mapped(statistic).isin(None).all():
+            if not any(map(statistic, table.under(column).categories)):
                 continue
-            by_source = [_summaries(part, column) for _, part in table.by_source()]
+            by_source = [_summaries(part, column, options) for _, part in table.by_source()]
             dropped, why = np.concatenate(by_source), Why.SUMMARY
         remedy = f"To use them as values, give --role '{column.heading}=unused'."
         table.warn(dropped, f"not used, as {column.title} shows {why}. {remedy}")
@@ -58,27 +62,31 @@ def without_summary_lines(table: LongTable, options: Options) -> LongTable:
     return table
 
 
-def _summaries(table: LongTable, column: SharedColumn) -> Array:
+def _summaries(table: LongTable, column: SharedColumn, options: Options) -> Array:
     """A country's code may look like a statistic, so the numbers must bear the label out."""
     words = table.under(column)
-    kinds = words.mapped(statistic)
-    cell, has_number, is_labelled = table.coefficient, np.isfinite(table.number), ~kinds.isin(None)
+    kinds = factors.mapped(words, statistic)
+    cell, has_number, is_labelled = table.coefficient, np.isfinite(table.number), kinds.notna()
     true = []
-    for word in words[is_labelled].compacted().levels:
+    for word in factors.present(words[is_labelled]):
         verdicts = []
-        for k in np.flatnonzero(words.isin(word) & has_number)[:MOST_CHECKED]:
+        for k in np.flatnonzero((words == word) & has_number)[:MOST_CHECKED]:
             others = table.number[(cell == cell[k]) & has_number & ~is_labelled]
-            verdicts.append(len(others) > 0 and _is_statistic(table, k, others, kinds.at(k)))
+            verdicts.append(len(others) > 0 and _is_statistic(table, k, others, kinds[k]))
         if 2 * sum(verdicts) > len(verdicts):
             true.append(word)
-    if MEAN in map(statistic, true) or (MEAN in kinds.levels and {SD, SE} & {*kinds.levels}):
+    if MEAN in map(statistic, true) or (
+        MEAN in kinds.categories and {SD, SE} & {*kinds.categories}
+    ):
         return is_labelled
-    table.warn(
-        kinds.isin(MEAN),
-        f"{column.title} says mean, but these are not the means of other lines, so they count as "
-        "measurements. Remove them if they are none.",
+    table.ask(
+        kinds == MEAN,
+        options,
+        f"{column.title} says mean, but these are not the means of other lines.",
+        questions.role(column.heading, UNUSED, "if they are measurements"),
+        remedy="Or remove them.",
     )
-    return words.isin(*true)
+    return words.isin(true)
 
 
 def _is_statistic(table: LongTable, entry: int, y: Array, kind: str) -> bool:
@@ -92,9 +100,9 @@ def _is_statistic(table: LongTable, entry: int, y: Array, kind: str) -> bool:
 
 def with_means_completed(table: LongTable) -> LongTable:
     """Each mean takes in its SD and its count. One that stands for one value is then single."""
-    if table.statistic.isin("").all():
+    if (table.statistic == "").all():
         return table
-    is_mean = table.statistic.isin(MEAN)
+    is_mean = table.statistic == MEAN
     count = np.fmax(_stated(table, COUNT, is_mean), table.count)
     sd, se = (_stated(table, kind, is_mean & (count != 1)) for kind in (SD, SE))
     sd = np.fmax(sd, table.sd)
@@ -102,7 +110,7 @@ def with_means_completed(table: LongTable) -> LongTable:
     table.refuse(is_impossible, "an SD cannot be negative, and n must be a whole number from 1.")
     sd = np.where(np.isnan(sd), se * np.sqrt(count), sd)
     table.refuse(np.isnan(sd) & (se >= 0), "a standard error needs its n. Give the count.")
-    is_part = ~table.statistic.isin("", MEAN)
+    is_part = ~table.statistic.isin(["", MEAN])
     if np.isnan(count).all() and not np.isnan(sd).all():  # exact means, with the SDs of batches
         if np.bincount(table.coefficient[is_mean]).max() == 1:
             return replace(table, sd=sd).without(is_part, Why.PART_OF_MEAN)
@@ -117,7 +125,9 @@ def with_means_completed(table: LongTable) -> LongTable:
     is_bare = np.isnan(sd) & (count > 1)
     table.warn(is_bare, "a mean without an SD counts as one value. Give the SDs.")
     is_single = is_mean & (np.isnan(sd) | ~(count > 1))
-    table = replace(table, sd=sd, count=count, statistic=table.statistic.replaced(is_single, ""))
+    table = replace(
+        table, sd=sd, count=count, statistic=factors.replaced(table.statistic, is_single, "")
+    )
     return table.without(is_part, Why.PART_OF_MEAN)
 
 
@@ -128,7 +138,7 @@ def _stated(table: LongTable, kind: str, needs_one: Array) -> Array:
     def tally(entries: Array) -> Array:
         return np.bincount(coefficient, entries)[coefficient]
 
-    is_mean, is_own = table.statistic.isin(MEAN), table.statistic.isin(kind)
+    is_mean, is_own = table.statistic == MEAN, table.statistic == kind
     line = groups(table.line, coefficient)
     has_one = is_mean & np.isin(line, line[is_own])
     # A mean of one value may go without, if the lines show which mean it is.
@@ -138,4 +148,4 @@ def _stated(table: LongTable, kind: str, needs_one: Array) -> Array:
     table.refuse(is_own & (tally(is_mean) != tally(is_own)) & ~is_spare, fault)
     turn = ranks(groups(coefficient, is_mean, is_own), np.arange(len(table)))
     pair = groups(coefficient, turn)
-    return np.where(is_mean, table.by(pair).where(is_own).mean[pair], np.nan)
+    return np.where(is_mean, describe(pair, table.number, is_own).average[pair], np.nan)

@@ -9,8 +9,6 @@ from dataclasses import replace
 
 from lqs.data.errors import InputError, warn
 from lqs.data.names import listing
-from lqs.data.reading import Column
-from lqs.data.reasons import Why
 from lqs.files import vocabulary
 from lqs.files.grids.numerals import WITH_SPREAD, guessed
 from lqs.files.grids.sheets import heading, label
@@ -18,6 +16,10 @@ from lqs.files.header import Header
 from lqs.files.measurements.context import Context
 from lqs.files.measurements.layout import Layout
 from lqs.files.model_names import Meaning
+from lqs.files.options import Options
+from lqs.files.questions import Answer, Question, refusal
+from lqs.files.reading import Column
+from lqs.files.reasons import Why
 from lqs.files.vocabulary import COUNT, MEAN, OF_MEASUREMENTS, OTHER, SD, SE, STATISTICS, VALUE
 
 REPEATS = 4  # of each number, on average
@@ -34,10 +36,12 @@ def value_columns(header: Header, layout: Layout, context: Context) -> list[Colu
             below, name = header.below[column.index], vocabulary.parse(column.heading).name
             kind = vocabulary.statistic(below) or vocabulary.statistic(name) or ""
             candidates.append(replace(column, role=VALUE, why=Why.HEADING, statistic=kind))
+    if not layout.named:
+        return _headed_by_pairs(candidates, context)
     if layout.is_wide:
         values = _headed_by_names(header, layout.at.index(None), candidates, context)
     else:
-        values = _of_results(header, candidates)
+        values = _of_results(header, candidates, context.options)
     taken = {column.index for column in values}
     bare = [c for c in candidates if c.index not in taken and _is_spread_or_count(header, c)]
     values = [column for column in values if column.statistic != OTHER]
@@ -58,6 +62,22 @@ def _warn_of_repeated_headings(header: Header, layout: Layout, values: list[Colu
         key = heading(column.title), header.below[column.index], column.name
         if first.setdefault(key, column.index) != column.index:
             warn(f"{header.sheet.name}: {column.title} {fault}")
+
+
+def _headed_by_pairs(candidates: list[Column], context: Context) -> list[Column]:
+    assert context.model is not None
+    return [
+        replace(
+            column,
+            why=Why.HEADED_BY_NAME,
+            name=pair[0].name,
+            unit=column.unit or pair[0].unit,
+            statistic=pair[0].statistic,
+            variable=pair[1].name,
+        )
+        for column in candidates
+        if (pair := context.model.pair(column.heading))
+    ]
 
 
 def _headed_by_names(
@@ -85,7 +105,7 @@ def _headed_by_names(
     return values
 
 
-def _of_results(header: Header, candidates: list[Column]) -> list[Column]:
+def _of_results(header: Header, candidates: list[Column], options: Options) -> list[Column]:
     """In a long table: the column of results, replicates side by side, or that of means."""
     numeric = [c for c in candidates if c.why is Why.AS_SAID or _may_hold_values(header, c)]
     plain = [column for column in numeric if not column.statistic]
@@ -100,23 +120,26 @@ def _of_results(header: Header, candidates: list[Column]) -> list[Column]:
     chosen = values or (
         results if len({*map(_name, results)}) == 1 else _replicates(plain) or means
     )
-    if not chosen and len(plain) != 1:
-        listed = listing(column.title for column in plain)
-        which = f"any of {listed} could hold the values" if plain else "no column holds numbers"
-        raise InputError(
-            f"{header.sheet.name}: {which}. Name one with --value, or head replicates like rep1 "
-            "and rep2."
-        )
+    if not chosen and not plain:
+        raise InputError(f"{header.sheet.name}: no column holds numbers. Name one with --value.")
+    if not chosen and len(plain) > 1:
+        raise refusal([_which_values(header, plain)])
     chosen = chosen or [replace(plain[0], why=Why.HOLDS_NUMBERS)]
     rivals = results if values or chosen[0].why is Why.AS_SAID else plain
     if chosen[0] in results and not _is_coarse(header, chosen[0]):
         rivals = [column for column in rivals if not _is_coarse(header, column)]
-    if others := [c.title for c in rivals if c.index not in {own.index for own in chosen}]:
-        warn(
-            f"{header.sheet.name}: the values are taken from {chosen[0].title}, and not from "
-            f"{listing(others)}. Confirm or change that with --value."
-        )
+    if others := [c for c in rivals if c.index not in {own.index for own in chosen}]:
+        options.asked.append(_which_values(header, [chosen[0], *others]))
     return chosen
+
+
+def _which_values(header: Header, rivals: list[Column]) -> Question:
+    return Question(
+        header.sheet.name,
+        f"any of {listing(column.title for column in rivals)} could hold the values.",
+        tuple(Answer("value", column.heading, f"to use {column.title}") for column in rivals[:5]),
+        "If they are replicates, head them like rep1 and rep2.",
+    )
 
 
 def _is_coarse(header: Header, column: Column) -> bool:
@@ -193,7 +216,6 @@ def _guess_spread(header: Header, layout: Layout, spread: Column, is_counted: bo
         return False
     warn(
         f"{header.sheet.name}: {spread.title} is taken as the {spread.statistic.upper()} of the "
-        f"values beside it, and those as means. Confirm that with --role "
-        f"'{spread.heading}={spread.statistic}', or give it the role unused."
+        f"values beside it, and those as means. If it is not, give it the role unused."
     )
     return True

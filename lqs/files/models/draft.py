@@ -9,13 +9,18 @@ import numpy as np
 from scipy import sparse
 
 from lqs.data.errors import InputError, warn
-from lqs.data.names import listing
+from lqs.data.names import is_slip, listing, nearest
 from lqs.data.problem import Problem
+from lqs.files import questions
+from lqs.files.options import Options
 
 ENDLESS = 1e20  # solvers write this, or more, for infinity
 DUST = 1e-14  # of a row's largest coefficient, or of one: what rounding leaves of a zero
+MOST_LOOKED_UP = 20  # idle variables
 RANGE_SLACK = re.compile(r"(MPS_)?Rg.+|~r_\d+")  # as Gurobi, CPLEX and GLPK name it
-ONE_SIDE = re.compile(r"(.+?)(?:_lhs|_rhs|lo|up)")  # of a range, as SCIP and HiGHS name it
+ONE_SIDE = re.compile(
+    r"(.+?)(?:_(?:lhs|rhs|lower|upper|min|max|lb|ub|lo|up|hi)|lo|up)", re.I
+)  # of a range
 PYOMO_ROW = re.compile(r"([cr])_[elu]_(.+)_")
 
 
@@ -57,14 +62,14 @@ class Draft:
     def column(self, name: str) -> Column:
         return self.columns.get(name) or self.columns.setdefault(name, Column())
 
-    def problem(self) -> Problem:
+    def problem(self, options: Options) -> Problem:
         if not self.columns:
             raise InputError(f"{self.path} has no variables. Check that it is the right file.")
         self._settle_bounds()
         self._fold_slacks()
         self._join_ranges()
         self._tell_rows_apart()
-        self._warn_of_idle_columns()
+        self._speak_of_idle_columns(options)
         place = {name: j for j, name in enumerate(self.columns)}
         columns, rows = self.columns.values(), [_without_dust(row.terms) for row in self.rows]
         values = np.array([value for terms in rows for value in terms.values()])
@@ -158,15 +163,24 @@ class Draft:
                 f"{listing(renamed)}. Measurements under the plain name go to the first."
             )
 
-    def _warn_of_idle_columns(self) -> None:
+    def _speak_of_idle_columns(self, options: Options) -> None:
+        """A bound on a misspelt variable would leave the real one without."""
         used = set().union(*(row.terms for row in self.rows))
-        idle = [
-            repr(name) for name, column in self.columns.items() if not (column.cost or name in used)
-        ]
+        used |= {name for name, column in self.columns.items() if column.cost}
+        idle = [name for name in self.columns if name not in used]
+        for name in idle[:MOST_LOOKED_UP] if "names" not in options.keep else ():
+            if (near := nearest(name, used)) and is_slip(name, near):
+                options.ask(
+                    str(self.path),
+                    f"{name!r} is in neither the objective nor a constraint, and may be a slip for "
+                    f"{near!r}.",
+                    questions.keep("names", "if it is a variable of its own"),
+                    remedy="Or correct it.",
+                )
         if idle:
             warn(
-                f"{self.path}: {listing(idle)} is in neither the objective nor a constraint. Is it "
-                "misspelt?"
+                f"{self.path}: {listing(map(repr, idle))} is in neither the objective nor a "
+                "constraint."
             )
 
 

@@ -7,45 +7,57 @@ import numpy as np
 from lqs.data.errors import InputError, warn
 from lqs.data.names import listing, resembles
 from lqs.data.problem import Problem
-from lqs.data.reading import INGREDIENTS, REQUIREMENTS, SKIPPED, UNUSED, Column, Table, where
-from lqs.data.reasons import Why
-from lqs.files import contents, vocabulary
-from lqs.files.grids.numerals import is_value
+from lqs.files import contents, questions, vocabulary
+from lqs.files.grids.numerals import guessed, is_value
 from lqs.files.grids.sheets import Sheet, heading, label
 from lqs.files.header import Header
 from lqs.files.model_names import ModelNames
 from lqs.files.models import limits
-from lqs.files.models.limit_kinds import is_concentration
 from lqs.files.options import Options
+from lqs.files.reading import INGREDIENTS, REQUIREMENTS, SKIPPED, UNUSED, Column, Table, where
+from lqs.files.reasons import Why
+from lqs.files.units import unit_of
+from lqs.files.unseen import ask_of_unseen
 from lqs.files.vocabulary import (
     CONFIDENCE,
     CONSTRAINT,
     LIMITS,
+    MAX,
+    MIN,
     NO,
     PRICE,
     PRODUCT,
     PROFIT,
     SD,
+    STOCK,
+    SWITCHES,
+    TARGET,
+    TOLERANCE,
     UNIT,
     VALUE,
     VARIABLE,
     YES,
 )
 
-MOST_NAMED = 6  # unused columns in the warning
+OF_NEEDS = (*LIMITS, TARGET, TOLERANCE)
+ROUND = 5  # limits on inclusion are mostly multiples of this
 
 
 def is_requirements(sheet: Sheet, options: Options) -> bool:
     """Whether it has limits and no prices, and no other numbers that could not be limits."""
-    top = limits.header_with(sheet, LIMITS, options)
+    top = limits.header_with(sheet, (*LIMITS, TARGET), options)
     if top is None or limits.header_with(sheet, (PRICE, PROFIT), options) is not None:
         return False
-    header = Header.of(sheet, top, [])
+    header = Header.of(sheet, top, [], options)
     numeric = [column for column in header.columns[1:] if header.is_numeric(column.index)]
     others = [
         c
         for c in numeric
-        if not (vocabulary.might_bind(c.heading) or vocabulary.is_confidence(c.heading))
+        if not (
+            vocabulary.model_role(c.heading)
+            or vocabulary.might_bind(c.heading)
+            or vocabulary.is_confidence(c.heading)
+        )
         and not limits.is_product(c.heading, options)
         and not options.role_of(c.heading)
     ]
@@ -53,7 +65,7 @@ def is_requirements(sheet: Sheet, options: Options) -> bool:
 
 
 def describe_requirements(sheet: Sheet, options: Options) -> Table:
-    if (top := limits.header_with(sheet, LIMITS, options)) is None:
+    if (top := limits.header_with(sheet, (*LIMITS, TARGET), options)) is None:
         raise InputError(
             f"{sheet.name} has no column min or max. Requirements start like `nutrient,min,max`; "
             "or say which column is one, as in --role 'HEADING=min'."
@@ -61,13 +73,13 @@ def describe_requirements(sheet: Sheet, options: Options) -> Table:
     header, names = _header(sheet, top, CONSTRAINT, options)
     columns = [names]
     for column in (column for column in header.columns if column.index != names.index):
-        role = options.role_of(column.heading, (*LIMITS, UNIT)) or vocabulary.model_role(
+        role = options.role_of(column.heading, (*OF_NEEDS, UNIT)) or vocabulary.model_role(
             column.heading
         )
         role = role or vocabulary.measurement_role(column.heading)
         role = CONFIDENCE if limits.is_confidence(column.heading, options) else role
         role = PRODUCT if limits.is_product(column.heading, options) else role
-        is_known = role in (*LIMITS, UNIT, CONFIDENCE, PRODUCT)
+        is_known = role in (*OF_NEEDS, UNIT, CONFIDENCE, PRODUCT)
         columns.append(
             limits.with_role(column, role or "", options)
             if is_known
@@ -91,7 +103,7 @@ def describe_ingredients(sheet: Sheet, needs: Problem, options: Options) -> Tabl
     ]
     rest = _with_book_errors(header, rest, model, options)
     rest = _one_content_each(header, _one_price(header, rest, options), options)
-    _warn_of_near_misses(sheet, rest, needs)
+    _speak_of_near_misses(sheet, rest, needs)
     table = _finished(header, INGREDIENTS, [names, *rest], options)
     # A line of totals or averages would be a cheap ingredient that does not exist.
     for i in sheet.rows_of(table):
@@ -128,9 +140,9 @@ def _header(sheet: Sheet, top: int, role: str, options: Options) -> tuple[Header
         if words and not vocabulary.BOOKKEEPING.fullmatch(heading(cells[words[0]])):
             warn(
                 f"{sheet.name}: the names are taken from {label(cells[at])!r}, and not from "
-                f"{label(cells[words[0]])!r}. Confirm or change that with --role 'HEADING={role}'."
+                f"{label(cells[words[0]])!r}. --role 'HEADING={role}' changes that."
             )
-    header = Header.of(sheet, top, [at])
+    header = Header.of(sheet, top, [at], options)
     why = Why.AS_SAID if given else Why.HEADING if usual else Why.FIRST
     return header, replace(header.columns[at], role=role, why=why)
 
@@ -139,19 +151,29 @@ def _ingredient_column(
     header: Header, column: Column, model: ModelNames, options: Options
 ) -> Column:
     water = vocabulary.DRY_MATTER, vocabulary.MOISTURE
-    role = options.role_of(column.heading, (*vocabulary.OF_MODELS, *water))
+    role = options.role_of(column.heading, (*vocabulary.OF_MODELS, *water, UNIT))
     meaning = None if role else model.name(0, column.heading)
     if (
         meaning
-        and not vocabulary.statistic(vocabulary.rest_of_unit(meaning.unit))
+        and not vocabulary.is_spread(meaning.unit)
         and meaning.name in model.labels[0][:-1]
         and not vocabulary.TOTALS.fullmatch(heading(meaning.name))
     ):
         return replace(column, role=VALUE, name=meaning.name, why=Why.HEADED_BY_REQUIREMENT)
+    role = role or (UNIT if _holds_units(header, column) else None)
     role = role or vocabulary.model_role(column.heading) or vocabulary.moisture_role(column.heading)
-    if options.role_of(column.heading) == UNUSED or role is None or not header.sample(column.index):
+    if (
+        options.role_of(column.heading) == UNUSED
+        or role in (None, TARGET, TOLERANCE)
+        or not header.sample(column.index)
+    ):
         return _unused(header, column, options)
     return limits.with_role(column, role or "", options)
+
+
+def _holds_units(header: Header, column: Column) -> bool:
+    words = {*vocabulary.words_of(column.heading)} - {PRICE, "of", "per"}
+    return words in ({UNIT}, {"units"}, {"uom"}) and not header.is_numeric(column.index)
 
 
 def _with_book_errors(
@@ -192,12 +214,13 @@ def _unused(header: Header, column: Column, options: Options) -> Column:
 def _one_price(header: Header, columns: list[Column], options: Options) -> list[Column]:
     prices = [column for column in columns if column.role in (PRICE, PROFIT)]
     chosen = [column for column in prices if options.role_of(column.heading)] or prices
-    if len(chosen) != 1:
-        remedy = f"--role '{chosen[-1].heading}={chosen[-1].role}'" if chosen else ""
-        titles = listing(column.title for column in chosen)
-        fault = f"any of {titles} could be the price. Say which, as in {remedy}."
-        raise header.sheet.error(
-            header.top, None, fault if chosen else "the price is missing. Give it."
+    if not chosen:
+        raise header.sheet.error(header.top, None, "the price is missing. Give it.")
+    if len(chosen) > 1:
+        options.ask(
+            header.sheet.place(header.top),
+            f"any of {listing(column.title for column in chosen)} could be the price.",
+            *(questions.role(c.heading, c.role, f"to use {c.title}") for c in chosen),
         )
     return [
         header.unused(c, Why.ROLE_TAKEN) if c in prices and c is not chosen[0] else c
@@ -223,7 +246,7 @@ def _one_content_each(header: Header, columns: list[Column], options: Options) -
     ]
 
 
-def _warn_of_near_misses(sheet: Sheet, columns: list[Column], needs: Problem) -> None:
+def _speak_of_near_misses(sheet: Sheet, columns: list[Column], needs: Problem) -> None:
     lacking = {*needs.labels[0]} - {column.name for column in columns} - {"total"}
     for column in (column for column in columns if column.why is Why.NOT_UNDERSTOOD):
         bare = vocabulary.parse(column.heading).name
@@ -238,29 +261,60 @@ def _warn_of_near_misses(sheet: Sheet, columns: list[Column], needs: Problem) ->
 
 
 def _finished(header: Header, kind: str, columns: list[Column], options: Options) -> Table:
-    """With its rows, once the columns that could bind but are not understood have been named."""
+    """With its rows, once the columns that could bind but are not understood have been asked of."""
     sheet, names = header.sheet, columns[0]
     limits.check_limits(sheet, header.top, columns)
-    doubtful = sorted(
-        (column for column in columns if column.why is Why.NOT_UNDERSTOOD),
-        key=lambda column: (
-            not vocabulary.might_bind(column.heading),
-            is_concentration(column.unit),
-        ),
-    )
-    if doubtful:
-        warn(
-            f"{sheet.name}: not used: "
-            f"{listing((column.title for column in doubtful), MOST_NAMED)}. If one is a limit, a "
-            f"price or a stock, say so, as in --role '{doubtful[0].heading}=max'."
+    for column in (column for column in columns if _could_bind(header, column, kind)):
+        roles = {MAX: "an upper limit", MIN: "a lower limit"}
+        roles |= {STOCK: "a stock, or yes and no"} if kind == INGREDIENTS else {}
+        options.ask(
+            sheet.name,
+            f"{column.title} may be a limit, but lqs does not know which.",
+            *(
+                questions.role(column.heading, role, f"for {words}")
+                for role, words in roles.items()
+            ),
+            questions.role(column.heading, UNUSED, "if it limits nothing"),
         )
     sheet.check_widths(header.body, len(header.columns))
     table = header.table(kind, kind, columns)
     blank = [i for i in header.body if sheet.cell(i, names.index) == ""]
-    at = [column.index for column in columns if column.role != UNUSED]
-    if filled := [i for i in blank if any(is_value(sheet.cell(i, j)) for j in at)]:
-        warn(
-            f"{sheet.name}, {where(sheet.lines_of(filled))}: a line without a name is not used. "
-            "If it should be, name it."
+    at = [column.index for column in columns if column.role in (PRICE, PROFIT, *OF_NEEDS)]
+    at = at if kind == REQUIREMENTS else [c.index for c in columns if c.role in (PRICE, PROFIT)]
+    filled = [i for i in blank if any(is_value(sheet.cell(i, j)) for j in at)]
+    if filled and "nameless" not in options.drop:
+        options.ask(
+            f"{sheet.name}, {where(sheet.lines_of(filled))}",
+            "this has numbers, but no name.",
+            questions.drop("nameless", "to leave it out"),
+            remedy="Or name it.",
         )
-    return table.marking(sheet.lines_of(blank), SKIPPED, Why.NO_NAME)
+    table = table.marking(sheet.lines_of(blank), SKIPPED, Why.NO_NAME)
+    ask_of_unseen(sheet, table, options)
+    return table
+
+
+def _could_bind(header: Header, column: Column, kind: str) -> bool:
+    """By its heading; or by its cells, which are yes and no, or round numbers up to 100."""
+    if column.why is not Why.NOT_UNDERSTOOD:
+        return False
+    cells, unit = header.sample(column.index), unit_of(column.unit)
+    numbers = np.array([guessed(str(cell).rstrip("%")) for cell in cells])
+    is_content = unit.is_share and unit.whole != 100
+    are_round = len({*numbers}) > 2 and (numbers % ROUND == 0).all() and numbers.max() <= 100
+    is_bare = (
+        unit.whole == 100
+        or column.heading == vocabulary.parse(column.heading).name.partition("(")[0]
+    )
+    is_switch = {*map(heading, cells)} <= YES | NO and bool(
+        SWITCHES & {*vocabulary.words_of(column.heading)}
+    )
+    could_be_numbers = header.is_numeric(column.index) and not is_content
+    by_cells = kind == INGREDIENTS and (is_switch or (could_be_numbers and are_round and is_bare))
+    return bool(
+        by_cells
+        or (
+            vocabulary.might_bind(column.heading)
+            and (could_be_numbers or {*map(heading, cells)} <= YES | NO)
+        )
+    )

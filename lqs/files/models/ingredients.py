@@ -6,190 +6,158 @@ import numpy as np
 from scipy import sparse
 
 from lqs.data.checks import Array
-from lqs.data.errors import InputError, warn
+from lqs.data.errors import InputError
 from lqs.data.links import BookErrors
 from lqs.data.problem import Problem
-from lqs.data.reading import INGREDIENTS, REQUIREMENTS, USED, Column, Reading, Table
+from lqs.data.units import ModelUnits
 from lqs.files import contents, vocabulary
+from lqs.files.grids.numerals import Numbers
 from lqs.files.grids.sheets import Sheet, heading, label
 from lqs.files.models import limits
+from lqs.files.models.amounts import Amounts
 from lqs.files.models.ingredient_tables import describe_ingredients
-from lqs.files.models.limit_kinds import is_concentration
-from lqs.files.models.limits import Limits
 from lqs.files.models.requirements import Requirements, is_total
 from lqs.files.models.shares import Blend
 from lqs.files.models.written import WrittenModel
 from lqs.files.options import Options
-from lqs.files.vocabulary import (
-    AS_FED,
-    DRY,
-    INTEGER,
-    LIMITS,
-    PRICE,
-    PROFIT,
-    SD,
-    STOCK,
-    VALUE,
-    Heading,
-    plain_unit,
-)
+from lqs.files.reading import INGREDIENTS, REQUIREMENTS, USED, Reading, Table, where
+from lqs.files.units import unit_of
+from lqs.files.vocabulary import INTEGER, LIMITS, PRICE, PROFIT, SD, STOCK, VALUE
 
 
 def read_ingredients(sheet: Sheet, of_requirements: Sheet, options: Options) -> WrittenModel:
     requirements = Requirements.read(of_requirements, options.for_tables_of(REQUIREMENTS))
-    options, rows = options.for_tables_of(INGREDIENTS), requirements.as_problem(None)
-    table = describe_ingredients(sheet, rows, options)
-    sheet.warn_of_cells()
-    unlimited = _contents(sheet, table, requirements, options)
-    body, has_products = sheet.rows_of(table), any(requirements.products)
-    shared = [c for c in table.having(STOCK) if has_products and limits.is_amount(sheet, body, c)]
-    bounds = Limits.of(
-        sheet, body, [c for c in table.having(*LIMITS, STOCK) if c not in shared], options
-    )
-    lower, upper = limits.filled(bounds.amounts, least=0)
+    options = options.for_tables_of(INGREDIENTS)
+    table = describe_ingredients(sheet, requirements.as_problem(None), options)
+    amounts = Amounts.of(sheet, table, requirements, options)
+    unlimited, table = _contents(amounts, requirements)
+
+    has_products = any(requirements.products)
+    shared = amounts.in_amounts(STOCK) if has_products else []
+    bounds = amounts.bounds([c for c in table.having(*LIMITS, STOCK) if c not in shared])
     blends = []
     for product, needs in requirements.products.items():
-        limited = requirements.as_problem(product)
+        limited, (lower, upper) = requirements.as_problem(product), bounds.filled()
         try:
             problem = unlimited.replace(
                 row_lower=limited.row_lower,
                 row_upper=limited.row_upper,
                 lower=lower,
                 upper=upper,
-                reading=replace(unlimited.reading or Reading(), confidences=needs.confidences),
+                confidences=requirements.confidences[product],
             )
         except InputError as error:
             raise InputError(f"{sheet.name}: {error}") from None
-        blends.append(Blend(problem, needs.headings, bounds.percents, product))
-    if not has_products:
-        return WrittenModel(sheet.name, blends[0].problem, tuple(blends), requirements.lines)
-    stocks = limits.filled(Limits.of(sheet, body, shared, options).amounts)[1]
-    return WrittenModel(sheet.name, unlimited, tuple(blends), requirements.lines, stocks=stocks)
+        units = {name: need.unit for name, need in needs.items()}
+        blends.append(Blend(problem, units, bounds.shares, product))
+    return WrittenModel(
+        sheet.name,
+        unlimited if has_products else blends[0].problem,
+        Reading((table, requirements.table)),
+        tuple(blends),
+        requirements.lines,
+        stocks=amounts.bounds(shared).filled()[1] if has_products else None,
+        parts=tuple(requirements.parts),
+    )
 
 
-def _contents(sheet: Sheet, table: Table, requirements: Requirements, options: Options) -> Problem:
-    """The prices and the book values, on the basis of the amounts, without any limit."""
-    body, (price,), books = sheet.rows_of(table), table.having(PRICE, PROFIT), table.having(VALUE)
-    prices, book_values, spreads = _prices_and_book_values(sheet, table, options)
-    dry_limits = tuple(limit.name for limit in requirements.headings if limit.basis == DRY)
-    basis = _basis(sheet, table, dry_limits, options)
-    dry = contents.dry_fractions(sheet, table, body, options)
-    A, sd = np.full((2, len(requirements.names), len(body)), np.nan)
-    A[[is_total(name) for name in requirements.names]] = 1
-    for column, values, typed in zip(books, book_values.T, spreads.T, strict=True):
-        i = requirements.names.index(column.name)
-        if column.statistic == SD:
-            typed = values
-        else:
-            A[i] = _on_basis(sheet, table, column, values, basis, dry)
-        sd[i] = np.where(np.isnan(typed), sd[i], _on_basis(sheet, table, column, typed, basis, dry))
-    for _, j in np.argwhere(sd < 0):
-        raise sheet.error(body[j], None, "an SD cannot be negative. Correct it.")
-    stated = {(i, j): sd[i, j] for i, j in np.argwhere((sd >= 0) & ~np.isnan(A)).tolist()}
-    if any(column.basis not in ("", basis) for column in books):
-        table = table.marking(table.lines(), USED, contents.CONVERTED_TO[basis])
+def _contents(amounts: Amounts, requirements: Requirements) -> tuple[Problem, Table]:
+    """The prices and the book values, per one unit of the amounts, without any limit."""
+    sheet, table, body = amounts.sheet, amounts.table, amounts.body
+    (price,), books = table.having(PRICE, PROFIT), table.having(VALUE)
+    numbers = _prices_and_book_values(sheet, table, amounts.options)
+    A, sd, units = _book_values(amounts, requirements, numbers)
+    for name in filter(is_total, requirements.names):
+        A[requirements.names.index(name)] = weights = units.on_basis(units.limits[name].basis)
+        amounts.require_dry_matter(price, weights)
+    if any(column.basis not in ("", units.amounts.basis) for column in books):
+        table = table.marking(table.lines(), USED, contents.CONVERTED_TO[units.amounts.basis])
+    is_book = [False, *(not column.statistic for column in books)]
     counts = {
         "ingredients": len(body),
-        "book values": int(np.isfinite(book_values[:, [not c.statistic for c in books]]).sum()),
+        "book values": int(np.isfinite(numbers.values[:, is_book]).sum()),
     }
-    reading = Reading(
-        (replace(table, counts=counts), requirements.table),
-        units=_units(sheet, requirements.headings, [c for c in books if not c.statistic]),
-        basis=basis,
-        dry_matter=dry,
-        dry_limits=dry_limits,
-    )
     integer_at, given = table.place_of(INTEGER), np.nonzero(~np.isnan(A))
-    return requirements.as_problem(None).replace(
-        c=prices,
+    stated = {(i, j): sd[i, j] for i, j in np.argwhere((sd >= 0) & ~np.isnan(A)).tolist()}
+    problem = requirements.as_problem(None).replace(
+        c=numbers.values[:, 0] * units.price_factor,
         A=sparse.csr_array((A[given], given), shape=A.shape),  # with its zeros, which are no blanks
         maximize=price.role == PROFIT,
         lower=0,
         upper=np.inf,
         integer=integer_at is not None and [limits.is_integer(sheet, i, integer_at) for i in body],
-        variable_names=_names(sheet, table, vocabulary.VARIABLE),
+        variable_names=_names(sheet, table),
         objective_name=heading(vocabulary.parse(price.heading).name),
-        reading=reading,
+        units=units,
         book_errors=BookErrors(relative=None, stated=stated),
     )
+    return problem, replace(table, counts=counts)
 
 
-def _prices_and_book_values(
-    sheet: Sheet, table: Table, options: Options
-) -> tuple[Array, Array, Array]:
-    """With the SD that is typed after a book value, as in 33 ± 1; NaN where there is none."""
+def _prices_and_book_values(sheet: Sheet, table: Table, options: Options) -> Numbers:
     body, (price,) = sheet.rows_of(table), table.having(PRICE, PROFIT)
     at = [column.index for column in (price, *table.having(VALUE))]
     numbers = limits.model_numbers(sheet, body, at, options, with_errors=at[1:])
-    limits.refuse_marked(sheet, body, at, numbers, np.ones(numbers.values.shape, bool))
-    values = numbers.values
-    for k, column in enumerate(table.having(VALUE), 1):
-        if column.statistic and any(j == k for _, j in numbers.percents):
-            raise InputError(f"{sheet.name}: write {column.title} in the unit of the book values.")
-    if "codes" not in options.keep:
-        values = contents.without_codes(sheet, body, values, by_column=True)
-    for k in np.flatnonzero(np.isnan(values[:, 0]))[:1]:
+    limits.refuse_infinite(sheet, body, at, np.isinf(numbers.values))
+    by_column = np.indices(numbers.values.shape)[1]
+    codes = {} if "codes" in options.keep else contents.codes_among(numbers.values, by_column)
+    for code, is_code in codes.items():
+        lines = sheet.lines_of(body)[is_code.any(axis=1)]
+        contents.speak_of_code(f"{sheet.name}, {where(lines)}", code, options)
+        numbers.values[is_code] = np.nan
+    for k in np.flatnonzero(np.isnan(numbers.values[:, 0])):
         raise sheet.error(body[k], price.index, f"the {price.role} is missing. Give a number.")
-    spreads = np.full(values.shape, np.nan)
-    for (k, j), (sd, _) in numbers.spreads.items():
-        cell = str(sheet.cell(body[k], at[j]))
-        if "%" in cell.rpartition("±" if "±" in cell else "-")[2] and cell.count("%") == 1:
-            raise sheet.error(
-                body[k],
-                at[j],
-                f"the error in {cell!r} could be in points, or a share of the value. Write it in "
-                "the value's own unit, without the %.",
-            )
-        spreads[k, j] = sd
-    return values[:, 0], values[:, 1:], spreads[:, 1:]
+    for k, j in numbers.in_percent:
+        raise sheet.error(
+            body[k],
+            at[j],
+            f"the error in {sheet.cell(body[k], at[j])!r} could be in points, or a share of the "
+            "value. Write it in the value's own unit, without the %.",
+        )
+    return numbers
 
 
-def _names(sheet: Sheet, table: Table, role: str) -> list[str]:
+def _book_values(
+    amounts: Amounts, requirements: Requirements, numbers: Numbers
+) -> tuple[Array, Array, ModelUnits]:
+    """By requirement, with NaN for none: the values, and the SDs that are stated for them."""
+    sheet, options, books = amounts.sheet, amounts.options, amounts.table.having(VALUE)
+    values, is_percent = numbers.values[:, 1:], numbers.is_percent[:, 1:]
+    if options.percent == "fraction":
+        values, is_percent = np.where(is_percent, values / 100, values), np.zeros_like(is_percent)
+    own_unit = {column.name: column.unit for column in books if not column.statistic}
+    stated = []
+    for k, column in enumerate(books):
+        is_mixed = (
+            is_percent[:, k].any()
+            and (~is_percent[:, k] & (np.nan_to_num(values[:, k]) != 0)).any()
+        )
+        if (is_mixed and not column.unit and not options.percent) or (
+            column.statistic and is_percent[:, k].any()
+        ):
+            raise InputError(f"{sheet.name}: write {column.title} in one unit, as plain numbers.")
+        texts = column.unit or own_unit[column.name], "%" if is_percent[:, k].any() else ""
+        stated += [contents.Stated(column.name, unit_of(text), sheet.name) for text in texts]
+    factors, units = contents.conversions(stated, amounts.units, options)
+    factor = np.where(is_percent, factors[1::2], factors[::2])
+    A, sd = np.full((2, len(requirements.names), len(values)), np.nan)
+    for k, column in enumerate(books):
+        factor[:, k] *= units.on_basis(column.basis)
+        amounts.require_dry_matter(column, np.where(np.isnan(values[:, k]), 1, factor[:, k]))
+        i = requirements.names.index(column.name)
+        (sd if column.statistic == SD else A)[i] = values[:, k] * factor[:, k]
+    for (j, k), (typed, _) in numbers.spreads.items():  # as in 33 ± 1
+        sd[requirements.names.index(books[k - 1].name), j] = typed * factor[j, k - 1]
+    for _, j in np.argwhere(sd < 0):
+        raise sheet.error(amounts.body[j], None, "an SD cannot be negative. Correct it.")
+    return A, sd, units
+
+
+def _names(sheet: Sheet, table: Table) -> list[str]:
     seen: dict[str, None] = {}
-    at = table.having(role)[0].index
+    at = table.having(vocabulary.VARIABLE)[0].index
     for i in sheet.rows_of(table):
         if (name := label(sheet.cell(i, at))) in seen:
             raise sheet.error(i, at, f"{name!r} comes twice. Give each line its own name.")
         seen[name] = None
     return list(seen)
-
-
-def _units(sheet: Sheet, stated: list[Heading], books: list[Column]) -> dict[str, str]:
-    """Of each row's coefficients. A limit in kg or g says nothing of them."""
-    units = {limit.name: limit.unit for limit in stated if is_concentration(limit.unit)}
-    for column in (column for column in books if column.unit):
-        required = units.get(column.name, column.unit)
-        if plain_unit(required) != plain_unit(column.unit):
-            warn(
-                f"{sheet.name}: {column.title} is required in {required}. lqs converts no units, "
-                "so check that they agree."
-            )
-        units[column.name] = column.unit
-    return units
-
-
-def _basis(sheet: Sheet, table: Table, dry_limits: tuple[str, ...], options: Options) -> str:
-    """Of the amounts: as the user or their headings say, or else as the contents are."""
-    amounts = {column.basis for column in table.having(PRICE, PROFIT, STOCK, *LIMITS)} - {""}
-    if len(amounts) > 1:
-        raise InputError(f"{sheet.name}: prices and limits are on two bases. Put them on one.")
-    if stated := options.amounts or "".join(amounts):
-        return stated
-    bases = {column.basis for column in table.having(VALUE)}
-    if AS_FED in bases or DRY not in bases:
-        return AS_FED if AS_FED in bases else ""
-    as_required = all(c.name in dry_limits for c in table.having(VALUE) if c.basis == DRY)
-    if table.having(vocabulary.DRY_MATTER, vocabulary.MOISTURE) or not as_required:
-        warn(f"{sheet.name}: {contents.UNSTATED_BASIS}")
-    return DRY
-
-
-def _on_basis(
-    sheet: Sheet, table: Table, column: Column, values: Array, basis: str, dry: Array | None
-) -> Array:
-    if column.basis in ("", basis):
-        return values
-    dry = np.full(len(values), np.nan) if dry is None else dry
-    for k in np.flatnonzero(np.isnan(dry) & ~np.isnan(values))[:1]:
-        raise sheet.error(sheet.rows_of(table)[k], column.index, contents.no_dry_matter(basis))
-    return contents.to_basis(values, dry, basis)

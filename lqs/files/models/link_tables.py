@@ -8,24 +8,28 @@ from scipy import sparse
 from lqs.data import binding, names
 from lqs.data.cells import ratio
 from lqs.data.checks import Array
-from lqs.data.errors import InputError, warn
+from lqs.data.errors import InputError
 from lqs.data.labels import groups
 from lqs.data.links import OBJECTIVE, Links, Terms, only_material
 from lqs.data.problem import Problem
-from lqs.data.reading import LINKS, UNUSED, Column, Reading, Table, where
-from lqs.data.reasons import Why
+from lqs.data.units import ModelUnits, Unit
+from lqs.files import questions
+from lqs.files.grids import factors
+from lqs.files.grids.factors import Factor
 from lqs.files.grids.numerals import read_numbers
 from lqs.files.grids.sheets import Sheet, heading, label
-from lqs.files.grids.words import Words
 from lqs.files.header import Header
 from lqs.files.options import Options
+from lqs.files.reading import LINKS, UNUSED, Column, Table, where
+from lqs.files.reasons import Why
+from lqs.files.unseen import ask_of_unseen
 from lqs.files.vocabulary import FACTOR, OF_LINKS, OFFSET
 
 NAMES, DEFAULTS = OF_LINKS[:4], {FACTOR: 1.0, OFFSET: 0.0}
 SAME = 1e-6  # relative; the model's coefficients that imply one content agree to this
 
 
-def with_links(problem: Problem, sheet: Sheet, options: Options) -> Problem:
+def with_links(problem: Problem, sheet: Sheet, options: Options) -> tuple[Problem, Table]:
     if problem.links is not None:
         raise InputError(
             f"{sheet.name}: this model has links already, from its products. Leave out --links, or "
@@ -37,6 +41,7 @@ def with_links(problem: Problem, sheet: Sheet, options: Options) -> Problem:
             "replace. Leave them out, and give --book-error."
         )
     table = _describe(sheet, options)
+    ask_of_unseen(sheet, table, options)
     rows = np.array(sheet.rows_of(table))
     constraint, variable, property_, material = (_names(sheet, table, rows, role) for role in NAMES)
     row, column = (
@@ -45,19 +50,15 @@ def with_links(problem: Problem, sheet: Sheet, options: Options) -> Problem:
     )
     row[row == problem.shape[0]] = OBJECTIVE
     factor, offsets = (_numbers(sheet, table, rows, role, options) for role in DEFAULTS)
-    terms = Terms(row, column, property_.codes, material.codes, factor)
-    _check_repeats(sheet, rows, terms, offsets)
-    book = _book_values(problem, terms, offsets, (len(property_.levels), len(material.levels)))
-    contents = table_of_contents(
-        problem, terms, np.nan_to_num(book), property_.levels, material.levels
-    )
+    terms = Terms(row, column, groups(property_.codes), groups(material.codes), factor)
+    _check_repeats(sheet, rows, terms, offsets, options)
+    properties, materials = factors.present(property_), factors.present(material)
+    book = _book_values(problem, terms, offsets, (len(properties), len(materials)))
+    contents = table_of_contents(problem, terms, np.nan_to_num(book), properties, materials)
     linked = {*zip(terms.property.tolist(), terms.material.tolist(), strict=True)}
     unknown = tuple(sorted(place for place in linked if np.isnan(book[place])))
-    reading = Reading((replace(table, counts={"links": len(terms)}),))
-    return problem.replace(
-        links=Links(contents, terms, offsets, unknown=unknown),
-        reading=(problem.reading or Reading()).plus(reading),
-    )
+    linked_problem = problem.replace(links=Links(contents, terms, offsets, unknown=unknown))
+    return linked_problem, replace(table, counts={"links": len(terms)})
 
 
 def table_of_contents(
@@ -80,7 +81,7 @@ def table_of_contents(
         maximize=problem.maximize,
         constraint_names=properties,
         variable_names=materials,
-        reading=problem.reading and Reading(basis=problem.reading.basis),
+        units=ModelUnits(Unit(basis=problem.units.amounts.basis)),
     )
 
 
@@ -105,8 +106,7 @@ def _describe(sheet: Sheet, options: Options) -> Table:
             f"{sheet.name} needs the columns {', '.join(NAMES)}, and may have {FACTOR} and "
             f"{OFFSET}."
         )
-    sheet.warn_of_cells()
-    header, columns = Header.of(sheet, top, range(len(sheet.rows[top]))), list[Column]()
+    header, columns = Header.of(sheet, top, range(len(sheet.rows[top])), options), list[Column]()
     for column in header.columns:
         if (column_role := role(column.heading)) in OF_LINKS:
             if column_role in (other.role for other in columns):
@@ -117,9 +117,14 @@ def _describe(sheet: Sheet, options: Options) -> Table:
             continue
         columns.append(header.unused(column, Why.NOT_NEEDED))
         if column_role != UNUSED and header.is_numeric(column.index):
-            warn(
-                f"{sheet.name}: {column.title} is not used. If it is the factor or the offset, say "
-                f"so, as in --role '{column.heading}=factor'; if not, give it the role unused."
+            options.ask(
+                sheet.name,
+                f"{column.title} holds numbers, and may be part of the links.",
+                *(
+                    questions.role(column.heading, role, f"if it is the {role}")
+                    for role in DEFAULTS
+                ),
+                questions.role(column.heading, UNUSED, "if it is not"),
             )
     if not header.body:
         raise InputError(f"{sheet.name} has no links. Give each a line under the header.")
@@ -127,21 +132,21 @@ def _describe(sheet: Sheet, options: Options) -> Table:
     return header.table(LINKS, "links", columns)
 
 
-def _names(sheet: Sheet, table: Table, rows: Array, role: str) -> Words:
+def _names(sheet: Sheet, table: Table, rows: Array, role: str) -> Factor:
     at = table.having(role)[0].index
-    words = sheet.words(at)[rows].compacted().mapped(label)
-    for i in rows[words.isin("")][:1]:
+    words = factors.factor(map(label, sheet.column(at, rows)))
+    for i in rows[words == ""][:1]:
         raise sheet.error(i, at, f"this link has no {role}. Fill it in.")
     if role in binding.KINDS:
         return words
-    first = {names.folded(name): name for name in reversed(words.levels)}
-    return words.mapped(lambda name: first[names.folded(name)])
+    first = {names.folded(name): name for name in reversed(words.categories)}
+    return factors.mapped(words, lambda name: first[names.folded(name)])
 
 
-def _places(sheet: Sheet, rows: Array, words: Words, problem: Problem, axis: int) -> Array:
-    places = words.each(binding.lookup(problem, axis), np.intp)
+def _places(sheet: Sheet, rows: Array, words: Factor, problem: Problem, axis: int) -> Array:
+    places = factors.each(words, binding.lookup(problem, axis), np.intp)
     for k in np.flatnonzero((places < 0) | ((places == problem.shape[1]) & (axis == 1)))[:1]:
-        name, known = words.at(k), problem.labels[axis]
+        name, known = words[k], problem.labels[axis]
         raise sheet.error(
             rows[k],
             None,
@@ -155,15 +160,17 @@ def _numbers(sheet: Sheet, table: Table, rows: Array, role: str, options: Option
     if (at := table.place_of(role)) is None:
         return np.full(len(rows), DEFAULTS[role])
     numbers = read_numbers(sheet, rows.tolist(), [at], options.decimal)
-    is_blank, values = sheet.words(at)[rows].isin(""), numbers.values[:, 0]
+    is_blank, values = sheet.words(at)[rows] == "", numbers.values[:, 0]
     faulty = [k for k, _ in (*numbers.marks, *numbers.spreads)]
     for k in [*faulty, *np.flatnonzero(np.isnan(values) & ~is_blank)]:
         raise sheet.error(rows[k], at, f"write the {role} as a plain number, or leave it blank.")
-    values[[k for k, _ in numbers.percents]] /= 100
+    values[numbers.is_percent[:, 0]] /= 100
     return np.where(is_blank, DEFAULTS[role], values)
 
 
-def _check_repeats(sheet: Sheet, rows: Array, terms: Terms, offsets: Array) -> None:
+def _check_repeats(
+    sheet: Sheet, rows: Array, terms: Terms, offsets: Array, options: Options
+) -> None:
     """The lines of one coefficient add up, which a line that was written twice would not mean."""
     place = groups(terms.row, terms.column)
     line = groups(place, terms.property, terms.material, terms.factor, offsets)
@@ -171,10 +178,13 @@ def _check_repeats(sheet: Sheet, rows: Array, terms: Terms, offsets: Array) -> N
         place_of_lines = where(sheet.lines_of(rows[line == line[is_repeat][0]]))
         raise InputError(f"{sheet.name}, {place_of_lines}: this link comes twice. Keep one.")
     offset = groups(place, offsets)
-    if (is_repeat := (np.bincount(offset)[offset] > 1) & (offsets != 0)).any():
-        warn(
-            f"{sheet.name}, {where(sheet.lines_of(rows[is_repeat]))}: one coefficient has the same "
-            "offset on several lines, and they add up. To count it once, give it on one line."
+    is_repeat = (np.bincount(offset)[offset] > 1) & (offsets != 0)
+    if is_repeat.any() and "copies" not in options.keep:
+        options.ask(
+            f"{sheet.name}, {where(sheet.lines_of(rows[is_repeat]))}",
+            "one coefficient has the same offset on several lines.",
+            questions.keep("copies", "if they are to add up"),
+            remedy="To count it once, give it on one line.",
         )
 
 

@@ -65,23 +65,26 @@ def read(path: Path, text: str) -> Draft:
                 section, partial(parser.integers, section)
             )()
     if not ended:
-        warn(f"{path} has no line `End`. Check that the file is whole.")
+        raise InputError(
+            f"{path} has no line `End`, so it may be cut short. If it is whole, add one."
+        )
     return draft
 
 
 def _sections(draft: Draft, text: str) -> Iterator[tuple[str, list[Token]]]:
-    text = re.sub(
-        r"(?s)\\\*(?:(?!\n\s*\n).)*?\*\\", lambda match: "\n" * match[0].count("\n"), text
-    )
     section, indent = "", 0
     tokens: list[Token] = []
+    seen: set[str] = set()
     for number, whole in enumerate(text.split("\n"), 1):
         line = whole.partition("\\")[0]
         heading = HEADING.match(line)
         name = next((key for key in SECTIONS if heading[key]), "") if heading else ""
-        # A variable may be called like a section, but is indented more, or cannot be meant here.
         first, goal = not section, name in ("max", "min")
-        if heading and first == goal and (first or len(heading[1]) <= indent or name == "rows"):
+        if heading and not first and len(heading[1]) > indent and name != "rows":
+            seen |= {token.text for token in tokens}
+            heading = None if _is_variable(line, seen, tokens) else heading
+        if heading and first == goal:
+            seen |= {token.text for token in tokens}
             yield section, tokens
             section, tokens, line = name, [], line[heading.end() :]
             indent = len(heading[1]) if first else indent
@@ -93,6 +96,19 @@ def _sections(draft: Draft, text: str) -> Iterator[tuple[str, list[Token]]]:
         if section == "end":
             break
     yield section, tokens
+
+
+def _is_variable(line: str, seen: set[str], before: list[Token]) -> bool:
+    """A variable may be called like a section. It is then known, or is part of an expression."""
+    kinds = [token.kind for token in before[-3:]]
+    is_expected = kinds[-1:] in (["sign"], ["colon"]) or (
+        kinds[-1:] == ["number"] and "sense" not in kinds
+    )
+    return (
+        line.split()[0] in seen
+        or is_expected
+        or bool(re.search(r"[-+<>=]", line.replace("semi-", "")))
+    )
 
 
 class _Parser:

@@ -9,16 +9,19 @@ from scipy import sparse
 from lqs.data.checks import Array
 from lqs.data.errors import InputError, warn
 from lqs.data.problem import SENSES, Problem
-from lqs.data.reading import MODEL, SKIPPED, UNUSED, Column, Reading, Table
-from lqs.data.reasons import Why
-from lqs.files import vocabulary
+from lqs.data.units import ModelUnits, Unit
+from lqs.files import questions, vocabulary
 from lqs.files.grids.numerals import MISSING, is_word
 from lqs.files.grids.sheets import Sheet, heading, label
 from lqs.files.models import limits
-from lqs.files.models.limits import Limits
+from lqs.files.models.limits import Bounds
 from lqs.files.models.shares import Blend
 from lqs.files.models.written import WrittenModel
 from lqs.files.options import Options
+from lqs.files.reading import MODEL, SKIPPED, UNUSED, Column, Reading, Table
+from lqs.files.reasons import Why
+from lqs.files.units import unit_of
+from lqs.files.unseen import ask_of_unseen
 from lqs.files.vocabulary import (
     CONSTRAINT,
     GOALS,
@@ -49,77 +52,107 @@ def is_model(sheet: Sheet, options: Options) -> bool:
 
 def read_table(sheet: Sheet, options: Options) -> WrittenModel:
     table, special = _describe(sheet, options)
+    ask_of_unseen(sheet, table, options)
     rows = [i for i in sheet.rows_of(table) if i not in special.values()]
-    name_at, columns = table.having(CONSTRAINT)[0].index, [c.index for c in table.having(VARIABLE)]
-    bounds = {role: i for role, i in special.items() if role in (*LIMITS, STOCK)}
-    lines, rhs = [special[OBJECTIVE], *bounds.values(), *rows], [c.index for c in table.having(RHS)]
-    sheet.warn_of_cells()
-    limits.warn_of_absent_limits(sheet, [(i, j) for i in bounds.values() for j in columns], options)
-    numbers = limits.model_numbers(sheet, lines, columns + rhs, options)
-    is_bound = np.isin(lines, [*bounds.values()])[:, None] | np.zeros(numbers.values.shape, bool)
-    limits.refuse_marked(sheet, lines, columns + rhs, numbers, ~is_bound)
-    for i, j in numbers.percents[:1]:
-        raise sheet.error(
-            lines[i], [*columns, *rhs][j], "write a plain number, and put % in the row's name."
-        )
-    body = numbers.values[1 + len(bounds) :]
-    if rhs:
-        signs = [_sense(sheet, i, table.having(SENSE)[0].index) for i in rows]
-        names, coefficients, low, high = _constraints(sheet, rows, signs, body, name_at, rhs[0])
-    else:
-        names, coefficients = [label(cell) for cell in sheet.column(name_at, rows)], body
-        plain = [replace(column, unit="") for column in table.having(*LIMITS)]
-        written = Limits.of(sheet, rows, plain, options)
-        low, high = limits.filled(
-            np.where(np.isnan(written.amounts), written.percents, written.amounts)
-        )
-    variables = Limits(*np.full((2, 2, len(columns)), np.nan))
-    for k, (role, i) in enumerate(bounds.items(), 1):
-        shown = sheet.shows_percent(i, columns)
-        unit = vocabulary.parse(label(sheet.cell(i, name_at))).unit
-        variables.tighten(role, numbers.values[k, : len(columns)], unit, shown)
-    lower, upper = limits.filled(variables.amounts, least=0)
+    columns = [column.index for column in table.having(VARIABLE)]
+    costs = _coefficients(sheet, [special[OBJECTIVE]], columns, options)[0]
+    names, coefficients, low, high, units = _constraints(sheet, table, rows, options)
+    bounds = _bounds(sheet, table, special, options)
+    (lower, upper), stated = bounds.filled(), np.nonzero(~np.isnan(coefficients))  # zeros too
+    variables, confidences = (
+        _variables(sheet, table),
+        limits.confidences(sheet, table, rows, options),
+    )
     integer = INTEGER in special and [
         limits.is_integer(sheet, special[INTEGER], j) for j in columns
     ]
-    stated = np.nonzero(~np.isnan(coefficients))  # zeros are stored too: they are not blanks
-    variable_names = _variables(sheet, table)
-    row_names = [label(cell) for cell in sheet.column(name_at, range(len(sheet.rows)))]
-    counts = {"constraints": len(names), "variables": len(columns), "coefficients": len(stated[0])}
-    in_unit = next((column.unit for column in table.having(*LIMITS) if "%" in column.unit), "")
-    headings = [
-        replace(parsed, unit=parsed.unit or in_unit) for parsed in map(vocabulary.parse, names)
-    ]
-    reading = Reading(
-        (replace(table, counts=counts),),
-        row_names=tuple(row_names),
-        confidences=limits.confidences(sheet, table, rows, options),
-        dry_limits=tuple(
-            name
-            for name, parsed in zip(names, headings, strict=True)
-            if parsed.basis == vocabulary.DRY
-        ),
-    )
     try:
         problem = Problem(
-            np.nan_to_num(numbers.values[0, : len(columns)]),
+            np.nan_to_num(costs),
             A=sparse.csr_array((coefficients[stated], stated), shape=coefficients.shape),
             row_lower=low,
             row_upper=high,
-            maximize=GOALS[heading(sheet.cell(special[OBJECTIVE], name_at))],
+            maximize=GOALS[
+                heading(sheet.cell(special[OBJECTIVE], table.having(CONSTRAINT)[0].index))
+            ],
             lower=lower,
             upper=upper,
             integer=integer,
             constraint_names=names,
-            variable_names=variable_names,
-            reading=reading,
+            variable_names=variables,
+            confidences=confidences,
+            units=ModelUnits(Unit(basis=options.amounts), limits=units),
         )
     except InputError as error:
         raise InputError(f"{sheet.name}: {error}") from None
-    blend = Blend(problem, dict(enumerate(headings)), variables.percents, is_equations=True)
-    limit_lines = {row_names[i]: sheet.lines[i] for i in reversed(rows)}
-    unpriced = tuple(np.flatnonzero(np.isnan(numbers.values[0, : len(columns)])).tolist())
-    return WrittenModel(sheet.name, problem, (blend,), limit_lines, unpriced)
+    counts = {"constraints": len(names), "variables": len(columns), "coefficients": len(stated[0])}
+    every_name = sheet.column(table.having(CONSTRAINT)[0].index, range(len(sheet.rows)))
+    return WrittenModel(
+        sheet.name,
+        problem,
+        Reading((replace(table, counts=counts),)),
+        (Blend(problem, units, bounds.shares),),
+        dict(reversed([*zip(map(label, every_name), sheet.lines, strict=True)])),
+        tuple(np.flatnonzero(np.isnan(costs)).tolist()),
+    )
+
+
+def _coefficients(sheet: Sheet, rows: list[int], columns: list[int], options: Options) -> Array:
+    """In equations, 12.5% could be 12.5 or 0.125, whatever the other side is."""
+    limits.ask_of_absent(sheet, [(i, j) for i in rows for j in columns], options, "0")
+    numbers = limits.model_numbers(sheet, rows, columns, options)
+    limits.refuse_infinite(sheet, rows, columns, np.isinf(numbers.values))
+    if numbers.is_percent.any() and not options.percent:
+        i, j = np.argwhere(numbers.is_percent)[0]
+        options.ask(
+            sheet.place(rows[i], columns[j]),
+            "this is a percent cell.",
+            questions.Answer("percent", "points", "if the equations count 12.5% as 12.5"),
+            questions.Answer("percent", "fraction", "if they count it as 0.125"),
+        )
+    return numbers.values / np.where(numbers.is_percent & (options.percent == "fraction"), 100, 1)
+
+
+def _bounds(sheet: Sheet, table: Table, special: dict[str, int], options: Options) -> Bounds:
+    columns, name_at = [c.index for c in table.having(VARIABLE)], table.having(CONSTRAINT)[0].index
+    rows = {role: i for role, i in special.items() if role in (*LIMITS, STOCK)}
+    limits.ask_of_absent(sheet, [(i, j) for i in rows.values() for j in columns], options)
+    numbers = limits.model_numbers(sheet, [*rows.values()], columns, options)
+    bounds = Bounds.none(len(columns))
+    for k, (role, i) in enumerate(rows.items()):
+        named = vocabulary.parse(label(sheet.cell(i, name_at)))
+        bounds.tighten(role, numbers.values[k], numbers.is_percent[k], named)
+    return bounds
+
+
+def _constraints(
+    sheet: Sheet, table: Table, rows: list[int], options: Options
+) -> tuple[list[str], Array, Array, Array, dict[str, Unit]]:
+    """Names, coefficients, bounds, and the bounds' units."""
+    name_at, columns = table.having(CONSTRAINT)[0].index, [c.index for c in table.having(VARIABLE)]
+    names, limited = [*map(label, sheet.column(name_at, rows))], table.having(RHS, *LIMITS)
+    at = [column.index for column in limited]
+    if table.having(RHS):
+        signs = [_sense(sheet, i, table.having(SENSE)[0].index) for i in rows]
+        body = _coefficients(sheet, rows, columns + at, options)
+        names, coefficients, low, high = _with_senses(sheet, rows, signs, body, name_at, at[0])
+        is_percent: Any = np.zeros(len(names), bool)
+    else:
+        limits.ask_of_absent(sheet, [(i, j) for i in rows for j in at], options)
+        numbers = limits.model_numbers(sheet, rows, at, options)
+        coefficients, is_percent = (
+            _coefficients(sheet, rows, columns, options),
+            numbers.is_percent.any(axis=1),
+        )
+        low, high = limits.sides([column.role for column in limited], numbers.values)
+    above = next((column.unit for column in limited if "%" in column.unit), "")
+    units = {
+        name: unit_of(own.unit or ("%" if in_percent else above), own.basis)
+        for name, own, in_percent in zip(
+            names, map(vocabulary.parse, names), is_percent, strict=True
+        )
+    }
+    return names, coefficients, low, high, units
 
 
 def _describe(sheet: Sheet, options: Options) -> tuple[Table, dict[str, int]]:
@@ -165,12 +198,16 @@ def _columns(sheet: Sheet, top: int, signed: bool, options: Options) -> list[Col
             column = limits.with_role(column, vocabulary.CONFIDENCE, options)
         elif beyond and _is_note(cells[j]):
             column = replace(column, role=UNUSED, why=Why.NOTES)
-            warn(f"{sheet.name}: column {column.title} is taken as notes.")
         elif is_free and (beyond or vocabulary.might_bind(title)) and not options.role_of(title):
-            warn(
-                f"{sheet.name}: column {column.title} has no cost, but is taken as a variable. "
-                f"Confirm that with --role '{title}=variable', or give it the role min, max or "
-                "unused."
+            options.ask(
+                sheet.name,
+                f"the column {column.title} has no cost, and may be no variable.",
+                questions.role(title, VARIABLE, "if it is one"),
+                *(
+                    questions.role(title, role, f"if it is each row's {role}")
+                    for role in (MIN, MAX)
+                ),
+                questions.role(title, UNUSED, "to leave it out"),
             )
         columns.append(column)
     return columns
@@ -205,18 +242,27 @@ def _rows(sheet: Sheet, table: Table, options: Options) -> tuple[Table, dict[str
                     "used."
                 )
             table = table.marking([sheet.lines[i]], SKIPPED, Why.REMARK if name else Why.NO_NAME)
-        elif (
-            is_unlimited
-            and not table.having(SENSE)
-            and not any(name in other for other in names.values() if "/" in other)
-        ):
-            warn(
-                f"{sheet.name}, line {sheet.lines[i]}: {name!r} has no limit, and binds nothing. "
-                f"If it bounds the variables, give --role '{name}=max' or min."
-            )
+        elif is_unlimited and not table.having(SENSE):
+            _speak_of_free_row(sheet.place(i), name, [*names.values()], options)
     if OBJECTIVE not in special:
         raise InputError(f"{sheet.name} has no objective. Add a row named minimize or maximize.")
     return table, special
+
+
+def _speak_of_free_row(place: str, name: str, names: list[str], options: Options) -> None:
+    if any(
+        vocabulary.parse(name).name in other for other in names if "/" in other and other != name
+    ):
+        return  # it serves a ratio
+    if not vocabulary.might_bind(name):
+        warn(f"{place}: {name!r} has no limit, and binds nothing.")
+        return
+    options.ask(
+        place,
+        f"{name!r} has no limit, and may be meant to bound the variables.",
+        *(questions.role(name, role, f"if it is each variable's {role}") for role in (MIN, MAX)),
+        questions.role(name, UNUSED, "to leave it out"),
+    )
 
 
 def _is_note(cells: list[Any]) -> bool:
@@ -252,7 +298,7 @@ def _sense(sheet: Sheet, row: int, column: int) -> str:
     return SENSES[sign]
 
 
-def _constraints(
+def _with_senses(
     sheet: Sheet, rows: list[int], signs: list[str], table: Array, name_at: int, rhs_at: int
 ) -> tuple[list[str], Array, Array, Array]:
     """Names, coefficients and bounds. A name given twice, with >= and <=, is one ranged row."""

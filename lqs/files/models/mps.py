@@ -5,7 +5,7 @@ import re
 from itertools import pairwise
 from pathlib import Path
 
-from lqs.data.errors import InputError
+from lqs.data.errors import InputError, warn
 from lqs.files.models.draft import Column, Draft, Row
 
 ROW_SECTIONS = ("ROWS", "LAZYCONS", "USERCUTS")
@@ -43,12 +43,15 @@ class _Reader:
         self.kinds: dict[str, str] = {}  # each row's: N, L, G or E
         self.rows: dict[str, Row] = {}
         self.sides: dict[str, dict[str, float]] = {"RHS": {}, "RANGES": {}}
+        self.sets: dict[str, list[str]] = {}  # in each section, the names of its sets of values
+        self.last_column = ""
         self.marked: list[Column] = []
         self.in_integers = False
         self.number, self.line, self.section = 0, "", ""
 
     def read(self, lines: list[str]) -> Draft:
         for self.number, self.line in enumerate(lines, 1):
+            self.line = self._without_remark(self.line) if "$" in self.line else self.line
             words = self.line.split()
             if not words or self.line[0] == "*":
                 self.draft.maximize |= bool(SENSE_COMMENT.match(self.line))
@@ -61,6 +64,27 @@ class _Reader:
             else:
                 self._data(self._fields() if self.fixed else words)
         raise self._error("the file ends without ENDATA; check that it is a whole, valid MPS file.")
+
+    def _without_remark(self, line: str) -> str:
+        """A $ starts one in the place of a row's name, unless a row is called so."""
+        words = [*re.finditer(r"\S+", line)]
+        first = 2 if self.section in ROW_SECTIONS else 3 if self.section == "BOUNDS" else 1
+        for word in words[first:]:
+            is_name = word[0] in self.rows or word[0] in self.draft.columns
+            if word[0].startswith("$") and not is_name:
+                return line[: word.start()]
+        return line
+
+    def _is_in_first_set(self, name: str) -> bool:
+        """Of several sets of right-hand sides, ranges or bounds, solvers read the first."""
+        names = self.sets.setdefault(self.section, [name])
+        if name and name not in names:
+            names.append(name)
+            warn(
+                f"{self.draft.path}: of the sets in {self.section}, {names[0]!r} is used, and not "
+                f"{name!r}."
+            )
+        return name in ("", names[0])
 
     def _is_heading(self, words: list[str]) -> bool:
         """A row or a column may be called like a section, but has more on its line."""
@@ -122,7 +146,10 @@ class _Reader:
                 raise self.draft.not_linear(self.number, NOT_LINEAR["SOS"])
             self.in_integers = words[-1].upper() == "'INTORG'"
             return
-        name, column = words[0], self.draft.column(words[0])
+        if self.last_column and not len(words) % 2 and not self.line[:12].strip():
+            words = [self.last_column, *words]  # in fixed columns, a blank name is the one above
+        name = self.last_column = words[0]
+        column = self.draft.column(name)
         if self.in_integers and not column.integer:
             column.integer = True
             self.marked.append(column)
@@ -134,15 +161,13 @@ class _Reader:
             self.rows[row].terms[name] = value
 
     def _side(self, words: list[str]) -> None:
-        if len(words) % 2:
-            del words[0]  # the name of the set
+        if len(words) % 2 and not self._is_in_first_set(words.pop(0)):
+            return
         for row, value in self._pairs(words):
             if self.sides[self.section].setdefault(row, value) != value:
                 raise self._error(f"{row!r} has a duplicate entry in {self.section}. Keep one.")
 
     def _pairs(self, words: list[str]) -> list[tuple[str, float]]:
-        if len(words) > 2 and words[2].startswith("$") and words[2] not in self.rows:
-            words = words[:2]  # the rest is a comment
         if len(words) % 2:
             raise self._error(
                 "a row's name must be followed by its number. Check for blanks in names."
@@ -170,6 +195,8 @@ class _Reader:
             raise self._error(
                 "a bound needs its kind (such as UP or LO), its column and its value."
             )
+        if len(rest) == 2 and not self._is_in_first_set(rest[0]):
+            return
         column = self.draft.column(rest[-1])
         column.integer |= kind in ("LI", "UI", "BV")
         lower = {"LO": value, "LI": value, "FX": value, "FR": -math.inf, "MI": -math.inf, "BV": 0}

@@ -11,12 +11,11 @@ from lqs.data import binding
 from lqs.data.checks import Array
 from lqs.data.links import Links, Products, Terms, within_product
 from lqs.data.problem import Problem, limited_rows
-from lqs.data.reading import Reading
-from lqs.files.model_names import sum_rows
+from lqs.data.units import ModelUnits
 from lqs.files.models.link_tables import limited_sides
+from lqs.files.models.shares import total_rows
 
 STOCK = "Stock"  # it leads the names of the stocks' rows, as a product leads those of its own
-BY_ROW = ("units", "shares", "limit_units", "confidences")  # of a reading
 
 
 def joined(
@@ -27,7 +26,7 @@ def joined(
     `ratios` are the rows of the contents that only name a ratio of two others.
     """
     (properties, materials), count = contents.labels, len(contents.c)
-    linked = np.setdiff1d(range(len(properties)), [*sum_rows(contents), *ratios])
+    linked = np.setdiff1d(range(len(properties)), [*total_rows(contents), *ratios])
     kept = [_needed_rows(blend) for blend in blends.values()]
     starts, parts = np.cumsum([0, *map(len, kept)]), []
     for k, rows in enumerate(kept):
@@ -66,7 +65,8 @@ def joined(
         variable_names=[
             within_product(name, material) for name in blends for material in materials
         ],
-        reading=_reading(contents, blends),
+        confidences=_by_product({name: blend.confidences for name, blend in blends.items()}),
+        units=_units(contents.units, blends),
         book_errors=contents.book_errors,
     )
     of_row = np.r_[np.repeat(range(len(blends)), np.diff(starts)), np.full(len(stocked), -1)]
@@ -83,18 +83,22 @@ def _needed_rows(blend: Problem) -> Array:
     is_needed = limited_rows(blend)
     for row, parts in binding.ratio_rows(blend, None).items():
         if is_needed[row]:
-            is_needed[list(parts)] = True
+            is_needed[[*parts[0], *parts[1]]] = True
     return np.flatnonzero(is_needed)
 
 
-def _reading(contents: Problem, blends: Mapping[str, Problem]) -> Reading:
-    by_row: dict[str, Any] = {key: {} for key in BY_ROW}
-    kinds: dict[str, str] = {}
-    for product, blend in blends.items():
-        reading = blend.reading or Reading()
-        for key, merged in by_row.items():
-            merged |= {
-                within_product(product, row): value for row, value in getattr(reading, key).items()
-            }
-        kinds |= {within_product(product, row): kind for row, kind in reading.limit_kinds.items()}
-    return replace(contents.reading or Reading(), limit_kinds=kinds, **by_row)
+def _units(units: ModelUnits, blends: Mapping[str, Problem]) -> ModelUnits:
+    by_row: dict[str, Any] = {
+        key: _by_product({name: getattr(blend.units, key) for name, blend in blends.items()})
+        for key in ("contents", "limits", "shares")
+    }
+    price_factor = np.tile(units.price_factor, len(blends))
+    return replace(
+        units, price_factor=price_factor, dry_matter=None, unsettled=frozenset(), **by_row
+    )
+
+
+def _by_product(by_row: Mapping[str, Mapping[str, Any]]) -> dict[str, Any]:
+    return {
+        within_product(name, row): value for name in by_row for row, value in by_row[name].items()
+    }

@@ -14,35 +14,56 @@ from lqs.data.errors import InputError
 from lqs.data.links import within_product
 from lqs.data.names import finder, listing, of_index
 from lqs.data.problem import Problem, blends_of
-from lqs.data.reading import RECIPE, SKIPPED, USED, Column, Table
-from lqs.data.reasons import Why
-from lqs.files import vocabulary
-from lqs.files.grids import sheets, workbooks
+from lqs.files import questions, vocabulary
 from lqs.files.grids.numerals import are_numbers, is_value
 from lqs.files.grids.sheets import HEADER_WITHIN, Sheet, heading, label
-from lqs.files.grids.text import existing
 from lqs.files.models.limits import is_product, model_numbers
 from lqs.files.models.shares import fixed_total
 from lqs.files.options import Options
+from lqs.files.reading import RECIPE, SKIPPED, USED, Column, Reading, Table
+from lqs.files.reasons import Why
+from lqs.files.units import unit_of
+from lqs.files.unseen import ask_of_unseen, sheets_of
 from lqs.files.vocabulary import AMOUNT, PRODUCT, UNUSED, VARIABLE
 
 OF_RESULTS = "Decision"  # the sheet in results.xlsx
+GIVEN, SHARES = "given", "shares"  # as in --unit given=shares
+ROUNDED = 1e-3  # of a total: as far as rounded amounts may miss it
 
 
-def read_recipe(given: Any, problem: Problem, options: Options) -> tuple[Array, Table | None]:
-    """x in the model's order, and how its table was read. A variable that is not named is zero."""
-    if isinstance(given, str | Path):
-        shown = [sheet for sheet in workbooks.read_sheets(existing(given)) if not sheet.hidden]
+def read_recipe(
+    given: Any, problem: Problem, reading: Reading, options: Options
+) -> tuple[Array, Reading]:
+    """x in the model's order, with zero where none is named; and the reading with its table."""
+    x, table = _amounts(given, problem, options.for_tables_of(RECIPE))
+    for product, rows, columns in blends_of(problem):
+        total, added = fixed_total(problem, columns), x[columns].sum()
+        has_shares = any(problem.units.shares.get(problem.labels[0][i], 0) > 0 for i in rows)
+        if total and added and options.parse(GIVEN).unit == SHARES:
+            x[columns] *= total / added
+        elif total and has_shares and abs(added / total - 1) > ROUNDED:
+            options.ask(
+                f"The given recipe{f' of {product!r}' if product else ''}",
+                f"its amounts add up to {added:g}, and the model's shares are of a total of "
+                f"{total:g}.",
+                questions.unit(GIVEN, SHARES, "to scale it to that total"),
+            )
+    return x, reading if table is None else reading.plus(Reading((table,)))
+
+
+def _amounts(given: Any, problem: Problem, options: Options) -> tuple[Array, Table | None]:
+    if isinstance(given, str | Path) or hasattr(given, "columns"):
+        shown = [
+            sheet for sheet in sheets_of(given, "The given frame", options) if not sheet.hidden
+        ]
         chosen = [sheet for sheet in shown if sheet.title == OF_RESULTS] or shown
         if len(chosen) > 1:
             raise InputError(f"{given} has several sheets. Save the recipe's own as a file.")
         return _from_sheet(chosen[0], problem, options)
-    if hasattr(given, "columns"):
-        return _from_sheet(sheets.from_frame(given, "The given frame"), problem, options)
     is_numbered = hasattr(given, "axes") and not of_index(given.axes[0])
     if hasattr(given, "items") and not is_numbered:
-        return _placed(_flattened(given), problem, "given"), None
-    x = checks.numbers("given", given).astype(float)
+        return _placed(_flattened(given), problem, GIVEN), None
+    x = checks.numbers(GIVEN, given).astype(float)
     if x.shape != problem.c.shape or not np.isfinite(x).all():
         raise InputError(
             f"given must have a finite number for each of the {len(problem.c)} variables; got "
@@ -69,7 +90,7 @@ def _from_sheet(sheet: Sheet, problem: Problem, options: Options) -> tuple[Array
     table = _describe(sheet, problem, options)
     body, (names,), (amounts,) = sheet.rows_of(table), table.having(VARIABLE), table.having(AMOUNT)
     find, named = finder(problem.labels[1]), []
-    sheet.warn_of_cells()
+    ask_of_unseen(sheet, table, options)
     numbers = model_numbers(sheet, body, [amounts.index], options)
     sheet.check_widths(body, len(table.columns))
     for i, value in zip(body, numbers.values[:, 0], strict=True):
@@ -85,14 +106,17 @@ def _from_sheet(sheet: Sheet, problem: Problem, options: Options) -> tuple[Array
         else:
             named.append((name, value))
     x = _placed(named, problem, sheet.name)
-    as_fractions = sheet.shows_percent(body, amounts.index).any()
-    if as_fractions or numbers.percents or "%" in amounts.unit:
+    unit = unit_of(amounts.unit, amounts.basis)
+    x = x * (unit.factor_to(problem.units.amounts) or 1.0)
+    if unit.basis and problem.units.amounts.basis not in ("", unit.basis):
+        raise InputError(f"{sheet.name} is {unit.basis}. Give amounts on the model's own basis.")
+    if np.isfinite(whole := 100 if numbers.is_percent.any() else unit.whole):
         for _, _, columns in blends_of(problem):
             if (total := fixed_total(problem, columns)) is None:
                 raise InputError(
                     f"{sheet.name} has shares, and the model no fixed total. Give amounts."
                 )
-            x[columns] *= total / (1 if as_fractions else 100)
+            x[columns] *= total / whole
         table = table.marking(table.lines(), USED, Why.SHARES_OF_TOTAL)
     return x, replace(table, counts={"amounts": len(named)})
 

@@ -1,190 +1,184 @@
 """Limits that are shares of the blend, such as `Protein (%)` at least 18 or `Max (%)` 30."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import sparse
 
 from lqs.data import binding
 from lqs.data.checks import Array, dense
-from lqs.data.errors import warn
-from lqs.data.names import listing
+from lqs.data.errors import InputError
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
-from lqs.data.reading import Reading
+from lqs.data.units import DRY, ModelUnits, Unit
+from lqs.files import contents, questions
 from lqs.files.model_names import sum_rows
-from lqs.files.models import limit_kinds
-from lqs.files.models.limit_kinds import Limit, is_concentration
+from lqs.files.models import limit_doubts
+from lqs.files.models.limit_doubts import Limit
 from lqs.files.options import Options
-from lqs.files.vocabulary import AS_FED, DRY, SHARE, Heading
+from lqs.files.vocabulary import AMOUNT, SHARE
 
-OF_DRY_MATTER = "dry matter of the blend"
+# The row that shares are of, if the model lacks it: on the amounts' basis, on dry matter, as fed.
+BLEND, DRY_BLEND, FRESH_BLEND = "the blend", "dry matter of the blend", "the blend as fed"
 USUAL_TOTAL = 100.0  # for judging sizes, where the total has no limit
 
 
 @dataclass(frozen=True, eq=False)
 class Blend:
-    """A model with its limits as they are written. Their sizes are judged once contents are known.
+    """A model with its limits as they are written.
 
     Attributes
     ----------
-    headings : by row, the unit and the basis of its limits
-    inclusions : the variables' least and greatest shares, in percent; NaN for none
+    limits : by row, the unit of its limits
+    inclusions : by basis, the variables' least and greatest shares; NaN for none
     product : its name, if it is one of several
-    is_equations : whether the rows are written as equations, whose limits are meant as they stand
     """
 
     problem: Problem
-    headings: Mapping[int, Heading]
-    inclusions: Array | None = None
+    limits: Mapping[str, Unit]
+    inclusions: Mapping[str, Array] = field(default_factory=dict)
     product: str = ""
-    is_equations: bool = False
 
-    def with_shares(self, observations: Observations | None, options: Options) -> Problem:
-        """With every limit as an amount, or as a ratio where the total is not fixed."""
-        problem, total = self.problem, fixed_total(self.problem)
-        fractions = (
-            np.full((2, len(problem.c)), np.nan)
-            if self.inclusions is None
-            else self.inclusions / 100
-        )
-        if total is not None:
-            lower = np.fmax(problem.lower, total * fractions[0])
-            upper = np.fmin(problem.upper, total * fractions[1])
-            problem = problem.replace(lower=lower, upper=upper)
-        kinds = self._kinds(problem, observations, options)
-        problem = self._converted(problem, kinds)
-        is_done = total is not None or np.isnan(fractions).all()
-        return problem if is_done else _with_inclusion_rows(problem, fractions)
-
-    def _kinds(
-        self, problem: Problem, observations: Observations | None, options: Options
+    def kinds(
+        self, matrix: Observations | None, units: ModelUnits, place: str, options: Options
     ) -> dict[str, str]:
-        names, sums = problem.labels[0], sum_rows(problem)
-        matrix = None if observations is None else binding.split(problem, observations)[0]
-        others = {*sums, *binding.ratio_rows(problem, matrix)}  # a ratio is never a share
-        units = {i: stated.unit for i, stated in self.headings.items() if i not in others}
-        said = {
-            names[i]: kind for i in units if (kind := options.limit_kind(names[i], self.product))
-        }
-        if not sums:
-            in_percent = [names[i] for i in units if "%" in units[i] and names[i] not in said]
-            for name in [*in_percent, *(name for name in said if said[name] == SHARE)][:1]:
-                warn(
-                    f"The limits of {name!r} are taken as amounts, as there is no total for them "
-                    "to be a share of. Add a requirement `total`."
-                )
-            return {}
-        limits = _limits(problem, {i: units[i] for i in units if names[i] not in said}, matrix)
-        kinds = limit_kinds.kinds_with_units(
-            [limit for limit in limits if is_concentration(limit.unit)]
+        """Whether each limit is a share or an amount. `matrix` has the measurements of its rows."""
+        problem = self.problem.replace(units=units)
+        names, others = (
+            problem.labels[0],
+            {*total_rows(problem), *binding.ratio_rows(problem, matrix)},
         )
-        if fixed_total(problem) is not None:
-            bare = [limit for limit in limits if not is_concentration(limit.unit)]
-            kinds |= limit_kinds.kinds_without_units(bare, may_be_shares=not self.is_equations)
-            limit_kinds.warn_of_other_units([] if self.is_equations else limits, kinds)
+        rows = [name for i, name in enumerate(names) if name in self.limits and i not in others]
+        said = {name: kind for name in rows if (kind := options.limit_kind(name, self.product))}
+        unsaid = {name: self.limits[name] for name in rows if name not in said}
+        limits = limits_beside_contents(problem, unsaid, matrix)
+        shares = {name for name, unit in unsaid.items() if unit.is_share}
+        if limit_doubts.are_all_amounts(limits):
+            shares = set()
+        elif total_rows(problem):
+            limit_doubts.ask_of_kinds(limits, place, options)
+        elif not (units.is_blend and self._has_amounts(shares)):
+            self._ask_of_missing_total(limits, units, place, options)
+            shares = set()
+        if total_rows(problem):
+            limit_doubts.ask_of_scales(limits, shares, place, options)
+        kinds = {
+            name: SHARE if name in shares else AMOUNT for name in unsaid if unsaid[name].is_share
+        }
         return kinds | said
 
-    def _converted(self, problem: Problem, kinds: dict[str, str]) -> Problem:
-        reading = problem.reading or Reading()
-        names = problem.labels[0]
-        total = fixed_total(problem)
-        rows = [i for i in self.headings if kinds.get(names[i]) == SHARE]
-        of_dry_matter = [
-            i for i in rows if self.headings[i].basis == DRY and reading.basis == AS_FED
+    def _has_amounts(self, shares: set[str]) -> bool:
+        """Whether something keeps the best blend from being no blend at all."""
+        problem = self.problem
+        is_amount = ~np.isin(problem.labels[0], [*shares])
+        has_minimum = (problem.row_lower[is_amount] > 0).any() or problem.lower.any()
+        return problem.maximize or bool(has_minimum)
+
+    def _ask_of_missing_total(
+        self, limits: list[Limit], units: ModelUnits, place: str, options: Options
+    ) -> None:
+        """In a model written as equations, a unit such as g/kg may well be only a label."""
+        doubtful = [
+            limit
+            for limit in limits
+            if limit.unit.is_share and (units.is_blend or limit.unit.whole == 100)
         ]
-        of_total = [i for i in rows if i not in of_dry_matter]
-        shares = {names[i]: total or np.nan for i in rows if total != 1 or i in of_dry_matter}
-        moved: dict[str, str] = {}  # each limit that goes to a ratio's row, with that row's name
-        if total is not None and of_total:
-            factor = np.where(np.isin(range(len(names)), of_total), total, 1)
-            problem = problem.replace(
-                row_lower=problem.row_lower * factor, row_upper=problem.row_upper * factor
+        for limit in doubtful:
+            options.ask(
+                place,
+                f"the limit of {limit.name!r} is in {limit.unit.text}, but there is no total for "
+                "it "
+                "to be a share of.",
+                questions.role(limit.name, AMOUNT, "if it is the sum of content times quantity"),
+                remedy="Or add a requirement `Total`.",
             )
-        elif of_total:
-            denominator = names[sum_rows(problem)[0]]
-            problem = _as_ratios(problem, of_total, denominator)
-            moved |= {names[i]: f"{names[i]}/{denominator}" for i in of_total}
-        if of_dry_matter and reading.dry_matter is not None:
-            dry, free = np.nan_to_num(reading.dry_matter, nan=1)[None], np.full(1, np.inf)
-            problem = _with_rows(problem, [OF_DRY_MATTER], dry, -free, free)
-            problem = _as_ratios(problem, of_dry_matter, OF_DRY_MATTER)
-            moved |= {names[i]: f"{names[i]}/{OF_DRY_MATTER}" for i in of_dry_matter}
-        units, ratios = {}, binding.ratio_rows(self.problem, None)
-        for i, stated in (
-            (i, stated) for i, stated in self.headings.items() if stated.unit and i not in ratios
-        ):
-            is_amount = is_concentration(stated.unit) and i not in rows
-            units[moved.get(names[i], names[i])] = (
-                f"{stated.unit} × amount" if is_amount else stated.unit
-            )
-        confidences = {moved.get(name, name): level for name, level in reading.confidences.items()}
-        reading = replace(
-            reading, shares=shares, limit_units=units, confidences=confidences, limit_kinds=kinds
+
+    def in_amounts(self, kinds: Mapping[str, str], units: ModelUnits) -> Problem:
+        """With every share as an amount where its total is fixed, and otherwise as a ratio."""
+        problem, shares, limits = self.problem.replace(units=units), {}, dict(self.limits)
+        confidences = dict(problem.confidences)
+        for name in (name for name, kind in kinds.items() if kind == SHARE):
+            i, weights = problem.labels[0].index(name), _weights(problem, self.limits[name].basis)
+            lower, upper = problem.row_lower.copy(), problem.row_upper.copy()
+            if (total := fixed_total(problem, weights=weights)) is not None:
+                lower[i], upper[i], shares[name] = total * lower[i], total * upper[i], total
+                problem = problem.replace(row_lower=lower, row_upper=upper)
+                continue
+            problem, ratio = _with_ratio(problem, i, weights, self.limits[name].basis)
+            limits[ratio], shares[ratio] = limits[name], np.nan
+            if name in confidences:
+                confidences[ratio] = confidences.pop(name)
+        for basis, fractions in self.inclusions.items():
+            problem = _with_inclusions(problem, _weights(problem, basis), fractions)
+        return problem.replace(
+            units=replace(units, limits=limits, shares=shares), confidences=confidences
         )
-        return problem.replace(reading=reading)
 
 
-def fixed_total(problem: Problem, columns: Array | None = None) -> float | None:
-    """What the variables, or some of them, must add up to, if the model says."""
-    fixed = [i for i in sum_rows(problem, columns) if problem.row_lower[i] == problem.row_upper[i]]
+def total_rows(problem: Problem) -> list[int]:
+    """The rows that add the variables up, as fed or as dry matter."""
+    rows, dry = sum_rows(problem), problem.units.dry_matter
+    return (
+        rows
+        if dry is None
+        else rows + _rows_equal_to(problem, dry) + _rows_equal_to(problem, 1 / dry)
+    )
+
+
+def fixed_total(
+    problem: Problem, columns: Array | None = None, weights: Array | None = None
+) -> float | None:
+    """What the variables, or some of them, must add up to with these weights, if the model says."""
+    rows = sum_rows(problem, columns) if weights is None else _rows_equal_to(problem, weights)
+    fixed = [i for i in rows if problem.row_lower[i] == problem.row_upper[i]]
     return float(problem.row_upper[fixed[0]]) if fixed else None
 
 
-def _limits(problem: Problem, units: dict[int, str], matrix: Observations | None) -> list[Limit]:
-    """Those of these rows, against the measured contents, or else the model's own."""
-    rows, (total_row, *_), total = [*units], sum_rows(problem), fixed_total(problem)
-    assert problem.A is not None
+def limits_beside_contents(
+    problem: Problem, units: Mapping[str, Unit], matrix: Observations | None
+) -> list[Limit]:
+    """Those of these rows that have a size, with the measured contents, or else the model's own."""
+    if problem.A is None or not units:
+        return []
     means = problem.A if matrix is None else matrix.cells.matrix(matrix.summarise().mean, problem.A)
-    contents = dense(means[rows])
-    contents[~contents.any(axis=1)] = np.nan
-    bounds = problem.lower, problem.upper
-    if total is None:
-        sides = problem.row_upper[total_row], problem.row_lower[total_row], USUAL_TOTAL
-        total = next(side for side in sides if 0 < side < np.inf)
-        bounds = np.zeros(len(problem.c)), np.full(len(problem.c), np.inf)
+    sides = [
+        side for i in total_rows(problem) for side in (problem.row_upper[i], problem.row_lower[i])
+    ]
+    total = next((side for side in sides if 0 < side < np.inf), USUAL_TOTAL if sides else 1.0)
+    rows = [i for i, name in enumerate(problem.labels[0]) if name in units]
     limits = [
         Limit(
-            name=problem.labels[0][i],
-            lower=problem.row_lower[i],
-            upper=problem.row_upper[i],
-            unit=units[i],
-            contents=row_contents[~np.isnan(row_contents)],
-            total=total,
-            amounts=limit_kinds.amount_range(row_contents, total, *bounds),
+            name,
+            problem.row_lower[i],
+            problem.row_upper[i],
+            units[name],
+            values,
+            name in problem.units.contents,
+            total,
         )
-        for i, row_contents in zip(rows, contents, strict=True)
+        for i, values in zip(rows, dense(means[rows]), strict=True)
+        if (name := problem.labels[0][i]) and values.any()
     ]
-    return [
-        limit for limit in limits if limit.sides and (total != 1 or is_concentration(limit.unit))
-    ]
+    return [limit for limit in limits if len(limit.sides)]
 
 
-def warn_of_misjudged_limits(problem: Problem, observations: Observations) -> None:
-    """For a model that was read before its contents were known, and so cannot be changed now."""
-    if (reading := problem.reading) is None or problem.links or not (total := fixed_total(problem)):
-        return
-    matrix = binding.split(problem, observations)[0]
-    others = {*sum_rows(problem), *binding.ratio_rows(problem, matrix)}
-    rows = [i for i in range(problem.shape[0]) if matrix and matrix.cells.uncertain_rows[i]]
-    misjudged = []
-    for limit in _limits(problem, {i: "" for i in rows if i not in others}, matrix):
-        is_no_share = limit.name in reading.shares and limit.is_far_above_contents(
-            limit.lower / total
-        )
-        is_no_amount = limit.name not in reading.limit_kinds and limit.looks_like_share
-        if is_no_share or is_no_amount:
-            misjudged.append(limit.name)
-    if misjudged:
-        kind, other = (
-            ("shares", "amount") if misjudged[0] in reading.shares else ("amounts", "share")
-        )
-        warn(
-            f"The limits of {listing(map(repr, misjudged))} were read as {kind}, which the "
-            "measured contents make unlikely. Say which they are, as with "
-            f"roles={{{misjudged[0]!r}: {other!r}}} in read_problem."
-        )
+def _weights(problem: Problem, basis: str) -> Array:
+    """How much one unit of each variable adds to the blend, on this basis."""
+    weights = problem.units.on_basis(basis) * np.ones(problem.shape[1])
+    for j in np.flatnonzero(np.isnan(weights)):
+        fault = contents.no_dry_matter(problem.units.amounts.basis)
+        raise InputError(f"a share of {problem.labels[1][j]!r} is needed on {basis}; {fault}")
+    return weights
+
+
+def _rows_equal_to(problem: Problem, weights: Array) -> list[int]:
+    if problem.A is None:
+        return []
+    full = np.flatnonzero((problem.A != 0).sum(axis=1) == len(weights))
+    return full[
+        np.isclose(dense(problem.A[full]), weights, rtol=1e-12, atol=0).all(axis=1)
+    ].tolist()
 
 
 def _with_rows(problem: Problem, names: list[str], A: Array, lower: Array, upper: Array) -> Problem:
@@ -196,24 +190,33 @@ def _with_rows(problem: Problem, names: list[str], A: Array, lower: Array, upper
     )
 
 
-def _as_ratios(problem: Problem, rows: list[int], denominator: str) -> Problem:
-    """These rows' limits move to new rows, which are their ratios to the `denominator`."""
+def _with_ratio(problem: Problem, row: int, weights: Array, basis: str) -> tuple[Problem, str]:
+    """The row's limits move to a new one, which is its ratio to the blend."""
+    free = np.full(1, np.inf)
+    if not _rows_equal_to(problem, weights):
+        name = BLEND if (weights == 1).all() else DRY_BLEND if basis == DRY else FRESH_BLEND
+        problem = _with_rows(problem, [name], weights[None], -free, free)
+    names = problem.labels[0]
+    ratio = f"{names[row]}/{names[_rows_equal_to(problem, weights)[0]]}"
     lower, upper = problem.row_lower.copy(), problem.row_upper.copy()
-    names = [f"{problem.labels[0][i]}/{denominator}" for i in rows]
-    limits = (lower[rows], upper[rows])
-    lower[rows], upper[rows] = -np.inf, np.inf
+    limits, lower[row], upper[row] = (lower[[row]], upper[[row]]), -np.inf, np.inf
     problem = problem.replace(row_lower=lower, row_upper=upper)
-    return _with_rows(problem, names, np.zeros((len(rows), problem.shape[1])), *limits)
+    return _with_rows(problem, [ratio], np.zeros((1, len(weights))), *limits), ratio
 
 
-def _with_inclusion_rows(problem: Problem, fractions: Array) -> Problem:
-    """Where the total is free, a variable's share is the row xⱼ − share·Σx, against zero."""
+def _with_inclusions(problem: Problem, weights: Array, fractions: Array) -> Problem:
+    """Where the total is free, a variable's share is the row wⱼxⱼ − share·Σwx, against zero."""
     least, most = fractions
+    if (total := fixed_total(problem, weights=weights)) is not None:
+        lower, upper = total * fractions / weights
+        return problem.replace(
+            lower=np.fmax(problem.lower, lower), upper=np.fmin(problem.upper, upper)
+        )
     for word, shares, at, bounds in (
         ("least", least, np.flatnonzero(least > 0), (0, np.inf)),
         ("most", most, np.flatnonzero(most < 1), (-np.inf, 0)),
     ):
-        A = np.eye(problem.shape[1])[at] - shares[at, None]
+        A = (np.eye(problem.shape[1])[at] - shares[at, None]) * weights
         names = [f"{problem.labels[1][j]} at {word} {100 * shares[j]:g}%" for j in at]
         problem = _with_rows(problem, names, A, *(np.full(len(at), side) for side in bounds))
     return problem

@@ -7,19 +7,21 @@ import numpy as np
 
 from lqs.data import binding
 from lqs.data.checks import Array
-from lqs.data.errors import InputError, warn
-from lqs.data.links import OBJECTIVE, BookErrors
+from lqs.data.errors import InputError
+from lqs.data.links import OBJECTIVE, BookErrors, within_product
 from lqs.data.names import listing
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
-from lqs.data.reading import LINKS, MODEL, REQUIREMENTS, USED, Reading
-from lqs.data.reasons import Why
+from lqs.data.units import ModelUnits
+from lqs.files import questions
 from lqs.files.grids.sheets import Sheet
-from lqs.files.models import products
+from lqs.files.models import limit_doubts, products
 from lqs.files.models.link_tables import with_links
-from lqs.files.models.shares import Blend, fixed_total
+from lqs.files.models.shares import Blend, limits_beside_contents, total_rows
 from lqs.files.options import Options
-from lqs.files.vocabulary import Heading
+from lqs.files.reading import LINKS, MODEL, REQUIREMENTS, USED, Reading
+from lqs.files.reasons import Why
+from lqs.files.vocabulary import SHARE
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,81 +31,122 @@ class WrittenModel:
     Attributes
     ----------
     name : that of its file or sheet
-    blends : one for each product; none for a format of solvers, whose rows have no units
+    blends : one for each product; none where the limits stand as they are, as a solver's file's do
     lines : the line of each row's limits, by its name in the finished model
     unpriced : the variables whose cost is blank
     stocks : each material's, where several products share it
-    is_finished : for a `Problem` that the user gave, whose limits stand as they are
+    parts : the rows that were added because a name looked like a ratio of them
     """
 
     name: str
     problem: Problem
+    reading: Reading = field(default_factory=Reading)
     blends: tuple[Blend, ...] = ()
     lines: Mapping[str, int] = field(default_factory=dict)
     unpriced: tuple[int, ...] = ()
     stocks: Array | None = None
-    book_error: float | None = None
-    is_finished: bool = False
-
-    @property
-    def is_from_solver(self) -> bool:
-        return not self.blends
-
-    def with_reading(self, other: Reading) -> "WrittenModel":
-        reading = (self.problem.reading or Reading()).plus(other)
-        return replace(self, problem=self.problem.replace(reading=reading))
+    parts: tuple[str, ...] = ()
 
     def linked(self, links: Sheet, options: Options) -> "WrittenModel":
         """Its limits are then judged by its own coefficients, as measurements are of contents."""
-        problem = replace(self, unpriced=()).resolved(None, options)
-        problem = with_links(problem, links, options.for_tables_of(LINKS))
+        problem, reading = replace(self, unpriced=()).resolved(None, self.problem.units, options)
+        problem, table = with_links(problem, links, options.for_tables_of(LINKS))
         assert problem.links is not None
         priced = problem.links.terms.column[problem.links.terms.row == OBJECTIVE]
-        return WrittenModel(
-            self.name, problem, unpriced=tuple(sorted({*self.unpriced} - {*priced}))
-        )
+        unpriced = tuple(sorted({*self.unpriced} - {*priced}))
+        return WrittenModel(self.name, problem, reading.plus(Reading((table,))), unpriced=unpriced)
 
-    def resolved(self, observations: Observations | None, options: Options) -> Problem:
-        problem = self._with_shares(observations, options)
-        if self.book_error is None:
-            return problem
-        errors = replace(problem.book_errors or BookErrors(), relative=self.book_error)
-        return problem.replace(book_errors=errors)
-
-    def _with_shares(self, observations: Observations | None, options: Options) -> Problem:
+    def resolved(
+        self, observations: Observations | None, units: ModelUnits, options: Options
+    ) -> tuple[Problem, Reading]:
+        """`units` are the model's, with what the measurements have settled."""
+        problem, reading = self.problem, self.reading
         matrix = costs = None
-        if observations is not None and self.problem.links is None:
-            matrix, costs, _ = binding.split(self.problem, observations)
-        self._warn_of_blank_costs(costs)
-        if not (blends := self.blends or self._measured_rows(matrix)):
-            return self.problem
-        try:
-            problems = {blend.product: blend.with_shares(observations, options) for blend in blends}
-            if self.stocks is None:
-                problem = problems[""]
-            else:
-                ratios = {*binding.ratio_rows(self.problem, matrix)}
-                problem = products.joined(self.problem, problems, self.stocks, ratios)
-        except InputError as error:
-            raise InputError(f"{self.name}: {error}") from None
-        reading = problem.reading or Reading()
-        shares = [line for name, line in self.lines.items() if name in reading.shares]
-        tables = tuple(
-            table.marking(shares, USED, Why.SHARE) if table.kind in (MODEL, REQUIREMENTS) else table
-            for table in (self.problem.reading or reading).tables
-        )
-        return problem.replace(reading=replace(reading, tables=tables))
-
-    def _measured_rows(self, matrix: Observations | None) -> tuple[Blend, ...]:
-        if matrix is None or self.is_finished or fixed_total(self.problem) is None:
-            return ()
-        rows = np.flatnonzero(matrix.cells.uncertain_rows).tolist()
-        return (Blend(self.problem, dict.fromkeys(rows, Heading("", "", "")), is_equations=True),)
-
-    def _warn_of_blank_costs(self, costs: Observations | None) -> None:
-        measured = () if costs is None else costs.cells.touched()[1]
-        if free := [repr(self.problem.labels[1][j]) for j in self.unpriced if j not in measured]:
-            warn(
-                f"{self.name}: no objective value for {listing(free)}; 0 is used. Give the price, "
-                "or write 0."
+        if observations is not None and problem.links is None:
+            matrix, costs, _ = binding.split(problem, observations)
+        self._ask_of_blank_costs(costs, options)
+        if self.blends:
+            try:
+                problem, kinds = self._in_amounts(matrix, units, options)
+            except InputError as error:
+                raise InputError(f"{self.name}: {error}", error.questions) from None
+            shares = [line for name, line in self.lines.items() if kinds.get(name) == SHARE]
+            tables = tuple(
+                table.marking(shares, USED, Why.SHARE)
+                if table.kind in (MODEL, REQUIREMENTS)
+                else table
+                for table in reading.tables
             )
+            reading = replace(reading, tables=tables, limit_kinds=kinds)
+        elif matrix is not None and problem.units.unsettled:
+            self._ask_of_unsettled(problem.replace(units=units), matrix, options)
+        if options.book_error is not None:
+            errors = replace(problem.book_errors or BookErrors(), relative=options.book_error)
+            problem = problem.replace(book_errors=errors)
+        if options.maximize is not None:
+            problem = problem.replace(maximize=options.maximize)
+        return problem, reading
+
+    def _in_amounts(
+        self, matrix: Observations | None, units: ModelUnits, options: Options
+    ) -> tuple[Problem, dict[str, str]]:
+        place = next(t.name for t in self.reading.tables if t.kind in (MODEL, REQUIREMENTS))
+        if matrix is None:
+            known = {self.problem.labels[0][i] for i in self.problem.A.nonzero()[0]}  # type: ignore[union-attr]
+            unsaid = (name for name in units.limits if not options.limit_kind(name, ""))
+            units = replace(units, unsettled=frozenset(unsaid) - known)
+        problems, every_kind = {}, {}
+        for blend in self.blends:
+            kinds = blend.kinds(matrix, units, place, options)
+            problems[blend.product] = blend.in_amounts(kinds, units)
+            for name, kind in kinds.items():
+                every_kind[within_product(blend.product, name) if blend.product else name] = kind
+        ratios = binding.ratio_rows(self.problem, matrix)
+        if self.stocks is not None:
+            contents = self.problem.replace(units=units)
+            return products.joined(contents, problems, self.stocks, {*ratios}), every_kind
+        needed = {part for sides in ratios.values() for side in sides for part in side}
+        names = self.problem.labels[0]
+        idle = [i for i, name in enumerate(names) if name in self.parts and i not in needed]
+        return _without_rows(problems[""], idle), every_kind
+
+    def _ask_of_unsettled(self, problem: Problem, matrix: Observations, options: Options) -> None:
+        """The model was read before its contents could be seen, and cannot be changed now."""
+        units, sums = problem.units, total_rows(problem)
+        others = {problem.labels[0][i] for i in (*sums, *binding.ratio_rows(problem, matrix))}
+        limits = limits_beside_contents(
+            problem, {name: units.limits[name] for name in units.unsettled - others}, matrix
+        )
+        written = [
+            replace(limit, lower=limit.lower / total, upper=limit.upper / total)
+            for limit in limits
+            if (total := units.shares.get(limit.name, 1.0))
+        ]
+        if sums:
+            limit_doubts.ask_of_kinds(written, "The model, whose roles go to read_problem", options)
+
+    def _ask_of_blank_costs(self, costs: Observations | None, options: Options) -> None:
+        measured = () if costs is None else costs.cells.touched()[1]
+        free = [repr(self.problem.labels[1][j]) for j in self.unpriced if j not in measured]
+        if free and "blanks" not in options.keep:
+            options.ask(
+                self.name,
+                f"there is no objective value for {listing(free)}.",
+                questions.keep("blanks", "if a blank is 0"),
+                remedy="Or fill it in.",
+            )
+
+
+def _without_rows(problem: Problem, rows: list[int]) -> Problem:
+    if not rows:
+        return problem
+    assert problem.A is not None and problem.book_errors is not None  # noqa: PT018
+    kept = np.delete(np.arange(problem.shape[0]), rows)
+    stated = {key: sd for key, sd in problem.book_errors.stated.items() if key[0] not in rows}
+    return problem.replace(
+        A=problem.A[kept],
+        row_lower=problem.row_lower[kept],
+        row_upper=problem.row_upper[kept],
+        constraint_names=[problem.labels[0][i] for i in kept],
+        book_errors=replace(problem.book_errors, stated=stated),
+    )

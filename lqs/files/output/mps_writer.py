@@ -9,6 +9,9 @@ from lqs.data.problem import Problem
 from lqs.solvers.backends.highs import load, open_highs
 from lqs.solvers.program import Program
 
+# HiGHS takes a line that starts with one of these for a heading, and drops what follows.
+SECTIONS = {"NAME", "OBJSENSE", "OBJNAME", "QSECTION", "QCMATRIX", "CSECTION"}
+
 
 def write_model(path: Path, problem: Problem, matrix: Matrix) -> None:
     """The problem with `matrix` for its coefficients. Blanks in names become underscores."""
@@ -31,7 +34,7 @@ def _plain(names: Sequence[str]) -> list[str]:
     taken: dict[str, None] = {}
     for name in names:
         plain = re.sub(r"\s+|^[*$]", "_", name)
-        while plain in taken:
+        while plain in taken or plain.upper() in SECTIONS:
             plain += "_"
         taken[plain] = None
     return list(taken)

@@ -42,14 +42,9 @@ def by_row(confidence: Any, problem: Problem) -> Array:
         return np.array(confidence)[[*range(len(model_rows)), *sides]]
     named = confidence if isinstance(confidence, Mapping) else {}
     levels = np.full(len(names), USUAL if named is confidence else confidence)
-    for name, level in [*stated(problem).items(), *named.items()]:
+    for name, level in [*problem.confidences.items(), *named.items()]:
         levels[_rows_called(name, problem)] = level
     return levels[[*range(len(model_rows)), *sides]]
-
-
-def stated(problem: Problem) -> Mapping[str, float]:
-    """Those in a column of the model's own table."""
-    return problem.reading.confidences if problem.reading else {}
 
 
 def _level(value: Any) -> float:
@@ -87,7 +82,7 @@ def _rows_called(name: str, problem: Problem) -> list[int]:
             f"confidence names {name!r}, which is no constraint{suggestion(name, names)}. Choose "
             f"from: {listing(names, 12)}."
         )
-    shares = problem.reading.limit_units if problem.reading else {}
+    shares = problem.units.shares
     is_limited = limited_rows(problem)
     numerators = tuple(f"{names[i]}/" for i in rows if not is_limited[i])
     ratios = [i for i, row in enumerate(names) if row.startswith(numerators) and row in shares]

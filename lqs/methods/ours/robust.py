@@ -18,7 +18,7 @@ from lqs.data.cells import ratio
 from lqs.data.checks import Array, Matrix
 from lqs.data.content_map import ContentMap
 from lqs.data.errors import InputError, warn
-from lqs.data.grouped import firsts
+from lqs.data.labels import firsts
 from lqs.data.norms import Margins, scaled
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
@@ -86,18 +86,18 @@ class BudgetRobust(Method):
     def decide_from(
         self, problem: Problem, estimate: Estimate, observations: Observations | None
     ) -> Decision:
-        links = links_of(estimate)
-        errors = (estimate.contents if links else estimate).standard_errors_in(self.scope)
+        errors = estimate.standard_errors_in(self.scope)
         if errors is None or estimate.posterior is None:
             raise InputError(
                 "A robust margin needs two or more observations of some coefficient. Add "
                 "measurements, or use method=lp."
             )
-        if links is None:
-            deviations = sparse.csr_array(errors)
-            exposures = sparse.eye_array(len(problem.c), format="csr")
-        else:
-            deviations, exposures = _of_contents(links, errors)
+        deviations, exposures = (
+            sparse.csr_array(errors),
+            sparse.eye_array(len(problem.c), format="csr"),
+        )
+        if links := links_of(estimate):
+            deviations, exposures = _of_contents(links, estimate, self.scope, deviations, exposures)
         deviations.eliminate_zeros()
         if not deviations.nnz:
             warn(
@@ -111,15 +111,21 @@ class BudgetRobust(Method):
         return model.decide(_Linear(self.solver), estimate, self.width, notes, scope=self.scope)
 
 
-def _of_contents(links: ContentMap, errors: Matrix) -> tuple[sparse.csr_array, sparse.csr_array]:
-    """A `Budget`'s deviations and exposures, with one exposure for each content in each row."""
-    terms, exposure = links.terms, links.exposure
-    first = terms[firsts(exposure)]
-    (m, p), count = links.shape, len(first)
-    deviations = sparse.csr_array(
-        (first.values_in(errors), (first.row, np.arange(count))), (m, count)
+def _of_contents(
+    links: ContentMap, estimate: Estimate, scope: str, errors: sparse.csr_array, each: Any
+) -> tuple[sparse.csr_array, sparse.csr_array]:
+    """With an exposure for each content in each row, and for the variable of measured bounds."""
+    first = links.terms[firsts(links.exposure)]
+    of_contents = first.values_in(estimate.contents.standard_errors_in(scope))
+    at, others = (
+        (first.row, np.arange(len(first))),
+        np.setdiff1d(range(links.shape[1]), links.terms.column),
     )
-    return deviations, sparse.csr_array((terms.factor, (exposure, terms.column)), (count, p))
+    deviations = sparse.csr_array((of_contents, at), (links.shape[0], len(first)))
+    return (
+        sparse.hstack([deviations, errors[:, others]], format="csr"),
+        sparse.vstack([links.exposures, each[others]], format="csr"),
+    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -156,6 +162,10 @@ class Budget(Margins):
         left = np.clip(self.gamma - (self.deviations != 0) @ np.where(is_idle, 0.0, 1.0), 0, 1)
         by_exposure = np.where(is_idle, (weights * self.scale * left) @ self.deviations, 0)
         return np.where(x == 0, by_exposure @ abs(self.exposures), 0)
+
+    def exposed_by(self, exposures: sparse.csr_array) -> Self:
+        others = self.exposures[exposures.shape[0] :]
+        return replace(self, exposures=sparse.vstack([exposures, others], format="csr"))
 
     def restrict(self, rows: Array, columns: Array | None = None) -> Self:
         exposures = self.exposures if columns is None else self.exposures[:, columns]

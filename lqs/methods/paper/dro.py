@@ -111,7 +111,7 @@ class WassersteinDRO(Method):
         covered = links.cells(observations.cells) if links else observations.cells
         if estimate.origin and estimate.origin.cells.size > covered.size:
             warn(
-                "DRO's radius covers measured coefficients only, so ratios, measured bounds and "
+                "DRO's radius covers measured coefficients only, so measured bounds and "
                 "book errors get no margin, though their risk is counted. Use method=chance to "
                 "protect them."
             )

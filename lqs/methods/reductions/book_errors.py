@@ -19,10 +19,7 @@ PROPORTION_WEIGHT = 0.08
 def with_book_errors(estimate: Estimate, cells: Cells, sd: Array) -> Estimate:
     """Each of these cells gets an independent error of this `sd`, or if NaN that of one lot."""
     origin = estimate.origin or Origin("the book values", cells, None)
-    flat = np.union1d(
-        *(np.ravel_multi_index(part.positions(), cells.shape) for part in (origin.cells, cells))
-    )
-    uncertain = Cells.at(cells.shape, *np.divmod(flat, cells.shape[1]))
+    uncertain = Cells.union(origin.cells, cells)
     book = _Book(cells, sd, origin.cells)
     return estimate.mapped(
         of_matrix=lambda matrix: matrix,

@@ -19,7 +19,6 @@ from lqs.data.content_map import ContentMap
 from lqs.data.errors import InputError, collected_warnings, warn
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
-from lqs.data.reading import Reading
 from lqs.decisions.decision import Decision
 from lqs.decisions.outcome import Solved
 from lqs.estimators.base import Estimator, completed
@@ -44,9 +43,6 @@ def expand(problem: Problem, data: Any, estimator: Estimator) -> "Expansion":
     """Bind the data. Costs and bounds are shrunk, unless `estimator` takes means as they are."""
     shrink = not isinstance(estimator, Nominal)
     model, costs, bounds = problem, None, None
-    reading, notes = problem.reading, problem.reading.remarks if problem.reading else ()
-    if isinstance(data, Observations):
-        reading, notes = (reading or Reading()).plus(data.reading), notes + data.notes
     if isinstance(data, Observations) and data.bound_to is not problem.contents:
         data, of_costs, of_bounds = split(problem.contents, data)
         if of_costs is not None:
@@ -59,8 +55,6 @@ def expand(problem: Problem, data: Any, estimator: Estimator) -> "Expansion":
         model=model,
         measurements=measurements,
         problem=model,
-        reading=reading,
-        notes=notes,
         costs=costs,
         book=_book_errors(model, measurements),
     )
@@ -71,16 +65,14 @@ def expand(problem: Problem, data: Any, estimator: Estimator) -> "Expansion":
         return plain
     if bounds is not None and bounds.batch[list(parts)].any():
         raise InputError("A ratio's bound cannot be measured. State it in the model.")
-    means: Any = model.contents.A
-    pattern = None if means is None else abs(means)
+    means, none = model.contents.A, np.zeros(0, np.intp)
+    uncertain = [plain.book[0] if plain.book else Cells(model.contents.shape, (none, none))]
     if measurements is not None:
-        cells = measurements.cells
-        means = cells.matrix(measurements.summarise().mean, means)
-        pattern = cells.matrix(np.ones(cells.layout), pattern)
-    links = ContentMap.of(model)
-    ratios = Ratios.of(model, links.matrix(means), parts)
-    assert pattern is not None
-    rows = RowMap(links, ratios, bounds, pattern, measurements)
+        means = measurements.cells.matrix(measurements.summarise().mean, means)
+        uncertain.append(measurements.cells)
+    assert means is not None
+    links = ContentMap.of(model, Cells.union(*uncertain))
+    rows = RowMap(links, Ratios.of(model, links.matrix(means), parts), bounds, measurements)
     return replace(plain, problem=rows.problem(plain.model, means), rows=rows)
 
 
@@ -133,15 +125,13 @@ class Expansion:
     model: Problem
     measurements: Observations | None
     problem: Problem
-    reading: Reading | None
-    notes: tuple[str, ...]
     costs: Posterior | None = None
     book: tuple[Cells, Array] | None = None
     rows: RowMap | None = None
 
     def observations_for(self, method: Any) -> Observations | None:
         """In the ordinary problem's order, unless the method takes those of linked contents."""
-        if self.model.links and method.takes_contents:
+        if method.takes_contents:
             return self.measurements
         return self._observations
 
@@ -150,9 +140,9 @@ class Expansion:
         measurements, problem = self.measurements, self.problem
         if self.rows is None or measurements is None:
             return measurements
-        if self.model.links is not None:
-            return bind(problem, linked.observations(self.rows.content_map, measurements))
-        return bind(problem, measurements.moved(*measurements.positions(), problem.shape))
+        if not measurements.raw:  # a sum of means has no single values
+            return None
+        return bind(problem, linked.observations(self.rows.content_map, measurements))
 
     def estimate(self, estimator: Estimator) -> Estimate:
         """The contents are estimated, and mapped to the ordinary problem's matrix."""
@@ -167,8 +157,7 @@ class Expansion:
     def invert(self, decision: Decision) -> Decision:
         """The complete decision, in the model's own rows and variables."""
         checks.instance("A method's result", decision, Decision)
-        notes = self.notes or decision.notes
-        decision = replace(decision, problem=self.model, reading=self.reading, notes=notes)
+        decision = replace(decision, problem=self.model)
         if decision.x is not None:
             decision = self._completed(decision)
         if self.rows is not None:
@@ -219,7 +208,9 @@ class Expansion:
         estimate = decision.estimate and cut(decision.estimate, rows.links)
         if solved is None or decision.activity is None or decision.slack is None:
             return replace(decision, estimate=estimate)
-        numerators, denominators = decision.activity[[ratios.numerators, ratios.denominators]]
+        numerators, denominators = (
+            w @ decision.activity[:m] for w in (ratios.numerators, ratios.denominators)
+        )
         activity, per_unit = decision.activity.copy(), np.ones(len(ratios.origin))
         activity[ratios.places] = numerators / np.where(denominators == 0, np.nan, denominators)
         per_unit[ratios.places] = denominators

@@ -31,11 +31,6 @@ def require_contents(model: Problem, measurements: Observations | None) -> None:
 
 def observations(content_map: ContentMap, measurements: Observations) -> Observations:
     """Each replicate of the contents, mapped. A content that it lacks has its mean there."""
-    if not measurements.raw:
-        raise InputError(
-            "With links, a method of your own needs raw replicates, and the data give only means "
-            "and standard deviations. Give the single values, or set its takes_contents."
-        )
     cells, contents = content_map.cells(measurements.cells), np.asarray(measurements)
     check_size("The linked observations", (len(contents), cells.size))
     means = dense(measurements.cells.matrix(measurements.summarise().mean, measurements.known))

@@ -1,4 +1,4 @@
-"""A ratio of two rows, as plain rows (ours).
+"""A ratio of two weighted sums of rows, as plain rows (ours).
 
 numerator/denominator ≥ r  is the row  numerator − r·denominator ≥ 0  while the denominator is
 positive. A ratio with two limits becomes two such rows.
@@ -13,8 +13,10 @@ from lqs.data.cells import ratio
 from lqs.data.checks import Array, Matrix, dense
 from lqs.data.errors import InputError
 from lqs.data.labels import SAMPLE
+from lqs.data.norms import scaled
 from lqs.data.observations import Observations
 from lqs.data.problem import Problem
+from lqs.data.ratio_names import Sum
 from lqs.solvers.backends.highs import Highs
 from lqs.solvers.program import Program, Status
 
@@ -27,23 +29,24 @@ ZERO = 1e-9  # of a denominator's terms
 class Ratios:
     """Row `places[k]` is  numerators[k] − limits[k]·denominators[k];  the others are the model's.
 
-    Row i belongs to the model's row `origin[i]`, and has the bounds `lower[i]` and `upper[i]`.
+    The numerators and the denominators are weights on the model's rows. Row i belongs to the
+    model's row `origin[i]`, and has the bounds `lower[i]` and `upper[i]`.
     """
 
     origin: Array
     lower: Array
     upper: Array
     places: Array
-    numerators: Array
-    denominators: Array
+    numerators: sparse.csr_array
+    denominators: sparse.csr_array
     limits: Array
 
     @classmethod
-    def of(cls, model: Problem, means: Matrix, parts: dict[int, tuple[int, int]]) -> "Ratios":
+    def of(cls, model: Problem, means: Matrix, parts: dict[int, tuple[Sum, Sum]]) -> "Ratios":
         """`parts` has the numerator and the denominator of each row that is a ratio."""
         origin, lower, upper = [*range(model.shape[0])], [*model.row_lower], [*model.row_upper]
         signs, rows = _denominator_signs(model, means, parts), []
-        for i, pair in parts.items():
+        for i in parts:
             sides = {1: lower[i], -1: upper[i]} if lower[i] < upper[i] else {0: lower[i]}
             finite = [(side, limit) for side, limit in sides.items() if np.isfinite(limit)]
             for place, (side, limit) in zip((i, len(origin)), finite, strict=False):
@@ -51,24 +54,33 @@ class Ratios:
                     origin, lower, upper = [*origin, i], [*lower, 0], [*upper, 0]
                 lower[place] = -np.inf if side * signs[i] < 0 else 0
                 upper[place] = np.inf if side * signs[i] > 0 else 0
-                rows.append((place, *pair, limit))
-        *index, limits = np.reshape(rows, (-1, 4)).T
-        places, numerators, denominators = np.array(index, dtype=int)
+                rows.append((place, i, limit))
+        places, of_row, limits = ([row[k] for row in rows] for k in range(3))
+        numerators, denominators = (
+            _weights([parts[i][k] for i in of_row], model.shape[0]) for k in (0, 1)
+        )
         return cls(
             origin=np.array(origin),
             lower=np.array(lower),
             upper=np.array(upper),
-            places=places,
+            places=np.array(places, dtype=int),
             numerators=numerators,
             denominators=denominators,
-            limits=limits,
+            limits=np.array(limits, dtype=float),
         )
 
-    def weights(self, rows: int) -> sparse.coo_array:
-        """How much of each of the model's `rows` goes into each of these."""
-        values = np.r_[np.ones(len(self.places)), -self.limits]
-        at = np.tile(self.places, 2), np.r_[self.numerators, self.denominators]
-        return sparse.coo_array((values, at), (len(self.origin), rows))
+    def weights(self) -> sparse.csr_array:
+        """How much of each of the model's rows goes into each of these."""
+        placing = sparse.eye_array(len(self.origin), format="csc")[:, self.places]
+        return placing @ (self.numerators - scaled(self.limits, self.denominators))
+
+
+def _weights(sums: list[Sum], rows: int) -> sparse.csr_array:
+    weights = sparse.dok_array((len(sums), rows))
+    for k, total in enumerate(sums):
+        for row, weight in total.items():
+            weights[k, row] = weight
+    return weights.tocsr()
 
 
 def noise_correlations(observations: Observations | None, pairs: list[tuple[int, int]]) -> Array:
@@ -94,7 +106,7 @@ def noise_correlations(observations: Observations | None, pairs: list[tuple[int,
 
 
 def _denominator_signs(
-    model: Problem, means: Matrix, parts: dict[int, tuple[int, int]]
+    model: Problem, means: Matrix, parts: dict[int, tuple[Sum, Sum]]
 ) -> dict[int, int]:
     """For each ratio, whether its denominator is positive or negative wherever other rows hold."""
     others, names = np.setdiff1d(np.arange(model.shape[0]), list(parts)), model.labels[0]
@@ -110,13 +122,13 @@ def _denominator_signs(
 
     signs = {}
     for i, pair in parts.items():
-        if any(part in parts for part in pair):
+        if any(part in parts for side in pair for part in side):
             raise InputError(f"{names[i]!r} is a ratio of ratios. Write it out as a row.")
-        denominator = dense(means[[pair[1]]])[0]
+        denominator = dense(_weights([pair[1]], model.shape[0]) @ means)[0]
         signs[i] = next((sign for sign in (1, -1) if never_negative(sign * denominator)), 0)
         if not signs[i]:
             raise InputError(
                 f"The denominator of {names[i]!r} may change sign, so the ratio is no linear row. "
-                f"Give {names[pair[1]]!r} a minimum of at least zero."
+                f"Give {names[next(iter(pair[1]))]!r} a minimum of at least zero."
             )
     return signs

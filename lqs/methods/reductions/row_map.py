@@ -34,21 +34,19 @@ class RowMap:
     Attributes
     ----------
     links : to the model's own rows
-    pattern : a table of contents that is zero only where they all are
     measurements : those of the contents, which show how two properties err together
     """
 
     links: ContentMap
     ratios: Ratios
     bounds: BoundErrors | None
-    pattern: Matrix
     measurements: Observations | None
 
     @cached_property
     def content_map(self) -> ContentMap:
-        (m, p), rows = self.links.shape, len(self.ratios.origin)
+        p, rows = self.links.shape[1], len(self.ratios.origin)
         shape = rows, p if self.bounds is None else p + 1
-        grown = self.links.with_combinations(self.ratios.weights(m), shape, self.pattern)
+        grown = self.links.with_combinations(self.ratios.weights(), shape)
         return with_correlations(grown, self.measurements)
 
     def problem(self, model: Problem, means: Matrix) -> Problem:
@@ -68,7 +66,8 @@ class RowMap:
             offset=model.offset,
             constraint_names=[*names, *(names[i] + UPPER_SIDE for i in origin[len(names) :])],
             variable_names=[*variables, *added],
-            reading=model.reading,
+            confidences=model.confidences,
+            units=model.units,
             groups=origin if model.groups is None else model.groups[origin],
         )
 
@@ -100,17 +99,13 @@ class RowMap:
             return slopes
         steps = NUDGE * np.where(ratios.limits == 0, 1, np.abs(ratios.limits))
         nudged = replace(self, ratios=replace(ratios, limits=ratios.limits + steps))
-        before, after = (row_map.estimate(solved.estimate.contents) for row_map in (self, nudged))
+        growth = np.zeros(len(slopes))
         if isinstance(solved.margins, Norms):  # a multiple of the row's error
+            before, after = (rows.estimate(solved.estimate.contents) for rows in (self, nudged))
             low, high = (_errors_in(scope, estimate)(x) for estimate in (before, after))
             growth = solved.margins(x) * ratio(high - low, low)
-        else:  # each coefficient moves by a multiple of its own error
-            moves = sparse.coo_array(solved.margins.slopes(x))
-            cells = Cells(moves.shape, (moves.row, moves.col))
-            low, high = (
-                cells.take(estimate.standard_errors_in(scope)) for estimate in (before, after)
-            )
-            growth = cells.total(moves.data * x[moves.col] * ratio(high - low, low))
+        elif ratios.limits.all():  # with a limit of zero, a denominator has no exposure to grow
+            growth = solved.margins.exposed_by(nudged.content_map.exposures)(x) - solved.margins(x)
         slopes[ratios.places] = growth[ratios.places] / steps
         return slopes
 

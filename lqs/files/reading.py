@@ -8,19 +8,24 @@ import numpy as np
 
 from lqs.data.checks import Array
 from lqs.data.names import listing
-from lqs.data.reasons import Why
+from lqs.files.questions import Question, as_text
+from lqs.files.reasons import Why
 
 UNUSED, USED, SKIPPED = "unused", "used", "skipped"
 # The kinds of table.
 MODEL, INGREDIENTS, REQUIREMENTS = "model", "ingredients", "requirements"
 MEASUREMENTS, RECIPE, LINKS = "measurements", "recipe", "links"
+KINDS = (MODEL, INGREDIENTS, REQUIREMENTS, MEASUREMENTS, RECIPE, LINKS)
 MOST_RUNS = 6  # of lines, in a message
 MOST_SHOWN = 120  # columns of one table
 
 
 @dataclass(frozen=True)
 class Column:
-    """`index` counts from 0. For values, `name` is the model's, and `statistic` their kind."""
+    """`index` counts from 0. For values, `name` is the model's, and `statistic` their kind.
+
+    A heading that names both a constraint and a variable has the second in `variable`.
+    """
 
     index: int
     heading: str
@@ -30,6 +35,7 @@ class Column:
     unit: str = ""
     basis: str = ""
     statistic: str = ""
+    variable: str = ""
 
     @property
     def title(self) -> str:
@@ -38,7 +44,7 @@ class Column:
     @property
     def meaning(self) -> str:
         role = self.statistic or self.role
-        return f"{role} of {self.name}" if self.name else role
+        return " of ".join(filter(None, [role, self.name, self.variable]))
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,39 +155,18 @@ class Reading:
     tables : tuple
         A sheet or file each, with its `name`, what it `holds`, its `columns` (heading, role, unit,
         basis, why), its `rows` (role, why, lines) and the `counts` of its values.
-    units : mapping
-        The unit of each constraint's coefficients, where the model states one.
-    basis : str
-        ``"as fed"`` or ``"dry matter"``, if the model says what its amounts are.
-    dry_matter : array, optional
-        Each variable's, as a fraction.
-    shares : mapping
-        The requirements that were read as shares of the total, each with that total.
-    row_names : tuple of str
-        Those of a model's table, bounds and remarks included.
-    limit_units : mapping
-        The unit of each constraint's limits, as they were written.
-    confidences : mapping
-        Those that a column beside the requirements asks for.
+    questions : tuple of Question
+        What must be answered before there is a result.
     limit_kinds : mapping
         Whether each requirement's limits were read as a ``"share"`` or an ``"amount"``, where that
         makes a difference.
-    dry_limits : tuple of str
-        The requirements whose limits are stated on dry matter.
     inferred : mapping
         The reading options that the tables' cells settled, such as `date_order`.
     """
 
     tables: tuple[Table, ...] = ()
-    units: Mapping[str, str] = field(default_factory=dict)
-    basis: str = ""
-    dry_matter: Array | None = None
-    shares: Mapping[str, float] = field(default_factory=dict)
-    row_names: tuple[str, ...] = ()
-    limit_units: Mapping[str, str] = field(default_factory=dict)
-    confidences: Mapping[str, float] = field(default_factory=dict)
+    questions: tuple[Question, ...] = ()
     limit_kinds: Mapping[str, str] = field(default_factory=dict)
-    dry_limits: tuple[str, ...] = ()
     inferred: Mapping[str, Any] = field(default_factory=dict)
 
     def plus(self, other: "Reading | None") -> "Reading":
@@ -195,9 +180,10 @@ class Reading:
 
     @property
     def remarks(self) -> tuple[str, ...]:
-        """The notes of the tables in which something was left out or interpreted."""
+        """The notes of the measurements, and of other tables in which something was left out."""
+        used = [table for table in self.tables if len(table.lines())]
         return tuple(
-            t.note for t in self.tables if t.note != f"{t.name}: {t.holds}" and len(t.lines())
+            t.note for t in used if t.kind == MEASUREMENTS or t.note != f"{t.name}: {t.holds}"
         )
 
     def as_record(self) -> list[dict[str, Any]]:
@@ -223,7 +209,7 @@ class Reading:
             title = [f"{table.name}: {table.holds}"]
             blocks = [title, _aligned(table.column_table()), _aligned(table.row_table()), tally]
             parts.append("\n\n".join("\n".join(block) for block in blocks if block))
-        return "\n\n".join(parts)
+        return "\n\n".join([*parts, as_text(self.questions)] if self.questions else parts)
 
 
 def _reason(why: Why) -> dict[str, str]:

@@ -57,6 +57,7 @@ class Why(StrEnum):
     SUMMARY = "a summary of other lines"
     ZEROS = "all zeros"
     COPY = "a copy of another line"
+    HELD = "the last result, repeated"
     HEADER_AGAIN = "the header again"
     REMARK = "a remark"
     HIDDEN = "hidden"

@@ -4,17 +4,18 @@ import numpy as np
 from scipy import special
 
 from lqs.data.cells import ratio
-from lqs.data.errors import warn
-from lqs.data.grouped import Grouped, rounded_points
 from lqs.data.labels import groups
 from lqs.data.observations import Observations
+from lqs.files.measurements.copies import ARE_MEASUREMENTS
+from lqs.files.measurements.groups import rounded_points, rounding_step
+from lqs.files.options import Options
 
 MOST_VALUES = 5_000_000  # with more, the data are no laboratory's, and sorting them is slow
 DIGITS = 10  # to which sums of the same values agree, in whatever order they were added
 RARE = 0.01  # of the cells that have a twin: as many as chance may be expected to give
 
 
-def warn_of_copied_cells(observations: Observations) -> None:
+def ask_of_copied_cells(observations: Observations, options: Options) -> None:
     """Such copies would count as independent, and make the risk look far too low."""
     if observations.size > MOST_VALUES:
         return
@@ -29,12 +30,12 @@ def warn_of_copied_cells(observations: Observations) -> None:
         return
     each = np.arange(cells.size)
     if observations.raw:
-        steps = Grouped(np.repeat(each, counts), observations.entries()[2]).rounding_step
+        steps = rounding_step(np.repeat(each, counts), observations.entries()[2])
         points = rounded_points(sd, steps)
         # The chance that a cell like this one has the same values, in any order.
         log_chance = special.gammaln(counts + 1) - counts * np.log(points)
     else:
-        points = sd / [Grouped(each, statistic).rounding_step for statistic in (mean, sd)]
+        points = sd / [rounding_step(each, statistic) for statistic in (mean, sd)]
         log_chance = -np.log(np.maximum(points, 1)).sum(axis=0)
     expected = np.minimum(varies.sum() * np.exp(log_chance[varies].clip(max=0)), 1).sum()
     is_everywhere = (
@@ -44,11 +45,12 @@ def warn_of_copied_cells(observations: Observations) -> None:
         first, second = np.flatnonzero(alike == alike[has_twin][0])[:2]
         (rows, columns), (constraints, variables) = cells.positions(), observations.labels
         pair = [f"({constraints[rows[k]]!r}, {variables[columns[k]]!r})" for k in (first, second)]
-        warn(
-            f"{has_twin.sum():,} coefficients have the very same values as another, such as "
-            f"{' and '.join(pair)}. They count as independent, so the stated risk may be far too "
-            "low. Give each material's values once, with --links; or confirm them with --keep "
-            "copies."
+        options.ask(
+            f"Measurements of {' and '.join(pair)}",
+            f"they have the very same values, as {has_twin.sum():,} coefficients do. Copies that "
+            "count as independent make the risk look far too low.",
+            ARE_MEASUREMENTS,
+            remedy="Or give each material's values once, with --links.",
         )
 
 

@@ -23,10 +23,10 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.common import DATA
-from lqs.data.checks import Array
+from lqs.model.checks import Array
 
 REPETITIONS = 24
-STEPS = "lqs.estimators.adaptive_steps"
+STEPS = "lqs.estimators.adaptive"
 Case = Callable[[], Array]  # it gives lines of the error, true over stated risk, and the loss
 
 
@@ -52,7 +52,7 @@ WITHOUT: dict[str, tuple[str, Any]] = {
     "sample errors": (f"{STEPS}.noise.sample_errors", _gives(None)),
     "column levels": (f"{STEPS}.rounds.LEAST_LEVEL", np.inf),
     "factors": (f"{STEPS}.rounds._factor_scores", _gives((np.zeros(0), 0))),
-    "held-out check": ("lqs.estimators.adaptive_fit.refitted_checks", _gives(())),
+    "held-out check": ("lqs.estimators.adaptive.lazy_fit.refitted_checks", _gives(())),
 }
 
 

@@ -8,7 +8,7 @@ import pandas as pd
 
 import lqs
 from benchmarks.common import Table, seconds, timed, verdict
-from lqs.data.checks import Array
+from lqs.model.checks import Array
 
 REPETITIONS, REPLICATES, NOISE, BOOK_ERROR = 300, 4, 0.1, 0.08
 Trial = tuple[lqs.Decision, Array]  # a decision, and its rows' true values

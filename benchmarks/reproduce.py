@@ -10,8 +10,8 @@ from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 from lqs.cli.main import main as lqs
-from lqs.files.output.destination import File, report_folder
-from lqs.tracking.location import prepare_environment
+from lqs.experiments.output.destination import File, report_folder
+from lqs.experiments.store.location import prepare_environment
 
 STUDIES = {
     "paper_grid": "The main grid",
@@ -26,7 +26,7 @@ INDEX = Path("reports", "paper.html")
 def _load_libraries() -> None:
     """In the process that draws, while the first study is being planned."""
     prepare_environment()
-    for module in ("lqs.reports.report", "mlflow.store.tracking.sqlalchemy_store"):
+    for module in ("lqs.experiments.reports.report", "mlflow.store.tracking.sqlalchemy_store"):
         importlib.import_module(module)
     gc.freeze()  # or each figure's garbage would have the collector walk them all
 
@@ -48,7 +48,7 @@ def main() -> int:
         import pandas as pd
 
         from benchmarks.findings import findings
-        from lqs.reports.pages import render
+        from lqs.experiments.reports.pages import render
 
         if status := max(report.result() for report in reports):
             return status

@@ -11,9 +11,9 @@ from hypothesis import HealthCheck, configuration, settings
 from mosek_double import Double
 
 from lqs.cli.main import main
-from lqs.config.composition import Composer
-from lqs.tracking.location import Location, prepare_environment
-from lqs.tracking.store import Store
+from lqs.experiments.config.composition import Composer
+from lqs.experiments.store.location import Location, prepare_environment
+from lqs.experiments.store.store import Store
 
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the processes that tests start
@@ -31,7 +31,7 @@ def pytest_addoption(parser):
 
 
 def pytest_collection_finish():
-    for module in ("lqs.reports.report", "mlflow.store.tracking.sqlalchemy_store"):
+    for module in ("lqs.experiments.reports.report", "mlflow.store.tracking.sqlalchemy_store"):
         importlib.import_module(module)
     gc.freeze()  # the libraries' objects live for good, so collections need not walk them
 

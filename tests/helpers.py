@@ -12,8 +12,8 @@ import pytest
 
 import lqs
 from lqs.cli.browse import _answers, _free_port, _stop
-from lqs.tracking.location import Location
-from lqs.tracking.store import Store
+from lqs.experiments.store.location import Location
+from lqs.experiments.store.store import Store
 
 ROOT = Path(__file__).parents[1]
 REFERENCE = ROOT / "tests" / "reference"

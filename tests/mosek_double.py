@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 import lqs
-from lqs.data.norms import RowNorms
+from lqs.model.norms import RowNorms
 from lqs.solvers.backends import licence
 from lqs.solvers.program import Program
 

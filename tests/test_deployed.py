@@ -16,7 +16,7 @@ import pytest
 from helpers import ROOT, finish, mlflow_server, results, runs, start, wait_for, write
 
 from lqs.cli.browse import _free_port
-from lqs.reports.view import metrics_of
+from lqs.experiments.reports.view import metrics_of
 
 pytestmark = pytest.mark.opt_in
 EXAMPLE = [ROOT / "examples" / name for name in ("feed.csv", "assays.csv")]

@@ -1,3 +1,3 @@
 # A matrix from a CSV, xlsx or NumPy file
-_target_: lqs.files.components.covariance
+_target_: lqs.own_data.components.covariance
 path: ???

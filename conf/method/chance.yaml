@@ -5,5 +5,5 @@ confidence: null  # 0.95, unless a budget or joint is given
 budget: null
 joint: null  # the probability that all rows hold together
 solver: ${solver}
-scope: ${oc.select:scope,mean}
-risk_from: ${oc.select:risk_from,auto}
+scope: ${scope}
+risk_from: ${risk_from}

@@ -9,5 +9,5 @@ tolerance: 1.0e-6
 full_curve: false
 row_scaled: false
 solver: ${solver}
-scope: ${oc.select:scope,mean}
-risk_from: ${oc.select:risk_from,auto}
+scope: ${scope}
+risk_from: ${risk_from}

@@ -2,5 +2,5 @@
 _target_: lqs.LinearProgram
 estimator: ${estimator}
 solver: ${solver}
-scope: ${oc.select:scope,mean}
-risk_from: ${oc.select:risk_from,auto}
+scope: ${scope}
+risk_from: ${risk_from}

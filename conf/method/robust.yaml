@@ -4,5 +4,5 @@ estimator: ${estimator}
 gamma: 3.0  # how many coefficients of a row may move; null for all
 width: 2.0  # by how many standard errors
 solver: ${solver}
-scope: ${oc.select:scope,mean}
-risk_from: ${oc.select:risk_from,auto}
+scope: ${scope}
+risk_from: ${risk_from}

@@ -1,3 +1,3 @@
 # A prior matrix from a CSV, xlsx or NumPy file
-_target_: lqs.files.components.prior
+_target_: lqs.own_data.components.prior
 path: ???

@@ -11,9 +11,9 @@ from contextlib import suppress
 import psutil
 
 from lqs.cli.commands import DONE, Parser
-from lqs.data.errors import InputError
-from lqs.tracking.location import runs_page
-from lqs.tracking.store import Store
+from lqs.experiments.store.location import runs_page
+from lqs.experiments.store.store import Store
+from lqs.model.errors import InputError
 
 HOST = "127.0.0.1"
 PORTS = range(5000, 5050)
@@ -26,7 +26,7 @@ def ui(arguments: list[str]) -> int:
     options = parser.parse_args(arguments)
     store = Store.existing()
     experiment = store.find_experiment(options.experiment)[1]
-    from lqs.reports import view
+    from lqs.experiments.reports import view
 
     key = view.save(store, experiment)
     if store.location.is_server:

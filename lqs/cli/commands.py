@@ -4,7 +4,7 @@ import argparse
 import shlex
 from typing import Any, NoReturn
 
-from lqs.data.errors import InputError
+from lqs.model.errors import InputError
 
 COMMANDS = {  # name: module, function, summary
     "run": ("run", "main", "simulate and compare approaches; -m sweeps"),

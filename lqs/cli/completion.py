@@ -6,9 +6,9 @@ from contextlib import suppress
 from itertools import pairwise
 
 from lqs.cli.commands import COMMANDS, DONE
-from lqs.config.composition import Composer
-from lqs.config.plugins import ROLES
-from lqs.data.errors import InputError
+from lqs.experiments.config.composition import Composer
+from lqs.experiments.config.plugins import ROLES
+from lqs.model.errors import InputError
 
 REQUEST = re.compile(r"(install|uninstall|query)=(bash|zsh|fish)")
 CONFIGS = {

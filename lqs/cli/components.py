@@ -3,15 +3,16 @@
 from omegaconf import DictConfig
 
 from lqs.cli.commands import DONE, NO_RESULT, Parser
-from lqs.config.composition import Composer
-from lqs.config.keys import GROUPS
-from lqs.config.metrics import chosen_metrics
-from lqs.config.plugins import ALL_ROLES, METRIC, describe
-from lqs.config.settings import build, resolve
-from lqs.data.errors import InputError, warn
-from lqs.data.names import suggestion
-from lqs.simulation.conformance import check_component
-from lqs.simulation.mosek_check import compare_with_open_solvers
+from lqs.cli.mosek_check import compare_with_open_solvers
+from lqs.experiments.config.building import build
+from lqs.experiments.config.composition import Composer
+from lqs.experiments.config.metrics import chosen_metrics
+from lqs.experiments.config.overrides import parse
+from lqs.experiments.config.plugins import ALL_ROLES, GROUPS, METRIC, describe
+from lqs.experiments.config.settings import resolve
+from lqs.experiments.simulation.conformance import check_component
+from lqs.model.errors import InputError, warn
+from lqs.model.names import suggestion
 from lqs.solvers.backends import licence
 from lqs.solvers.backends.mosek import Mosek
 
@@ -70,7 +71,7 @@ def check(arguments: list[str]) -> int:
     failed = len(faults)
     for group, name in chosen or everything:
         lines = _metric_lines(name, settings) if group == METRIC else [f"{group}={name}", *settings]
-        config = composer.compose([*lines, "screening=false"])
+        config = composer.compose(parse([*lines, "screening=false"]))
         verdict, reason = _verdict(composer, config, group)
         failed += verdict == "FAILED"
         print(f"{verdict:<8} {group}={name}" + (f": {reason}" if reason else ""))

@@ -11,8 +11,8 @@ from typing import Any
 
 from lqs import __version__
 from lqs.cli.commands import BAD_INPUT, COMMANDS, DONE, INTERRUPTED
-from lqs.data.concealing import concealed
-from lqs.data.errors import InputError, LqsWarning, print_traceback_if_asked
+from lqs.model.concealing import concealed
+from lqs.model.errors import InputError, LqsWarning, print_traceback_if_asked
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

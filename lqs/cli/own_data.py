@@ -1,6 +1,7 @@
 """What the commands on a user's own files share: their arguments, and their warnings."""
 
 import argparse
+import json
 import os
 import re
 import sys
@@ -9,13 +10,22 @@ from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
-from lqs.analysis.inputs import Source
 from lqs.cli.commands import Parser, pair
-from lqs.config import defaults, plugins
-from lqs.config.composition import Composer
-from lqs.data.errors import InputError, deferred_warnings
-from lqs.files.options import OPTIONS, Options
-from lqs.tracking.records import VALIDATE
+from lqs.experiments.config import plugins
+from lqs.experiments.config.composition import Composer
+from lqs.experiments.config.keys import warn_of_unused
+from lqs.experiments.config.overrides import Override, parse
+from lqs.experiments.jobs.filing import is_tracked, job_of
+from lqs.experiments.jobs.job import Job
+from lqs.experiments.store.location import Location
+from lqs.experiments.store.records import KIND, RESULT, VALIDATE, Record
+from lqs.experiments.store.store import Store
+from lqs.model.errors import InputError, deferred_warnings, warn
+from lqs.own_data import defaults
+from lqs.own_data.jobs import OwnData
+from lqs.own_data.reading.inputs import Source
+from lqs.own_data.reading.options import OPTIONS, Options
+from lqs.own_data.selection import refuse_sweeps
 
 SETTING = re.compile(r"[+~]*(hydra/[\w/]+|[A-Za-z_][\w.@]*)=")
 DATA_FILE = re.compile(r"[^.=]*=.*\.(csv|tsv|txt|xlsx?|ods|npy|npz|mps|lp|gz|bz2)", re.IGNORECASE)
@@ -83,11 +93,12 @@ def inputs_of(arguments: Any, *files: Path) -> list[Path]:
     return [*files, *([Path(arguments.reading).expanduser()] if arguments.reading else [])]
 
 
-def sweep(kind: str, source: Source, overrides: list[str], arguments: Any, command: str) -> int:
+def sweep(
+    kind: str, source: Source, overrides: list[Override], arguments: Any, command: str
+) -> int:
     """With -m. The sweep's machinery is imported here, so that a single command starts quickly."""
     from lqs.cli.sweeping import carry_out
-    from lqs.sweeps.own_jobs import OwnData
-    from lqs.sweeps.plan import plan
+    from lqs.experiments.sweeps.plan import plan
 
     for flag in ("json", "tradeoff", "advise", "given"):
         if getattr(arguments, flag, None):
@@ -95,17 +106,43 @@ def sweep(kind: str, source: Source, overrides: list[str], arguments: Any, comma
                 f"--{flag} is for one {kind}, so leave out -m. Each run of a sweep has its "
                 "result.json in MLflow, and lqs.load_runs gives them as a frame."
             )
-    composer, maker = Composer("own_sweep", arguments.config_dir), OwnData(kind, source)
-    needs_margin = kind == VALIDATE or defaults.states_confidences(maker.case)
-    overrides = defaults.with_method(composer, overrides, needs_margin)
-    planned = plan(composer, overrides, True, maker, command)
+    composer, own = Composer("own_sweep", arguments.config_dir), OwnData(kind, source)
+    overrides = defaults.with_method(composer, overrides, own.case.problem, kind == VALIDATE)
+    planned = plan(composer, overrides, True, own, command)
     if arguments.out and not planned.tracked:
         raise InputError("A sweep's report is made from its stored runs. Leave out tracking=off.")
     folders = planned.report_folders(arguments.out, inputs_of(arguments), arguments.force)
     return carry_out(planned, folders)
 
 
-def files_and_settings(parser: Parser, inputs: list[str]) -> tuple[list[str], list[str]]:
+def single_job(kind: OwnData, overrides: list[Override], arguments: Any) -> tuple[Job, bool]:
+    """Without -m: the one job, and whether it is to be logged."""
+    refuse_sweeps(overrides)
+    composer = Composer("solve", arguments.config_dir)
+    overrides = defaults.with_method(composer, overrides, kind.case.problem, kind.name == VALIDATE)
+    config = composer.compose(overrides)
+    composer.warn_of_added(overrides, [config])
+    job = job_of(kind, composer, config, overrides)
+    warn_of_unused(overrides, [job.params])
+    for fault in composer.plugins.faults:
+        warn(fault)
+    return job, is_tracked(config)
+
+
+def log(record: Record, printed: dict[str, Any]) -> None:
+    """With all that the command prints. A store that fails costs a warning, not the result."""
+    record.texts[RESULT] = json.dumps(printed, indent=2)
+    sys.stdout.flush()
+    try:
+        with redirect_stdout(sys.stderr):
+            store = Store(Location.current())
+            store.announce()
+            store.deliver(record)
+    except InputError as error:
+        warn(f"This {record.tags[KIND]} is not logged. {error}")
+
+
+def files_and_settings(parser: Parser, inputs: list[str]) -> tuple[list[str], list[Override]]:
     """Files and settings. A file's name may hold an equals sign."""
     overrides = [
         word
@@ -115,7 +152,7 @@ def files_and_settings(parser: Parser, inputs: list[str]) -> tuple[list[str], li
     files = [word for word in inputs if word not in overrides]
     if not files:
         parser.error("name at least one file")
-    return files, overrides
+    return files, parse(overrides)
 
 
 @contextmanager

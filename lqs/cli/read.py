@@ -4,14 +4,14 @@ import json
 import sys
 from pathlib import Path
 
-from lqs.analysis.inputs import read_inputs
 from lqs.cli.commands import DONE
 from lqs.cli.own_data import guarded, inputs_of, parser_for, source_of
-from lqs.data.errors import InputError, warn
-from lqs.files import saved
-from lqs.files.output.destination import File
-from lqs.files.output.results import FORMAT_VERSION
-from lqs.files.reading import Reading
+from lqs.experiments.output.destination import File
+from lqs.model.errors import InputError, warn
+from lqs.own_data.output.results import FORMAT_VERSION
+from lqs.own_data.reading import saved
+from lqs.own_data.reading.inputs import read_inputs
+from lqs.own_data.reading.report import Reading
 
 EXAMPLES = """examples:
   lqs read model.csv lab.xlsx

@@ -1,17 +1,10 @@
 """`lqs report`."""
 
-from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from lqs.cli.commands import DONE, Parser, pair
-from lqs.config.composition import Composer
-from lqs.config.overrides import quoted
-from lqs.config.settings import plain
-from lqs.data.errors import InputError
-from lqs.files.output.destination import report_folder
-from lqs.reports.style import Style
-from lqs.tracking.store import Store
+from lqs.experiments import api
+from lqs.model.errors import InputError
 
 EXAMPLES = """examples:
   lqs report first --baseline shrinkage --metrics violation_ratio,frobenius_loss
@@ -56,21 +49,11 @@ def parser() -> Parser:
 
 def main(arguments: list[str]) -> int:
     options = parser().parse_args(arguments)
-    store = Store.existing()
-    from lqs.reports.report import write_report
-    from lqs.reports.results import SWEPT, Results
-
-    name = store.find_experiment(options.experiment, SWEPT)[0]
-    settings = _preset(options.preset, name)
-    for key in ("baseline", "x", "metrics", "order", "log"):
-        settings[key] = getattr(options, key) or settings.get(key)
-    where = {key: tuple(_words(values)) for key, values in options.where or ()}
-    labels = dict(map(_label, options.labels or ()))
-    preset = Style.of(settings)
-    style = replace(preset, where={**preset.where, **where}, labels={**preset.labels, **labels})
-    results = Results.read(store, name, style)
-    folder = report_folder(name, options.out, results.input_files, options.force)
-    print(f"Report: {write_report(results, folder)}")
+    style = {key: getattr(options, key) for key in ("baseline", "x", "metrics", "order", "log")}
+    style["where"] = {key: _words(values) for key, values in options.where or ()}
+    style["labels"] = dict(map(_label, options.labels or ()))
+    how = {"out": options.out, "preset": options.preset, "force": options.force}
+    print(f"Report: {api.report(options.experiment, **how, **style)}")
     return DONE
 
 
@@ -84,11 +67,3 @@ def _label(text: str) -> tuple[str, str]:
     if not (name and label):
         raise InputError(f"--label {text} needs the form NAME=LABEL.")
     return name.strip(), label
-
-
-def _preset(named: str | None, experiment: str) -> dict[str, Any]:
-    """The report's settings in a preset, as its file stands now."""
-    if named is None and not Path("conf", "experiment", f"{experiment}.yaml").is_file():
-        return {}
-    report = plain(Composer().compose([f"experiment={quoted(named or experiment)}"]).report)
-    return report if isinstance(report, dict) else {}

@@ -3,19 +3,20 @@
 import pdb
 import sys
 import traceback
-from collections.abc import Callable
-from functools import partial
-from pathlib import Path
-from typing import Any
 
 from lqs.cli.commands import DONE, NO_RESULT, Parser
-from lqs.config.plugins import describe, place
-from lqs.data.concealing import concealed
-from lqs.data.errors import InputError, warn
-from lqs.data.threads import single_threaded
-from lqs.sweeps.replay import SimulationReplay, replay_own_data
-from lqs.sweeps.stored import StoredRun
-from lqs.tracking import records
+from lqs.experiments.config.plugins import describe, place
+from lqs.experiments.jobs.job import Kind
+from lqs.experiments.jobs.replay import disagreements
+from lqs.experiments.jobs.simulations import Simulations
+from lqs.experiments.jobs.stored import StoredRun
+from lqs.experiments.jobs.tables import Tables
+from lqs.experiments.jobs.work import Work, computed
+from lqs.experiments.store import records
+from lqs.experiments.sweeps.failures import failures_of
+from lqs.model.concealing import concealed
+from lqs.model.errors import InputError, warn
+from lqs.model.threads import single_threaded
 
 EXAMPLES = """examples:
   lqs rerun 3f2a9c1e
@@ -41,25 +42,31 @@ def main(arguments: list[str]) -> int:
     _introduce(stored)
     for change in stored.changes():
         warn(change)
-    try:
-        with single_threaded():
-            if stored.kind == records.SIMULATION or options.repetition is not None:
-                return _simulation(SimulationReplay(stored), options.repetition, options.pdb)
-            differing = _attempt("It", lambda: replay_own_data(stored), options.pdb)
-    except _FailedError:
+    only = None if options.repetition is None else stored.repetition(options.repetition)
+    job = stored.job(_kind_of(stored))
+    with single_threaded():
+        work = computed(job, only=only)
+    for message in work.warnings:
+        warn(message)
+    if work.error is not None:
+        _show_failure(work, work.error, options.pdb)
         return NO_RESULT
-    return _conclude(
-        None if differing is None else [str(disagreement) for disagreement in differing], ""
-    )
+    return _conclude(stored, work)
 
 
-class _FailedError(Exception):
-    """The computation failed, and that has been said."""
+def _kind_of(stored: StoredRun) -> Kind:
+    if stored.kind == records.SIMULATION:
+        return Simulations()
+    if stored.kind == records.HELD_OUT_ERROR:
+        return Tables()
+    from lqs.own_data.jobs import OwnData  # a simulation loads nothing of it
+
+    return OwnData.of_stored(stored.run)
 
 
 def _introduce(stored: StoredRun) -> None:
-    info, tags = stored.run.info, stored.run.data.tags
-    print(f"Run:      {info.run_id} ({info.run_name})")
+    run, tags = stored.run, stored.run.tags
+    print(f"Run:      {run.id} ({run.name})")
     if command := tags.get(records.COMMAND):
         print(f"Command:  {command}")
     if commit := tags.get(records.COMMIT):
@@ -71,45 +78,36 @@ def _introduce(stored: StoredRun) -> None:
     sys.stdout.flush()
 
 
-def _simulation(replay: SimulationReplay, only: int | None, debug: bool) -> int:
-    indices = range(replay.count) if only is None else [replay.checked(only)]
-    metrics, compared = replay.metrics(), {}
-    for index in indices:
-        compute = partial(replay.compute, index, metrics)
-        compared[index] = _attempt(f"Repetition {index}", compute, debug)[1]
-    if None in compared.values():
-        return _conclude(None, "")
-    lines = [
-        f"repetition {index}: {disagreement}"
-        for index in indices
-        for disagreement in compared[index]
-    ]
-    return _conclude(
-        lines, f" in all {replay.count} repetitions" if only is None else f" in repetition {only}"
-    )
-
-
-def _attempt(what: str, compute: Callable[[], Any], debug: bool) -> Any:
+def _show_failure(work: Work, error: BaseException, debug: bool) -> None:
     """A fault in code is what the user has come to see, so it gets its traceback."""
-    try:
-        return compute()
-    except (Exception, SystemExit) as error:
-        where = place(error, Path.cwd())
-        if where or debug or not isinstance(error, InputError):
-            print(concealed("".join(traceback.format_exception(error))), end="", file=sys.stderr)
-        print(f"{what} fails: {describe(error)}{where}", file=sys.stderr)
-        if debug:
-            pdb.post_mortem(error.__traceback__)
-        raise _FailedError from None
+    where = place(error, work.root)
+    if where or debug or not isinstance(error, InputError):
+        print(concealed("".join(traceback.format_exception(error))), end="", file=sys.stderr)
+    repetition = failures_of(work.record)[0].repetition
+    what = "It" if repetition is None else f"Repetition {repetition}"
+    print(f"{what} fails: {describe(error)}{where}", file=sys.stderr)
+    if debug:
+        pdb.post_mortem(error.__traceback__)
 
 
-def _conclude(disagreements: list[str] | None, where: str) -> int:
-    if disagreements is None:
+def _conclude(stored: StoredRun, work: Work) -> int:
+    if (differing := disagreements(stored.run, work)) is None:
         print("It is computed without an error now. The stored run has no numbers to compare.")
         return DONE
-    if not disagreements:
+    if not differing:
+        where = (
+            f" in all {work.job.steps} repetitions" if "repetitions" in work.job.settings else ""
+        )
+        where = where if work.only is None else f" in repetition {work.only}"
         print(f"The numbers agree with the stored ones{where}.")
         return DONE
-    print(f"The numbers differ from the stored ones, in {len(disagreements)} place(s):")
-    print(*(f"  {line}" for line in disagreements[:MOST_SHOWN]), sep="\n")
+    print(f"The numbers differ from the stored ones, in {len(differing)} place(s):")
+    print(*(f"  {line}" for line in differing[:MOST_SHOWN]), sep="\n")
+    now = work.job.provenance.code
+    if any(
+        now.get(name) != then
+        for name, then in stored.run.code.items()
+        if name.split(".")[0] == "lqs"
+    ):
+        print("The code of lqs itself has changed since the run, which may be why.")
     return NO_RESULT

@@ -5,8 +5,9 @@ import argparse
 from lqs.cli import completion
 from lqs.cli.commands import DONE, Parser, as_typed
 from lqs.cli.sweeping import carry_out
-from lqs.config.composition import Composer
-from lqs.sweeps.plan import plan
+from lqs.experiments.config.composition import Composer
+from lqs.experiments.config.overrides import parse
+from lqs.experiments.sweeps.plan import plan
 
 EXAMPLES = """examples:
   lqs run experiment=quickstart
@@ -60,11 +61,10 @@ def main(arguments: list[str]) -> int:
     if options.shell_completion:
         return completion.main(options.overrides)
     composer = Composer(options.config_name, options.config_dir)
+    overrides = parse(options.overrides, composer.loader)
     if options.cfg or options.info:
-        composer.show(
-            options.overrides, options.cfg, options.info, options.package, options.resolve
-        )
+        composer.show(overrides, options.cfg, options.info, options.package, options.resolve)
         return DONE
     command = as_typed("run", arguments)
-    planned = plan(composer, options.overrides, options.multirun, command=command)
+    planned = plan(composer, overrides, options.multirun, command=command)
     return carry_out(planned, planned.report_folders(force=options.force))

@@ -1,39 +1,38 @@
 """`lqs solve` and `lqs estimate`."""
 
 import json
-import sys
-from contextlib import redirect_stdout
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from lqs.analysis import safety
-from lqs.analysis.case import Case
-from lqs.analysis.inputs import read_table
 from lqs.cli import progress
 from lqs.cli.commands import DONE, INTERRUPTED, NO_RESULT, as_typed
 from lqs.cli.own_data import (
     files_and_settings,
     guarded,
     inputs_of,
+    log,
     parser_for,
     reading_options,
+    single_job,
     source_of,
     sweep,
 )
-from lqs.config import defaults
-from lqs.config.composition import Composer
-from lqs.config.selection import Selection, select
-from lqs.data.errors import InputError, collected_warnings, warn
-from lqs.decisions import presentation, summary
-from lqs.decisions.decision import Decision
-from lqs.decisions.findings import Finding, Topic, of_estimate
-from lqs.files.output import results
-from lqs.files.output.destination import DECISION, File, Folder
-from lqs.files.output.short_paths import ShortPaths
-from lqs.methods.fit import Fit
-from lqs.sweeps.own_runs import Result, log_single
-from lqs.tracking.records import SOLVE
+from lqs.experiments.config.composition import Composer
+from lqs.experiments.jobs.work import computed
+from lqs.experiments.output.destination import DECISION, File, Folder
+from lqs.experiments.output.short_paths import ShortPaths
+from lqs.experiments.store.records import RESULT, SOLVE, origin
+from lqs.model.decisions import presentation, summary
+from lqs.model.decisions.decision import Decision
+from lqs.model.decisions.findings import Finding, Topic, of_estimate
+from lqs.model.errors import InputError, collected_warnings, warn
+from lqs.own_data import safety
+from lqs.own_data.case import Answer, Case
+from lqs.own_data.jobs import OwnData
+from lqs.own_data.output import results
+from lqs.own_data.reading.inputs import read_table
+from lqs.own_data.selection import select
 
 EXAMPLES = """examples:
   lqs solve model.csv measurements.csv
@@ -75,22 +74,18 @@ def solve(arguments: list[str]) -> int:
         parser.error("--advise needs a number of samples, at least 1")
 
     with guarded() as warnings:
-        case, composer = Case.read(source), Composer("solve", options.config_dir)
-        overrides = defaults.with_method(composer, overrides, defaults.states_confidences(case))
-        chosen = select("method", overrides, composer, case.scope)
-        inputs = inputs_of(options, *source.all_paths, *chosen.input_files)
+        kind = OwnData(SOLVE, source)
+        case, (job, is_logged) = kind.case, single_job(kind, overrides, options)
+        inputs = inputs_of(options, *job.provenance.input_files)
         folder = options.out and Folder(options.out, DECISION, inputs, options.force)
         if options.tradeoff and case.observations is None:
             parser.error("--tradeoff needs observations and --out")
-        fit = case.fit(chosen.component)
         with progress.solving() as watch:
-            answer = case.solve(chosen.component, fit)
-        decision = answer.decision
-        result = Result.of_solve(case, answer, **_advice(decision, options.advise))
-        price = _PriceOfSafety([])
+            work = computed(job, origin(command) if is_logged else {}).checked()
+        decision, price = work.result.decision, _PriceOfSafety([])
+        record = json.loads(work.record.texts[RESULT]) | _advice(decision, options.advise)
         if options.out and case.observations and not (watch.interrupted or options.given):
-            price = _PriceOfSafety.of(chosen, fit, decision, options.tradeoff)
-    record = result.printed
+            price = _PriceOfSafety.of(job.params["method"], work.result, options.tradeoff)
     record["warnings"] = warnings
     if folder:
         title = f"{'The given decision' if options.given else 'Decision'} for {Path(files[0]).name}"
@@ -101,9 +96,8 @@ def solve(arguments: list[str]) -> int:
         print(decision, *_advice_lines(record.get("advice")), sep="\n")
         if options.out:
             print(f"\nWritten to {options.out}; open {options.out / 'report.html'}")
-    sys.stdout.flush()
-    with redirect_stdout(sys.stderr):
-        log_single(SOLVE, command, chosen, source, case, result)
+    if is_logged:
+        log(work.record, record)
     if watch.interrupted:
         return INTERRUPTED
     return NO_RESULT if decision.x is None else DONE
@@ -118,15 +112,16 @@ class _PriceOfSafety:
     unprotected: float | None = None
 
     @classmethod
-    def of(cls, chosen: Selection, fit: Fit, decision: Decision, asked: bool) -> "_PriceOfSafety":
-        method, continuous = chosen.component, not fit.problem.integer.any()
-        asked = asked or (chosen.params["method"] == "chance" and continuous)
+    def of(cls, option: str, answer: Answer, asked: bool) -> "_PriceOfSafety":
+        method, fit, decision = answer.method, answer.fit, answer.decision
+        continuous = not fit.problem.integer.any()
+        asked = asked or (option == "chance" and continuous)
         curve = safety.tradeoff(method, fit) if asked else []
         with collected_warnings():  # the decision has given those that matter
             if not asked and continuous and fit.observations.cells.size <= QUICK:
                 curve = safety.tradeoff(method, fit)
             unprotected = decision.objective
-            if chosen.params["method"] != "lp" and decision.x is not None:
+            if option != "lp" and decision.x is not None:
                 unprotected = safety.without_margin(method, fit)
         return cls(curve, asked and bool(curve), unprotected)
 
@@ -139,7 +134,7 @@ def _write(
     record: dict[str, Any],
     price: _PriceOfSafety,
 ) -> None:
-    from lqs.reports.decision import draw_tradeoff, write_page
+    from lqs.own_data.output.page import draw_tradeoff, write_page
 
     short, page = ShortPaths(folder.inputs), (title, decision, record)
     with folder.writing() as scratch, collected_warnings():

@@ -13,17 +13,17 @@ from rich.console import Console
 
 from lqs.cli.commands import DONE, NO_RESULT
 from lqs.cli.printing import own_command, print_table
-from lqs.data.errors import wants_tracebacks, warn
-from lqs.files.output.destination import Folder
-from lqs.reports.catalogue import Catalogue
+from lqs.experiments.jobs.catalogue import Catalogue
+from lqs.experiments.jobs.resuming import NOTE, REUSED
+from lqs.experiments.output.destination import Folder
+from lqs.experiments.store.reaching import StoreError
+from lqs.experiments.store.records import SIMULATION, Record
+from lqs.experiments.sweeps.goal import Goal
+from lqs.experiments.sweeps.plan import Plan
+from lqs.experiments.sweeps.sweep import Sweep
+from lqs.model.decisions.solver_names import who_solved
+from lqs.model.errors import wants_tracebacks, warn
 from lqs.solvers.backends import licence
-from lqs.solvers.words import who_solved
-from lqs.sweeps.goal import Goal
-from lqs.sweeps.plan import Plan
-from lqs.sweeps.resuming import NOTE, REUSED
-from lqs.sweeps.sweep import Sweep
-from lqs.tracking.reaching import StoreError
-from lqs.tracking.records import SIMULATION, Record
 
 SHORT_ID = 8  # characters of a run's id, which are enough for `lqs rerun`
 
@@ -48,7 +48,7 @@ def carry_out(plan: Plan, folders: dict[str, Folder]) -> int:
     if plan.goal and finished:
         print(_best(plan.goal, finished))
     if sweep.store and finished:
-        _closing(sweep, finished, folders)
+        _closing(sweep, outcomes, folders)
     for failure in failures:
         print(failure.describe(own_command()), file=sys.stderr)
     if any(failure.traceback for failure in failures) and not wants_tracebacks():
@@ -94,17 +94,21 @@ def _progress(sweep: Sweep) -> Iterator[None]:
 
 
 def _print_results(outcomes: list[Record], plan: Plan) -> None:
-    from lqs.reports import layout, tables
+    from lqs.experiments.reports import layout, tables
 
-    kind, added = plan.maker.kind, [metric.description for metric in plan.jobs[0].metrics]
+    kind, added = plan.kind.name, [metric.description for metric in plan.jobs[0].metrics]
     columns = Catalogue.of(kind).plus(added).table
     params = layout.frame_of(record.params for record in outcomes)
     varying = layout.varying(params)
-    keys = ["approach", *(varying or [key for key in ("m", "p", "n", "sigma") if key in params])]
+    sizes = [key for key in ("m", "p", "n", "sigma") if key in params]
+    keys = list(dict.fromkeys([*layout.naming(params), *(varying or sizes)]))
     rows = [[*keys, *(metric.heading for metric in columns), "run" if plan.tracked else "", ""]]
     for record, (_, settings) in zip(outcomes, params[keys].iterrows(), strict=True):
         notes = ["FAILED"] if record.status == "FAILED" else []
-        notes.append(tables.mishaps(record.metrics, kind))
+        notes += [
+            tables.mishaps(record.metrics, kind),
+            tables.partial_means(record.metrics, columns),
+        ]
         notes.append("stored" if REUSED in record.tags else record.tags.get(NOTE, ""))
         figures, run = tables.cells(record.metrics, columns), (record.run_id or "")[:SHORT_ID]
         rows.append([*settings, *figures, run, "; ".join(filter(None, notes))])
@@ -128,15 +132,15 @@ def _best(goal: Goal, finished: list[Record]) -> str:
     return f"Best: {best.name}, with the {word} {metric}, {best.metrics[metric]:.4g}.{rest}"
 
 
-def _closing(sweep: Sweep, finished: list[Record], folders: dict[str, Folder]) -> None:
+def _closing(sweep: Sweep, outcomes: list[Record], folders: dict[str, Folder]) -> None:
     lqs = own_command()
-    for name in dict.fromkeys(record.experiment for record in finished):
+    for name in dict.fromkeys(record.experiment for record in outcomes):
         print(f"Compare the runs: {lqs} ui {shlex.quote(name)}")
         if name not in folders:
             print(f"Draw them:        {lqs} report {shlex.quote(name)}")
-    first = "criteria_01.png" if sweep.plan.maker.kind == SIMULATION else "tradeoff.png"
+    first = "criteria_01.png" if sweep.plan.kind.name == SIMULATION else "tradeoff.png"
     try:
-        for page in sweep.write_reports(finished, folders):
+        for page in sweep.write_reports(outcomes, folders):
             print(f"Figure: {page.with_name(first)}\nReport: {page}")
     except StoreError as error:
         warn(f"There is no report. {error}")

@@ -1,21 +1,24 @@
 """`lqs validate`."""
 
 import json
-import sys
-from contextlib import redirect_stdout
 from dataclasses import replace
 from pathlib import Path
 
-from lqs.analysis.case import Case
-from lqs.analysis.comparison import Entrant
 from lqs.cli.commands import DONE, as_typed
-from lqs.cli.own_data import files_and_settings, guarded, inputs_of, parser_for, source_of, sweep
-from lqs.config import defaults
-from lqs.config.composition import Composer
-from lqs.config.selection import select
-from lqs.files.output.destination import VALIDATION, Folder
-from lqs.sweeps.own_runs import Result, log_single
-from lqs.tracking.records import VALIDATE
+from lqs.cli.own_data import (
+    files_and_settings,
+    guarded,
+    inputs_of,
+    log,
+    parser_for,
+    single_job,
+    source_of,
+    sweep,
+)
+from lqs.experiments.jobs.work import computed
+from lqs.experiments.output.destination import VALIDATION, Folder
+from lqs.experiments.store.records import VALIDATE, origin
+from lqs.own_data.jobs import OwnData
 
 EXAMPLES = """examples:
   lqs validate model.csv measurements.csv
@@ -42,24 +45,22 @@ def main(arguments: list[str]) -> int:
         return sweep(VALIDATE, source, overrides, options, command)
 
     with guarded() as warnings:
-        case, composer = Case.read(source), Composer("solve", options.config_dir)
-        overrides = defaults.with_method(composer, overrides, needs_margin=True)
-        chosen = select("method", overrides, composer, case.scope)
-        inputs = inputs_of(options, *source.paths, *chosen.input_files)
+        job, is_logged = single_job(OwnData(VALIDATE, source), overrides, options)
+        inputs = inputs_of(options, *job.provenance.input_files)
         folder = options.out and Folder(options.out, VALIDATION, inputs, options.force)
-        (comparison,) = case.validate([Entrant(chosen.component, chosen.params)])
-    result = Result.of_validation(replace(comparison, warnings=tuple(warnings)))
-    document = json.dumps(result.printed, indent=2, allow_nan=False)
+        work = computed(job, origin(command) if is_logged else {}).checked()
+    comparison = work.result
+    printed = replace(comparison, warnings=tuple(warnings)).as_record()
+    document = json.dumps(printed, indent=2, allow_nan=False)
     if folder:
-        from lqs.reports import decision_figures
+        from lqs.own_data.output import figures
 
         with folder.writing() as scratch:
             (scratch / "validation.json").write_text(document + "\n", "utf-8")
-            decision_figures.validation(scratch / "validation.png", comparison.summed)
+            figures.validation(scratch / "validation.png", comparison.summed)
     print(document if options.json else comparison)
     if options.out and not options.json:
         print(f"\nWritten to {options.out}")
-    sys.stdout.flush()
-    with redirect_stdout(sys.stderr):
-        log_single(VALIDATE, command, chosen, source, case, result)
+    if is_logged:
+        log(work.record, printed)
     return DONE

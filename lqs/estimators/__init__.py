@@ -1,1 +1,1 @@
-"""Estimates of the constraint matrix, and what stays unknown about it."""
+"""The role `Estimator`: `base.py`, those of the `paper`, and our `adaptive`."""

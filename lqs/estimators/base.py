@@ -2,26 +2,25 @@
 
 import re
 from abc import abstractmethod
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, ClassVar
 
 import numpy as np
 
-from lqs.data import checks
-from lqs.data.binding import bind
-from lqs.data.cells import Cells
-from lqs.data.checks import Matrix
-from lqs.data.component import Component, plugin_name
-from lqs.data.errors import InputError
-from lqs.data.norms import SharedNorm
-from lqs.data.observations import Observations
-from lqs.data.problem import Problem
-from lqs.data.support import warn_of_weak_support
 from lqs.estimators.choice import Candidates, kept
-from lqs.estimators.estimate import Estimate, Origin
-from lqs.estimators.uncertainty.posterior import Posterior, independent_errors, with_known
+from lqs.model import checks
+from lqs.model.binding import bind
+from lqs.model.cells import Cells
+from lqs.model.checks import Matrix
+from lqs.model.component import Component, plugin_name
+from lqs.model.errors import InputError
+from lqs.model.estimate import Estimate, Origin
+from lqs.model.norms import SharedNorm
+from lqs.model.observations import Observations
+from lqs.model.posterior import Posterior, independent_errors, with_known
+from lqs.model.problem import Problem
+from lqs.model.support import warn_of_weak_support
 
 
 class Estimator(Component):
@@ -55,8 +54,6 @@ class Estimator(Component):
         measured, the estimate is the problem's own matrix, and has no errors. With links, it is
         an estimate of the table of contents.
         """
-        if isinstance(problem, StandIn):
-            return problem.estimate_by(self)
         problem = problem and problem.contents
         bound = (
             Observations.of(observations).canonical()
@@ -72,15 +69,6 @@ class Estimator(Component):
             bound if self.takes_observations else checks.read_only(np.asarray(bound))
         )
         return completed(estimate, bound, name_of(self))
-
-
-class StandIn(Problem):
-    """The problem that a method with its own `solve` is given; see `methods/adapter.py`.
-
-    It knows how to estimate the rows that stand for links, ratios and measured bounds.
-    """
-
-    estimate_by: Callable[[Estimator], Estimate]
 
 
 def name_of(component: Component) -> str:

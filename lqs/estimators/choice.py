@@ -6,14 +6,14 @@ from functools import cached_property, partial
 
 import numpy as np
 
-from lqs.data import checks
-from lqs.data.checks import Array, Matrix
-from lqs.data.errors import warn
-from lqs.data.norms import Norms
-from lqs.data.observations import Observations
-from lqs.estimators.adaptive_fit import AdaptiveFit
-from lqs.estimators.lazy import LazyPosterior, RiskRule
-from lqs.estimators.uncertainty.posterior import Grounds, Posterior
+from lqs.estimators.adaptive.lazy_fit import AdaptiveFit
+from lqs.model import checks
+from lqs.model.checks import Array, Matrix
+from lqs.model.errors import InputError, warn
+from lqs.model.lazy_posterior import OWN, LazyPosterior, RiskRule
+from lqs.model.norms import Norms
+from lqs.model.observations import Observations
+from lqs.model.posterior import Grounds, Posterior
 
 ADAPTIVE = "adaptive"
 MOST_COPIED = 4_000_000  # values; more are not kept for later, but worked on at once
@@ -31,6 +31,13 @@ def choose_posterior(candidates: "Candidates", rule: RiskRule) -> Posterior | No
     name, fit = candidates.estimator, candidates.adaptive_fit(rule)
     if rule.risk_from == "adaptive":
         return _adaptives(fit, Grounds.ASKED, "risk_from=adaptive asks for it")
+    if rule.risk_from == OWN:
+        if candidates.own is None:
+            raise InputError(
+                f"The estimator {name} has no posterior, so the decision would not be its own. "
+                "Give its estimate standard_errors, or ask for risk_from=adaptive."
+            )
+        return candidates.estimators_own(fit, "the estimator's own")
     has_none = f"{name} has none of its own"
     if rule.risk_from == "auto" and candidates.substitute is not None:
         chosen = choose_posterior(candidates.substitute, rule)

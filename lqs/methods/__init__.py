@@ -1,1 +1,1 @@
-"""The four methods, and the path from data to decision that they share (in `base`)."""
+"""The role `Method`: `base.py`, those of the `paper`, and `ours`."""

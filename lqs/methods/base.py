@@ -3,17 +3,17 @@
 from abc import abstractmethod
 from typing import Any, ClassVar
 
-from lqs.data import checks
-from lqs.data.checks import Array
-from lqs.data.component import Component
-from lqs.data.errors import warn
-from lqs.data.observations import Observations
-from lqs.data.problem import Problem
-from lqs.decisions.decision import Decision
-from lqs.estimators.estimate import Estimate
-from lqs.methods import adapter
-from lqs.methods.reductions.expansion import estimator_of, expand
-from lqs.methods.reductions.formulation import refuse_equalities
+from lqs.methods.expansion import estimator_of
+from lqs.methods.fit import Fit
+from lqs.methods.formulation import refuse_equalities
+from lqs.model import checks
+from lqs.model.checks import Array
+from lqs.model.component import Component
+from lqs.model.decisions.decision import Decision
+from lqs.model.errors import InputError, warn
+from lqs.model.estimate import Estimate
+from lqs.model.observations import Observations
+from lqs.model.problem import Problem
 from lqs.solvers.accelerators.screening import Screening
 from lqs.solvers.backends.licence import holding_tokens
 from lqs.solvers.base import Solver
@@ -23,8 +23,7 @@ class Method(Component):
     """Turns a problem and observations of its matrix into a decision.
 
     A subclass writes `decide_from`, the one step of `solve` in which methods differ. The estimate
-    is made by its attribute `estimator`, and is the plain mean if it has none. A subclass may
-    instead write `solve` itself.
+    is made by its attribute `estimator`, and is the plain mean if it has none.
 
     Attributes
     ----------
@@ -33,8 +32,9 @@ class Method(Component):
     has_margins : bool
         Set it if uncertain rows get a margin, so that a `solver` which cannot take them is refused
         before any work.
-    takes_observations : bool
-        Set it beside a `solve` of your own, to be given `Observations` in place of the array.
+    uses_posterior : bool
+        Set it if the decision rests on the posterior, so that a simulation refuses at once an
+        estimator that has none.
     takes_contents : bool
         Set it to be given the measurements of a linked model's contents. By default each linked
         coefficient gets a copy of them, and such copies are not independent.
@@ -51,20 +51,29 @@ class Method(Component):
 
     risk_from: str = "auto"
     has_margins: bool = False
+    uses_posterior: bool = False
     takes_confidences: bool = False  # those of a column in the model
-    takes_observations: ClassVar[bool] = False
+    takes_penalties: bool = False  # likewise
     takes_contents: ClassVar[bool] = False
 
     def solve(self, problem: Problem, observations: Any = None) -> Decision:
         """Decide. `observations` is an n×m×p array (NaN where unmeasured) or `Observations`."""
-        expansion = expand(problem, observations, estimator_of(self))
-        estimate = expansion.estimate(estimator_of(self))
-        estimate = estimate.with_risk_from(self.risk_from)
-        with holding_tokens():
-            decision = self.decide_from(
-                expansion.problem, estimate, expansion.observations_for(self)
+        return self.decide(Fit.of(problem, observations, estimator_of(self)))
+
+    def decide(self, fit: Fit) -> Decision:
+        """The rest of `solve`, from a fit of this method's estimator."""
+        expansion, estimate = fit.expansion, fit.estimate(self.risk_from)
+        if expansion.model.confidences and not self.takes_confidences:
+            warn(
+                "The model's confidence column has no effect on this decision. Use method=chance, "
+                "without a budget or a joint probability."
             )
-        return expansion.invert(decision)
+        if expansion.model.penalties and not self.takes_penalties:
+            warn("The model's penalty column has no effect on this decision. Use method=shortfall.")
+        observations = expansion.observations_for(self)
+        with holding_tokens():
+            decision = self.decide_from(expansion.problem, estimate, observations)
+        return expansion.invert(decision, estimate)
 
     @abstractmethod
     def decide_from(
@@ -73,29 +82,18 @@ class Method(Component):
         """The decision on an ordinary problem, usually from `Formulation.decide`.
 
         Links and ratios have become plain rows, and the errors of measured bounds those of a last
-        variable that is fixed at one. `observations` are in the problem's order.
+        variable that is fixed at one. `observations` are in the problem's order, and their
+        `matrices()` have the exact coefficients filled in.
         """
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         if cls.solve is not Method.solve:
-            adapter.adapt(cls)
-
-
-def run_method(method: Method, problem: Problem, observations: Any) -> Decision:
-    """`method.solve`, for the commands, which complete a plugin's own `solve` in every case."""
-    warn_of_idle_confidences(method, problem)
-    if plugin_solve := adapter.ADAPTED.get(type(method).solve):
-        return adapter.expanded(plugin_solve, method, problem, observations)
-    return method.solve(problem, observations)
-
-
-def warn_of_idle_confidences(method: Method, problem: Problem) -> None:
-    if problem.confidences and not method.takes_confidences:
-        warn(
-            "The model's confidence column has no effect on this decision. Use method=chance, "
-            "without a budget or a joint probability."
-        )
+            raise InputError(
+                f"{cls.__name__} writes `solve`, which all methods share. Rename it to "
+                "decide_from(self, problem, estimate, observations): `estimate` is that of "
+                "self.estimator, and observations.matrices() is the n×m×p array."
+            )
 
 
 def backend_of(method: Method, problem: Problem, uncertain: Array) -> Solver | None:

@@ -1,1 +1,1 @@
-"""Ways to draw noisy observations of a true matrix."""
+"""The role `NoiseModel`: `base.py`, the paper's `additive` noise, and ours."""

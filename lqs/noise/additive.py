@@ -4,10 +4,10 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from lqs.data import checks
-from lqs.data.cells import Cells, ratio
-from lqs.data.checks import Array, Matrix
-from lqs.data.observations import Observations, check_size
+from lqs.model import checks
+from lqs.model.cells import Cells, ratio
+from lqs.model.checks import Array, Matrix
+from lqs.model.observations import Observations, check_size
 from lqs.noise.base import NoiseModel
 from lqs.noise.covariance import AR1, Covariance, GivenCovariance
 

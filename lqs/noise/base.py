@@ -4,12 +4,12 @@ from abc import abstractmethod
 
 import numpy as np
 
-from lqs.data import checks
-from lqs.data.cells import Cells
-from lqs.data.checks import Array, Matrix
-from lqs.data.component import Component
-from lqs.data.errors import InputError
-from lqs.data.observations import Observations, check_size
+from lqs.model import checks
+from lqs.model.cells import Cells
+from lqs.model.checks import Array, Matrix
+from lqs.model.component import Component
+from lqs.model.errors import InputError
+from lqs.model.observations import Observations, check_size
 
 
 class NoiseModel(Component):
@@ -26,7 +26,7 @@ class NoiseModel(Component):
 
     @abstractmethod
     def sample(self, truth: Array, n: int, rng: np.random.Generator) -> Array:
-        """An n×m×p array of noisy copies of the m×p `truth`, random through `rng` alone."""
+        """An n×m×p array of noisy copies of the m×p `truth`, with NaN for any that are missing."""
 
     def sample_cells(
         self, truth: Matrix, cells: Cells, n: int, rng: np.random.Generator
@@ -35,19 +35,32 @@ class NoiseModel(Component):
         wanted = (n, *cells.shape)
         check_size("The observations", wanted)
         stack = checks.numbers("The noise model's sample", self.sample(checks.dense(truth), n, rng))
-        if stack.shape != wanted or not np.isfinite(stack).all():
+        if stack.shape != wanted or np.isinf(stack).any():
             raise InputError(
                 f"{type(self).__name__}.sample must return finite numbers of shape {wanted}; got "
                 f"shape {stack.shape}."
             )
-        return Observations(cells, stack if cells.index is None else stack[:, *cells.index])
+        values = stack if cells.index is None else stack[:, *cells.index]
+        if not (is_missing := np.isnan(values)).any():
+            return Observations(cells, values)
+        if is_missing.all(axis=0).any():
+            raise InputError(
+                f"{type(self).__name__}.sample gives NaN for every value of some coefficient. "
+                "Leave each at least one."
+            )
+        return Observations.of(
+            np.where(checks.dense(cells.matrix(np.ones(cells.layout))) > 0, stack, np.nan)
+        )
 
     def next_batch(self, truth: Matrix, cells: Cells, n: int, rng: np.random.Generator) -> Array:
         """What `scope=batch` is judged against, on the cells. `rng` is as it was for the n values.
 
         By default it is the last of a longer draw, which has whatever all replicates share.
         """
-        return self.sample_cells(truth, cells, 2 * n + 1, rng).values[-1]
+        drawn = self.sample_cells(truth, cells, 2 * n + 1, rng)
+        if drawn.counts is None:
+            return drawn.values[-1]
+        return drawn.values[np.cumsum(drawn.counts) - 1].reshape(cells.layout)
 
     def check_cells(self, cells: Cells) -> None:
         """Raise InputError if the model cannot serve a matrix with these cells."""

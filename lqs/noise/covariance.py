@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from lqs.data import checks
-from lqs.data.checks import Array
-from lqs.data.component import Component
-from lqs.data.errors import InputError
+from lqs.model import checks
+from lqs.model.checks import Array
+from lqs.model.component import Component
+from lqs.model.errors import InputError
 
 
 class Covariance(Component):

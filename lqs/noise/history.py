@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from lqs.data import checks
-from lqs.data.cells import Cells
-from lqs.data.checks import Array, Matrix
-from lqs.data.labels import DATE, LOT, SAMPLE, Calendar
-from lqs.data.observations import Observations, check_size
+from lqs.model import checks
+from lqs.model.cells import Cells
+from lqs.model.checks import Array, Matrix
+from lqs.model.labels import DATE, LOT, SAMPLE, Calendar
+from lqs.model.observations import Observations, check_size
 from lqs.noise.base import NoiseModel
 
 

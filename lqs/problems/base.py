@@ -4,8 +4,8 @@ from abc import abstractmethod
 
 import numpy as np
 
-from lqs.data.component import Component
-from lqs.data.problem import Problem
+from lqs.model.component import Component
+from lqs.model.problem import Problem
 
 
 class ProblemSource(Component):

@@ -8,10 +8,10 @@ from abc import abstractmethod
 
 import numpy as np
 
-from lqs.data import checks
-from lqs.data.checks import Array
-from lqs.data.observations import check_size
-from lqs.data.problem import Problem
+from lqs.model import checks
+from lqs.model.checks import Array
+from lqs.model.observations import check_size
+from lqs.model.problem import Problem
 from lqs.problems.base import ProblemSource
 
 LEVEL, LEAST = 5.0, 0.3

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lqs.data import checks
-from lqs.data.observations import check_size
-from lqs.data.problem import Problem
+from lqs.model import checks
+from lqs.model.observations import check_size
+from lqs.model.problem import Problem
 from lqs.problems.base import ProblemSource
 
 

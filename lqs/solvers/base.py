@@ -6,10 +6,10 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import ClassVar
 
-from lqs.data import checks
-from lqs.data.checks import Array
-from lqs.data.component import Component, plugin_name
-from lqs.data.errors import InputError
+from lqs.model import checks
+from lqs.model.checks import Array
+from lqs.model.component import Component, plugin_name
+from lqs.model.errors import InputError
 from lqs.solvers.program import Program, Solution, Status
 
 # Under Slurm a back end would otherwise count all the cores of a node that it shares.

@@ -11,8 +11,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from lqs.data.cells import ratio
-from lqs.data.checks import Array
+from lqs.model.cells import ratio
+from lqs.model.checks import Array
 from lqs.solvers import watching
 from lqs.solvers.base import Solver
 from lqs.solvers.program import Program, Solution, Status

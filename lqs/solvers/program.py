@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lqs.data.checks import Array, Matrix
-from lqs.data.norms import Norms
+from lqs.model.checks import Array, Matrix
+from lqs.model.convex import ConvexPart
+from lqs.model.norms import Norms
 
 FAR = 1e7  # in a program whose other numbers have been brought near one
 
@@ -77,6 +78,9 @@ class Program:
     margin : RowNorms, SharedNorm or None
     offset : float
         The objective's constant, which counts in a relative gap.
+    convex : ConvexPart or None
+        A term and a domain on the first variables. Such a program goes through CVXPY, and never
+        to a solver's `solve`.
     """
 
     c: Array
@@ -88,6 +92,7 @@ class Program:
     integer: Array
     margin: Norms | None = None
     offset: float = 0.0
+    convex: ConvexPart | None = None
 
     def restrict(self, rows: Array, columns: Array | None = None) -> "Program":
         """Only some rows, and only some variables, with the others at zero."""
@@ -103,10 +108,12 @@ class Program:
             integer=self.integer[kept],
             margin=margin if margin is not None and margin.scale.any() else None,
             offset=self.offset,
+            convex=self.convex,
         )
 
     def without_objective(self) -> "Program":
-        return replace(self, c=np.zeros_like(self.c), offset=0.0)
+        convex = self.convex and replace(self.convex, weight=0.0)
+        return replace(self, c=np.zeros_like(self.c), offset=0.0, convex=convex)
 
     def relaxed(self) -> "Program":
         """With no variable held to whole numbers."""
@@ -129,6 +136,7 @@ class Program:
             upper=np.r_[self.upper, 1 + most],
             integer=np.r_[self.integer, False],
             margin=self.margin and self.margin.padded(1),
+            convex=self.without_objective().convex,
         )
 
     def recession(self) -> "Program":
@@ -148,6 +156,8 @@ class Program:
 
     def reduced_costs(self, x: Array, duals: Array, known: Array | None = None) -> Array:
         """The objective's rate of change as each variable rises, and the others adjust to it."""
+        if self.convex is not None and known is not None:
+            return known
         reduced, rows = self.c - duals @ self.A, np.flatnonzero(duals)
         if self.margin is not None and len(rows):
             binding, weights = self.margin.restrict(rows), np.abs(duals[rows])

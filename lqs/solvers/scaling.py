@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lqs.data.cells import ratio
-from lqs.data.checks import Array, Matrix
-from lqs.data.norms import scaled
+from lqs.model.cells import ratio
+from lqs.model.checks import Array, Matrix
+from lqs.model.norms import scaled
 from lqs.solvers.program import Program, Solution
 
 NEAR_ONE = 2.0**5  # cautious units leave numbers within this factor of one as they are
@@ -48,6 +48,8 @@ class Units:
         for start in range(0, len(far), ROWS_AT_ONCE):
             batch = far[start : start + ROWS_AT_ONCE]
             rows[batch] = _nearest_to_one(A[batch])
+        if program.convex is not None:  # its functions are stated in the problem's own units
+            return cls(rows, 1.0, 1.0)
         filled = sizes > 0
         of_rows = [side[filled] / sizes[filled] for side in (program.row_lower, program.row_upper)]
         hints = np.concatenate([*of_rows, program.lower, program.upper])  # at the size of x
@@ -88,6 +90,7 @@ class Units:
             integer=program.integer,
             margin=margin and margin.times(self.row_factors),
             offset=program.offset / self.cost,
+            convex=program.convex,
         )
 
     @property

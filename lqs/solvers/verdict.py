@@ -8,8 +8,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from lqs.data.checks import Array
-from lqs.data.norms import Norms
+from lqs.model.checks import Array
+from lqs.model.norms import Norms
 from lqs.solvers import integers
 from lqs.solvers.accelerators.screening import Screening
 from lqs.solvers.backends.auto import OpenSolver
@@ -27,6 +27,8 @@ BROKEN = "its point breaks a constraint"
 
 def solve(solver: Solver, program: Program, previous: Solution | None = None) -> Solution:
     """The solver's answer, judged. `previous` is the solution of a similar program."""
+    if program.convex is not None and _has_norms(program):
+        return _through_cvxpy(solver, program)
     if program.integer.any() and _has_norms(program):
         return _with_integers(solver, program, None)
     return judged(solver, program, solver.resolve(program, previous))
@@ -56,6 +58,17 @@ def as_optimal(x: Array, solver: str) -> Solution:
 def _has_norms(program: Program) -> bool:
     """Any other margin is solved as linear programs, which are judged one by one."""
     return program.margin is None or isinstance(program.margin, Norms)
+
+
+def _through_cvxpy(solver: Solver, program: Program) -> Solution:
+    """The back end's word is taken for optimality, and its point is checked for feasibility."""
+    from lqs.solvers.backends import through_cvxpy  # CVXPY is slow to import
+
+    answer = through_cvxpy.solve(solver.inner if isinstance(solver, Screening) else solver, program)
+    convex = program.convex
+    if answer.x is not None and convex and not convex.admits(answer.x[: convex.variable.size]):
+        answer = replace(answer, status=Status.INACCURATE, reason="its point is outside the domain")
+    return _final(program, answer)
 
 
 def _with_integers(solver: Solver, program: Program, claim: Solution | None) -> Solution:

@@ -6,8 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from lqs.data.cells import ratio
-from lqs.data.checks import Array
+from lqs.model.cells import ratio
+from lqs.model.checks import Array
 from lqs.solvers.program import Program, Solution, Status
 
 TOLERANCE = 1e-9
@@ -137,6 +137,13 @@ def shortfalls(program: Program, x: Array) -> Array:
 def keeps_margins(program: Program, x: Array) -> bool:
     """Whether x is exact enough for the risk that its margins promise."""
     return bool(np.isfinite(x).all() and shortfalls(program, x).max(initial=0) <= 1)
+
+
+def keeps_rows(program: Program, x: Array) -> bool:
+    """Whether x keeps every row and all of its margin, but for rounding."""
+    margins = 0 if program.margin is None else program.margin(x)
+    excess = row_excess(program, program.A @ x) + margins
+    return _all(excess <= TOLERANCE * (abs(program.A) @ np.abs(x)))
 
 
 def confirmed(program: Program, candidate: Solution, tolerance: float = 1e-8) -> Solution | None:

@@ -42,6 +42,7 @@ class Watch:
     show: Callable[[float, float | None, float | None], None]
     objective: Callable[[float], float] = float
     interrupted: bool = False
+    stage: str = ""  # of a search that takes many solves
 
 
 _WATCH: ContextVar[Watch | None] = ContextVar("watch", default=None)
@@ -64,6 +65,12 @@ def watching(show: Callable[[float, float | None, float | None], None]) -> Itera
 def report_as(objective: Callable[[float], float]) -> None:
     if watch := _WATCH.get():
         watch.objective = objective
+
+
+def report_stage(stage: str) -> None:
+    if watch := _WATCH.get():
+        watch.stage = stage
+        watch.show(0.0, None, None)
 
 
 @contextmanager

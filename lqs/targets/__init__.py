@@ -1,1 +1,1 @@
-"""Matrices to shrink towards."""
+"""The role `TargetMatrix`: `base.py`, the paper's `builtin` targets, and our `learned` ones."""

@@ -1,14 +1,15 @@
 """The interface of a target."""
 
 from abc import abstractmethod
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
-from lqs.data import checks
-from lqs.data.cells import Cells
-from lqs.data.checks import Array, Matrix
-from lqs.data.component import Component
-from lqs.data.names import Names
-from lqs.data.observations import Observations
+from lqs.model import checks
+from lqs.model.cells import Cells
+from lqs.model.checks import Array, Matrix
+from lqs.model.component import Component
+from lqs.model.names import Names
+from lqs.model.observations import Observations
+from lqs.model.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -16,14 +17,16 @@ class TargetContext:
     """What a target is told of the problem. Only a `LearnedTarget` sees anything of the data.
 
     `cells` are the measured entries, which are all that an estimator reads; None means all.
-    `costs` are the objective's coefficients, or None where there is no model.
+    `costs` are the objective's coefficients, and `bounds` the rows' b. Where there is no model,
+    they and the variables' `lower` and `upper` bounds are None.
 
     Attributes
     ----------
     shape : (m, p)
     constraint_names, variable_names : tuple of str, or None
     cells : Cells or None
-    costs : (p,) array or None
+    costs, lower, upper : (p,) array or None
+    bounds : (m,) array or None
     standard_errors : (m, 1) array or None
         For a learned target: that of a typical mean in each row.
     """
@@ -34,12 +37,28 @@ class TargetContext:
     cells: Cells | None = field(default=None, repr=False, compare=False)
     costs: Array | None = field(default=None, repr=False, compare=False)
     standard_errors: Array | None = field(default=None, repr=False, compare=False)
+    bounds: Array | None = field(default=None, repr=False, compare=False)
+    lower: Array | None = field(default=None, repr=False, compare=False)
+    upper: Array | None = field(default=None, repr=False, compare=False)
 
     @classmethod
     def of(cls, observations: Observations) -> "TargetContext":
-        costs = None if observations.bound_to is None else observations.bound_to.c
-        names = observations.constraint_names, observations.variable_names
-        return cls(observations.cells.shape, *names, observations.cells, costs)
+        names, cells = (
+            (observations.constraint_names, observations.variable_names),
+            observations.cells,
+        )
+        if observations.bound_to is None:
+            return cls(cells.shape, *names, cells)
+        context = cls.for_problem(observations.bound_to, cells)
+        return replace(context, constraint_names=names[0], variable_names=names[1])
+
+    @classmethod
+    def for_problem(cls, problem: Problem, cells: Cells) -> "TargetContext":
+        names, limits = (
+            (problem.constraint_names, problem.variable_names),
+            (problem.b, problem.lower, problem.upper),
+        )
+        return cls(cells.shape, *names, cells, problem.c, None, *limits)
 
 
 class TargetMatrix(Component):

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lqs.data import checks, names
-from lqs.data.cells import Cells
-from lqs.data.checks import Array, Matrix
-from lqs.data.component import Truth
-from lqs.data.errors import InputError
-from lqs.data.observations import check_size
+from lqs.model import checks, names
+from lqs.model.cells import Cells
+from lqs.model.checks import Array, Matrix
+from lqs.model.component import Truth
+from lqs.model.errors import InputError
+from lqs.model.observations import check_size
 from lqs.targets.base import TargetContext, TargetMatrix
 
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lqs.data import checks
-from lqs.data.cells import ratio
-from lqs.data.checks import Array, Matrix
-from lqs.data.component import seed_generators
-from lqs.data.errors import InputError
-from lqs.data.observations import Observations, check_size
-from lqs.data.summary import Summary
+from lqs.model import checks
+from lqs.model.cells import ratio
+from lqs.model.checks import Array, Matrix
+from lqs.model.component import seed_generators
+from lqs.model.errors import InputError
+from lqs.model.observations import Observations, check_size
+from lqs.model.summary import Summary
 from lqs.targets.base import TargetContext, TargetMatrix, on_cells
 
 

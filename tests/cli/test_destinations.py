@@ -10,9 +10,9 @@ import openpyxl
 import pytest
 from helpers import ROOT, refused, runs, write
 
-from lqs.data.errors import InputError
-from lqs.files.output.destination import DECISION, REPORT, VALIDATION, Folder
-from lqs.files.output.short_paths import ShortPaths
+from lqs.experiments.output.destination import DECISION, REPORT, VALIDATION, Folder
+from lqs.experiments.output.short_paths import ShortPaths
+from lqs.model.errors import InputError
 
 SOLVE = "solve feed.csv lab.csv tracking=off"
 

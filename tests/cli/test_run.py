@@ -8,8 +8,8 @@ import pytest
 import yaml
 from helpers import DATA, ROOT, needs_data, refused, results, runs, write
 
-from lqs.config.composition import Composer
-from lqs.sweeps import plan as jobs
+from lqs.experiments.config.composition import Composer
+from lqs.experiments.sweeps import plan as jobs
 
 SMALL = "p=12 repetitions=3"
 

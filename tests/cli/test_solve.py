@@ -88,7 +88,7 @@ def test_a_failed_write_leaves_the_old_results(cli, monkeypatch):
     def full_disk(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("lqs.files.output.mps_writer.write_model", full_disk)
+    monkeypatch.setattr("lqs.own_data.output.mps_writer.write_model", full_disk)
     refused(cli(f"{SOLVE} estimator=nominal --out out"), "No space left")
     assert {path: path.read_bytes() for path in Path("out").iterdir()} == before
 

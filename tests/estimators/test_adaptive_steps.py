@@ -7,15 +7,15 @@ import pytest
 from scipy import stats
 
 import lqs
-from lqs.estimators.adaptive_steps import errors, structure, tails, variances
-from lqs.estimators.adaptive_steps.growth import learn_growth
-from lqs.estimators.adaptive_steps.inference import Pooled, clear_directions
-from lqs.estimators.adaptive_steps.noise import learn_noise, row_units
-from lqs.estimators.adaptive_steps.outliers import find_outliers
-from lqs.estimators.adaptive_steps.regressions import refit_rows
-from lqs.estimators.adaptive_steps.rounds import fit_structure
-from lqs.estimators.adaptive_steps.stack import Stack
-from lqs.estimators.adaptive_steps.table import table_of
+from lqs.estimators.adaptive import errors, structure, tails, variances
+from lqs.estimators.adaptive.growth import learn_growth
+from lqs.estimators.adaptive.inference import Pooled, clear_directions
+from lqs.estimators.adaptive.noise import learn_noise, row_units
+from lqs.estimators.adaptive.outliers import find_outliers
+from lqs.estimators.adaptive.regressions import refit_rows
+from lqs.estimators.adaptive.rounds import fit_structure
+from lqs.estimators.adaptive.stack import Stack
+from lqs.estimators.adaptive.table import table_of
 from lqs.estimators.uncertainty.weights import Weight, log_chi2
 
 

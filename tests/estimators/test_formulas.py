@@ -5,16 +5,9 @@ import pytest
 from scipy import integrate, stats
 
 import lqs
-from lqs.estimators.adaptive_steps import (
-    held_out,
-    inference,
-    noise,
-    shared_errors,
-    tails,
-    variances,
-)
-from lqs.estimators.adaptive_steps.outliers import find_outliers, row_medians
-from lqs.estimators.adaptive_steps.stack import Stack
+from lqs.estimators.adaptive import held_out, inference, noise, shared_errors, tails, variances
+from lqs.estimators.adaptive.outliers import find_outliers, row_medians
+from lqs.estimators.adaptive.stack import Stack
 from lqs.estimators.uncertainty import covariance, homogeneity
 from lqs.estimators.uncertainty.row_noise import RowNoise, with_borrowed_rows
 from lqs.estimators.uncertainty.weights import Weight, dof_of_log_variance, log_chi2

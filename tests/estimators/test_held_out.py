@@ -6,9 +6,9 @@ from helpers import paper
 from scipy import stats
 
 import lqs
-from lqs.estimators import adaptive_fit
-from lqs.estimators.adaptive_steps.fit import learn
-from lqs.estimators.adaptive_steps.held_out import HeldOutCheck, Side, refitted_checks
+from lqs.estimators.adaptive import lazy_fit as adaptive_fit
+from lqs.estimators.adaptive.fit import learn
+from lqs.estimators.adaptive.held_out import HeldOutCheck, Side, refitted_checks
 
 pytestmark = pytest.mark.filterwarnings("ignore::lqs.LqsWarning")
 NORMAL = stats.norm.ppf(np.linspace(0.0005, 0.9995, 1000)) / stats.norm.ppf(0.9)
@@ -120,7 +120,7 @@ def test_a_run_error_that_is_not_ruled_out_is_allowed_for():
 
 
 def test_a_cell_with_one_date_beside_very_long_records(monkeypatch):
-    monkeypatch.setattr("lqs.estimators.adaptive_steps.walks.BLOCK", 8)
+    monkeypatch.setattr("lqs.estimators.adaptive.walks.BLOCK", 8)
     days, columns = [*range(8), *range(8), 0], [0] * 8 + [1] * 8 + [2]
     values = np.random.default_rng(0).normal(5, 1, 17)
     record = lqs.Observations.from_cells([0] * 17, columns, values, (1, 3), dates=days)

@@ -8,11 +8,11 @@ import pytest
 from helpers import ROOT, refused
 
 import lqs
-from lqs.data.cells import Cells
-from lqs.data.labels import groups
-from lqs.data.splits import Splitter
-from lqs.estimators.adaptive_steps import walks
-from lqs.estimators.adaptive_steps.walks import Series, Walk
+from lqs.estimators.adaptive import walks
+from lqs.estimators.adaptive.walks import Series, Walk
+from lqs.model.cells import Cells
+from lqs.model.labels import groups
+from lqs.model.splits import Splitter
 from lqs.noise.history import HistoryNoise
 
 MILL = ROOT / "examples/mill"

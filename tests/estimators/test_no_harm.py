@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import lqs
-from lqs.estimators.adaptive_steps import mixture
+from lqs.estimators.adaptive import mixture
 
 pytestmark = pytest.mark.filterwarnings("ignore::lqs.LqsWarning")
 

@@ -111,7 +111,7 @@ def compare(seed):
 
 @pytest.fixture(autouse=True)
 def _ratios_as_in_the_twin(monkeypatch):
-    monkeypatch.setattr("lqs.methods.reductions.ratios.MOST_CORRELATION", 0)
+    monkeypatch.setattr("lqs.model.reductions.ratios.MOST_CORRELATION", 0)
 
 
 @pytest.mark.parametrize("seed", range(60))

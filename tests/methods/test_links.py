@@ -128,7 +128,7 @@ def test_given_and_cvxpy_work_through_links(method):
 
 @pytest.mark.filterwarnings("ignore::lqs.LqsWarning")
 def test_a_validation_of_equal_periods_is_that_of_one(monkeypatch):
-    monkeypatch.setattr("lqs.data.splits.SPLITS", 6)
+    monkeypatch.setattr("lqs.model.splits.SPLITS", 6)
     one, three = (lqs.validate(plan(k)[0], ASSAYS, links=plan(k)[1], **PLAIN) for k in (1, 3))
     columns = ["stated", "predicted", "seen"]
     pd.testing.assert_frame_equal(one.calibration[columns], three.calibration[columns], atol=1e-3)

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import lqs
-from lqs.data.cells import Cells
+from lqs.model.cells import Cells
 
 RNG = np.random.default_rng
 

@@ -5,8 +5,8 @@ import pytest
 from helpers import paper
 
 import lqs
-from lqs.data.norms import RowNorms, SharedNorm
-from lqs.methods.reductions.formulation import Formulation
+from lqs.methods.formulation import Formulation
+from lqs.model.norms import RowNorms, SharedNorm
 from lqs.solvers.backends import licence
 
 INF = np.inf

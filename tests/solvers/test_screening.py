@@ -8,8 +8,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import lqs
-from lqs.data.norms import SharedNorm
-from lqs.methods.reductions.formulation import Formulation
+from lqs.methods.formulation import Formulation
+from lqs.model.norms import SharedNorm
 from lqs.solvers.accelerators import guessing, newton, screening
 from lqs.solvers.verification import is_optimal
 

@@ -10,15 +10,15 @@ from typing import ClassVar
 
 import numpy as np
 
-from lqs.data.checks import Array
-from lqs.data.errors import InputError, warn
-from lqs.data.observations import Observations, check_size
-from lqs.data.summary import Summary
 from lqs.estimators.choice import Candidates
 from lqs.estimators.paper.posteriors import correlated_posterior
 from lqs.estimators.paper.shrinkage import QuasiShrinkage
 from lqs.estimators.paper.split import Split
 from lqs.estimators.uncertainty.covariance import helmert_contrasts, regularised_covariance
+from lqs.model.checks import Array
+from lqs.model.errors import InputError, warn
+from lqs.model.observations import Observations, check_size
+from lqs.model.summary import Summary
 
 
 class _Correlated(QuasiShrinkage):

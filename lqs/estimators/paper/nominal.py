@@ -7,18 +7,18 @@ from typing import Any
 
 import numpy as np
 
-from lqs.data.cells import Cells, ratio
-from lqs.data.checks import Array, Matrix
-from lqs.data.errors import InputError
-from lqs.data.observations import Observations, summarised
-from lqs.data.summary import Summary
 from lqs.estimators import choice
 from lqs.estimators.base import Estimator, name_of
 from lqs.estimators.choice import Candidates
-from lqs.estimators.estimate import Estimate
 from lqs.estimators.paper.posteriors import iid_candidates, iid_posterior
 from lqs.estimators.paper.split import Split
-from lqs.estimators.uncertainty.posterior import Posterior, independent_errors
+from lqs.model.cells import Cells, ratio
+from lqs.model.checks import Array, Matrix
+from lqs.model.errors import InputError
+from lqs.model.estimate import Estimate
+from lqs.model.observations import Observations, summarised
+from lqs.model.posterior import Posterior, independent_errors
+from lqs.model.summary import Summary
 from lqs.targets.builtin import Ones
 
 

@@ -4,15 +4,15 @@ from typing import Any
 
 import numpy as np
 
-from lqs.data import checks
-from lqs.data.cells import ratio
-from lqs.data.checks import Array
-from lqs.data.component import Truth
-from lqs.data.errors import InputError
-from lqs.data.summary import Summary
 from lqs.estimators.paper.projection import project
 from lqs.estimators.paper.shrinkage import QuasiShrinkage
 from lqs.estimators.paper.split import Split
+from lqs.model import checks
+from lqs.model.cells import ratio
+from lqs.model.checks import Array
+from lqs.model.component import Truth
+from lqs.model.errors import InputError
+from lqs.model.summary import Summary
 from lqs.targets.base import TargetMatrix
 
 

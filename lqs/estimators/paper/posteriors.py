@@ -4,15 +4,15 @@ from functools import partial
 
 import numpy as np
 
-from lqs.data.checks import Array
-from lqs.data.norms import SharedNorm
-from lqs.data.observations import Observations
-from lqs.data.summary import Summary
 from lqs.estimators.choice import Candidates
 from lqs.estimators.paper.split import Split
 from lqs.estimators.uncertainty import homogeneity
 from lqs.estimators.uncertainty.covariance import held_out_spectrum
-from lqs.estimators.uncertainty.posterior import Posterior, independent_errors
+from lqs.model.checks import Array
+from lqs.model.norms import SharedNorm
+from lqs.model.observations import Observations
+from lqs.model.posterior import Posterior, independent_errors
+from lqs.model.summary import Summary
 
 
 def iid_candidates(

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lqs.data.cells import Cells, ratio
-from lqs.data.checks import Array
-from lqs.data.threads import single_threaded
+from lqs.model.cells import Cells, ratio
+from lqs.model.checks import Array
+from lqs.model.threads import single_threaded
 
 DEPENDENT = 1e-12  # relative size below which a direction counts as rounding error
 

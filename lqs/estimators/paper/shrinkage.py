@@ -9,20 +9,20 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
-from lqs.data import checks
-from lqs.data.cells import ratio
-from lqs.data.checks import Array
-from lqs.data.errors import InputError, warn
-from lqs.data.observations import Observations, require_replicates, summarised
-from lqs.data.summary import Summary
 from lqs.estimators.base import Estimator, name_of
 from lqs.estimators.choice import Candidates, kept
-from lqs.estimators.estimate import Estimate
 from lqs.estimators.paper.posteriors import iid_candidates
 from lqs.estimators.paper.projection import combine
 from lqs.estimators.paper.split import Split
 from lqs.estimators.paper.stein import stein_weights
 from lqs.estimators.uncertainty import homogeneity
+from lqs.model import checks
+from lqs.model.cells import ratio
+from lqs.model.checks import Array
+from lqs.model.errors import InputError, warn
+from lqs.model.estimate import Estimate
+from lqs.model.observations import Observations, require_replicates, summarised
+from lqs.model.summary import Summary
 from lqs.targets.base import TargetMatrix
 from lqs.targets.builtin import Ones
 from lqs.targets.learned import LearnedTarget, Learner

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from lqs.data.checks import Array, compact
-from lqs.data.summary import Summary
 from lqs.estimators.paper.projection import combine, project
 from lqs.estimators.uncertainty.weights import Weight, log_chi2
+from lqs.model.checks import Array, compact
+from lqs.model.summary import Summary
 from lqs.targets.learned import Learner
 
 

@@ -17,10 +17,10 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from lqs.data.cells import ratio
-from lqs.data.checks import Array
-from lqs.data.summary import Summary
 from lqs.estimators.paper.projection import DEPENDENT, project
+from lqs.model.cells import ratio
+from lqs.model.checks import Array
+from lqs.model.summary import Summary
 from lqs.targets.learned import Learner, standard_errors
 
 # h, in standard errors. A much smaller step would miss the jumps of a rule such as rounding, and a

@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import optimize
 
-from lqs.data.cells import ratio
-from lqs.data.checks import Array
+from lqs.model.cells import ratio
+from lqs.model.checks import Array
 
 FOLDS = 4
 

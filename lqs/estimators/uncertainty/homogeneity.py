@@ -5,12 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import special
 
-from lqs.data.cells import ratio
-from lqs.data.checks import Array
-from lqs.data.errors import warn
-from lqs.data.labels import RUN, SAMPLE
-from lqs.data.observations import Observations
-from lqs.data.summary import Summary
+from lqs.model.cells import ratio
+from lqs.model.checks import Array
+from lqs.model.errors import warn
+from lqs.model.labels import RUN, SAMPLE
+from lqs.model.observations import Observations
+from lqs.model.summary import Summary
 
 UNEQUAL = 1.5  # beyond this, one noise level would misstate the risk of single rows
 MIXED = 4.0  # beyond this, it harms the estimate too

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lqs.data.cells import ratio
-from lqs.data.checks import Array
-from lqs.data.errors import warn
-from lqs.data.summary import Summary
+from lqs.model.cells import ratio
+from lqs.model.checks import Array
+from lqs.model.errors import warn
+from lqs.model.summary import Summary
 
 BORROWED_DOF = 2  # another row's noise is a rough guide
 

@@ -8,11 +8,11 @@ x and all the ε together, and is solved again from its answer. The optimum foun
 import numpy as np
 from scipy import sparse
 
-from lqs.data.checks import Array
-from lqs.data.problem import Problem
-from lqs.decisions.risk import FEASIBILITY
-from lqs.estimators.uncertainty.posterior import Posterior
-from lqs.methods.reductions.formulation import Formulation
+from lqs.methods.formulation import Formulation
+from lqs.model.checks import Array
+from lqs.model.decisions.risk import FEASIBILITY
+from lqs.model.posterior import Posterior
+from lqs.model.problem import Problem, convex_arguments
 from lqs.solvers import verdict
 from lqs.solvers.base import Solver
 from lqs.solvers.program import Status
@@ -61,13 +61,17 @@ class RiskAllocation:
 
     def cheapen_within(self, total: float) -> None:
         """Improve the objective. A round may overshoot the total, which the next one mends."""
-        c, x = (-1 if self._problem.maximize else 1) * self._problem.c, self.x
+        problem, x = self._problem, self.x
+
+        def cost(point: Array) -> float:
+            return (-1 if problem.maximize else 1) * (problem.objective(point) - problem.offset)
+
         for _ in range(ROUNDS):
             if (stepped := self._step(x, total / HEADROOM)) is None:
                 break
-            settled, x = abs(c @ (stepped - x)) <= SETTLED * abs(c @ x), stepped
+            settled, x = abs(cost(stepped) - cost(x)) <= SETTLED * abs(cost(x)), stepped
             if self._risks(x).sum() <= total:
-                self.x = min(x, self.x, key=c.dot)
+                self.x = min(x, self.x, key=cost)
                 if settled:
                     break
 
@@ -97,6 +101,7 @@ class RiskAllocation:
         ]
         limit = self._limit + self._sign * self._sides.margins(now)(x)
         needed = 0 if total is None else (len(now) / 2 - total) / now.sum()
+        convex = convex_arguments(problem)
         step = Problem(
             np.r_[np.zeros_like(problem.c), saved]
             if total is None
@@ -108,6 +113,8 @@ class RiskAllocation:
             lower=np.r_[problem.lower, np.zeros(count)],
             upper=np.r_[problem.upper, np.ones(count)],
             integer=np.r_[problem.integer, np.zeros(count)],
+            objective_term=None if total is None else convex["objective_term"],
+            domain=convex["domain"],
         )
         rows = np.r_[np.arange(len(now)), np.zeros(len(exact) + 1, int)]
         norms = self._sides.margins(now).by_row().padded(count).restrict(rows)

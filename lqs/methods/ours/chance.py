@@ -3,20 +3,20 @@
 from collections.abc import Sequence
 from typing import Any
 
-from lqs.data import checks
-from lqs.data.errors import InputError, warn
-from lqs.data.observations import Observations
-from lqs.data.problem import Problem
-from lqs.decisions.decision import Decision
 from lqs.estimators.base import Estimator
-from lqs.estimators.estimate import Estimate
-from lqs.estimators.lazy import RISK_FROM
 from lqs.estimators.paper.shrinkage import QuasiShrinkage
-from lqs.estimators.uncertainty.posterior import SCOPES
 from lqs.methods.base import Method, solver_or_default
 from lqs.methods.fit import Fit
 from lqs.methods.ours import confidence as row_confidence
 from lqs.methods.ours.margin_search import MarginSearch
+from lqs.model import checks
+from lqs.model.decisions.decision import Decision
+from lqs.model.errors import InputError, warn
+from lqs.model.estimate import Estimate
+from lqs.model.lazy_posterior import RISK_FROM
+from lqs.model.observations import Observations
+from lqs.model.posterior import SCOPES
+from lqs.model.problem import Problem
 from lqs.solvers.base import Solver
 
 
@@ -57,8 +57,8 @@ class ChanceConstrained(Method):
     array([0.1])
     """
 
-    takes_observations = takes_contents = True
-    has_margins = True
+    takes_contents = True
+    has_margins = uses_posterior = True
 
     def __init__(
         self,
@@ -110,17 +110,16 @@ class ChanceConstrained(Method):
     ) -> list[Decision]:
         """The decision at each confidence level, from one estimate."""
         levels = [row_confidence.checked(level) for level in confidences]
-        return self.tradeoff_from(Fit(problem, observations, self.estimator), levels)
+        return self.tradeoff_from(Fit.of(problem, observations, self.estimator), levels)
 
     def tradeoff_from(self, fit: Fit, levels: Sequence[Any]) -> list[Decision]:
         """As `tradeoff`, from a fit that is at hand. An infeasible level gets no explanation."""
-        expansion = fit.expansion()
-        estimate = expansion.mapped(fit.estimate()).with_risk_from(self.risk_from)
+        expansion, estimate = fit.expansion, fit.estimate(self.risk_from)
         search = MarginSearch(expansion.problem, estimate, self.solver, self.scope)
         if expansion.measurements is None and search.model.norms is None:
             raise InputError("A trade-off with risk needs observations. Give some.")
         by_row = (row_confidence.by_row(level, expansion.problem) for level in levels)
         return [
-            expansion.invert(search.at_confidence(confidences, explain=False))
+            expansion.invert(search.at_confidence(confidences, explain=False), estimate)
             for confidences in by_row
         ]

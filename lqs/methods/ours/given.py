@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from lqs.data.checks import Array
-from lqs.data.observations import Observations
-from lqs.data.problem import Problem
-from lqs.decisions.decision import Decision
-from lqs.decisions.outcome import GIVEN, Solved
-from lqs.estimators.estimate import Estimate
 from lqs.methods.base import Method
-from lqs.methods.reductions.expansion import estimator_of
+from lqs.methods.expansion import estimator_of
+from lqs.model.checks import Array
+from lqs.model.decisions.decision import Decision
+from lqs.model.decisions.outcome import GIVEN, Solved
+from lqs.model.estimate import Estimate
+from lqs.model.observations import Observations
+from lqs.model.problem import Problem
 
 
 class Given(Method):
     """Solves nothing. The estimator, the scope and the posterior are those of the method `like`."""
 
     takes_contents = True
-    takes_confidences = True  # it makes no promise for them to change
+    takes_confidences = takes_penalties = True  # it makes no promise for them to change
 
     def __init__(self, x: Array, like: Method) -> None:
         self.x, self.estimator = x, estimator_of(like)

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from lqs.data.checks import Array
-from lqs.data.errors import InputError, warn
-from lqs.data.problem import Problem, limited_rows
-from lqs.decisions.decision import Decision
-from lqs.decisions.risk import Risk
-from lqs.estimators.estimate import Estimate
+from lqs.methods.formulation import Formulation
 from lqs.methods.ours.allocation import RiskAllocation
-from lqs.methods.reductions.formulation import Formulation
+from lqs.model.checks import Array
+from lqs.model.decisions.decision import Decision
+from lqs.model.decisions.risk import Risk
+from lqs.model.errors import InputError, warn
+from lqs.model.estimate import Estimate
+from lqs.model.problem import Problem, limited_rows
 from lqs.solvers import verdict
 from lqs.solvers.base import Solver
 from lqs.solvers.program import Program, Solution, Status

@@ -7,29 +7,30 @@ z + pⱼ ≥ dᵢⱼ·|xⱼ|  and  z, p ≥ 0,  so the program stays linear.
 With links it is the contents that move, and a content's exposure uⱼ(x) stands in place of xⱼ.
 """
 
-from dataclasses import dataclass, replace
-from typing import Any, Self
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from lqs.data import checks
-from lqs.data.cells import ratio
-from lqs.data.checks import Array, Matrix
-from lqs.data.content_map import ContentMap
-from lqs.data.errors import InputError, warn
-from lqs.data.labels import firsts
-from lqs.data.norms import Margins, scaled
-from lqs.data.observations import Observations
-from lqs.data.problem import Problem
-from lqs.decisions.decision import Decision
 from lqs.estimators.base import Estimator
-from lqs.estimators.estimate import Estimate, links_of
-from lqs.estimators.lazy import RISK_FROM
 from lqs.estimators.paper.nominal import Nominal
-from lqs.estimators.uncertainty.posterior import SCOPES
 from lqs.methods.base import Method, solver_or_default
-from lqs.methods.reductions.formulation import Formulation
+from lqs.methods.formulation import Formulation
+from lqs.model import checks
+from lqs.model.budget import Budget
+from lqs.model.cells import ratio
+from lqs.model.checks import Array
+from lqs.model.content_map import ContentMap
+from lqs.model.decisions.decision import Decision
+from lqs.model.errors import InputError, warn
+from lqs.model.estimate import Estimate, links_of
+from lqs.model.labels import firsts
+from lqs.model.lazy_posterior import RISK_FROM
+from lqs.model.norms import scaled
+from lqs.model.observations import Observations
+from lqs.model.posterior import SCOPES
+from lqs.model.problem import Problem
 from lqs.solvers import verdict
 from lqs.solvers.base import Solver
 from lqs.solvers.program import Program, Solution, Status
@@ -65,7 +66,7 @@ class BudgetRobust(Method):
     array([2.5])
     """
 
-    takes_observations = takes_contents = True
+    takes_contents = uses_posterior = True
 
     def __init__(
         self,
@@ -128,52 +129,6 @@ def _of_contents(
     )
 
 
-@dataclass(frozen=True, eq=False)
-class Budget(Margins):
-    """Row i has the margin scale[i] times the sum of the `gamma` largest deviations[i, j]·|uⱼ|.
-
-    u is exposures·x, which without links is x itself.
-    """
-
-    deviations: sparse.csr_array
-    exposures: sparse.csr_array
-    gamma: float
-
-    @property
-    def uncertain_rows(self) -> Array:
-        return self.scale * self.gamma * np.diff(self.deviations.indptr) > 0
-
-    def __call__(self, x: Array) -> Array:
-        return self.slopes(x) @ x
-
-    def slopes(self, x: Array) -> Matrix:
-        """The Γ coefficients that matter most move all the way, the last perhaps by a fraction."""
-        moves, u = self.deviations.copy(), self.exposures @ x
-        rows = np.repeat(np.arange(moves.shape[0]), np.diff(moves.indptr))
-        rank = np.empty(moves.nnz)
-        order = np.lexsort((-moves.data * np.abs(u)[moves.indices], rows))
-        rank[order] = np.arange(moves.nnz) - moves.indptr[rows]
-        moves.data *= np.clip(self.gamma - rank, 0, 1) * np.sign(u)[moves.indices]
-        return scaled(self.scale, moves @ self.exposures)
-
-    def kinks(self, x: Array, weights: Array) -> Array:
-        """A variable that enters counts only in the rows that have some of their budget left."""
-        is_idle = self.exposures @ x == 0
-        left = np.clip(self.gamma - (self.deviations != 0) @ np.where(is_idle, 0.0, 1.0), 0, 1)
-        by_exposure = np.where(is_idle, (weights * self.scale * left) @ self.deviations, 0)
-        return np.where(x == 0, by_exposure @ abs(self.exposures), 0)
-
-    def exposed_by(self, exposures: sparse.csr_array) -> Self:
-        others = self.exposures[exposures.shape[0] :]
-        return replace(self, exposures=sparse.vstack([exposures, others], format="csr"))
-
-    def restrict(self, rows: Array, columns: Array | None = None) -> Self:
-        exposures = self.exposures if columns is None else self.exposures[:, columns]
-        return replace(
-            self, scale=self.scale[rows], deviations=self.deviations[rows], exposures=exposures
-        )
-
-
 class _Linear(Solver):
     """Solves a program with a `Budget` margin as linear ones, on any back end."""
 
@@ -188,7 +143,7 @@ class _Linear(Solver):
             return verdict.solve(self.inner, program)
         (m, p), plain = budget.deviations.shape, replace(program, margin=None)
         rows, columns = np.arange(m), np.arange(p)
-        if budget.deviations.nnz <= ALL_AT_ONCE or program.integer.any():
+        if budget.deviations.nnz <= ALL_AT_ONCE or program.integer.any() or program.convex:
             return self._protected(program, rows, columns)
         # Leaving rows out, and coefficients unprotected, relaxes the program. So the optimum of
         # that is the program's own once it keeps every margin.
@@ -243,6 +198,7 @@ class _Linear(Solver):
             upper=np.r_[part.upper, np.full(added, np.inf)],
             integer=np.r_[part.integer, np.zeros(added, dtype=bool)],
             offset=part.offset,
+            convex=part.convex,
         )
         solution = verdict.solve(self.inner, linear)
         x, duals, reduced = None if solution.x is None else solution.x[:width], None, None
@@ -255,7 +211,9 @@ class _Linear(Solver):
                 moves @ x, solution.x[width + of_row], KEPT, 0
             )
             pooled = np.minimum(np.abs(of_rows * against), (tied * of_cells) @ owner)
-            reduced = (linear.c - solution.duals @ linear.A)[:width]
+            reduced = linear.reduced_costs(solution.x, solution.duals, solution.reduced_costs)[
+                :width
+            ]
             reduced += (tied * (pooled[of_row] - of_cells)) @ moves
         return Solution(
             status=solution.status,

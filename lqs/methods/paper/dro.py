@@ -6,24 +6,24 @@ from typing import Any
 
 import numpy as np
 
-from lqs.data import checks
-from lqs.data.cells import ratio
-from lqs.data.checks import Array, Matrix
-from lqs.data.content_map import ContentMap
-from lqs.data.errors import InputError, warn
-from lqs.data.norms import Norms
-from lqs.data.observations import Observations, require_replicates
-from lqs.data.problem import Problem
-from lqs.decisions.decision import Decision
-from lqs.estimators.estimate import Estimate, links_of
-from lqs.estimators.lazy import RISK_FROM
 from lqs.estimators.uncertainty import homogeneity
-from lqs.estimators.uncertainty.posterior import SCOPES, independent_errors
 from lqs.estimators.uncertainty.row_noise import RowNoise, with_borrowed_rows
 from lqs.methods.base import Method, backend_of, solver_or_default
+from lqs.methods.formulation import Formulation
 from lqs.methods.paper.leave_one_out import FoldError, LeaveOneOut
-from lqs.methods.reductions.formulation import Formulation
-from lqs.solvers import verdict
+from lqs.model import checks
+from lqs.model.cells import ratio
+from lqs.model.checks import Array, Matrix
+from lqs.model.content_map import ContentMap
+from lqs.model.decisions.decision import Decision
+from lqs.model.errors import InputError, warn
+from lqs.model.estimate import Estimate, links_of
+from lqs.model.lazy_posterior import RISK_FROM
+from lqs.model.norms import Norms
+from lqs.model.observations import Observations, require_replicates
+from lqs.model.posterior import SCOPES, independent_errors
+from lqs.model.problem import Problem
+from lqs.solvers import verdict, watching
 from lqs.solvers.base import Solver
 from lqs.solvers.program import Status
 
@@ -66,7 +66,7 @@ class WassersteinDRO(Method):
     array([4.])
     """
 
-    takes_observations = takes_contents = True
+    takes_contents = True
 
     def __init__(
         self,
@@ -182,6 +182,7 @@ class WassersteinDRO(Method):
             tolerance=self.tolerance,
         )
         multiplier, eligible = folds.select(self.grid, self.extension, self.tau, self.full_curve)
+        watching.report_stage("")
         if multiplier is None:
             multiplier = self.grid[0]  # for the whole data's own verdict
         elif not eligible:

@@ -4,14 +4,15 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from lqs.data.checks import Array, Matrix
-from lqs.data.errors import warn
-from lqs.data.norms import Norms
-from lqs.data.problem import Problem
-from lqs.methods.reductions.formulation import Formulation
-from lqs.solvers import verdict
+from lqs.methods.formulation import Formulation
+from lqs.model.checks import Array, Matrix
+from lqs.model.errors import warn
+from lqs.model.norms import Norms
+from lqs.model.problem import Problem
+from lqs.solvers import verdict, watching
 from lqs.solvers.base import Solver
 from lqs.solvers.program import Solution, Status
+from lqs.solvers.verification import keeps_rows
 
 
 class FoldError(Exception):
@@ -27,6 +28,9 @@ class LeaveOneOut:
     The paper takes the eligible radius with the best objective. A larger radius only shrinks the
     feasible set, so that is the smallest eligible one, and the walk up the grid can stop there. It
     cannot bisect: the violation ratio need not be monotone.
+
+    For the same reason, a fold's optimum stays its optimum for as long as it keeps the wider
+    margins. With whole numbers that is often so, and such folds are counted first, unsolved.
     """
 
     def __init__(
@@ -46,6 +50,8 @@ class LeaveOneOut:
         self._sigma, self._uncertain = sigma, rows
         self._checks = int(self._uncertain.sum()) * len(self._folds)
         self._starts: list[Solution | None] = [None] * len(self._folds)
+        self._optima: dict[int, tuple[float, Solution]] = {}  # a fold's last, and its multiplier
+        self._broken = np.zeros(len(self._folds))  # held-out rows, at each fold's last point
         self._points: dict[float, tuple[float, float, float]] = {}
         self._infeasible_from = np.inf
         self.latest: Solution | None = None
@@ -80,11 +86,13 @@ class LeaveOneOut:
         if multiplier >= self._infeasible_from:
             return np.inf
         violations, objectives = 0, []
-        for j, (model, held_out) in enumerate(self._folds):
+        watching.report_stage(f"trying a radius of {multiplier:g} times the noise")
+        for j, known in self._turns(multiplier):
             if violations > give_up_above:
                 return np.inf
+            model, held_out = self._folds[j]
             program = model.program(multiplier * self._sigma)
-            solution = verdict.solve(self._solver, program, self._starts[j] or self.latest)
+            solution = known or verdict.solve(self._solver, program, self._starts[j] or self.latest)
             if solution.status == Status.INFEASIBLE:
                 self._infeasible_from = multiplier
             if solution.status in (Status.INFEASIBLE, Status.UNBOUNDED):
@@ -97,7 +105,19 @@ class LeaveOneOut:
             # The paper's tolerance is absolute, which would hide every violation in tiny units.
             tolerance = self._tolerance * np.minimum(1, model.units.rows)
             violated = self._problem.excess(held_out @ x) > tolerance
-            violations += int(violated[self._uncertain].sum())
+            self._broken[j] = count = int(violated[self._uncertain].sum())
+            self._optima[j], violations = (multiplier, solution), violations + count
             objectives.append(self._problem.objective(x))
         self._points[multiplier] = multiplier, violations / self._checks, float(np.mean(objectives))
         return violations
+
+    def _turns(self, multiplier: float) -> list[tuple[int, Solution | None]]:
+        """Each fold with its optimum, if that is known. The likeliest to end the count go first."""
+        known: dict[int, Solution | None] = dict.fromkeys(range(len(self._folds)))
+        if not self._problem.integer.any():
+            return list(known.items())
+        for j, (then, solution) in self._optima.items():
+            program = self._folds[j][0].program(multiplier * self._sigma)
+            if then <= multiplier and solution.x is not None and keeps_rows(program, solution.x):
+                known[j] = solution
+        return sorted(known.items(), key=lambda turn: (turn[1] is None, -self._broken[turn[0]]))

@@ -1,16 +1,16 @@
 """The linear program on an estimate."""
 
-from lqs.data import checks
-from lqs.data.observations import Observations
-from lqs.data.problem import Problem
-from lqs.decisions.decision import Decision
 from lqs.estimators.base import Estimator
-from lqs.estimators.estimate import Estimate
-from lqs.estimators.lazy import RISK_FROM
 from lqs.estimators.paper.shrinkage import QuasiShrinkage
-from lqs.estimators.uncertainty.posterior import SCOPES
 from lqs.methods.base import Method, solver_or_default
-from lqs.methods.reductions.formulation import Formulation
+from lqs.methods.formulation import Formulation
+from lqs.model import checks
+from lqs.model.decisions.decision import Decision
+from lqs.model.estimate import Estimate
+from lqs.model.lazy_posterior import RISK_FROM
+from lqs.model.observations import Observations
+from lqs.model.posterior import SCOPES
+from lqs.model.problem import Problem
 from lqs.solvers.base import Solver
 
 
@@ -34,7 +34,7 @@ class LinearProgram(Method):
     array([6., 0.])
     """
 
-    takes_observations = takes_contents = True
+    takes_contents = True
 
     def __init__(
         self,

@@ -14,8 +14,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from lqs.data.checks import Array
-from lqs.data.norms import SharedNorm
+from lqs.model.checks import Array
+from lqs.model.norms import SharedNorm
 from lqs.solvers.accelerators.guessing import guess
 from lqs.solvers.accelerators.projection import projected
 from lqs.solvers.program import Program, Solution, Status

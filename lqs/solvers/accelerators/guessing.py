@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas
 
-from lqs.data.cells import ratio
-from lqs.data.checks import Array
+from lqs.model.cells import ratio
+from lqs.model.checks import Array
 from lqs.solvers.program import Program, Solution
 from lqs.solvers.verification import Residuals, residuals
 

@@ -12,9 +12,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lqs.data.cells import ratio
-from lqs.data.checks import Array, Matrix, dense
-from lqs.data.norms import Norms, RowNorms, SharedNorm, scaled
+from lqs.model.cells import ratio
+from lqs.model.checks import Array, Matrix, dense
+from lqs.model.norms import Norms, RowNorms, SharedNorm, scaled
 from lqs.solvers.accelerators.newton_sparse import Factored, SparseRows
 from lqs.solvers.accelerators.newton_systems import System, system_for
 from lqs.solvers.backends import polishing

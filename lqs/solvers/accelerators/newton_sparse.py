@@ -15,9 +15,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from lqs.data.cells import ratio
-from lqs.data.checks import Array
-from lqs.data.norms import RowNorms
+from lqs.model.cells import ratio
+from lqs.model.checks import Array
+from lqs.model.norms import RowNorms
 from lqs.solvers.accelerators.newton_systems import NUDGE, System, refined
 
 

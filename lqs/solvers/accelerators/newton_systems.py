@@ -11,9 +11,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from lqs.data.cells import ratio
-from lqs.data.checks import Array, Matrix, dense
-from lqs.data.norms import Norms, RowNorms, SharedNorm
+from lqs.model.cells import ratio
+from lqs.model.checks import Array, Matrix, dense
+from lqs.model.norms import Norms, RowNorms, SharedNorm
 
 FELT = 1e-7  # of the largest curvature
 RIDGE = 1e-15  # of each diagonal entry, against rounding where the matrix is all but singular

@@ -8,7 +8,7 @@ point on a polyhedron. Lawson and Hanson (1974) solve that by non-negative least
 import numpy as np
 from scipy import optimize
 
-from lqs.data.checks import Array
+from lqs.model.checks import Array
 
 ROUNDING = 1e-10  # of the terms of a sum: a smaller total is zero
 

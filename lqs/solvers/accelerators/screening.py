@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 
-from lqs.data import checks
-from lqs.data.checks import Array
-from lqs.data.threads import single_threaded
+from lqs.model import checks
+from lqs.model.checks import Array
+from lqs.model.threads import single_threaded
 from lqs.solvers.accelerators import active_set, newton
 from lqs.solvers.accelerators.guessing import BATCH, guess
 from lqs.solvers.backends.auto import AutoSolver
@@ -81,17 +81,18 @@ class Screening(Solver):
     def _dense(
         self, backend: Solver, program: Program, previous: Solution | None
     ) -> Solution | None:
-        solution = active_set.attempt(program, previous) if self._may_stand_in() else None
+        solution = active_set.attempt(program, previous) if self.may_stand_in else None
         if solution is None and program.A.size >= MIN_ENTRIES:
             solution = self._screen(backend, program, previous)
         return solution or self._newton(backend, program)
 
-    def _may_stand_in(self) -> bool:
+    @property
+    def may_stand_in(self) -> bool:
         """Whether our own methods may be tried. A user who names a solver gets that solver."""
         return self.newton and isinstance(self.inner, AutoSolver)
 
     def _newton(self, backend: Solver, program: Program) -> Solution | None:
-        if not self._may_stand_in():
+        if not self.may_stand_in:
             return None
         attempt = partial(
             newton.attempt, deadline=time.monotonic() + (backend.time_limit or np.inf)

@@ -1,6 +1,6 @@
 """The choice of a back end."""
 
-from lqs.data.errors import warn
+from lqs.model.errors import warn
 from lqs.solvers.backends import licence
 from lqs.solvers.backends.clarabel import Clarabel
 from lqs.solvers.backends.highs import Highs

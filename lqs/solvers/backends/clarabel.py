@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lqs.data.checks import Array
+from lqs.model.checks import Array
 from lqs.solvers import watching
 from lqs.solvers.backends import polishing
 from lqs.solvers.base import Solver, thread_limit

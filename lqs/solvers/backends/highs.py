@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lqs.data.checks import Array, Matrix
-from lqs.data.errors import InputError
+from lqs.model.checks import Array, Matrix
+from lqs.model.errors import InputError
 from lqs.solvers import watching
 from lqs.solvers.base import Solver, thread_limit
 from lqs.solvers.program import Program, Solution, Status

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from functools import cache
 from typing import Any
 
-from lqs.data.errors import warn
+from lqs.model.errors import warn
 
 LINEAR, CONIC = "pts", "pton"  # MOSEK's licence features; cones need both
 NOT_INSTALLED, NO_FILE = "not_installed", "err_missing_license_file"
@@ -116,7 +116,10 @@ def holding_tokens() -> Iterator[None]:
 
 
 def take_tokens(*, cones: bool) -> None:
-    """If all are in use, that is said at once. The task itself then waits."""
+    """If all are in use, that is said at once. The task itself then waits.
+
+    PTON is never taken before PTS, or two jobs could each hold what the other waits for.
+    """
     import mosek
 
     for feature in (needed for needed in features(cones) if needed not in JOB.tokens):
@@ -130,6 +133,8 @@ def take_tokens(*, cones: bool) -> None:
                 "This waited for a token of the MOSEK licence. To do without one, name another "
                 "solver, as in solver=highs or solver=clarabel."
             )
+            JOB.tokens.update(features(cones))  # the task takes them, and they must go back
+            return
         JOB.tokens.add(feature)
 
 

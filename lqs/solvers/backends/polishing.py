@@ -11,8 +11,8 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from lqs.data.cells import ratio
-from lqs.data.checks import Array
+from lqs.model.cells import ratio
+from lqs.model.checks import Array
 from lqs.solvers.backends.highs import Relaxation
 from lqs.solvers.program import ConicForm, Program, Solution, Status
 from lqs.solvers.verification import is_ray, keeps_margins, shortfalls, stands

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from lqs.data.checks import Array
-from lqs.data.errors import InputError
+from lqs.model.checks import Array
+from lqs.model.errors import InputError
 from lqs.solvers import watching
 from lqs.solvers.base import Solver
 from lqs.solvers.program import ConicForm, Program, Solution, Status

@@ -1,1 +1,0 @@
-"""One decision on a user's own data, and its validation."""

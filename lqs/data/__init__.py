@@ -1,1 +1,0 @@
-"""Problems, observations and errors: the vocabulary of every other layer."""

@@ -1,0 +1,1 @@
+"""A job of each kind, from its settings to its record."""

@@ -1,0 +1,1 @@
+"""Planning many jobs, launching them under Hydra, and resuming them."""

@@ -1,1 +1,0 @@
-"""Readers and writers of models, measurements and results."""

@@ -1,0 +1,203 @@
+"""The Bayes decision of a continuous problem, by a primal-dual interior-point method.
+
+The expected penalty is smooth wherever a row has an error, so Newton's method applies. It works on
+the few variables that are likely to be used, and prices the others. Its point counts only if the
+whole problem's optimality conditions hold there.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from lqs.methods.ours.shortfall.penalty import Penalty
+from lqs.model.checks import Array, dense
+from lqs.model.decisions.risk import partial_moments
+from lqs.model.norms import RowNorms
+from lqs.model.threads import single_threaded
+from lqs.solvers.program import Program, Solution, Status
+from lqs.solvers.verification import Residuals
+
+MOST_COLUMNS, MOST_ENTRIES, MOST_LOADINGS = 1200, 2e6, 12  # beyond these, a dense step is slow
+FEWEST_ADDED = 40  # variables, in one round
+ROUNDS, STEPS, HALVINGS = 12, 120, 30
+ROUGH, EXACT = 1e-4, 1e-11  # duality gaps, relative to the objective: to price at, and to end at
+PROVEN = 1e-6
+TO_BOUNDARY, ARMIJO, ROUNDING = 0.995, 1e-4, 1e-13
+
+
+def attempt(hard: Program, penalty: Penalty, start: Array) -> Solution | None:
+    """Minimise c'x plus the penalty over the rows that are `hard`; None unless that is proven."""
+    errors, is_free = penalty.errors.by_row(), hard.lower < hard.upper
+    if len(errors.loadings) > MOST_LOADINGS or (gradient := penalty.gradient(start)) is None:
+        return None
+    working = (start != 0) | (hard.lower != 0) | ~is_free
+    working[_most_promising(hard.c + gradient, is_free & ~working, 2 * working.sum(), np.inf)] = (
+        True
+    )
+    gap, rows = ROUGH, len(penalty.rows) + len(hard.row_lower)
+    for _ in range(ROUNDS):
+        columns = np.flatnonzero(working)
+        if len(columns) > MOST_COLUMNS or rows * len(columns) > MOST_ENTRIES:
+            return None
+        with single_threaded(), np.errstate(all="ignore"):
+            found = _Barrier(hard, penalty, errors, columns, start).minimum(gap)
+        if found is None:
+            return None
+        x, duals = np.zeros(len(start)), found[1]
+        x[columns] = found[0]
+        if (gradient := penalty.gradient(x)) is None:
+            return None
+        prices = duals @ hard.A - gradient
+        reduced = hard.c - prices
+        entering = _most_promising(reduced, is_free & ~working, len(columns), 0.0)
+        if not len(entering) and gap == EXACT:
+            conditions = Residuals(hard, x, duals, hard.A @ x, np.zeros(len(duals)), prices)
+            solution = Solution(Status.OPTIMAL, x, duals, solver="newton", reduced_costs=reduced)
+            return solution if conditions.are_within(PROVEN) else None
+        working[entering], start = True, x
+        gap = EXACT if len(entering) < FEWEST_ADDED else gap
+    return None
+
+
+def _most_promising(reduced: Array, idle: Array, count: int, below: float) -> Array:
+    candidates = np.flatnonzero(idle & (reduced < below))
+    return candidates[np.argsort(reduced[candidates])[: max(count, FEWEST_ADDED)]]
+
+
+@dataclass(frozen=True)
+class _Point:
+    """With the slacks w and the multipliers λ of the inequalities, and ν of the equalities."""
+
+    x: Array
+    slacks: Array
+    multipliers: Array
+    of_equalities: Array
+
+
+class _Barrier:
+    """The problem on some columns, with Bx + w = h for its bounds and one-sided rows, and Ex = e.
+
+    x and the objective are in units in which the starting point has the size one.
+    """
+
+    def __init__(
+        self, hard: Program, penalty: Penalty, errors: RowNorms, columns: Array, start: Array
+    ) -> None:
+        self._unit = unit = np.abs(start).max() or 1.0
+        self._worth = worth = np.abs(hard.c) @ np.abs(start) or unit * np.abs(hard.c).max() or 1.0
+        self._start, self._c = start[columns] / unit, hard.c[columns] * unit / worth
+        self._lower, self._upper = hard.lower[columns], hard.upper[columns]
+        # Each side is multiplied by its penalty, so that the objective adds their expected
+        # excesses.
+        weights, self._freedom = penalty.prices[:, None] * unit / worth, penalty.freedom
+        self._mean = weights * dense(penalty.mean[:, columns])
+        self._limits = penalty.limits * penalty.prices / worth
+        weights = weights * errors.scale[:, None]
+        self._variance = weights**2 * dense(errors.variance[:, columns])
+        self._loadings = [weights * dense(loading[:, columns]) for loading in errors.loadings]
+
+        rows = dense(hard.A[:, columns]) * unit
+        self._sizes = np.abs(rows).max(axis=1, initial=0)
+        self._sizes[self._sizes == 0] = 1
+        rows = np.vstack([rows / self._sizes[:, None], np.eye(len(columns))])
+        low = np.r_[hard.row_lower / self._sizes, self._lower / unit]
+        high = np.r_[hard.row_upper / self._sizes, self._upper / unit]
+        limits = np.array([high, -low])
+        side, self._of = np.nonzero(np.isfinite(limits) & (low < high))
+        self._signs, self._equal = 1.0 - 2 * side, np.flatnonzero(low == high)
+        self._B, self._h = self._signs[:, None] * rows[self._of], limits[side, self._of]
+        self._E, self._e = rows[self._equal], high[self._equal]
+        self._is_row = self._of < len(self._sizes)
+
+    def minimum(self, gap: float) -> tuple[Array, Array] | None:
+        """x and the duals of the hard rows, in the problem's units."""
+        count = len(self._h) + 1
+        mu, slacks = 0.03 / count, np.maximum(self._h - self._B @ self._start, 0.03)
+        point = _Point(self._start, slacks, mu / slacks, np.zeros(len(self._e)))
+        for _ in range(STEPS):
+            try:
+                point, length, decrement = self._step(point, mu)
+            except (linalg.LinAlgError, ValueError):
+                return None
+            if length < 1 and decrement > mu * count / 10:  # not yet near the central path
+                continue
+            if mu * count <= gap and decrement <= gap:
+                return self._in_own_units(point)
+            mu = max(mu * (0.05 if decrement <= mu * count else 0.3), gap / count / 2)
+        return None
+
+    def _step(self, point: _Point, mu: float) -> tuple[_Point, float, float]:
+        """The next point, the share of Newton's step that was taken, and its decrement."""
+        x, slacks, multipliers = point.x, point.slacks, point.multipliers
+        value, gradient, hessian = self._objective(x, mu, with_derivatives=True)
+        over, off = self._B @ x + slacks - self._h, self._E @ x - self._e
+        weights, rows = multipliers / slacks, self._B[self._is_row]
+        hessian += rows.T @ (weights[self._is_row, None] * rows)
+        of_bounds = self._of[~self._is_row] - len(self._sizes)
+        hessian[np.diag_indices_from(hessian)] += (
+            np.bincount(of_bounds, weights[~self._is_row], len(x)) + ROUNDING
+        )
+        pull = -gradient - (mu / slacks + weights * over) @ self._B
+        system = np.block([[hessian, self._E.T], [self._E, -ROUNDING * np.eye(len(off))]])
+        dx, of_equalities = np.split(np.linalg.solve(system, np.r_[pull, -off]), [len(x)])
+        dw = -over - self._B @ dx
+        dl = mu / slacks - multipliers - weights * dw
+
+        # An exact penalty on the rows' residuals lets the start lie outside them.
+        toll = 2 * (np.abs(multipliers + dl) @ np.abs(over) + np.abs(of_equalities) @ np.abs(off))
+        decrement = toll + mu * (dw / slacks).sum() - gradient @ dx
+        length, before = _longest(slacks, dw), value - mu * np.log(slacks).sum()
+        for _ in range(HALVINGS):
+            after = (
+                self._objective(x + length * dx, mu)[0] - mu * np.log(slacks + length * dw).sum()
+            )
+            if after - length * toll <= before - ARMIJO * length * decrement + ROUNDING:
+                break
+            length /= 2
+        multipliers = multipliers + _longest(multipliers, dl) * dl
+        return (
+            _Point(x + length * dx, slacks + length * dw, multipliers, of_equalities),
+            length,
+            abs(decrement),
+        )
+
+    def _objective(
+        self, x: Array, mu: float, with_derivatives: bool = False
+    ) -> tuple[float, Array, Array]:
+        """Each standard error has μ added in quadrature, which rounds its kink at zero."""
+        shared = [loading @ x for loading in self._loadings]
+        errors = np.sqrt(self._variance @ x**2 + sum(part**2 for part in shared) + mu**2)
+        beyond = self._mean @ x - self._limits
+        z = beyond / errors
+        risk, partial_mean, density = partial_moments(z, self._freedom)
+        value = float(self._c @ x + risk @ beyond + partial_mean @ errors)
+        if not with_derivatives:
+            return value, x, x
+        slopes = self._variance * x
+        for part, loading in zip(shared, self._loadings, strict=True):
+            slopes += part[:, None] * loading
+        slopes /= errors[:, None]
+        bend = partial_mean / errors
+        roots = [np.sqrt(density / errors)[:, None] * (self._mean - z[:, None] * slopes)]
+        roots += [np.sqrt(bend)[:, None] * loading for loading in self._loadings]
+        rising, falling = np.vstack(roots), np.sqrt(bend)[:, None] * slopes
+        hessian = rising.T @ rising - falling.T @ falling + np.diag(bend @ self._variance)
+        return value, self._c + risk @ self._mean + partial_mean @ slopes, hessian
+
+    def _in_own_units(self, point: _Point) -> tuple[Array, Array]:
+        """A variable whose bound has more multiplier than slack lies on that bound."""
+        count, x = len(self._sizes), point.x * self._unit
+        binds = point.multipliers > point.slacks
+        for sign, bound in ((1, self._upper), (-1, self._lower)):
+            on_it = self._of[binds & ~self._is_row & (self._signs == sign)] - count
+            x[on_it] = bound[on_it]
+        duals = np.bincount(self._of, -self._signs * point.multipliers * binds, count + len(x))
+        duals = duals.astype(float)
+        duals[self._equal] = -point.of_equalities
+        return x.clip(self._lower, self._upper), duals[:count] * self._worth / self._sizes
+
+
+def _longest(values: Array, steps: Array) -> float:
+    """The longest share of a step that leaves all the values above zero."""
+    return min(1.0, TO_BOUNDARY / max(np.max(-steps / values, initial=0), ROUNDING))

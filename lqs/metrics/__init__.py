@@ -1,0 +1,1 @@
+"""The role `Metric`: `base.py`, and the metrics that come with lqs."""

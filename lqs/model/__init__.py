@@ -1,0 +1,1 @@
+"""What every role shares: `Problem`, `Observations`, `Estimate` and `Decision`."""

@@ -1,0 +1,1 @@
+"""Decisions on a user's own model and measurements."""

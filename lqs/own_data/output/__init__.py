@@ -1,0 +1,1 @@
+"""A decision as files: JSON, tables, a workbook and a page."""

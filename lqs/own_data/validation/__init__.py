@@ -1,0 +1,1 @@
+"""Checking an estimate and its risk on held-out values."""

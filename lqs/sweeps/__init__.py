@@ -1,1 +1,0 @@
-"""Running jobs under Hydra, logging them, and resuming them."""

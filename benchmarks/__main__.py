@@ -8,6 +8,7 @@ import lqs
 from benchmarks import (
     cliffs,
     contents,
+    deciding,
     learning,
     margins,
     quality,
@@ -21,6 +22,7 @@ from benchmarks import (
 from benchmarks.common import DATA, MISSED
 
 TIMED = speed.dro, speed.lp, speed.overhead, speed.fit, margins.cones, margins.extras
+DECIDING = deciding.shortfall, deciding.convex, deciding.knapsack, deciding.families
 SIZED = (
     cliffs.cliffs,
     cliffs.shapes,
@@ -31,6 +33,7 @@ SIZED = (
     scale.confidences,
     scale.workers,
     contents.products,
+    studies.store,
 )
 RIGHT = (
     quality.calibration,
@@ -42,7 +45,7 @@ RIGHT = (
     questions.questions,
 )
 WHOLE = whole.promises, whole.advice, whole.validation, studies.worlds
-BENCHMARKS = {table.__name__: table for table in (*TIMED, *SIZED, *RIGHT, *WHOLE)}
+BENCHMARKS = {table.__name__: table for table in (*TIMED, *DECIDING, *SIZED, *RIGHT, *WHOLE)}
 
 
 def main() -> int:

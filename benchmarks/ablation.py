@@ -40,6 +40,7 @@ WITHOUT: dict[str, tuple[str, Any]] = {
     "limited translation": (f"{STEPS}.priors._apart", _gives(0.0)),
     "Student-t weights": (f"{STEPS}.tails.has_symmetric_outliers", _gives(False)),
     "unseen outliers": (f"{STEPS}.tails.outlier_variance", _gives(0.0)),
+    "counts as a prior": (f"{STEPS}.table._counts_as_prior", _gives(None)),
     "common drift": (f"{STEPS}.history._common_walk", _gives(None)),
     "errors of the fitted prior": (f"{STEPS}.errors.NEGLIGIBLE", np.inf),
     "learnt prior": (f"{STEPS}.mixture.posterior", _gives(None)),

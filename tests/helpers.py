@@ -52,7 +52,8 @@ def write(name, text):
 
 def runs(status=None):
     store = Store(Location.current())
-    return store.runs(list(store.experiments().values()), f"status = '{status}'" if status else "")
+    where = f"status = '{status}'" if status else ""
+    return list(store.client.search_runs(list(store.experiments().values()), where))
 
 
 def results(found):

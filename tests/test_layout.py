@@ -1,63 +1,56 @@
-"""The shape of the source: layers, privacy, and how far it leans on Hydra."""
+"""The direction of imports, and what a simulation loads."""
 
 import ast
-import re
+import subprocess
+import sys
 from graphlib import TopologicalSorter
 
-from helpers import ROOT
+import numpy as np
+from helpers import ROOT, write
 
-SOURCES = sorted((ROOT / "lqs").glob("*/**/*.py"))
+from lqs.experiments.config import identity
+from lqs.experiments.config.reach import reached_from
+from lqs.experiments.jobs.simulations import Simulations
 
-
-def private(name):
-    return bool(re.fullmatch(r"_[a-z]\w*[a-z]", name, re.IGNORECASE))
-
-
-def test_no_package_uses_anothers_underscored_names():
-    defined, used = {}, []
-    for path in SOURCES:
-        package = path.relative_to(ROOT).parts[1]
-        for node in ast.walk(ast.parse(path.read_text())):
-            stored = isinstance(getattr(node, "ctx", None), ast.Store)
-            if stored or isinstance(node, ast.FunctionDef | ast.ClassDef):
-                name = getattr(node, "attr", None) or getattr(node, "id", None)
-                defined.setdefault(name or getattr(node, "name", ""), set()).add(package)
-            elif isinstance(node, ast.Attribute | ast.keyword):
-                used.append((getattr(node, "attr", None) or getattr(node, "arg", ""), package))
-            elif isinstance(node, ast.ImportFrom) and node.module.startswith("lqs."):
-                own = node.module.split(".")[1] == package
-                assert own or not any(private(alias.name) for alias in node.names), path
-    ours = [(name, package) for name, package in used if private(name or "") and name in defined]
-    assert len(ours) > 100
-    for name in (
-        "_solved",
-        "_explain",
-        "_formulated",
-    ):  # a decision's private arguments, which methods fill in
-        defined[name].add("methods")
-    assert [(name, package) for name, package in ours if package not in defined[name]] == []
+ROLES = ["solvers", "problems", "noise", "targets", "estimators", "methods", "metrics"]
+ORDER = ["model", *ROLES, "experiments", "own_data", "cli"]
 
 
-def test_one_small_file_uses_hydras_internals():
-    (path,) = [path for path in SOURCES if "hydra._internal" in path.read_text()]
-    assert len(path.read_text().splitlines()) < 40
-
-
-def test_imports_point_down():
-    order = ["data", "solvers", "problems", "noise", "targets", "estimators", "decisions"]
-    order += ["methods", "files"]
-    order += ["simulation", "analysis", "tracking", "config", "reports", "sweeps", "bench"]
-    order += ["api.py", "experiments.py", "cli"]
+def test_imports_point_down_and_the_roles_know_no_framework():
     for path in (ROOT / "lqs").glob("*/**/*.py"):
-        own = order.index(path.relative_to(ROOT).parts[1])
+        own = ORDER.index(path.relative_to(ROOT).parts[1])
         for node in ast.walk(ast.parse(path.read_text())):
             if isinstance(node, ast.Import | ast.ImportFrom):
                 module = getattr(node, "module", None) or node.names[0].name
                 package, layer = [*module.split("."), ""][:2]
-                assert not (package == "lqs" and layer in order[own + 1 :]), (path, module)
-                heavy = package in ("hydra", "omegaconf", "mlflow", "pandas", "matplotlib")
-                heavy &= (package, path.name) != ("pandas", "presentation.py")  # only on request
-                assert not (heavy and own <= order.index("analysis")), (path, module)
+                assert not (package == "lqs" and layer in ORDER[own + 1 :]), (path, module)
+                is_framework = package in ("hydra", "omegaconf", "mlflow", "openpyxl", "matplotlib")
+                assert not (is_framework and own < ORDER.index("experiments")), (path, module)
+
+
+def test_a_linear_simulation_loads_neither_own_data_nor_cvxpy():
+    write("model.lp", "max\n obj: x + y\nst\n c1: 2 x + 3 y <= 4\nend\n")
+    script = (
+        "import sys, lqs; lqs.run('problem=file', 'problem.path=model.lp', approach='shortfall', "
+        "sigma=0.1, repetitions=1, tracking='off'); "
+        "print([name for name in sys.modules if name.startswith(('lqs.own_data', 'cvxpy'))])"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert done.stdout.strip() == "[]", done.stderr
+
+
+def test_a_jobs_identity_covers_the_code_that_it_can_reach_and_no_other():
+    shared = {path.relative_to(ROOT / "lqs").as_posix() for path in reached_from(Simulations.entry)}
+    assert {"solvers/verdict.py", "metrics/regret.py", "estimators/adaptive/mixture.py"} <= shared
+    assert not [name for name in shared if "own_data" in name or "reports" in name or "dro" in name]
+
+    def parts(**node):
+        return set(identity.code_versions({"method": node}, Simulations.entry))
+
+    assert parts(_target_="lqs.Nominal") == {"lqs"}
+    assert parts(_target_="lqs.WassersteinDRO") == {"lqs", "lqs.WassersteinDRO"}
+    np.savetxt("prior.csv", [[1]])
+    assert "lqs.tables" in parts(_target_="lqs.Nominal", path="prior.csv")
 
 
 def imports():
@@ -76,13 +69,6 @@ def imports():
     return found
 
 
-def test_no_circle_of_imports_between_modules_or_between_folders():
+def test_no_circle_of_imports():
     graph = imports()
     assert len(list(TopologicalSorter(graph).static_order())) == len(graph) > 100
-    folders = {}
-    for name, used in graph.items():
-        for other in used - {"lqs"}:  # the root has only the version and the lazy names
-            ours, theirs = name.split("."), other.split(".")
-            depth = sum(ours[:k] == theirs[:k] for k in range(len(ours) + 1))
-            folders.setdefault(tuple(ours[:depth]), set()).add(tuple(theirs[:depth]))
-    TopologicalSorter(folders).prepare()

@@ -50,6 +50,7 @@ def parser() -> Parser:
 def main(arguments: list[str]) -> int:
     options = parser().parse_intermixed_args(arguments)
     command = as_typed("bench", arguments)
+    Folder(options.out, LEADERBOARD, force=options.force)  # planning takes a while
     bench = Bench.planned(options.overrides, options.data, options.baseline, options.by, command)
     folder = Folder(options.out, LEADERBOARD, bench.inputs, options.force)
     standings = Standings.of(bench, run_with_progress)

@@ -45,7 +45,7 @@ class ConvexPart:
         if self._has_own_variables(self.term):
             linked = [each for each in self.constraints if self._has_own_variables(each)]
             best = cp.Problem(cp.Minimize(self.weight * self.term), [self.variable == x, *linked])
-            return float(best.solve() / self.weight)
+            return float(best.solve(cp.CLARABEL) / self.weight)
         self.variable.value = x
         with np.errstate(all="ignore"):  # as in the logarithm of zero
             return float(self.term.value)

@@ -9,6 +9,7 @@ import yaml
 from helpers import DATA, ROOT, needs_data, refused, results, runs, write
 
 from lqs.experiments.config.composition import Composer
+from lqs.experiments.config.overrides import parse
 from lqs.experiments.sweeps import plan as jobs
 
 SMALL = "p=12 repetitions=3"
@@ -164,7 +165,7 @@ def test_every_option_is_listed_and_runs(cli):
 )
 @pytest.mark.opt_in
 def test_presets_expand_to_their_studies(name, count):
-    plan = jobs.plan(Composer(), [f"experiment={name}"], multirun=False)
+    plan = jobs.plan(Composer(), parse([f"experiment={name}"]), multirun=False)
     assert len(plan.jobs) == len({job.name for job in plan.jobs}) == count
     assert {(job.experiment, job.params["repetitions"]) for job in plan.jobs} == {(name, "50")}
 
@@ -211,7 +212,7 @@ def test_sizes_that_a_job_does_not_use_make_no_new_job():
         "experiment=paper_m ratio=2 p=5 approach=dro",
         "problem=file problem.path=m.lp m=5,9",
     ):
-        (job,) = jobs.plan(Composer(), overrides.split(), multirun=True).jobs
+        (job,) = jobs.plan(Composer(), parse(overrides.split()), multirun=True).jobs
         assert job.params["m"] in ("10", "1")
 
 
@@ -259,7 +260,7 @@ def test_a_side_without_noise_shows_as_zero(cli):
     ],
 )
 def test_an_override_replaces_what_it_names_and_no_more(overrides, wanted):
-    (job,) = jobs.plan(Composer(), overrides.split(), multirun=True).jobs
+    (job,) = jobs.plan(Composer(), parse(overrides.split()), multirun=True).jobs
     assert wanted.items() <= job.params.items()
 
 

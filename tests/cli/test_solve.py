@@ -165,10 +165,10 @@ def test_imports_stay_light():
     script = f"""
 import sys, lqs
 def loaded(*names): return [name for name in names if name in sys.modules]
-lqs.Problem, lqs.Adaptive, lqs.WassersteinDRO, lqs.ChanceConstrained, lqs.IIDNoise, lqs.read_problem
-assert not loaded("mlflow", "hydra", "pandas", "matplotlib")
+lqs.Problem, lqs.Adaptive, lqs.WassersteinDRO, lqs.ChanceConstrained, lqs.IIDNoise, lqs.Shortfall
+assert not loaded("mlflow", "hydra", "pandas", "matplotlib", "cvxpy")
 from lqs.cli.main import main
-assert main({SOLVE.split()}) == 0 and not loaded("mlflow")
+assert main({SOLVE.split()}) == 0 and not loaded("mlflow", "cvxpy")
 """
     subprocess.run([sys.executable, "-c", script], check=True)
     assert not Path("mlruns").exists()

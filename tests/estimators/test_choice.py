@@ -121,9 +121,6 @@ def test_reported_statistics_show_levels_and_no_shared_errors():
         assert "cannot confirm" in found.posterior.assumptions[0]
 
 
-def test_a_plugin_is_told_that_reported_statistics_have_no_single_values():
-    values = paper(4, 5)[2]
-    with pytest.warns(lqs.LqsWarning, match="nothing else is real"):
-        given = np.asarray(reported(values))
-    np.testing.assert_allclose(given.mean(axis=0), values.mean(axis=0))
-    np.testing.assert_allclose(given.var(axis=0), values.var(axis=0))
+def test_reported_statistics_have_no_single_values_to_give():
+    with pytest.raises(lqs.InputError, match="single values"):
+        np.asarray(reported(paper(4, 5)[2]))

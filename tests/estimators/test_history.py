@@ -183,15 +183,12 @@ def test_a_slip_in_a_duplicate_is_set_aside_before_its_lot_is_averaged():
     np.testing.assert_allclose(found, mill(RECORD).estimate.matrix, rtol=0.01)
 
 
-def test_dates_that_read_two_ways_are_asked_about_only_under_drift():
+def test_dates_that_read_two_ways_are_asked_about():
     days = np.array([f"{1 + k % 3:02}/{1 + k // 3:02}/2026" for k in range(24)])
     unclear = RECORD.assign(Date=np.repeat(days, len(RECORD) // 24))
     with pytest.raises(lqs.InputError, match="--date-order"):
         mill(unclear)
     assert "2026-08-03" in str(mill(unclear, date_order="dmy"))
-    noise = np.random.default_rng(0).normal(1, 0.03, (len(RECORD), 4))
-    unclear.iloc[:, 4:] = RECORD.groupby("Material")[list(RECORD)[4:]].transform("mean") * noise
-    assert mill(unclear).status == "optimal"
 
 
 @pytest.mark.parametrize(

@@ -101,12 +101,8 @@ def test_factors_offsets_and_sums():
 
 def test_a_plugins_method_works_through_links():
     class Worst(lqs.Method):
-        def solve(self, problem, observations):
-            worst = np.where(
-                np.isnan(observations).all(axis=0),
-                problem.A,
-                np.nan_to_num(observations).max(axis=0),
-            )
+        def decide_from(self, problem, estimate, observations):
+            worst = observations.matrices().max(axis=0)
             return lqs.LinearProgram().solve(problem.replace(A=worst))
 
     assert decide(3, method=Worst()).objective == pytest.approx(
@@ -293,7 +289,7 @@ def test_a_method_of_ones_own_is_not_given_a_replicate_that_was_never_measured()
     seen = []
 
     class Looking(lqs.Method):
-        def solve(self, problem, observations):
+        def decide_from(self, problem, estimate, observations):
             seen.append(np.asarray(observations)[:, 0])
             return lqs.LinearProgram(lqs.Nominal()).solve(problem, observations)
 

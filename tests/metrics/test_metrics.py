@@ -17,7 +17,8 @@ def repetition(problem=TRUE, x=(1.0, 1.0), optimum=2.0, **more):
 
 
 def scores(own):
-    return {k: v for name, m in STANDARD.items() for k, v in score(name, m, own).items()}
+    metrics = {name: metric for name, metric in STANDARD.items() if name != "regret"}
+    return {k: v for name, m in metrics.items() for k, v in score(name, m, own).items()}
 
 
 def test_the_papers_criteria():

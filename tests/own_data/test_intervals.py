@@ -5,12 +5,11 @@ import pytest
 from scipy import stats
 
 import lqs
+from lqs.metrics.held_out import Accuracy, ErrorTotals
 from lqs.own_data.validation import verdict
 from lqs.own_data.validation.trials import (
-    Accuracy,
     Calibration,
     Design,
-    ErrorTotals,
     MethodTrial,
     Validation,
     held_out_errors,

@@ -109,6 +109,13 @@ def test_a_wait_for_a_token_says_so(double, capsys):
     assert "lqs waits for one" in capsys.readouterr().err
 
 
+def test_the_second_token_is_not_taken_while_the_first_is_busy(double):
+    double.licence["pts"] = "err_license_max"
+    with licence.holding_tokens(), pytest.warns(lqs.LqsWarning, match="waited"):
+        licence.take_tokens(cones=True)
+    assert double.calls["checkouts"] == 0
+
+
 def test_threads_follow_slurms_cores(double, monkeypatch):
     monkeypatch.delenv("OMP_NUM_THREADS", raising=False)
     monkeypatch.setenv("SLURM_CPUS_PER_TASK", "3")

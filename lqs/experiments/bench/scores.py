@@ -121,9 +121,13 @@ def _by_rows_and_columns(versus: ErrorTotals) -> str:
     """A few rows may carry nearly all the error, which leaves a test of the totals blind.
 
     So each row's difference d counts as d/(|d| + the mean's error there), between −1 and 1, and
-    likewise each column's. A win needs the rows, the columns and the totals to agree.
+    likewise each column's. If the totals are in doubt, the rows and the columns must both agree
+    with their sign.
     """
-    signs = {np.sign(versus.change()[0])}
+    change, half_width = versus.change()
+    if abs(change) > max(half_width, ROUNDING):
+        return DEFEAT if change > 0 else WIN
+    signs = {np.sign(change)}
     for excess, size in zip(versus.excess, versus.of_mean, strict=True):
         bounded = Difference.of(ratio(excess, np.abs(excess) + size)[size > 0])
         if bounded.pairs > 1:

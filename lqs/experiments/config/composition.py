@@ -139,8 +139,7 @@ class Composer:
         """The config of the job with this `number` in its sweep."""
         # Hydra takes 0.1 s a composition, so it is asked once for each choice of options.
         values = [override for override in overrides if self._is_plain_value(override)]
-        full = self.with_hydra([override for override in overrides if override not in values])
-        config = with_choices(full, full.hydra.runtime.choices)
+        config = self._with_options([override for override in overrides if override not in values])
         self.drop_presets_arguments(config, {override.key for override in overrides})
         with self.explained(lines_of(overrides)):
             for override in values:
@@ -158,6 +157,19 @@ class Composer:
             config = _rewritten(config, lambda text: text.replace("${hydra:", "${hydra."))
             config.hydra = self.with_hydra(overrides).hydra
             config.hydra.job.num, config.hydra.job.id = number, str(number)
+        return config
+
+    def _with_options(self, overrides: list[Override]) -> DictConfig:
+        """Without a config of the user's, a problem or a noise is put in place after the rest."""
+        is_ours = self.primary == "config" and not self.folders
+        is_ours = is_ours and not any(o.prefix or o.key == "experiment" for o in overrides)
+        later = [o for o in overrides if is_ours and o.key in ("problem", "noise")]
+        full = self.with_hydra([override for override in overrides if override not in later])
+        config = with_choices(full, full.hydra.runtime.choices)
+        for override in later:
+            config[override.key] = self.option(override.key, name := str(override.value))
+            config.hydra.runtime.choices[override.key] = name
+            self._refuse_shadowed(override.key, name)
         return config
 
     def drop_presets_arguments(self, config: DictConfig, keys: set[str]) -> None:

@@ -162,7 +162,9 @@ class Plugins:
             self.load_file(path)
         self.load_installed()
 
-    def load_file(self, path: Path) -> None:
+    def load_file(self, path: Path, again: bool = False) -> None:
+        if again:
+            self._tried.discard(f"plugins/{path.name}")
         if str(self.folder) not in sys.path:
             sys.path.append(str(self.folder))  # last, so that a helper module can shadow nothing
         names = [declared.name for declared in self.declared if declared.path == path]
@@ -237,7 +239,7 @@ def import_file_of(target: str) -> None:
     if module.startswith(MODULE) and module not in sys.modules:
         plugins = discover(Path.cwd())
         for path in (path for path in plugins.texts if _module_name(path) == module):
-            plugins.load_file(path)
+            plugins.load_file(path, again=True)  # an edit to a helper has had it forgotten
 
 
 def _plugin_sources(root: Path) -> dict[Path, str]:

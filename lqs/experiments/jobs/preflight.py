@@ -5,7 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 from lqs.experiments.config.building import build
-from lqs.experiments.config.identity import digest
+from lqs.experiments.config.identity import digest, plugin_versions
 from lqs.experiments.config.settings import Settings, nodes
 from lqs.experiments.simulation.optimum import true_optimum
 from lqs.experiments.simulation.scenario import Scenario
@@ -60,7 +60,7 @@ class Preflight:
         context = TargetContext.for_problem(problem, cells)
         # Plugins' targets are left to their own jobs: they may be slow, or crash the process.
         for node in nodes(settings["method"].get("estimator")):
-            target = node["_target_"].startswith("lqs.") and self._build(node)
+            target = not plugin_versions(node) and self._build(node)
             if isinstance(target, TargetMatrix) and not (
                 target.oracle or isinstance(target, LearnedTarget)
             ):

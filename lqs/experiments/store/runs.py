@@ -66,14 +66,15 @@ def current(finished: Iterable[Run]) -> list[Run]:
         by_setting.setdefault(run.setting, []).insert(0, run)
     chosen = []
     for runs in by_setting.values():
-        agreeing = [run for run in runs if _agrees(run, runs[0])] if runs[1:] else runs
+        agreeing = [runs[0], *(run for run in runs[1:] if _agrees(run, runs[0]))]
         chosen.append(_with_scores_of(max(agreeing, key=lambda run: run.repetitions), agreeing))
     return chosen
 
 
 def _agrees(run: Run, latest: Run) -> bool:
-    """Whether it has the same code, and no metric in another version."""
+    """Whether it has the same code, and no metric that failed or is in another version."""
     ours, theirs = metric_versions(run.tags), metric_versions(latest.tags)
+    ours |= {name: "" for name, fault in _under(records.METRIC_ERROR, run.tags).items() if fault}
     return run.code == latest.code and all(theirs.get(name, v) == v for name, v in ours.items())
 
 

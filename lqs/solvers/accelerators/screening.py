@@ -11,7 +11,7 @@ from scipy import sparse
 from lqs.model import checks
 from lqs.model.checks import Array
 from lqs.model.threads import single_threaded
-from lqs.solvers.accelerators import active_set, newton
+from lqs.solvers.accelerators import active_set, counting, newton
 from lqs.solvers.accelerators.guessing import BATCH, guess
 from lqs.solvers.backends.auto import AutoSolver
 from lqs.solvers.base import Solver
@@ -65,6 +65,8 @@ class Screening(Solver):
 
     def resolve(self, program: Program, previous: Solution | None) -> Solution:
         backend = self._backend(program)
+        if self.may_stand_in and (counted := counting.attempt(self.inner, program)):
+            return counted
         dense = _is_dense(program)
         if program.integer.any() or not (dense or program.margin):
             return backend.solve(program)

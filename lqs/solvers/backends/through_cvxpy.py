@@ -31,6 +31,7 @@ DUST = 1e-7  # of the largest variable: what an interior-point method leaves bet
 GOOD_ENOUGH = 5e-7  # on dense cones Clarabel often stalls just short of its own 1e-8
 
 
+@np.errstate(invalid="ignore")  # CVXPY multiplies infinite bounds by zero
 def solve(solver: Solver, program: Program) -> Solution:
     """By the first back end that takes the problem. The point is not checked here."""
     convex = program.convex

@@ -32,7 +32,7 @@ def test_a_report_counts_each_setting_once_and_pairs_approaches(cli, store):
     assert "report/criteria_02.png" in logged
     assert Path("out/criteria_02.pdf").read_bytes().startswith(b"%PDF")
     latex = Path("out/results.tex").read_text()
-    assert (latex.count("\\\\\n"), latex.count(r"\% $\pm$ ")) == (9, 16)
+    assert (latex.count("\\\\\n"), latex.count(r"\% $\pm$ ")) == (9, 24)
 
 
 @pytest.mark.parametrize(

@@ -15,9 +15,9 @@ from helpers import ROOT, finish, refused, runs, start, write
 
 import lqs
 from lqs.cli.browse import _free_port
+from lqs.experiments.jobs import simulating
 from lqs.experiments.reports import view
 from lqs.experiments.store import reaching
-from lqs.problems.instance import Instance
 
 JOB = "run p=10 sigma=0.5 repetitions=2"
 SWEEP = "approach=nominal,shrinkage", "p=10,12", "sigma=0.5", "repetitions=3"
@@ -104,8 +104,10 @@ def test_a_sweep_from_python_and_its_view(store):
 def test_jobs_that_share_their_draws_give_what_they_give_alone(monkeypatch):
     monkeypatch.setattr("lqs.experiments.jobs.simulations.TINY", 0)
     settings = "approach=nominal,dro,chance", "repetitions=2", "tracking=off"
-    optimum, found = Instance.optimum, []
-    monkeypatch.setattr(Instance, "optimum", lambda *given: found.append(1) or optimum(*given))
+    optimum, found = simulating.true_optimum, []
+    monkeypatch.setattr(
+        simulating, "true_optimum", lambda *given: found.append(1) or optimum(*given)
+    )
     together = lqs.run(*settings, "p=12,14", "sigma=0.5,0.25")
     assert len(found) == 4  # for each p and repetition
     alone = lqs.run(*settings, "p=12", "sigma=0.25")

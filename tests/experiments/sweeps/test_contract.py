@@ -73,18 +73,10 @@ class Stated(lqs.Estimator):
 
 
 class Ball(lqs.Method):
-    takes_observations = True
-
-    def solve(self, problem, observations):
-        estimate = lqs.Nominal().estimate_for(problem, observations)
+    def decide_from(self, problem, estimate, observations):
         ball = lqs.SharedNorm(np.ones(problem.shape[0]), np.ones(problem.shape[1]))
         model = lqs.Formulation(problem, estimate.matrix, ball)
         return model.decide(lqs.Screening(), estimate, multiple=0.5)
-
-
-class Older(lqs.LinearProgram):
-    def solve(self, problem, observations=None):
-        return super().solve(problem, observations[:2])
 
 
 def test_standard_errors_set_the_margin_and_the_risk_on_measured_cells_only():
@@ -145,5 +137,6 @@ def test_a_sparse_method_with_a_margin_of_its_own(cli):
     lqs.check_component(Ball())
 
 
-def test_a_subclass_that_writes_its_own_solve_still_gets_the_array():
-    lqs.check_component(Older(lqs.Nominal()))
+def test_a_method_that_writes_solve_is_told_what_to_write():
+    with pytest.raises(lqs.InputError, match="Rename it to decide_from"):
+        type("Old", (lqs.Method,), {"solve": lambda self, problem, observations: None})

@@ -48,8 +48,7 @@ class Peek(lqs.Estimator):
 class Halved(lqs.Method):
     def __init__(self, estimator, solver, share=0.5):
         self.inner, self.share = lqs.LinearProgram(estimator, solver), share
-    def solve(self, problem, observations):
-        assert problem.A is None and observations.ndim == 3
+    def decide_from(self, problem, estimate, observations):
         decision = self.inner.solve(problem, observations)
         return dataclasses.replace(decision, x=self.share * decision.x)
 
@@ -165,7 +164,7 @@ class Faulty(lqs.NoiseModel):
         self.calls += self.fault == "repeatable"
         truth += self.fault == "inputs"
         stack = truth + rng.random((n, *truth.shape)) + self.calls
-        return {"shape": stack[0], "finite": stack * np.nan}.get(self.fault, stack)
+        return {"shape": stack[0], "finite": stack * np.inf}.get(self.fault, stack)
 
 
 @pytest.mark.parametrize("fault", ["shape", "finite", "repeatable", "inputs", "pickled"])

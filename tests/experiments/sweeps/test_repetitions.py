@@ -32,6 +32,7 @@ class WorstExcess(lqs.Metric):
 """
 SECOND = """
 import math
+import lqs
 FACTOR = {}
 
 @lqs.plugin("total")
@@ -85,9 +86,9 @@ def test_repetitions_add_up_to_a_fresh_run_and_supersede_fewer(store):
     view.save(store, experiment)
     state = json.loads(store.client.get_experiment(experiment).tags["mlflow.sharedViewState.lqs"])
     shown = store.runs([experiment], state["searchFilter"])
-    assert [own.data.params["repetitions"] for own in shown] == ["5", "5"]
-    charted = {chart["metricKey"] for chart in state["compareRunCharts"]}
-    assert {"frobenius_loss", "worst_excess"} <= charted
+    assert [own.params["repetitions"] for own in shown] == ["5", "5"]
+    charted = {chart.get("metricKey", chart["type"]) for chart in state["compareRunCharts"]}
+    assert {"frobenius_loss", "worst_excess", "SCATTER"} <= charted
 
 
 def test_a_metric_is_added_to_a_finished_run_without_a_fit(cli, store):
@@ -95,7 +96,7 @@ def test_a_metric_is_added_to_a_finished_run_without_a_fit(cli, store):
     assert "Largest violation" in cli(f"{sweep} metrics=[worst_excess]").out
     (before,) = runs()
     assert fits() == 3
-    write("plugins/mine.py", COUNTED + SECOND.format(1))  # beside the estimator, in its file
+    write("plugins/total.py", SECOND.format(1))
     assert "scored anew" in cli(f"{sweep} metrics=[total] tags.draft=2").out
     (after,) = runs()
     assert before.data.metrics.items() < after.data.metrics.items()
@@ -108,21 +109,21 @@ def test_a_metric_is_added_to_a_finished_run_without_a_fit(cli, store):
     assert list(lqs.load_runs(repetitions=True).total) == pytest.approx(totals)
     assert "already finished" in cli(f"{sweep} metrics=[worst_excess,total]").out
 
-    write("plugins/mine.py", COUNTED + SECOND.format(20))
+    write("plugins/total.py", SECOND.format(20))
     assert cli(f"{sweep} metrics=[total]").code == 0
     assert lqs.load_runs().total.item() == pytest.approx(20 * np.mean(totals))
     assert fits() == 0
 
 
 def test_a_failing_metric_costs_no_decision(cli, store):
-    write("plugins/mine.py", COUNTED + SECOND.format(None))
+    write("plugins/total.py", SECOND.format(None))
     sweep = f"run approach=counted {SMALL} repetitions=2 metrics=[total]"
     failed = cli(sweep)
     run_id = runs("FINISHED")[0].info.run_id
     assert (failed.code, fits()) == (1, 2)
     assert "the metric total" in failed.err
     assert f"lqs rerun {run_id} --repetition 0" in failed.err
-    write("plugins/mine.py", COUNTED + SECOND.format(1))
+    write("plugins/total.py", SECOND.format(1))
     assert (cli(sweep).code, fits(), len(runs())) == (0, 0, 1)
     assert lqs.load_runs().total.item() > 0
 
@@ -175,7 +176,7 @@ def test_rerun_says_whether_the_numbers_agree_and_runs_no_stored_source(cli, sto
     fits()
     edited = cli(f"{rerun} --repetition 1")
     assert (edited.code, fits(), "repetition 1: worst_excess is" in edited.out) == (1, 1, True)
-    assert edited.err.count("has changed") == 1
+    assert edited.err.count("has changed") == 2  # the estimator, and the metric in its file
     assert str(source.parent.absolute()) in edited.err
     Path("plugins/mine.py").unlink()
     refused(cli(rerun), "estimator=counted", "stored source")
@@ -208,7 +209,8 @@ def test_random_numbers_depend_on_the_repetition_alone():
     draw = 'diagnostics={"draw": self.rng.random()}'
     write("plugins/mine.py", COUNTED.replace("+ 0.01 * self.rng.normal()", f", {draw}"))
     rows = run(
-        "estimator=counted method=lp,robust seed=0,1 repetitions=2 tracking=off", repetitions=True
+        "estimator=counted method=lp,robust risk_from=adaptive seed=0,1 repetitions=2 tracking=off",
+        repetitions=True,
     )
     draws = rows.groupby(["seed", "repetition"]).draw
     assert (rows.draw.nunique(), draws.nunique().max()) == (4, 1)
@@ -233,13 +235,13 @@ def test_estimators_methods_and_targets_are_approaches(cli):
 
 
 def test_a_search_learns_its_direction_from_the_metric(cli):
-    write("plugins/mine.py", COUNTED + SECOND.format(1))
+    write("plugins/total.py", SECOND.format(1))
     search = "hydra/sweeper=optuna hydra.sweeper.n_trials=2 sigma=interval(0.1,0.5) optimize=total"
     done = cli(f"run -m {search} p=6 repetitions=1 metrics=[worst_excess] tracking=off")
     assert (done.code, "the highest total" in done.out) == (0, True)
 
 
-def test_a_decision_without_an_estimate_has_no_loss_and_a_nan_is_told():
+def test_a_decision_without_an_estimate_has_the_means_loss_and_a_nan_is_told():
     write(
         "plugins/mine.py",
         """
@@ -255,7 +257,7 @@ def test_a_decision_without_an_estimate_has_no_loss_and_a_nan_is_told():
     )
     with pytest.warns(lqs.LqsWarning, match=r"share is NaN or infinite in [1-7] of 8"):
         frame = run("approach=guess repetitions=8 tracking=off")
-    assert {"frobenius_loss", "alpha"}.isdisjoint(frame)
+    assert (frame.alpha.item(), frame.frobenius_loss.item()) == (1, pytest.approx(0.25 / 3, 0.2))
     assert frame.share.item() == 1
 
 

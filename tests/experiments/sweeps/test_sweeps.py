@@ -202,7 +202,7 @@ def test_results_wait_on_disk_while_the_store_fails(cli, store, monkeypatch):
         raise ConnectionError("gone")
 
     with monkeypatch.context() as patch:
-        patch.setattr("mlflow.MlflowClient.log_text", refuse)
+        patch.setattr("mlflow.MlflowClient.set_terminated", refuse)
         result = cli(SWEEP)
     assert (result.code, "results are kept" in result.err, runs("FINISHED")) == (0, True, [])
     assert "2 already finished" in cli(SWEEP).out

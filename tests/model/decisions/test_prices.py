@@ -54,7 +54,7 @@ def test_an_unused_ingredient_enters_just_below_its_entry_price():
     values = lqs.read_observations(ROOT / "examples/assays.csv", problem)
     frame = (decision := method.solve(problem, values)).variables
     assert frame.total_cost.sum() == pytest.approx(decision.objective)
-    assert (frame.share.sum(), frame.cost.tolist()) == (pytest.approx(1), problem.c.tolist())
+    assert (frame.share.sum(), frame.price.tolist()) == (pytest.approx(1), problem.c.tolist())
     assert frame.entry_price.notna().tolist() == (decision.x == 0).tolist()
     j = frame.entry_price.argmax()
     for change, is_used in ((-2e-3, True), (2e-3, False)):

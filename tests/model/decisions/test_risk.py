@@ -6,7 +6,7 @@ from helpers import REFERENCE, paper, slow
 from scipy import stats
 
 import lqs
-from lqs.model.decisions.risk import _mean_positive_part
+from lqs.model.decisions.risk import partial_moments
 
 AR1 = lqs.AR1(0.8)
 
@@ -61,7 +61,7 @@ def test_the_standard_error_is_that_of_the_linear_bayes_posterior():
 
 def test_expected_excess_is_the_integral():
     wanted = stats.t(4).expect(lambda t: max(t - 0.7, 0))
-    assert _mean_positive_part(np.array(-0.7), np.array(4.0)) == pytest.approx(wanted, rel=1e-6)
+    assert mean_positive_part(np.array(-0.7), np.array(4.0)) == pytest.approx(wanted, rel=1e-6)
 
 
 @pytest.mark.parametrize("clip", [False, True])
@@ -128,3 +128,8 @@ def test_a_strong_common_error_leaves_a_small_risk_true():
         truth, problem, observations = paper(30, 60, seed=seed, noise=noise)
         shares.append(np.mean(truth @ method.solve(problem, observations).x > problem.b))
     assert 0.01 < np.mean(shares) < 0.03
+
+
+def mean_positive_part(z, dof):
+    chance, partial_mean, _ = partial_moments(z, dof)
+    return z * chance + partial_mean

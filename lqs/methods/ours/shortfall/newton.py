@@ -21,8 +21,9 @@ from lqs.solvers.verification import Residuals
 MOST_COLUMNS, MOST_ENTRIES, MOST_LOADINGS = 1200, 2e6, 12  # beyond these, a dense step is slow
 FEWEST_ADDED = 40  # variables, in one round
 ROUNDS, STEPS, HALVINGS = 12, 120, 30
-ROUGH, EXACT = 1e-4, 1e-11  # duality gaps, relative to the objective: to price at, and to end at
-PROVEN = 1e-6
+# Duality gaps, relative to the objective: to start from, to price at, to aim for, and to accept.
+COLD, ROUGH, EXACT, PROVEN = 3e-2, 1e-3, 1e-10, 1e-6
+NEGLIGIBLE = 1e-7  # of the largest: a side with less curvature is left out of the Hessian
 TO_BOUNDARY, ARMIJO, ROUNDING = 0.995, 1e-4, 1e-13
 
 
@@ -35,13 +36,13 @@ def attempt(hard: Program, penalty: Penalty, start: Array) -> Solution | None:
     working[_most_promising(hard.c + gradient, is_free & ~working, 2 * working.sum(), np.inf)] = (
         True
     )
-    gap, rows = ROUGH, len(penalty.rows) + len(hard.row_lower)
+    gaps, rows = (COLD, ROUGH), len(penalty.rows) + len(hard.row_lower)
     for _ in range(ROUNDS):
         columns = np.flatnonzero(working)
         if len(columns) > MOST_COLUMNS or rows * len(columns) > MOST_ENTRIES:
             return None
         with single_threaded(), np.errstate(all="ignore"):
-            found = _Barrier(hard, penalty, errors, columns, start).minimum(gap)
+            found = _Barrier(hard, penalty, errors, columns, start).minimum(*gaps)
         if found is None:
             return None
         x, duals = np.zeros(len(start)), found[1]
@@ -51,12 +52,12 @@ def attempt(hard: Program, penalty: Penalty, start: Array) -> Solution | None:
         prices = duals @ hard.A - gradient
         reduced = hard.c - prices
         entering = _most_promising(reduced, is_free & ~working, len(columns), 0.0)
-        if not len(entering) and gap == EXACT:
+        if not len(entering) and EXACT in gaps:
             conditions = Residuals(hard, x, duals, hard.A @ x, np.zeros(len(duals)), prices)
             solution = Solution(Status.OPTIMAL, x, duals, solver="newton", reduced_costs=reduced)
             return solution if conditions.are_within(PROVEN) else None
         working[entering], start = True, x
-        gap = EXACT if len(entering) < FEWEST_ADDED else gap
+        gaps = (ROUGH, EXACT) if len(entering) < FEWEST_ADDED else gaps
     return None
 
 
@@ -110,10 +111,10 @@ class _Barrier:
         self._E, self._e = rows[self._equal], high[self._equal]
         self._is_row = self._of < len(self._sizes)
 
-    def minimum(self, gap: float) -> tuple[Array, Array] | None:
+    def minimum(self, first_gap: float, gap: float) -> tuple[Array, Array] | None:
         """x and the duals of the hard rows, in the problem's units."""
         count = len(self._h) + 1
-        mu, slacks = 0.03 / count, np.maximum(self._h - self._B @ self._start, 0.03)
+        mu, slacks = first_gap / count, np.maximum(self._h - self._B @ self._start, first_gap)
         point = _Point(self._start, slacks, mu / slacks, np.zeros(len(self._e)))
         for _ in range(STEPS):
             try:
@@ -174,16 +175,26 @@ class _Barrier:
         value = float(self._c @ x + risk @ beyond + partial_mean @ errors)
         if not with_derivatives:
             return value, x, x
-        slopes = self._variance * x
-        for part, loading in zip(shared, self._loadings, strict=True):
-            slopes += part[:, None] * loading
-        slopes /= errors[:, None]
         bend = partial_mean / errors
-        roots = [np.sqrt(density / errors)[:, None] * (self._mean - z[:, None] * slopes)]
-        roots += [np.sqrt(bend)[:, None] * loading for loading in self._loadings]
-        rising, falling = np.vstack(roots), np.sqrt(bend)[:, None] * slopes
-        hessian = rising.T @ rising - falling.T @ falling + np.diag(bend @ self._variance)
-        return value, self._c + risk @ self._mean + partial_mean @ slopes, hessian
+        gradient = self._c + risk @ self._mean + (bend @ self._variance) * x
+        for part, loading in zip(shared, self._loadings, strict=True):
+            gradient += (bend * part) @ loading
+        near = np.flatnonzero(bend > NEGLIGIBLE * bend.max())
+        loadings, slopes = [loading[near] for loading in self._loadings], self._variance[near] * x
+        for part, loading in zip(shared, loadings, strict=True):
+            slopes += part[near, None] * loading
+        slopes /= errors[near, None]  # the gradients of the standard errors
+        root = np.sqrt(bend[near, None])
+        of_z = np.sqrt(density / errors)[near, None] * (self._mean[near] - z[near, None] * slopes)
+        rising, falling = (
+            np.vstack([of_z, *(root * loading for loading in loadings)]),
+            root * slopes,
+        )
+        return (
+            value,
+            gradient,
+            rising.T @ rising - falling.T @ falling + np.diag(bend @ self._variance),
+        )
 
     def _in_own_units(self, point: _Point) -> tuple[Array, Array]:
         """A variable whose bound has more multiplier than slack lies on that bound."""

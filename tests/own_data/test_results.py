@@ -16,7 +16,7 @@ from scipy import integrate, stats
 
 import lqs
 from lqs.experiments.output.short_paths import ShortPaths
-from lqs.methods.fit import Fit
+from lqs.methods.fit import SharedFit
 from lqs.own_data import safety
 from lqs.own_data.output import results
 
@@ -121,7 +121,7 @@ def test_the_price_of_safety_follows_students_quantiles():
         lqs.Problem([3], [10]),
         lqs.LinearProgram(lqs.Nominal(), risk_from="estimator"),
     )
-    fit = Fit(problem, np.array([1.0, 2, 3]).reshape(3, 1, 1), method.estimator)
+    fit = SharedFit(problem, np.array([1.0, 2, 3]).reshape(3, 1, 1), method.estimator)
     curve = pd.DataFrame(safety.tradeoff(method, fit))
     assert curve.confidence.tolist() == [0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 0.999]
     margin = stats.t.ppf(curve.confidence, 2) / np.sqrt(3)

@@ -3,7 +3,7 @@ version: 2
 shared: m=40 p=80 n=3 sigma=1.5 seed=0 repetitions=30
 rivals: [nominal, shrinkage, adaptive, dro, chance, shortfall]
 estimator: adaptive  # of every method that takes one
-of_models: problem=file noise=proportional noise.relative=0.02 repetitions=10  # for --data
+of_models: problem=file noise=proportional noise.relative=0.02 repetitions=5  # for --data
 cases:
   # The paper's truth
   paper: problem=paper noise=iid sigma=2
@@ -26,6 +26,6 @@ cases:
   levels, samples err together: problem=levels noise=sample
   low rank, runs err together: problem=low_rank noise=run
   # Other kinds of problem
-  portfolio: problem=portfolio noise=iid m=10 p=30 repetitions=20
-  knapsack: problem=knapsack noise=iid m=5 p=15 repetitions=20
+  portfolio: problem=portfolio noise=iid m=10 p=30 repetitions=15
+  knapsack: problem=knapsack noise=iid m=4 p=12 repetitions=12
   blend: problem=blend noise=iid m=9 p=40 sigma=1

@@ -36,7 +36,7 @@ class ConvexPart:
                 "its sign, and write it with CVXPY's own functions, such as quad_form or log."
             )
         constraints = stated("domain", domain, x) if domain else []
-        return cls(x, cp.sum(term), constraints, -1.0 if maximize else 1.0)
+        return cls(x, cp.sum(term) if term.ndim else term, constraints, -1.0 if maximize else 1.0)
 
     def value(self, x: Array) -> float:
         """Of the term. Any variables of its own take their best values."""

@@ -1,6 +1,7 @@
 """The one translation of a program with margins into CVXPY. Import it only where it is needed."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
 import cvxpy as cp
@@ -10,7 +11,7 @@ from scipy import sparse
 from lqs.model.budget import Budget
 from lqs.model.checks import Array
 from lqs.model.errors import InputError
-from lqs.model.norms import Margins, Norms
+from lqs.model.norms import Margins, Norms, scaled
 from lqs.solvers.program import Program
 
 
@@ -25,11 +26,13 @@ class Limits:
     def of(cls, values: Any, lower: Array, upper: Array, margins: Any = None) -> "Limits":
         sides, equal = [], lower == upper
         if len(at := np.flatnonzero(equal)):
-            sides.append((1, at, values[at] == upper[at]))
-        for sign, limits in ((1, upper), (-1, lower)):
-            if len(at := np.flatnonzero(np.isfinite(limits) & ~equal)):
-                reach = sign * values[at] if margins is None else sign * values[at] + margins[at]
-                sides.append((sign, at, reach <= sign * limits[at]))
+            sides.append((1, at, _part(values, at) == upper[at]))
+        if len(at := np.flatnonzero(np.isfinite(upper) & ~equal)):
+            highest = values if margins is None else values + margins
+            sides.append((1, at, _part(highest, at) <= upper[at]))
+        if len(at := np.flatnonzero(np.isfinite(lower) & ~equal)):
+            lowest = values if margins is None else values - margins
+            sides.append((-1, at, _part(lowest, at) >= lower[at]))
         return cls(len(lower), sides)
 
     @property
@@ -54,7 +57,7 @@ class CvxpyForm:
 
     @classmethod
     def of(cls, program: Program, x: Any) -> "CvxpyForm":
-        margins = None if program.margin is None else _margins(program.margin, x)
+        margins = program.margin and _margins(program.margin, x, bool(program.lower.min() >= 0))
         activity = program.A @ x if len(program.row_lower) else None
         integers = np.flatnonzero(program.integer)
         return cls(
@@ -68,24 +71,31 @@ class CvxpyForm:
         return [*self.bounds.constraints, *self.rows.constraints, *self.whole]
 
 
-def _margins(margins: Margins, x: Any) -> Any:
+def _part(values: Any, at: Array) -> Any:
+    """Every atom costs CVXPY time, so all of an expression is not indexed."""
+    return values if len(at) == values.size else values[at]
+
+
+def _margins(margins: Margins, x: Any, is_nonnegative: bool) -> Any:
     used = np.flatnonzero(margins.uncertain_rows)
     if not len(used):
         return None
     if isinstance(margins, Norms):
-        sizes, which = _norms(margins.restrict(used), x)
+        (sizes, which), scale = _norms(margins.restrict(used), x), margins.scale[used]
     elif isinstance(margins, Budget):
-        sizes, which = [_largest(margins, row, x) for row in used.tolist()], np.arange(len(used))
+        sizes, which, scale = _largest_moves(margins.restrict(used), x, is_nonnegative)
     else:
         raise InputError(f"CVXPY cannot be given margins of type {type(margins).__name__}.")
-    stacked = cp.hstack(sizes)
-    shape = len(margins.scale), stacked.size
-    return sparse.csr_array((margins.scale[used], (used, which)), shape) @ stacked
+    stacked = cp.hstack(sizes) if sizes[1:] else sizes[0]
+    weights = sparse.csr_array((scale, (used, which)), (len(margins.scale), stacked.size))
+    return weights @ stacked if stacked.ndim else weights.toarray()[:, 0] * stacked
 
 
 def _norms(norms: Norms, x: Any) -> tuple[list[Any], Array]:
     """The distinct norms, and each row's place among them. Those of one height are one atom."""
     factors, heights, which = norms.factors()
+    if len(heights) == 1:
+        return [cp.norm(factors @ x)], which
     starts, sizes = np.cumsum(heights) - heights, []
     for height in np.unique(heights).tolist():
         lines = starts[heights == height, None] + np.arange(height)
@@ -95,10 +105,18 @@ def _norms(norms: Norms, x: Any) -> tuple[list[Any], Array]:
     return sizes, np.argsort(np.argsort(heights, kind="stable"))[which]
 
 
-def _largest(budget: Budget, row: int, x: Any) -> Any:
-    """The sum of the Γ largest moves, the last perhaps by a fraction."""
-    deviations, gamma = budget.deviations[[row]], budget.gamma
-    moves = cp.multiply(deviations.data, cp.abs(budget.exposures[deviations.indices] @ x))
-    count, fraction = divmod(min(gamma, deviations.nnz), 1)
-    parts = (1 - fraction, int(count)), (fraction, int(count) + 1)
-    return sum(weight * cp.sum_largest(moves, k) for weight, k in parts if weight and k)
+def _largest_moves(budget: Budget, x: Any, is_nonnegative: bool) -> tuple[list[Any], Array, Array]:
+    """The distinct sums of the Γ largest moves, each row's place among them, and its factor."""
+    moves, units = budget.deviations, budget.deviations.max(axis=1).toarray().ravel()
+    places: dict[bytes, int] = {}
+    sums, which = [], []
+    for (start, end), unit in zip(pairwise(moves.indptr), units, strict=True):
+        columns, sizes = moves.indices[start:end], moves.data[start:end] / unit
+        which.append(places.setdefault(columns.tobytes() + sizes.round(12).tobytes(), len(sums)))
+        if which[-1] == len(sums):
+            reach = scaled(sizes, budget.exposures[columns])
+            reach = reach @ x if reach.min() >= 0 and is_nonnegative else cp.abs(reach @ x)
+            count, fraction = divmod(min(budget.gamma, len(sizes)), 1)
+            parts = (1 - fraction, int(count)), (fraction, int(count) + 1)
+            sums.append(sum(w * cp.sum_largest(reach, k) for w, k in parts if w and k))
+    return sums, np.array(which), budget.scale * units

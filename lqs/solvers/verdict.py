@@ -27,7 +27,7 @@ BROKEN = "its point breaks a constraint"
 
 def solve(solver: Solver, program: Program, previous: Solution | None = None) -> Solution:
     """The solver's answer, judged. `previous` is the solution of a similar program."""
-    if program.convex is not None and _has_norms(program):
+    if program.convex is not None:
         return _through_cvxpy(solver, program)
     if program.integer.any() and _has_norms(program):
         return _with_integers(solver, program, None)

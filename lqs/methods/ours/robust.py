@@ -109,7 +109,8 @@ class BudgetRobust(Method):
         budget = Budget(np.ones(problem.shape[0]), deviations, exposures, gamma)
         model = Formulation(problem, estimate.matrix, budget)
         notes = {"gamma": gamma, "width": self.width}
-        return model.decide(_Linear(self.solver), estimate, self.width, notes, scope=self.scope)
+        solver = self.solver if problem.convex else _Linear(self.solver)  # CVXPY has such margins
+        return model.decide(solver, estimate, self.width, notes, scope=self.scope)
 
 
 def _of_contents(
@@ -143,7 +144,7 @@ class _Linear(Solver):
             return verdict.solve(self.inner, program)
         (m, p), plain = budget.deviations.shape, replace(program, margin=None)
         rows, columns = np.arange(m), np.arange(p)
-        if budget.deviations.nnz <= ALL_AT_ONCE or program.integer.any() or program.convex:
+        if budget.deviations.nnz <= ALL_AT_ONCE or program.integer.any():
             return self._protected(program, rows, columns)
         # Leaving rows out, and coefficients unprotected, relaxes the program. So the optimum of
         # that is the program's own once it keeps every margin.
@@ -198,7 +199,6 @@ class _Linear(Solver):
             upper=np.r_[part.upper, np.full(added, np.inf)],
             integer=np.r_[part.integer, np.zeros(added, dtype=bool)],
             offset=part.offset,
-            convex=part.convex,
         )
         solution = verdict.solve(self.inner, linear)
         x, duals, reduced = None if solution.x is None else solution.x[:width], None, None
@@ -211,9 +211,7 @@ class _Linear(Solver):
                 moves @ x, solution.x[width + of_row], KEPT, 0
             )
             pooled = np.minimum(np.abs(of_rows * against), (tied * of_cells) @ owner)
-            reduced = linear.reduced_costs(solution.x, solution.duals, solution.reduced_costs)[
-                :width
-            ]
+            reduced = (linear.c - solution.duals @ linear.A)[:width]
             reduced += (tied * (pooled[of_row] - of_cells)) @ moves
         return Solution(
             status=solution.status,

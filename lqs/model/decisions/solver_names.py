@@ -8,6 +8,7 @@ SOLVERS = {
     "highs": "HiGHS",
     "clarabel": "Clarabel",
     "scip": "SCIP",
+    "scs": "SCS",
     "mosek": "MOSEK",
     "newton": "lqs's own cone solver",
 }

@@ -39,7 +39,9 @@ def solve(solver: Solver, program: Program) -> Solution:
     added = len(program.c) - convex.variable.size
     x: Any = cp.hstack([convex.variable, cp.Variable(added)]) if added else convex.variable
     form = CvxpyForm.of(program.without_far_bounds(), x)
-    objective = program.c @ x + (convex.weight * convex.term if convex.weight else 0)
+    objective = program.c @ x
+    if convex.weight:
+        objective = objective + convex.term if convex.weight > 0 else objective - convex.term
     problem: Any = cp.Problem(cp.Minimize(objective), [*form.constraints, *convex.constraints])
     name, unit = _solved_by(solver, problem), 1.0
     if problem.status == cp.OPTIMAL and ZERO < abs(problem.value) < SMALL:
@@ -85,11 +87,12 @@ def _candidates(solver: Solver, problem: Any) -> list[str]:
     mosek = ["mosek"] if solver.choose(cones=True, integers=False).name == "mosek" else []
     if problem.is_mixed_integer():
         return [*mosek, "highs", "scip"]
-    return [*mosek, "highs" if problem.is_lp() else "clarabel"]
+    is_linear = problem.objective.expr.is_pwl() and problem.is_lp()
+    return [*mosek, "highs"] if is_linear else [*mosek, "clarabel", "scs"]
 
 
 def _takes(name: str, problem: Any) -> bool:
-    if name == "clarabel":  # it has every cone, and compiling twice would cost time
+    if name in ("clarabel", "scs"):  # they have every cone, and compiling twice would cost time
         return not problem.is_mixed_integer()
     if name == "highs" and problem.is_mixed_integer():
         return bool(problem.is_lp())
@@ -108,6 +111,8 @@ def _options(name: str, solver: Solver, problem: Any) -> dict[str, Any]:
         return {"mosek_params": limits}
     if name == "scip":
         return {"scip_params": {"limits/time": seconds, "limits/gap": gap}}
+    if name == "scs":  # slower and less exact, so only where Clarabel has failed
+        return {"time_limit_secs": seconds, "eps": GOOD_ENOUGH / 10}
     if name == "highs":
         return {"time_limit": seconds, "mip_rel_gap": gap}
     tolerances = ("reduced_tol_gap_abs", "reduced_tol_gap_rel", "reduced_tol_feas")

@@ -28,7 +28,7 @@ from lqs.model.posterior import SCOPES, Posterior
 from lqs.model.problem import Problem
 from lqs.solvers.accelerators.screening import Screening
 from lqs.solvers.base import Solver
-from lqs.solvers.program import Solution
+from lqs.solvers.program import Solution, Status
 
 
 class Shortfall(Method):
@@ -106,23 +106,26 @@ class Shortfall(Method):
         penalty = Penalty.of(problem, posterior, penalties)
         if np.isnan(penalty.prices).any():  # the LP has no optimum to take them from
             return replace(plain, estimate=estimate, scope=self.scope)
-        found = self._by_newton(problem, posterior, penalty, plain.x)
-        found = found or tangents.solve(problem, posterior, penalty, self.solver)
+        found: Solution | Decision | None = self._by_newton(problem, posterior, penalty, plain.x)
+        if found is None or found.status != Status.OPTIMAL:
+            near = plain.x if found is None else found.x
+            found = tangents.solve(problem, posterior, penalty, self.solver, near)
         if isinstance(found, Decision):  # there is no point, and it says why
             return replace(found, estimate=estimate, scope=self.scope)
         return self._decision(problem, estimate, penalty, per, found)
 
     def _by_newton(
         self, problem: Problem, posterior: Posterior, penalty: Penalty, start: Array | None
-    ) -> Solution | Decision | None:
+    ) -> Solution | None:
         """The optimum in the problem's own units and direction, if Newton's method may be tried."""
         may_stand_in = isinstance(self.solver, Screening) and self.solver.may_stand_in
         if not may_stand_in or start is None or problem.integer.any() or problem.convex:
             return None
         exact = np.flatnonzero(~posterior.errors.uncertain_rows)
         hard = linear_program(problem, posterior.mean).restrict(exact)
-        if (solution := newton.attempt(hard, penalty, start)) is None:
-            return None
+        solution = newton.attempt(hard, penalty, start)
+        if solution is None or solution.status != Status.OPTIMAL:
+            return solution
         x, sign = np.asarray(solution.x), -1 if problem.maximize else 1
         duals = penalty.shadow_prices(x, problem.shape[0])
         duals[exact] = solution.duals

@@ -16,26 +16,32 @@ from lqs.model.decisions.risk import partial_moments
 from lqs.model.norms import RowNorms
 from lqs.model.threads import single_threaded
 from lqs.solvers.program import Program, Solution, Status
+from lqs.solvers.verdict import PROVEN_WITH_MARGINS
 from lqs.solvers.verification import Residuals
 
-MOST_COLUMNS, MOST_ENTRIES, MOST_LOADINGS = 1200, 2e6, 12  # beyond these, a dense step is slow
+MOST_COLUMNS, MOST_ENTRIES, MOST_LOADINGS = 1200, 2e6, 40  # beyond these, a dense step is slow
 FEWEST_ADDED = 40  # variables, in one round
-ROUNDS, STEPS, HALVINGS = 12, 120, 30
+ROUNDS, STEPS, HALVINGS = 12, 150, 30
+LAST_STEPS = 8  # at the final gap, where rounding may keep the decrement from falling
 # Duality gaps, relative to the objective: to start from, to price at, to aim for, and to accept.
-COLD, ROUGH, EXACT, PROVEN = 3e-2, 1e-3, 1e-10, 1e-6
+COLD, ROUGH, EXACT, PROVEN = 3e-2, 1e-4, 1e-11, PROVEN_WITH_MARGINS
+NEARLY = 0.005  # of its cost: a variable this near to being worth using is taken in as well
 NEGLIGIBLE = 1e-7  # of the largest: a side with less curvature is left out of the Hessian
 TO_BOUNDARY, ARMIJO, ROUNDING = 0.995, 1e-4, 1e-13
 
 
 def attempt(hard: Program, penalty: Penalty, start: Array) -> Solution | None:
-    """Minimise c'x plus the penalty over the rows that are `hard`; None unless that is proven."""
+    """Minimise c'x plus the penalty over the rows that are `hard`.
+
+    The point is `inaccurate` unless it is proven, as it cannot be where a row has no error at it.
+    """
     errors, is_free = penalty.errors.by_row(), hard.lower < hard.upper
-    if len(errors.loadings) > MOST_LOADINGS or (gradient := penalty.gradient(start)) is None:
+    if len(errors.loadings) > MOST_LOADINGS:
         return None
     working = (start != 0) | (hard.lower != 0) | ~is_free
-    working[_most_promising(hard.c + gradient, is_free & ~working, 2 * working.sum(), np.inf)] = (
-        True
-    )
+    working[
+        _most_promising(hard.c + penalty.gradient(start), is_free & ~working, working.sum(), np.inf)
+    ] = True
     gaps, rows = (COLD, ROUGH), len(penalty.rows) + len(hard.row_lower)
     for _ in range(ROUNDS):
         columns = np.flatnonzero(working)
@@ -47,16 +53,20 @@ def attempt(hard: Program, penalty: Penalty, start: Array) -> Solution | None:
             return None
         x, duals = np.zeros(len(start)), found[1]
         x[columns] = found[0]
-        if (gradient := penalty.gradient(x)) is None:
-            return None
-        prices = duals @ hard.A - gradient
+        prices = duals @ hard.A - penalty.gradient(x)
         reduced = hard.c - prices
         entering = _most_promising(reduced, is_free & ~working, len(columns), 0.0)
         if not len(entering) and EXACT in gaps:
             conditions = Residuals(hard, x, duals, hard.A @ x, np.zeros(len(duals)), prices)
             solution = Solution(Status.OPTIMAL, x, duals, solver="newton", reduced_costs=reduced)
-            return solution if conditions.are_within(PROVEN) else None
-        working[entering], start = True, x
+            is_proven = conditions.are_within(PROVEN)
+            return solution if is_proven else Solution(Status.INACCURATE, x)
+        working[
+            _most_promising(
+                reduced - NEARLY * np.abs(hard.c), is_free & ~working, len(columns), 0.0
+            )
+        ] = True
+        start = x
         gaps = (ROUGH, EXACT) if len(entering) < FEWEST_ADDED else gaps
     return None
 
@@ -116,17 +126,19 @@ class _Barrier:
         count = len(self._h) + 1
         mu, slacks = first_gap / count, np.maximum(self._h - self._B @ self._start, first_gap)
         point = _Point(self._start, slacks, mu / slacks, np.zeros(len(self._e)))
+        last_steps = 0
         for _ in range(STEPS):
             try:
                 point, length, decrement = self._step(point, mu)
             except (linalg.LinAlgError, ValueError):
                 return None
-            if length < 1 and decrement > mu * count / 10:  # not yet near the central path
-                continue
-            if mu * count <= gap and decrement <= gap:
-                return self._in_own_units(point)
-            mu = max(mu * (0.05 if decrement <= mu * count else 0.3), gap / count / 2)
-        return None
+            last_steps += mu * count <= gap
+            if last_steps and (decrement <= gap or last_steps > LAST_STEPS):
+                break
+            if length == 1 or decrement <= mu * count / 10:  # it is near the central path
+                mu = max(mu * (0.05 if decrement <= mu * count else 0.3), gap / count / 2)
+        is_finite = np.isfinite(point.x).all()
+        return self._in_own_units(point, is_final=gap == EXACT) if is_finite else None
 
     def _step(self, point: _Point, mu: float) -> tuple[_Point, float, float]:
         """The next point, the share of Newton's step that was taken, and its decrement."""
@@ -196,12 +208,12 @@ class _Barrier:
             rising.T @ rising - falling.T @ falling + np.diag(bend @ self._variance),
         )
 
-    def _in_own_units(self, point: _Point) -> tuple[Array, Array]:
-        """A variable whose bound has more multiplier than slack lies on that bound."""
+    def _in_own_units(self, point: _Point, is_final: bool) -> tuple[Array, Array]:
+        """In the end, a variable whose bound has more multiplier than slack lies on that bound."""
         count, x = len(self._sizes), point.x * self._unit
-        binds = point.multipliers > point.slacks
+        binds = (point.multipliers > point.slacks) | (self._is_row & (not is_final))
         for sign, bound in ((1, self._upper), (-1, self._lower)):
-            on_it = self._of[binds & ~self._is_row & (self._signs == sign)] - count
+            on_it = self._of[is_final & binds & ~self._is_row & (self._signs == sign)] - count
             x[on_it] = bound[on_it]
         duals = np.bincount(self._of, -self._signs * point.multipliers * binds, count + len(x))
         duals = duals.astype(float)

@@ -62,11 +62,14 @@ class Penalty:
         risk, partial_mean, _ = partial_moments(self.z(x), self.freedom)
         return self.prices * (risk * (self.mean @ x - self.limits) + partial_mean * self.errors(x))
 
-    def gradient(self, x: Array) -> Array | None:
-        """Of their sum; None at a kink."""
+    def gradient(self, x: Array) -> Array:
+        """Of their sum. Where a standard error is zero, so is its part: that is a subgradient."""
         risk, partial_mean, _ = partial_moments(self.z(x), self.freedom)
-        of_errors = self.errors.gradient(x, self.prices * partial_mean)
-        return None if of_errors is None else (self.prices * risk) @ self.mean + of_errors
+        weights = self.prices * partial_mean
+        of_errors = self.errors.gradient(x, weights)
+        if of_errors is None:
+            of_errors = weights @ self.errors.slopes(x)
+        return (self.prices * risk) @ self.mean + of_errors
 
     def shadow_prices(self, x: Array, size: int) -> Array:
         """By row: how the sum changes as its limits rise. That is its risk times its penalty."""

@@ -3,6 +3,7 @@
     pip install mutmut==3.10.0 pytest-cov
     python tests/mutation.py cover                # once: which test runs which line
     python tests/mutation.py run 200 --seed 1     # prints each survivor as a diff
+    python tests/mutation.py run --since COMMIT   # mutates only lines that COMMIT did not have
 
 mutmut makes the mutants. Its own runner copies every function once for each of its mutants, which
 is too slow for a sample, so this script runs them. A mutant gets the tests that cover its line, the
@@ -18,16 +19,16 @@ import random
 import signal
 import subprocess
 import sys
-from itertools import zip_longest
+from itertools import islice, zip_longest
 from pathlib import Path
 from xml.etree import ElementTree
 
 ROOT = Path(__file__).parents[1]
-PACKAGES = "estimators", "methods", "solvers", "analysis", "files"
+PACKAGES = "estimators", "methods", "solvers", "model", "metrics", "problems", "own_data"
 # These tests are slow and about other layers. Leaving them out can only let more mutants survive.
-LEFT_OUT = "bench", "reports", "sweeps", "tracking", "cli/test_run.py", "test_docs.py"
+LEFT_OUT = "experiments", "cli", "releases", "test_docs.py"
 LIBRARIES = "scipy.stats", "pandas", "cvxpy", "seaborn", "mlflow.store.tracking.sqlalchemy_store"
-SECONDS = 30
+SECONDS = 6
 HUNG = 4 * SECONDS  # a mutant that makes the tests hang counts as killed
 
 
@@ -38,7 +39,20 @@ def cover():
     subprocess.run([*command, "--cov-context=test", "--junitxml=build/times.xml"], check=False)
 
 
-def sample(count, seed):
+def first_change(old, new):
+    pairs = enumerate(zip_longest(old, new), 1)
+    return next((line for line, (before, after) in pairs if before != after), 1)
+
+
+def lines_at(commit):
+    """Whichever file held them, since moving code does not change it."""
+    listing = subprocess.check_output(
+        ["git", "grep", "-h", "", commit, "--", "lqs/*.py"], text=True
+    )
+    return {line.strip() for line in listing.splitlines()}
+
+
+def shuffled(seed, unchanged):
     """Each mutant is equally likely. It comes as its file and the new source."""
     from mutmut.mutation.file_mutation import create_mutations
 
@@ -46,9 +60,12 @@ def sample(count, seed):
     for path in sorted(path for name in PACKAGES for path in Path("lqs", name).rglob("*.py")):
         module, mutations, *_ = create_mutations(str(path), path.read_text())
         mutants += [(path, module, mutation) for mutation in mutations]
-    print(f"{count} of {len(mutants)} mutants", flush=True)
-    for path, module, mutation in random.Random(seed).sample(mutants, count):
-        yield str(path), module.deep_replace(mutation.original_node, mutation.mutated_node).code
+    random.Random(seed).shuffle(mutants)
+    for path, module, mutation in mutants:
+        mutated = module.deep_replace(mutation.original_node, mutation.mutated_node).code
+        old = path.read_text().splitlines()
+        if old[first_change(old, mutated.splitlines()) - 1].strip() not in unchanged:
+            yield str(path), mutated
 
 
 def durations():
@@ -79,7 +96,7 @@ def tests_of(path, changed, times):
     for name in sorted(covering, key=lambda name: (times[name], name)):
         function = name.partition("[")[0]
         turns[function] = turns.get(function, 0) + 1
-        is_elsewhere = Path(name).parent.name != Path(path).parts[1]
+        is_elsewhere = Path(name).parts[1] != Path(path).parts[1]
         ranked.append(((times[name] + 0.01) * turns[function] * (3 if is_elsewhere else 1), name))
     chosen, spent = [], 0.0
     for _, name in sorted(ranked):
@@ -122,9 +139,7 @@ def run(mutants):
     for number, (path, mutated) in enumerate(mutants):
         original = Path(path).read_text()
         old, new = original.splitlines(), mutated.splitlines()
-        changed = next(
-            (k for k, pair in enumerate(zip_longest(old, new), 1) if pair[0] != pair[1]), 1
-        )
+        changed = first_change(old, new)
         tests = tests_of(path, changed, times)
         Path(path).write_text(mutated)
         try:
@@ -145,6 +160,7 @@ if __name__ == "__main__":
     parser.add_argument("step", choices=["cover", "run"])
     parser.add_argument("count", nargs="?", type=int, default=100)
     parser.add_argument("--seed", type=int, default=0)
+    parser.add_argument("--since", metavar="COMMIT")
     options = parser.parse_args()
     os.chdir(ROOT)
     if options.step == "cover":
@@ -152,5 +168,6 @@ if __name__ == "__main__":
     else:
         kept = Path(f"build/mutants_{options.count}_{options.seed}.json")
         if not kept.exists():
-            kept.write_text(json.dumps(list(sample(options.count, options.seed))))
+            mutants = shuffled(options.seed, lines_at(options.since) if options.since else ())
+            kept.write_text(json.dumps(list(islice(mutants, options.count))))
         run(json.loads(kept.read_text()))

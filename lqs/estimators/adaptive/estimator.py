@@ -42,7 +42,7 @@ class Adaptive(Estimator):
         Prior matrices, each fitted with its own factor in each row. A `LearnedTarget` is no prior,
         and is left out with a warning.
     outliers : {"set_aside", "keep"}
-        What to do with values that look like gross errors. Either way they are named in a warning.
+        Whether an outlier that nothing confirms is left out of its cell's mean, or taken as real.
 
     Examples
     --------

@@ -122,5 +122,5 @@ def test_reported_statistics_show_levels_and_no_shared_errors():
 
 
 def test_reported_statistics_have_no_single_values_to_give():
-    with pytest.raises(lqs.InputError, match="single values"):
+    with pytest.raises(lqs.InputError, match="Single values"):
         np.asarray(reported(paper(4, 5)[2]))

@@ -86,6 +86,16 @@ def test_its_prices_are_the_rates_of_change():
     assert decision.variables.reduced_cost.iloc[idle] == pytest.approx(forced, abs=1e-3)
 
 
+def test_a_back_end_gives_the_reduced_costs_that_newtons_method_does():
+    problem, values, errors, penalties = mixed(1)
+    ours, theirs = (
+        lqs.Shortfall(Stated(errors), penalties=penalties, solver=solver).solve(problem, values)
+        for solver in (None, lqs.Clarabel())
+    )
+    assert abs(ours.variables.reduced_cost).max() > 0.1
+    np.testing.assert_allclose(theirs.variables.reduced_cost, ours.variables.reduced_cost, atol=0.02)
+
+
 def test_with_whole_numbers_it_beats_every_other_whole_point():
     problem, values, errors, penalties = mixed(2, integer=True)
     decision = lqs.Shortfall(Stated(errors), penalties=penalties).solve(problem, values)

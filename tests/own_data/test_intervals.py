@@ -5,14 +5,13 @@ import pytest
 from scipy import stats
 
 import lqs
-from lqs.metrics.held_out import Accuracy, ErrorTotals
+from lqs.metrics.held_out import Accuracy, ErrorTotals, held_out_errors
 from lqs.own_data.validation import verdict
 from lqs.own_data.validation.trials import (
     Calibration,
     Design,
     MethodTrial,
     Validation,
-    held_out_errors,
 )
 
 

@@ -36,6 +36,7 @@ EM_STEPS, EM_STEPS_IF_PEAKED = 40, 200
 OVER_RELAXED = 1.7  # each EM step is taken this many times as far; below 2 that is stable (chosen)
 BY_CHANCE = 7.0  # the gain in log likelihood at which both priors count alike (tuned, as above)
 LOOKS_NORMAL = 6.0  # Jarque and Bera's statistic, which normal values pass once in 20 (derived)
+WORTHLESS = 0.003  # of the posterior variance; a shape that saves less is not learnt (chosen)
 NEGLIGIBLE = 0.01  # a weight on the grid that changes nothing (chosen)
 PEAKED = 0.8  # of a normal prior's posterior variance; below it, rows are refitted (chosen)
 # Under such a prior most cells are all but certain, and a few belong to another peak. A blend of a
@@ -116,7 +117,7 @@ class Moments:
 
 def posterior(z: Array, u: Array, row: Array) -> Moments | None:
     """None where the data show no more than a normal prior. `row` counts from zero without gaps."""
-    if _looks_normal(z / np.sqrt(1 + u)):
+    if _looks_normal(z, u):
         return None
     bins = Bins.of(z, u)
     grid, gain = _fitted(bins, EM_STEPS)
@@ -155,14 +156,18 @@ def _derivatives(prior: Mixture, bins: Bins, z: Array) -> tuple[Array, Array]:
     return first + second * (z - bins.z[bins.of_cell]), second
 
 
-def _looks_normal(standard: Array) -> bool:
+def _looks_normal(z: Array, u: Array) -> bool:
     """A cheap look at the skewness and the kurtosis, which spares most tables the rest."""
+    standard = z / np.sqrt(1 + u)
     squares = standard * standard
     if not (variance := squares.mean()) > 0:
         return True
     skewness = squares @ standard / len(standard) / variance**1.5
     kurtosis = squares @ squares / len(standard) / variance**2
-    return bool(len(standard) * (skewness**2 / 6 + (kurtosis - 3) ** 2 / 24) < LOOKS_NORMAL)
+    jarque_bera = len(standard) * (skewness**2 / 6 + (kurtosis - 3) ** 2 / 24)
+    # A huge table shows shapes that save nothing. This is Fisher's information beyond a normal's.
+    saved = max(u.mean(), 1) * (skewness**2 / 2 + (kurtosis - 3) ** 2 / 6)
+    return bool(jarque_bera < LOOKS_NORMAL or saved < WORTHLESS)
 
 
 def _fitted(bins: Bins, steps: int) -> tuple[Mixture, float]:

@@ -1,12 +1,10 @@
-"""Hydra's launchers: checking their settings, warming them up, and outliving their workers."""
+"""Hydra's launchers: checking their settings, and outliving their workers."""
 
-import multiprocessing
 import os
 import shutil
 import textwrap
-import threading
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -14,9 +12,9 @@ from omegaconf import DictConfig
 
 from lqs.experiments.config.plugins import describe
 from lqs.experiments.jobs.job import Job
-from lqs.experiments.store import liveness, records
+from lqs.experiments.store import records
 from lqs.experiments.sweeps import slurm
-from lqs.experiments.sweeps.worker import Worker, warm_up
+from lqs.experiments.sweeps.worker import Worker
 from lqs.model.errors import InputError
 
 DIED = "lqs.died"  # marks an outcome that no worker could log; never logged itself
@@ -58,36 +56,6 @@ class LauncherSettings:
         from joblib import effective_n_jobs
 
         return int(effective_n_jobs(self._config.n_jobs))
-
-    @contextmanager
-    def warming(self, jobs: int) -> Iterator[None]:
-        """Start the local workers during the block, so that their slow imports overlap with it."""
-        if not self.is_local:
-            yield
-            return
-        from joblib import Parallel, delayed
-
-        # joblib keeps its workers for the next call only if these settings are the same.
-        keys = "n_jobs", "temp_folder", "max_nbytes", "mmap_mode"
-        pool = Parallel(**{key: self._config[key] for key in keys}, batch_size=1)
-        workers = self.workers or 1
-        to_start = min(jobs, workers) if workers > 1 else 0
-        calls = [delayed(warm_up)(liveness.this_process())] * to_start
-
-        def start() -> None:
-            with suppress(Exception):  # the launch itself will meet any fault, and report it
-                pool(calls)
-
-        thread = threading.Thread(target=start, daemon=True)
-        thread.start()
-        try:
-            yield
-            thread.join()
-        finally:
-            while thread.is_alive():  # interrupted: do not wait for imports that nobody needs
-                for worker in multiprocessing.active_children():
-                    worker.terminate()
-                thread.join(0.1)
 
 
 class Grid:

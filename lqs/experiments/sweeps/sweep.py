@@ -135,8 +135,7 @@ class Sweep:
         ]
 
     def _open_store(self) -> Store:
-        with safe_workers(), self._launcher.warming(len(self.plan.jobs)):
-            store = Store(Location.current())
+        store = Store(Location.current())
         store.announce()
         if self._launcher.is_slurm and store.location.database:
             warn(

@@ -1,8 +1,6 @@
 """Running one job, in whatever process or host the launcher chose."""
 
 import ctypes
-import gc
-import importlib
 import os
 import platform
 import signal
@@ -19,7 +17,7 @@ from lqs.experiments.jobs.job import Job
 from lqs.experiments.jobs.resuming import Start
 from lqs.experiments.jobs.work import Work
 from lqs.experiments.store import liveness, pending, records
-from lqs.experiments.store.location import Location, prepare_environment
+from lqs.experiments.store.location import Location
 from lqs.experiments.store.reaching import StoreError
 from lqs.experiments.store.records import Record
 from lqs.experiments.store.runs import oldest_first
@@ -101,14 +99,6 @@ class Worker:
             file.truncate(done)
 
 
-def warm_up(parent: str) -> None:
-    """Ready a local worker for its first job."""
-    _serve(parent)
-    prepare_environment()
-    importlib.import_module("mlflow.store.tracking.sqlalchemy_store")
-    gc.freeze()  # the libraries' objects live for good, so collections need not walk them
-
-
 def _begin(work: Work, location: Location) -> Start | None:
     """Give the work its finished run, or else any repetitions to go on from and a run to fill."""
     job, start = work.job, None
@@ -162,7 +152,10 @@ def _serve(parent: str) -> None:
 
 
 def _keep_freed_memory() -> None:
-    """glibc returns each freed matrix to the system, and the next is paid for page by page."""
+    """glibc returns each freed matrix to the system, and the next is paid for page by page.
+
+    Without this, the paper's grid takes an eighth longer.
+    """
     if platform.libc_ver()[0] == "glibc":
         for option, size in MALLOC_OPTIONS.items():
             ctypes.CDLL(None).mallopt(option, size)

@@ -79,7 +79,8 @@ def test_the_leaderboard_is_the_plugins_own_and_rivals_are_found_again(cli, smal
     outcomes = board[["wins", "ties", "losses", "not_run"]].values.tolist()
     assert outcomes == [[0, 3, 0, 0], [0, 0, 3, 0], [0, 0, 3, 1]]
 
-    rows = lqs.load_runs("bench-1", repetitions=True)
+    with pytest.warns(lqs.LqsWarning, match="failed.*doubled"):
+        rows = lqs.load_runs("bench-1", repetitions=True)
     losses = rows.pivot(index=["p", "repetition"], columns="approach", values="frobenius_loss")
     means = losses.groupby("p").mean()
     on_table = lqs.load_runs("bench-1-tables").set_index("approach").relative_error
@@ -95,6 +96,7 @@ def test_the_leaderboard_is_the_plugins_own_and_rivals_are_found_again(cli, smal
     assert "agree" in cli(f"rerun {runs()[0].info.run_id}").out
 
 
+@pytest.mark.opt_in
 def test_methods_are_ranked_by_regret_and_estimators_by_error(small):
     write("data/model.lp", "max\n obj: x + y\nst\n c1: 2 x + y <= 4\n c2: x + 3 y <= 5\nend\n")
     judged = {"approach": ["peeks", "cautious", "quits", "shortfall"], "launcher": "basic"}

@@ -83,10 +83,8 @@ def test_failures_and_partial_means_are_marked_and_frontiers_compared(cli, store
     with pytest.warns(lqs.LqsWarning, match="failed.*picky"):
         figure, means = lqs.plot(metrics="mine"), lqs.load_runs()
     assert "picky" in figure.axes[0].texts[0].get_text()
-    chance, nominal = (
-        means[means.approach == "chance"].sort_values("violation_ratio"),
-        means.iloc[0],
-    )
+    chance = means[means.approach == "chance"].sort_values("violation_ratio")
+    nominal = means.set_index("approach").loc["nominal"]
     on_the_line = np.interp(
         nominal.violation_ratio, chance.violation_ratio, chance.relative_objective
     )

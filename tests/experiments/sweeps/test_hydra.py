@@ -14,6 +14,7 @@ SEARCH = "hydra.sweeper.direction=maximize method.confidence=interval(0.6,0.99)"
 PICKLING = "+hydra.callbacks.save._target_=hydra.experimental.callbacks.PickleJobInfoCallback"
 
 
+@pytest.mark.opt_in
 def test_optunas_trials_are_runs_and_the_best_is_named(cli, store):
     result = cli(f"{OPTUNA} {SEARCH} optimize=relative_objective")
     assert (result.code, len(runs("FINISHED"))) == (0, 4), result

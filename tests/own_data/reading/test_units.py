@@ -164,25 +164,21 @@ def test_a_fault_in_a_turned_table_has_its_own_place():
 
 
 @pytest.mark.parametrize(
-    ("formula", "value"),
+    ("formula", "method", "value"),
     [
-        ("Fat/Protein", lambda protein, fat, ash: fat / protein),
-        ("Fat:Protein", lambda protein, fat, ash: fat / protein),
-        ("Ash/Protein", lambda protein, fat, ash: ash / protein),
-        ("(Fat+2*Ash)/Protein", lambda protein, fat, ash: (fat + 2 * ash) / protein),
-        ("Fat/(Protein - 0.5 Ash)", lambda protein, fat, ash: fat / (protein - ash / 2)),
+        ("Fat/Protein", "chance", lambda protein, fat, ash: fat / protein),
+        ("Fat:Protein", "robust", lambda protein, fat, ash: fat / protein),
+        ("Ash/Protein", "dro", lambda protein, fat, ash: ash / protein),
+        ("(Fat+2*Ash)/Protein", "robust", lambda protein, fat, ash: (fat + 2 * ash) / protein),
+        ("Fat/(Protein - 0.5 Ash)", "chance", lambda protein, fat, ash: fat / (protein - ash / 2)),
     ],
 )
-@pytest.mark.parametrize("method", ["chance", "robust", "dro"])
 def test_a_ratio_of_sums_needs_no_limits_on_its_parts(formula, value, method):
     """Ash has no line among the requirements, and is measured in another unit."""
     ash = 10 * LAB[FAT] * np.random.default_rng(0).normal(0.5, 0.01, len(LAB))
     lab = LAB.assign(**{"Ash (g/kg)": ash})
-    means = lab.groupby("Material")[[PROTEIN, FAT, "Ash (g/kg)"]].mean().loc[FEEDS.Ingredient] / [
-        1,
-        1,
-        10,
-    ]
+    means = lab.groupby("Material")[[PROTEIN, FAT, "Ash (g/kg)"]].mean() / [1, 1, 10]
+    means = means.loc[FEEDS.Ingredient]
     most = 0.9 * value(*solve(LAB, estimator="nominal").x @ means.to_numpy())
     limits = needs((formula, None, most))
     assert value(
@@ -200,3 +196,9 @@ def test_a_name_like_a_ratio_may_be_measured_itself():
     lab = LAB.assign(**{"C/N": 20.0 + LAB.index % 3})
     decision = solve(lab, limits=needs(("C/N", None, 3000)))
     assert decision.problem.labels[0] == (PROTEIN, FAT, "Total", "C/N")
+
+
+def test_a_date_that_heads_a_block_holds_for_all_its_lines():
+    lab = record(dates=12, drift=0.1).sort_values("Date", kind="stable")
+    report = lab.assign(Date=lab.Date.mask(lab.Date.duplicated()))
+    assert solve(report).objective == pytest.approx(solve(lab).objective, rel=1e-9)

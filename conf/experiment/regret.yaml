@@ -2,6 +2,7 @@
 # Every method's regret at five severities, with shortfall told each of them (ours)
 defaults:
   - override /problem: families
+  - override /estimator: adaptive
 
 m: 40
 p: 80
@@ -16,12 +17,14 @@ report:
   x: method.severity
   metrics: [regret_tenth, regret_third, regret, regret_3, regret_10]
   log: [x, y]
-  labels: {method.severity: the severity that shortfall is told}
+  labels:
+    method.severity: the severity that shortfall is told
+    regret: Regret at severity 1
+    adaptive: lp
 
 hydra:
   mode: MULTIRUN
   sweeper:
     params:
       method: lp,dro,robust,chance,shortfall
-      estimator: nominal,shrinkage,adaptive
       method.severity: 0.1,0.3,1,3,10

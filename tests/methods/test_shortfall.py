@@ -84,6 +84,8 @@ def test_its_prices_are_the_rates_of_change():
     idle = np.flatnonzero(decision.x == 0)[0]
     forced = (worth(lower=step * np.eye(6)[idle]) - worth()) / step
     assert decision.variables.reduced_cost.iloc[idle] == pytest.approx(forced, abs=1e-3)
+    is_free = (decision.x > 0) & (decision.x < 5)
+    assert decision.variables.reduced_cost[is_free].tolist() == [0] * is_free.sum() != []
 
 
 def test_a_back_end_gives_the_reduced_costs_that_newtons_method_does():
@@ -93,7 +95,9 @@ def test_a_back_end_gives_the_reduced_costs_that_newtons_method_does():
         for solver in (None, lqs.Clarabel())
     )
     assert abs(ours.variables.reduced_cost).max() > 0.1
-    np.testing.assert_allclose(theirs.variables.reduced_cost, ours.variables.reduced_cost, atol=0.02)
+    np.testing.assert_allclose(
+        theirs.variables.reduced_cost, ours.variables.reduced_cost, atol=0.02
+    )
 
 
 def test_with_whole_numbers_it_beats_every_other_whole_point():

@@ -13,6 +13,7 @@ import pytest
 from helpers import ROOT, refused, runs, write
 
 import lqs
+from lqs.experiments.store import records
 from lqs.own_data import case
 
 FILES = "model.npz model.npz"
@@ -191,3 +192,10 @@ def test_a_validation_lets_each_split_go(monkeypatch):
     monkeypatch.setattr(lqs.Adaptive, "fit", watched)
     lqs.validate(*FILES.split(), method="lp")
     assert (len(most), max(most) <= 4) == (26, True)
+
+
+def test_a_solve_rests_on_its_files_and_is_kin_only_to_its_like(cli, store):
+    assert cli(f"solve -m {FILES} method.confidence=0.6,0.95").code == 0
+    first, second = (run.data.tags[records.LINEAGE] for run in runs("FINISHED"))
+    assert first != second
+    assert all(run.inputs.dataset_inputs for run in runs("FINISHED"))

@@ -147,6 +147,7 @@ class Results:
     def label(self, run: str, keys: Sequence[str]) -> str:
         """A run by its approach and these settings, in the user's words if there are any."""
         approach, settings = self.rows[run]["approach"], self.settings(run, keys)
+        settings = [word for word in settings if word != f"estimator={approach}"]
         full_label = self.style.labels.get(" ".join([approach, *settings]))
         return full_label or " ".join(map(self.style.called, [approach, *settings]))
 

@@ -44,8 +44,7 @@ def ask_of_blanks(problem: Problem, matrix: Observations | None, options: Option
         first = np.argmax(is_measured)
         warn(
             f"{is_measured.sum():,} cell(s) in measured rows are blank and unmeasured, and count "
-            "as "
-            f"0, such as ({properties[rows[first]]!r}, {materials[columns[first]]!r})."
+            f"as 0, such as ({properties[rows[first]]!r}, {materials[columns[first]]!r})."
         )
 
 

@@ -8,6 +8,7 @@ from helpers import asks, write
 from records import FAT, FEEDS, PROTEIN, needs, record, solve
 
 import lqs
+from lqs.own_data.reading.options import Options
 from lqs.own_data.reading.units import unit_of
 
 LAB = record(dates=4, drift=0)
@@ -199,6 +200,23 @@ def test_a_name_like_a_ratio_may_be_measured_itself():
 
 
 def test_a_date_that_heads_a_block_holds_for_all_its_lines():
-    lab = record(dates=12, drift=0.1).sort_values("Date", kind="stable")
+    lab = record().sort_values("Date", kind="stable")
     report = lab.assign(Date=lab.Date.mask(lab.Date.duplicated()))
     assert solve(report).objective == pytest.approx(solve(lab).objective, rel=1e-9)
+
+
+def test_a_given_unit_keeps_the_columns_name_and_a_converted_amount_its_measure():
+    heading = Options(units={"Fat": "g/kg"}).parse("Fat")
+    assert (heading.name, heading.unit) == ("Fat", "g/kg")
+    assert unit_of("MJ/kg").per_amount(unit_of("t")).text == "MJ/t"
+
+
+def test_moisture_with_a_percent_sign_is_a_percent_however_small():
+    model = "Feed,Price,Moisture,Protein (% DM)|meal,1,{},50"
+    limits = "Nutrient,Min|Protein (kg),99.5"
+    assert cost(model.format("0.5%"), limits, basis="as-fed") == pytest.approx(200)
+
+
+def test_shares_with_nothing_to_be_a_share_of_are_asked_about():
+    with pytest.raises(lqs.InputError, match="no total"):
+        cost("Feed,Price,Protein (%)|oats,1,10|soy,2,40", "Nutrient,Min|Protein (%),18")

@@ -88,8 +88,7 @@ class Blend:
             options.ask(
                 place,
                 f"the limit of {limit.name!r} is in {limit.unit.text}, but there is no total for "
-                "it "
-                "to be a share of.",
+                "it to be a share of.",
                 questions.role(limit.name, AMOUNT, "if it is the sum of content times quantity"),
                 remedy="Or add a requirement `Total`.",
             )

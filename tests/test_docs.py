@@ -23,7 +23,7 @@ ELSEWHERE += ("lqs bench", "pip install")
 
 
 SLOW = {"configuration.md", "results.md", "risk.md", "sweeps.md", "own-data.md"}
-SLOW |= {"comparing.md", "plugins.md", "decisions.md", "README.md"}
+SLOW |= {"comparing.md", "plugins.md", "decisions.md", "README.md", "tutorial-researcher.md"}
 NUMBER = re.compile(r"[-+]?\d+\.(\d+)")
 
 

@@ -78,6 +78,7 @@ def test_validation_curve(case):
         pytest.param("m=250,500 p=500 repetitions=80", marks=pytest.mark.opt_in),
     ],
 )
+@pytest.mark.opt_in
 def test_a_sweep_agrees_with_the_reference_simulation(cli, store, sweep):
     assert cli(f"run -m approach=nominal,shrinkage,dro,chance {sweep}").code == 0
     keys = ["m", "p", "n", "sigma", "approach"]

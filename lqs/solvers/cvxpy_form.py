@@ -109,7 +109,8 @@ def _largest_moves(budget: Budget, x: Any, is_nonnegative: bool) -> tuple[list[A
     """The distinct sums of the Γ largest moves, each row's place among them, and its factor."""
     moves, units = budget.deviations, budget.deviations.max(axis=1).toarray().ravel()
     places: dict[bytes, int] = {}
-    sums, which = [], []
+    sums: list[Any] = []
+    which = []
     for (start, end), unit in zip(pairwise(moves.indptr), units, strict=True):
         columns, sizes = moves.indices[start:end], moves.data[start:end] / unit
         which.append(places.setdefault(columns.tobytes() + sizes.round(12).tobytes(), len(sums)))

@@ -64,6 +64,7 @@ def test_a_damaged_list_vouches_for_nothing():
 
 
 @pytest.mark.parametrize("release", ["2ff3aac", "ccc7d8d"])
+@pytest.mark.opt_in
 def test_a_folder_of_an_earlier_release_is_written_again_unless_it_was_edited(cli, release):
     with tarfile.open(ROOT / "tests/releases" / release / "project.tar.xz") as archive:
         archive.extractall(filter="data")
@@ -90,6 +91,7 @@ def test_each_command_refuses_before_any_work(cli, command, name):
     assert (mine.read_text(), listed(), Path("mlruns").exists()) == ("mine", [name], False)
 
 
+@pytest.mark.opt_in
 def test_reports_follow_the_rule(cli, store):
     mine, sweep = write("reports/s/results.tex", "mine"), "run p=5 repetitions=2 experiment_name=s"
     refused(cli(f"{sweep} report=true"), "results.tex")
@@ -116,6 +118,7 @@ def test_an_input_is_never_written_over_even_by_force(cli):
     refused(cli("read feed.csv results.csv --reading how.yaml --save how.yaml"), "is an input")
 
 
+@pytest.mark.opt_in
 def test_what_is_handed_on_has_no_folders(cli, store):
     here = str(Path.cwd())
     cli("solve", f"{here}/feed.csv", f"{here}/lab.csv", "tracking=off", "--out", "one")

@@ -64,6 +64,7 @@ def test_public_measurements(cli, folder, file, headings, wanted):
     assert wanted is None or nominal == pytest.approx(wanted, abs=1e-8)
 
 
+@pytest.mark.opt_in
 def test_out_writes_files_that_read_back(cli):
     for name in ("feed.csv", "assays.csv"):
         write(name, Path(name).read_text().replace("lot_01", "=lot"))
@@ -161,6 +162,7 @@ def test_a_solve_is_logged_with_its_inputs_hashes(cli, store):
     assert run.data.tags["lqs.format_version"] == "1"
 
 
+@pytest.mark.opt_in
 def test_imports_stay_light():
     script = f"""
 import sys, lqs

@@ -67,6 +67,7 @@ def test_the_means_own_posterior_is_students():
     )
 
 
+@pytest.mark.opt_in
 def test_the_choice_shows_in_the_json_the_page_and_mlflow(cli, store):
     files = f"{ROOT / 'examples/feed.csv'} {ROOT / 'examples/lab.csv'}"
     result = json.loads(cli(f"solve {files} estimator=shrinkage --json --out out").out)

@@ -234,6 +234,7 @@ def test_without_dates_every_lot_of_a_long_record_is_held_out_whole():
     assert all(s.kept.size + 2 * sum(c.cells.size for c in s.held) == record.size for s in splits)
 
 
+@pytest.mark.opt_in
 def test_the_page_plots_the_history_and_a_date_can_be_named(cli):
     files = MILL / "ingredients.csv", MILL / "record.csv", "--requirements", MILL / "needs.csv"
     found = cli("solve", *files, "--on", "2027-01-04", "--out", "out", "--json", "tracking=off")

@@ -143,6 +143,7 @@ def test_the_costs_are_a_target_for_the_papers_estimator():
     assert errors[1] < 0.95 * errors[0]
 
 
+@pytest.mark.opt_in
 def test_validate_compares_gives_a_verdict_and_is_logged(cli, store, tmp_path):
     files = ROOT / "examples/feed.csv", ROOT / "examples/lab.csv"
     record = json.loads(

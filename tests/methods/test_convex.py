@@ -168,3 +168,17 @@ def test_a_rival_gets_whole_matrices_and_may_add_variables(cli):
     values = [[[a, np.nan], [np.nan, np.nan]] for a in (1, 2, 3, 6)]
     worst_half = lqs.solve(problem, values, method="cvar", level=0.5)
     np.testing.assert_allclose(worst_half.x, [9 / 4.5, 3])
+
+
+def test_a_far_tangent_does_not_make_a_shortfall_inaccurate():
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        weights, truth = rng.uniform(1, 3, 12), rng.uniform(4, 6, (6, 12))
+        problem = lqs.Problem(
+            np.zeros(12),
+            rng.uniform(40, 60, 6),
+            objective_term=lambda x, weights=weights: weights @ cp.log(1 + x),
+            domain=lambda x: [cp.sum(x) <= 10],
+        )
+        values = lqs.IIDNoise(1).sample(truth, 3, rng)
+        assert lqs.Shortfall(lqs.Adaptive()).solve(problem, values).status == "optimal"

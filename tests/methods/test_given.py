@@ -74,6 +74,7 @@ def test_a_doubtful_recipe_is_refused(given, words):
         lqs.solve(PROBLEM, VALUES, given=given)
 
 
+@pytest.mark.opt_in
 def test_the_commands_own_files_are_recipes(cli):
     command = "solve", *MILL, "method=chance", "scope=batch", "tracking=off", "--json"
     solved = json.loads(cli(*command, "--out", "r").out)

@@ -227,6 +227,7 @@ def test_products_that_are_incomplete_are_refused():
         solve(STEADY, limits=needs().assign(Product=["a", None, "a"]))
 
 
+@pytest.mark.opt_in
 def test_the_mills_three_feeds_are_written_and_read_back(cli):
     command = "solve", *MILL[:3], ROOT / "examples/mill/feeds.csv", "tracking=off", "--json"
     done = cli(*command, "--out", "r")

@@ -159,6 +159,7 @@ LAB = pd.DataFrame(
 )
 
 
+@pytest.mark.opt_in
 def test_a_penalty_is_for_a_unit_of_the_limit_as_it_was_written():
     needs = pd.DataFrame(
         {

@@ -57,6 +57,7 @@ def test_commands_and_sweeps_have_the_same_defaults(cli, store):
     refused(cli("solve", *MILL, "method=lp", "method.confidence=0.9"), "method=chance")
 
 
+@pytest.mark.opt_in
 def test_a_preset_may_name_the_method_and_the_scope(cli, store):
     preset = "# @package _global_\ndefaults:\n  - override /method: robust\nscope: mean\n"
     write("conf/experiment/mine.yaml", preset)

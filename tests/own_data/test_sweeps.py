@@ -39,6 +39,7 @@ def _model(_in_a_temporary_folder):
     save()
 
 
+@pytest.mark.opt_in
 def test_solves_are_one_run_each_resume_by_contents_and_have_a_report(cli, store):
     sweep = f"solve -m {FILES} method=chance method.confidence=0.6,0.95 scope=mean,batch"
     assert cli(f"{sweep} --out report").code == 0
@@ -155,6 +156,7 @@ def test_the_result_json_of_a_job_is_what_the_command_prints(cli, store):
     assert json.loads(Path(stored).read_text()) == json.loads(printed)
 
 
+@pytest.mark.opt_in
 def test_a_sweeps_report_has_its_own_jobs_and_each_can_be_replayed(cli, store):
     cli(f"solve {FILES} --missing -99")
     cli(f"solve -m {FILES} estimator=nominal,shrinkage --out two")

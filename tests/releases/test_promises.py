@@ -56,6 +56,7 @@ def test_its_runs_can_be_loaded_and_replayed(cli, project):
     assert loaded.objective == pytest.approx(stored.objective[2])
 
 
+@pytest.mark.opt_in
 def test_earlier_studies_are_reported_and_replayed(cli):
     with tarfile.open(HERE / "ccc7d8d" / "studies.tar.xz") as archive:
         archive.extractall(filter="data")

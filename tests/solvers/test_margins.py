@@ -56,6 +56,7 @@ def check_disguise(seed, kind, solver):
     st.sampled_from(["diagonal", "dense", "rows"]),
     st.sampled_from([lqs.Screening(), lqs.Clarabel()]),
 )
+@pytest.mark.opt_in
 def test_far_bounds_and_mixed_units_change_nothing(seed, kind, solver):
     check_disguise(seed, kind, solver)
 

@@ -123,6 +123,7 @@ def test_threads_follow_slurms_cores(double, monkeypatch):
     assert double.threads == [3]
 
 
+@pytest.mark.opt_in
 def test_runs_say_who_solved_and_stay_finished_when_a_licence_goes(cli, double, store):
     out = cli(f"{SMALL} report=true").out
     assert "Decisions solved: 2 by MOSEK, 2 by lqs's own cone solver." in out
@@ -143,6 +144,7 @@ def test_a_run_on_own_data_says_who_solved(cli, double, store, command):
     assert runs()[0].data.metrics["count/solved_by/mosek"] == result.get("splits", 1)
 
 
+@pytest.mark.opt_in
 def test_the_check_compares_mosek_with_the_open_solvers(cli, double):
     done = cli("check solver=mosek")
     assert (done.code, done.out.count("ok       MOSEK on")) == (0, 3)

@@ -92,7 +92,7 @@ class MultiTargetShrinkage(Estimator):
             warn(
                 "The weight on the sample mean (alpha) is negative: the data differ from the "
                 "target by less than noise alone would, so the estimate reverses those "
-                "differences. Use clip=true to stop at the target."
+                "differences. Use estimator.clip=true to stop at the target."
             )
         return alpha, (1 - alpha) * split.coefficients, {}
 

@@ -66,8 +66,12 @@ def _solved_by(solver: Solver, problem: Any) -> str:
     names = [name for name in _candidates(solver, problem) if _takes(name, problem)]
     if not names:
         raise InputError(
-            f"Solver {solver.name} cannot take this objective and domain. Whole numbers with a "
-            "logarithm or a power need MOSEK; otherwise use solver=auto."
+            f"Solver {solver.name} cannot take this objective and domain. "
+            + (
+                "Whole numbers with a logarithm or a power need MOSEK."
+                if problem.is_mixed_integer()
+                else "Use solver=auto."
+            )
         )
     for name in names:
         try:

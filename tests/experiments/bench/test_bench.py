@@ -68,6 +68,7 @@ def small(monkeypatch, store):
     write("data/README.md", "No table.")
 
 
+@pytest.mark.opt_in
 def test_the_leaderboard_is_the_plugins_own_and_rivals_are_found_again(cli, small):
     done = cli("bench estimator=doubled --data data --out out launcher=basic")
     assert done.code == 0

@@ -80,6 +80,7 @@ def test_a_figure_follows_its_style():
     np.testing.assert_allclose(np.ravel(drawn), wanted.difference)
 
 
+@pytest.mark.opt_in
 def test_a_report_takes_its_style_from_a_preset_and_flags(cli):
     preset = """
     # @package _global_

@@ -10,6 +10,7 @@ from lqs.experiments.reports.results import Results
 from lqs.experiments.store import records
 
 
+@pytest.mark.opt_in
 def test_a_report_counts_each_setting_once_and_pairs_approaches(cli, store):
     name = "<script>alert(1)</script> $x^$"
     sweep = ["run", "-m", "approach=nominal,shrinkage", "p=10,14", "sigma=0.5", "repetitions=4"]

@@ -101,6 +101,7 @@ def test_a_sweep_from_python_and_its_view(store):
 
 
 @pytest.mark.filterwarnings("ignore::lqs.LqsWarning")
+@pytest.mark.opt_in
 def test_jobs_that_share_their_draws_give_what_they_give_alone(monkeypatch):
     monkeypatch.setattr("lqs.experiments.jobs.simulations.TINY", 0)
     settings = "approach=nominal,dro,chance", "repetitions=2", "tracking=off"

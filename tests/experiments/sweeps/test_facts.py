@@ -33,6 +33,7 @@ def metric(*body):
     plugin("Metric", "def evaluate(self, r):", *(f"    {line}" for line in body))
 
 
+@pytest.mark.opt_in
 def test_a_mean_is_of_every_repetition_under_the_metrics_present_version(store, monkeypatch):
     metric('assert r.index != 3 or "FAULT" not in os.environ', "return r.index")
     lqs.run(repetitions=2, metrics=["mine"], **SMALL)
@@ -67,6 +68,7 @@ def test_damaged_repetitions_are_noticed_and_computed_again(store):
     assert len(lqs.run(approach=["nominal", "shrinkage"], repetitions=4, **SMALL)) == 2
 
 
+@pytest.mark.opt_in
 def test_failures_and_partial_means_are_marked_and_frontiers_compared(cli, store):
     plugin("Estimator", "def fit(self, y):", "    return 1 / 0", name="picky")
     metric("return r.index if r.index else None")
@@ -102,6 +104,7 @@ def test_the_named_estimator_decides_or_is_refused(cli):
     refused(cli("run estimator=mine method=shortfall p=6 tracking=off"), "risk_from=adaptive")
 
 
+@pytest.mark.opt_in
 def test_a_notebooks_plugin_is_swept_and_edited_and_experiments_are_compared(store, monkeypatch):
     namespace = {"__name__": "__main__", "lqs": lqs, "np": np, "SLOPE": 1}
     monkeypatch.setitem(IN_NOTEBOOK, "ramp", None)
@@ -119,6 +122,7 @@ def test_a_notebooks_plugin_is_swept_and_edited_and_experiments_are_compared(sto
     assert len(runs()) == 3
 
 
+@pytest.mark.opt_in
 def test_libraries_random_numbers_repeat_and_the_users_go_on(monkeypatch):
     monkeypatch.syspath_prepend(Path.cwd())
     plugin(
@@ -166,6 +170,7 @@ def test_hydra_instantiates_with_its_reserved_keys():
         build({"_target_": "lqs.ChanceConstrained", "confidence": 2})
 
 
+@pytest.mark.opt_in
 def test_overrides_mean_what_hydras_users_expect(cli, store):
     swept = expand(parse(["sigma=range(0.1,0.35,0.1)", "+approach=dro"]))
     assert lines_of(swept[-1]) == ("sigma=0.3", "approach=dro")

@@ -73,6 +73,7 @@ def test_every_role_can_be_a_plugin(cli, store):
     assert cli("check mine").out.count("ok ") == 5
 
 
+@pytest.mark.opt_in
 def test_a_target_serves_alone_among_several_and_in_solve(cli, store):
     write("plugins/ramp.py", RAMP)
     assert cli(f"run -m target=ramp target.slope=0,1 {SMALL}").code == 0
@@ -116,6 +117,7 @@ def test_files_that_do_not_import_lqs_are_never_run(cli):
 
 
 @pytest.mark.parametrize("fault", ["1 / 0", "def (", "import sys; sys.exit(3)"])
+@pytest.mark.opt_in
 def test_a_broken_plugin_stops_only_the_runs_that_use_it(cli, fault):
     write("plugins/ramp.py", RAMP.replace("import lqs\n", f"import lqs\n{fault}\n"))
     assert cli(f"run {SMALL} tracking=off").code == 0

@@ -65,6 +65,7 @@ def _plugins(_in_a_temporary_folder):
     write("plugins/mine.py", COUNTED)
 
 
+@pytest.mark.opt_in
 def test_repetitions_add_up_to_a_fresh_run_and_supersede_fewer(store):
     sweep = "approach=dro,counted metrics=[worst_excess]"
     run(f"{sweep} repetitions=3")
@@ -91,6 +92,7 @@ def test_repetitions_add_up_to_a_fresh_run_and_supersede_fewer(store):
     assert {"frobenius_loss", "worst_excess", "SCATTER"} <= charted
 
 
+@pytest.mark.opt_in
 def test_a_metric_is_added_to_a_finished_run_without_a_fit(cli, store):
     sweep = f"run approach=counted {SMALL} repetitions=3"
     assert "Largest violation" in cli(f"{sweep} metrics=[worst_excess]").out
@@ -157,6 +159,7 @@ def test_a_loaded_repetition_is_fitted_only_on_request(store):
         assert edited.decision.estimate
 
 
+@pytest.mark.opt_in
 def test_rerun_says_whether_the_numbers_agree_and_runs_no_stored_source(cli, store):
     for command in ("init", "add .", "-c user.name=a -c user.email=a@b.example commit -m one"):
         subprocess.run(["git", *command.split()], check=True, capture_output=True)
@@ -216,6 +219,7 @@ def test_random_numbers_depend_on_the_repetition_alone():
     assert (rows.draw.nunique(), draws.nunique().max()) == (4, 1)
 
 
+@pytest.mark.opt_in
 def test_estimators_methods_and_targets_are_approaches(cli):
     frame = run(
         "approach=shrinkage,counted,chance,masked target.rows=[0] repetitions=1 tracking=off"
@@ -234,6 +238,7 @@ def test_estimators_methods_and_targets_are_approaches(cli):
     refused(cli("run approach=counted"), "estimator=counted or target=counted")
 
 
+@pytest.mark.opt_in
 def test_a_search_learns_its_direction_from_the_metric(cli):
     write("plugins/total.py", SECOND.format(1))
     search = "hydra/sweeper=optuna hydra.sweeper.n_trials=2 sigma=interval(0.1,0.5) optimize=total"

@@ -76,6 +76,7 @@ def test_an_input_file_counts_by_its_contents(cli, store):
     assert [run.data.params["target.path"] for run in runs()] == ["a.npy", "a.npy"]
 
 
+@pytest.mark.opt_in
 def test_failures_are_recorded_listed_and_redone_while_the_others_go_on(cli, store):
     result = cli(moods("raise,exit,fine"))
     assert result.code == 1

@@ -121,6 +121,7 @@ def test_noise_common_to_a_column_is_not_taken_for_the_columns_level():
 
 
 @pytest.mark.filterwarnings("ignore::lqs.LqsWarning")
+@pytest.mark.opt_in
 def test_a_strong_common_error_leaves_a_small_risk_true():
     noise = lqs.RowCorrelatedNoise(2, lqs.Equicorrelated())
     method, shares = lqs.ChanceConstrained(lqs.RowCorrelatedShrinkage(), budget=0.02), []

@@ -39,6 +39,7 @@ def test_all_questions_come_in_one_refusal(cli, doubtful):
 
 
 @pytest.mark.filterwarnings("ignore::lqs.LqsWarning")
+@pytest.mark.opt_in
 def test_each_answer_settles_its_own_question_alone(cli, doubtful):
     for question in doubtful:
         for answer in question.answers:

@@ -50,6 +50,7 @@ def values(source, **options):
     place=st.integers(0, 2),
     long=st.booleans(),
 )
+@pytest.mark.opt_in
 def test_an_unused_column_never_changes_the_numbers_in_silence(heading, label, line, place, long):
     table = LAB.melt("feed", var_name="nutrient", value_name="found") if long else LAB.copy()
     table.insert(place, heading, [label if k == line else "NO" for k in range(len(LAB))])

@@ -65,6 +65,7 @@ def test_the_clean_record_draws_no_warning():
     files=st.integers(1, 2),
     way=st.sampled_from(["frame", "text", "european", "workbook", "misnamed", "packed", "quoted"]),
 )
+@pytest.mark.opt_in
 def test_any_respelling(dates, headings, unit, more, is_long, order, files, way):
     lab = RECORD.assign(Date=pd.to_datetime(RECORD.Date).dt.strftime(dates))
     lab = lab.assign(**{name: MORE_COLUMNS[name] for name in more})

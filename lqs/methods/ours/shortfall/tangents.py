@@ -114,13 +114,15 @@ class _Lifted:
         of_row = sparse.eye_array(k, format="csr")[self._place[sides]]
         values = sparse.csr_array((-self._units, (rows, np.arange(k))), (m, k))
         tangents = [scaled(risk * penalty.signs[sides], of_row), scaled(partial_mean, of_row)]
+        # With 1 on both sides, a far tangent is checked against its row's size and not its own.
+        excess = sparse.hstack([-sparse.eye_array(count), np.ones((count, 1))], format="csr")
         blocks = [
             [sparse.csr_array(self._posterior.mean), values, None, None],
             [None, None, sparse.diags_array(-self._units), None],
-            [None, *tangents, -sparse.eye_array(count, count + 1, format="csr")[sides]],
+            [None, *tangents, excess[sides]],
         ]
         is_uncertain = np.isin(np.arange(m), rows)
-        limits = risk * penalty.limits[sides] / self._units[self._place[sides]]
+        limits = 1 + risk * penalty.limits[sides] / self._units[self._place[sides]]
         added, sign = 2 * k + count + 1, -1 if problem.maximize else 1
         lifted = Problem(
             np.r_[problem.c, np.zeros(2 * k), sign * self.costs, 0],

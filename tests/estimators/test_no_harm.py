@@ -62,6 +62,12 @@ def test_a_normal_truth_keeps_the_normal_prior():
     assert not any(fit.diagnostics["learnt_prior"] for fit in fits)
 
 
+def test_the_papers_uniform_truth_does_not_refute_the_papers_posterior():
+    rng = np.random.default_rng(2)
+    values = rng.normal(rng.uniform(4, 6, (100, 200)), 0.6, (3, 100, 200))
+    assert lqs.QuasiShrinkage().fit(values).posterior.source == "quasi shrinkage"
+
+
 def test_the_posterior_is_that_of_bayes_rule_under_the_true_prior():
     rng, size = np.random.default_rng(3), 40_000
     u = rng.choice([0.1, 0.3], size)

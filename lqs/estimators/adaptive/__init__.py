@@ -11,6 +11,7 @@
 4. `shared_errors` estimates λ and ρ.
 5. `rounds`, with `regressions` and `priors`, fits θ, f and τ; `structure` holds the result.
 6. `estimates` gives each cell's posterior mean, under the prior of δ that `mixture` learns.
+   `prices` adds what a column's cost says about its contents together.
 7. `errors` gives the posterior covariance, and `assembly` puts both in the model's units.
 8. `held_out` checks the margins on held-out values.
 

@@ -11,6 +11,7 @@ from lqs.estimators.adaptive.estimates import Shrunk
 from lqs.estimators.adaptive.findings import warn_of_agreement
 from lqs.estimators.adaptive.history import History
 from lqs.estimators.adaptive.noise import Noise
+from lqs.estimators.adaptive.prices import Hedonic
 from lqs.estimators.adaptive.stack import Placement, Stack
 from lqs.estimators.adaptive.structure import Structure
 from lqs.estimators.adaptive.table import Table
@@ -28,6 +29,7 @@ class Fitted:
     noise: Noise
     table: Table
     fit: Structure
+    hedonic: Hedonic | None
     shrunk: Shrunk
 
 

@@ -39,7 +39,7 @@ def own_variance(table: Table, fit: Structure, alpha: Array) -> Array:
         parts = fit.rows.covariance[:, -k:, -k:], fit.columns.covariance[:, :k, :k]
         both = table.stack.cells.product(*(part.reshape(len(part), -1) for part in parts))
         variance += (1 - alpha) ** 2 * both
-    return np.maximum(variance, alpha * table.noise) if fit.level < 0 else variance
+    return variance
 
 
 def shared_loadings(table: Table, fit: Structure, shrunk: Shrunk, variance: Array) -> list[Array]:
@@ -58,7 +58,7 @@ def shared_loadings(table: Table, fit: Structure, shrunk: Shrunk, variance: Arra
         loadings += _confounded_samples(table)
         relative_error = cells.spread(np.sqrt(table.log_spread_variance))
         minor.append(alpha * relative_error * structure.sample_values(table, fit))
-    minor += _skew_loadings(table, shrunk)
+    minor += [*shrunk.price_errors, *_skew_loadings(table, shrunk)]
     return loadings + [g for g in minor if cells.dot(g, g / variance).max() > NEGLIGIBLE]
 
 
@@ -116,7 +116,7 @@ def _level_effect(table: Table, fit: Structure, alpha: Array) -> Array:
 def _level_variance(fit: Structure) -> float:
     """The share of the variance of the columns' levels that the data leave unknown."""
     k = fit.columns.factors
-    return float(fit.columns.covariance[:, k, k].mean().clip(0, 1))
+    return float(fit.columns.covariance[:, k, k].mean())
 
 
 def _coefficient_covariance(table: Table, fit: Structure) -> Array:
@@ -126,7 +126,7 @@ def _coefficient_covariance(table: Table, fit: Structure) -> Array:
     # The pooled slopes are estimates too.
     pull = diagonal[:, 1:] / np.outer(table.spread**2, fit.prior_variance)
     diagonal[:, 1:] += pull**2 * np.outer(table.spread**2, fit.prior_mean_variance)
-    if fit.level > 0:  # so far as the columns' levels are unknown, they blur the fixed features
+    if fit.level:  # so far as the columns' levels are unknown, they blur the fixed features
         unknown = fit.level * _level_variance(fit) * table.spread**2
         diagonal[:, :fixed] += (unknown / table.stack.cells.total(1))[:, None]
     return covariance

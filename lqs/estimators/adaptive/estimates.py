@@ -32,6 +32,8 @@ class Shrunk:
     location_error: Array | None = None
     scale_error: Array | None = None
     dof: float = np.inf
+    saved: float = 0.0  # the share of a normal prior's posterior variance that the shape saves
+    price_errors: tuple[Array, ...] = ()  # what one standard error in b, or in ρ, adds (`prices`)
 
 
 def with_normal_prior(table: Table, fit: Structure) -> Shrunk:
@@ -64,11 +66,13 @@ def with_learnt_prior(table: Table, fit: Structure, has_normal_noise: bool) -> S
     # If the noise grows or has heavy tails, a row that is mostly noise has the shape of that.
     trust = 1.0 if has_normal_noise else of_used(cells.spread(fit.weight.mean**2))
     values, alpha = normal.values, np.array(np.broadcast_to(normal.alpha, cells.layout))
-    values[used] += trust * (unit * learnt.mean - alpha[used] * residuals)
+    change = trust * (unit * learnt.mean - alpha[used] * residuals)
+    saved = float(np.mean(change**2 / of_used(alpha * table.noise)))
+    values[used] += change
     alpha[used] += trust * (learnt.alpha - alpha[used])
     location_error, scale_error = np.ones(len(fit.tau)), np.zeros(cells.layout)
     location_error[table.shrunk], scale_error[used] = (
         learnt.location_error,
         unit * learnt.scale_error,
     )
-    return Shrunk(values, alpha, location_error, scale_error, learnt.dof)
+    return Shrunk(values, alpha, location_error, scale_error, learnt.dof, saved)

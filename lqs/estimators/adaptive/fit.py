@@ -15,8 +15,9 @@ from lqs.estimators.adaptive.history_report import HistoryReport
 from lqs.estimators.adaptive.inference import exceeds
 from lqs.estimators.adaptive.noise import Noise, learn_noise, row_units
 from lqs.estimators.adaptive.outliers import find_outliers
+from lqs.estimators.adaptive.prices import given_prices, regress_costs
 from lqs.estimators.adaptive.priors import follows_costs
-from lqs.estimators.adaptive.rounds import THOROUGH, Rounds, count_factors, fit_structure
+from lqs.estimators.adaptive.rounds import QUICK, THOROUGH, Rounds, count_factors, fit_structure
 from lqs.estimators.adaptive.stack import Stack
 from lqs.estimators.adaptive.structure import Structure
 from lqs.estimators.adaptive.table import Table, table_of
@@ -31,6 +32,9 @@ from lqs.model.threads import single_threaded
 # The largest bias correction, in standard errors (tuned on a public table of delays: at one, its
 # upper limits broke twice as often).
 MOST_CORRECTION = 2.0
+# Up to this saving, the paper's posterior kept its risk within 15% on uniform, gamma and Laplace
+# truths. So a milder shape is used, but is no finding that would refute it (tuned on those).
+NOTABLE_SHAPE = 0.1
 ASSUMED = (
     "errors are independent, as nothing says which values were measured together (see --sample)"
 )
@@ -140,21 +144,27 @@ def _fit(stack: Stack, costs: Array | None, priors: Sequence[Array], rounds: Rou
     unit = row_units(stack)
     growth = learn_growth(stack, unit)
 
-    def fitted(sizes: Array, alpha: Array | float) -> tuple[Noise, Table, Structure]:
+    def fitted(
+        sizes: Array, alpha: Array | float, rounds: Rounds
+    ) -> tuple[Noise, Table, Structure]:
         noise = learn_noise(stack, unit, growth, sizes)
         table = table_of(stack, noise, costs, priors)
         if growth:
             table = _bias_corrected(table, noise, alpha)
         return noise, table, fit_structure(table, rounds)
 
-    noise, table, fit = fitted(stack.mean / stack.cells.spread(unit) if growth else stack.mean, 0)
-    if growth:  # the noise grows with the true value, of which this gave a first estimate
-        first = estimates.with_normal_prior(table, fit)
-        noise, table, fit = fitted(first.values, first.alpha)
+    if growth:  # the noise grows with the true value, so that needs a first estimate
+        first = estimates.with_normal_prior(
+            *fitted(stack.mean / stack.cells.spread(unit), 0, QUICK)[1:]
+        )
+        noise, table, fit = fitted(first.values, first.alpha, rounds)
+    else:
+        noise, table, fit = fitted(stack.mean, 0, rounds)
     has_normal_noise = np.isinf(noise.tail_dof) and not growth
-    return Fitted(
-        stack, noise, table, fit, estimates.with_learnt_prior(table, fit, has_normal_noise)
-    )
+    shrunk = estimates.with_learnt_prior(table, fit, has_normal_noise)
+    if hedonic := regress_costs(table, fit):
+        shrunk = given_prices(table, fit, hedonic, shrunk)
+    return Fitted(stack, noise, table, fit, hedonic, shrunk)
 
 
 def _bias_corrected(table: Table, noise: Noise, alpha: Array | float) -> Table:
@@ -182,8 +192,8 @@ def _findings(fitted: Fitted, so_far: Findings) -> Findings:
         noise_power=min(noise.power, 1.0),
         column_noise=noise.by_column,
         heavy_tails=bool(np.isfinite(noise.tail_dof)),
-        follows_costs=follows_costs(table, fit),
+        follows_costs=follows_costs(table, fit) or bool(fitted.hedonic and fitted.hedonic.is_clear),
         column_levels=fit.level > 0 and exceeds(fit.level_ratio, p - 1, stack.cells.size),
         factors=count_factors(table, fit),
-        learnt_prior=fitted.shrunk.scale_error is not None,
+        learnt_prior=fitted.shrunk.saved > NOTABLE_SHAPE,
     )

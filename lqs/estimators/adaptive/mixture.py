@@ -36,7 +36,7 @@ EM_STEPS, EM_STEPS_IF_PEAKED = 40, 200
 OVER_RELAXED = 1.7  # each EM step is taken this many times as far; below 2 that is stable (chosen)
 BY_CHANCE = 7.0  # the gain in log likelihood at which both priors count alike (tuned, as above)
 LOOKS_NORMAL = 6.0  # Jarque and Bera's statistic, which normal values pass once in 20 (derived)
-WORTHLESS = 0.003  # of the posterior variance; a shape that saves less is not learnt (chosen)
+WORTHLESS = 0.01  # of the posterior variance; a shape that saves less is not learnt (chosen)
 NEGLIGIBLE = 0.01  # a weight on the grid that changes nothing (chosen)
 PEAKED = 0.8  # of a normal prior's posterior variance; below it, rows are refitted (chosen)
 # Under such a prior most cells are all but certain, and a few belong to another peak. A blend of a

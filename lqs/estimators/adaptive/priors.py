@@ -30,8 +30,6 @@ CLIP = 3.0  # standard deviations; one large cell must not pass for a factor (ch
 # The mean and the variance of a standardised normal's fourth power (derived).
 NORMAL_FOURTH, NORMAL_FOURTH_VARIANCE = 3, 24
 APART = 4.5  # standard deviations, beyond which a residual is believed (chosen)
-NOTABLE_OWN = 0.25  # of a column's noise; with so much scatter of its own, it has a level (chosen)
-MOST_OWN = 0.8  # of a column's noise, that a negative level may take away (chosen)
 LEAST_SPREAD = 0.1  # of a slope's sampling variance: rows never surely share one slope (chosen)
 
 
@@ -74,42 +72,30 @@ def follows_costs(table: Table, fit: Structure) -> bool:
 
 
 def refit_level(table: Table, fit: Structure) -> Structure:
-    """The variance of the columns' levels, from their scatter over its noise.
-
-    A column's average has some of its cells' own scatter in any case. Costs that reveal that
-    average leave less of it. Where samples' errors rival it, the variance may then be negative.
-    """
-    cells, k, sign = table.stack.cells, fit.columns.factors, np.sign(fit.level)
+    """The variance of the columns' levels, from their scatter over its noise."""
+    k = fit.columns.factors
     # What each column's data say alone: its posterior, with the prior taken out again.
     posterior_variances = fit.columns.covariance[:, k, k]
-    information = np.maximum(1 / posterior_variances - sign, 1e-12) / abs(fit.level)
-    alone = fit.columns.mean[:, k] / posterior_variances / np.sqrt(abs(fit.level)) / information
-    w = (max(fit.level, 0) + 1 / information) ** -2.0
+    information = np.maximum(1 / posterior_variances - 1, 1e-12) / fit.level
+    alone = fit.columns.mean[:, k] / posterior_variances / np.sqrt(fit.level) / information
+    w = (fit.level + 1 / information) ** -2.0
     w /= w.sum()
     scatter, noise = w @ alone**2, w @ (1 / information)
     dof = max(1 / (w @ w) - table.fixed.shape[1], 1)
     bias, log_variance = log_chi2(dof)
-    scatter *= 1 + table.fixed.shape[1] / dof
-    cell_scatter = 0.0
+    f_ratio = scatter * (1 + table.fixed.shape[1] / dof) / noise
     if table.patterns.size:
-        log_variance = (
-            log_variance + log_chi2(dof * max(float(table.stack.counts.mean()) - 1, 1))[1]
-        )
-        if table.fixed.shape[1] > 1 and not fit.clear_factors:
-            precision = cells.total(cells.spread(table.spread**2 / fit.tau), axis=1)
-            cell_scatter = min(1 / precision.max(), MOST_OWN * noise)
-    f_ratio = scatter / (noise - cell_scatter)
-    # Columns that differ in factors, cells or costs surely differ in their averages too.
-    surely = fit.clear_factors or cell_scatter > NOTABLE_OWN * noise or follows_costs(table, fit)
+        repeats = max(float(table.stack.counts.mean()) - 1, 1)
+        log_variance = log_variance + log_chi2(dof * repeats)[1]
+    # Columns that differ in factors or follow the costs surely differ in their averages too.
+    surely = fit.clear_factors or follows_costs(table, fit)
     believed = Weight.from_log_ratio if surely else Weight.perhaps
     weight = believed(np.log(max(f_ratio, 1e-3)) - bias, log_variance)
-    kept = max(1 - weight.mean, 1e-12)
-    level = float((noise - cell_scatter) * weight.mean / kept - cell_scatter) or 1e-12
-    # The level's share of a column's scatter is 1 − kept·noise/(noise − own).
-    share = level / (level + noise)
-    relative = weight.variance * (noise / (noise - cell_scatter)) ** 2 / share**2
     return replace(
-        fit, level=level, level_share_variance=float(relative), level_ratio=scatter / noise
+        fit,
+        level=float(noise * weight.mean / max(1 - weight.mean, 1e-12)) or 1e-12,
+        level_share_variance=float(weight.variance / max(weight.mean, 1e-12) ** 2),
+        level_ratio=f_ratio,
     )
 
 

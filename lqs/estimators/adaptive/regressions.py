@@ -84,10 +84,7 @@ def refit_columns(table: Table, fit: Structure) -> Structure:
             p, size - split, -1
         )
         right[:, split:] = cells.project(weighted * scale, noisy, axis=1)
-    prior = np.eye(size)
-    if fit.level < 0:
-        prior[k, k] = -1
-    covariance = np.linalg.inv(gram + prior)
+    covariance = np.linalg.inv(gram + np.eye(size))
     mean = (covariance @ right[:, :, None])[..., 0]
     if noisy.size and table.even_noise is not None:
         mean = _with_centred_scores(mean, covariance, split)

@@ -44,7 +44,9 @@ class Rounds:
 
 
 THOROUGH = Rounds(plain=2, with_levels=2, with_factors=5)  # (chosen)
-QUICK = Rounds(plain=1, with_levels=1, with_factors=1)  # for the held-out check, for speed
+QUICK = Rounds(
+    plain=1, with_levels=1, with_factors=1
+)  # for a first estimate and the held-out check
 
 
 def fit_structure(table: Table, rounds: Rounds = THOROUGH) -> Structure:

@@ -92,16 +92,14 @@ def combined(
 def loadings(table: Table, fit: Structure) -> Array:
     """By row: what one unit of each factor, and of the level if any, adds to a true value."""
     factors = fit.rows.mean[:, 1 + table.slopes :]
-    return (
-        np.column_stack([factors, np.sqrt(abs(fit.level)) * table.spread]) if fit.level else factors
-    )
+    return np.column_stack([factors, np.sqrt(fit.level) * table.spread]) if fit.level else factors
 
 
 def level_values(table: Table, fit: Structure) -> Array | float:
     if not fit.level:
         return 0.0
     cells, scores = table.stack.cells, fit.columns.mean[:, fit.columns.factors]
-    return cells.spread(np.sqrt(abs(fit.level)) * table.spread) * cells.spread(scores, axis=1)
+    return cells.spread(np.sqrt(fit.level) * table.spread) * cells.spread(scores, axis=1)
 
 
 def sample_values(table: Table, fit: Structure) -> Array | float:

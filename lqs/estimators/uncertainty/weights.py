@@ -36,9 +36,7 @@ class Weight:
     def perhaps(cls, centre: float, variance: float) -> "Weight":
         """As `from_log_ratio`, but with even odds beforehand that α is zero."""
         some = cls.from_log_ratio(centre, variance)
-        for_some = special.log_ndtr(centre / np.sqrt(variance)) - np.log(LOG_RATIO_RANGE)
-        for_none = -(centre**2) / (2 * variance) - np.log(2 * np.pi * variance) / 2
-        chance = special.expit(for_some - for_none)
+        chance = chance_of_signal(centre, variance)
         return cls(chance * some.mean, chance * (some.variance + (1 - chance) * some.mean**2))
 
     def tails(self, noise_dof: Any) -> tuple[Any, Any]:
@@ -49,6 +47,13 @@ class Weight:
         from_alpha = 4 + 2 * self.mean**2 / self.variance
         dof = 1 / (1 / from_alpha + 1 / np.maximum(noise_dof, 1))
         return dof, np.sqrt(1 - 2 / from_alpha)
+
+
+def chance_of_signal(centre: float, variance: float) -> float:
+    """The posterior probability that α is not zero, from even odds; see `from_log_ratio`."""
+    for_some = special.log_ndtr(centre / np.sqrt(variance)) - np.log(LOG_RATIO_RANGE)
+    for_none = -(centre**2) / (2 * variance) - np.log(2 * np.pi * variance) / 2
+    return float(special.expit(for_some - for_none))
 
 
 def log_chi2(dof: Any) -> tuple[Any, Any]:

@@ -26,17 +26,23 @@ class Budget(Margins):
         return self.scale * self.gamma * np.diff(self.deviations.indptr) > 0
 
     def __call__(self, x: Array) -> Array:
-        return self.slopes(x) @ x
+        u = self.exposures @ x
+        return self.scale * (self._moves(u) @ u)
 
     def slopes(self, x: Array) -> Matrix:
+        return scaled(self.scale, self._moves(self.exposures @ x) @ self.exposures)
+
+    def _moves(self, u: Array) -> sparse.csr_array:
         """The Γ coefficients that matter most move all the way, the last perhaps by a fraction."""
-        moves, u = self.deviations.copy(), self.exposures @ x
+        moves = self.deviations.copy()
+        moves.data *= np.sign(u)[moves.indices]
+        moves.eliminate_zeros()  # most variables are at zero, and need no sorting
         rows = np.repeat(np.arange(moves.shape[0]), np.diff(moves.indptr))
         rank = np.empty(moves.nnz)
-        order = np.lexsort((-moves.data * np.abs(u)[moves.indices], rows))
+        order = np.lexsort((-moves.data * u[moves.indices], rows))
         rank[order] = np.arange(moves.nnz) - moves.indptr[rows]
-        moves.data *= np.clip(self.gamma - rank, 0, 1) * np.sign(u)[moves.indices]
-        return scaled(self.scale, moves @ self.exposures)
+        moves.data *= np.clip(self.gamma - rank, 0, 1)
+        return moves
 
     def kinks(self, x: Array, weights: Array) -> Array:
         """A variable that enters counts only in the rows that have some of their budget left."""

@@ -107,13 +107,15 @@ def _norms(norms: Norms, x: Any) -> tuple[list[Any], Array]:
 
 def _largest_moves(budget: Budget, x: Any, is_nonnegative: bool) -> tuple[list[Any], Array, Array]:
     """The distinct sums of the Γ largest moves, each row's place among them, and its factor."""
-    moves, units = budget.deviations, budget.deviations.max(axis=1).toarray().ravel()
+    moves = budget.deviations
+    units = np.maximum.reduceat(moves.data, moves.indptr[:-1])
+    shapes = (moves.data / np.repeat(units, np.diff(moves.indptr))).round(12)
     places: dict[bytes, int] = {}
     sums: list[Any] = []
     which = []
-    for (start, end), unit in zip(pairwise(moves.indptr), units, strict=True):
-        columns, sizes = moves.indices[start:end], moves.data[start:end] / unit
-        which.append(places.setdefault(columns.tobytes() + sizes.round(12).tobytes(), len(sums)))
+    for start, end in pairwise(moves.indptr.tolist()):
+        columns, sizes = moves.indices[start:end], shapes[start:end]
+        which.append(places.setdefault(columns.tobytes() + sizes.tobytes(), len(sums)))
         if which[-1] == len(sums):
             reach = scaled(sizes, budget.exposures[columns])
             reach = reach @ x if reach.min() >= 0 and is_nonnegative else cp.abs(reach @ x)

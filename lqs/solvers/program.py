@@ -13,6 +13,7 @@ from lqs.model.convex import ConvexPart
 from lqs.model.norms import Norms
 
 FAR = 1e7  # in a program whose other numbers have been brought near one
+FEW_VARIABLES = 60  # see `Program.is_small`
 
 
 class Status(StrEnum):
@@ -93,6 +94,11 @@ class Program:
     margin: Norms | None = None
     offset: float = 0.0
     convex: ConvexPart | None = None
+
+    @property
+    def is_small(self) -> bool:
+        """A search among so few whole numbers ends before restarts and sub-searches pay."""
+        return len(self.c) <= FEW_VARIABLES and bool(self.integer.any())
 
     def restrict(self, rows: Array, columns: Array | None = None) -> "Program":
         """Only some rows, and only some variables, with the others at zero."""

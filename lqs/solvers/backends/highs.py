@@ -18,6 +18,12 @@ PRIMAL_SIMPLEX = 4
 FEASIBLE = 2  # a status of the primal solution
 TIGHT = 1e-9  # the feasibility tolerance in polishing
 BRIEF = 20_000  # nonzeros; a linear program with fewer ends before anyone could interrupt it
+FOR_LARGE_SEARCHES = (
+    "mip_allow_restart",
+    "mip_heuristic_run_rens",
+    "mip_heuristic_run_rins",
+    "mip_heuristic_run_root_reduced_cost",
+)
 STATUSES = {
     "kOptimal": Status.OPTIMAL,
     "kInfeasible": Status.INFEASIBLE,
@@ -43,6 +49,8 @@ class Highs(Solver):
     def solve(self, program: Program) -> Solution:
         self._backend(program)
         highs = self._open()
+        if program.is_small:
+            configure(highs, **dict.fromkeys(FOR_LARGE_SEARCHES, False))
         load(highs, program)
         outcome = _run(highs, bool(program.integer.any()))
         # The dual simplex can give up, and presolve can call an unbounded program infeasible.

@@ -81,6 +81,10 @@ def _model(program: Program) -> tuple[Any, list[Any]]:
     model.setParams({"misc/catchctrlc": False, "numerics/feastol": TOLERANCE})
     # A variable that is substituted out hides its cones, and SCIP then branches on real numbers.
     model.setParams({"presolving/donotaggr": True, "presolving/donotmultaggr": True})
+    if program.is_small:
+        model.setParam("presolving/maxrestarts", 0)
+        model.setSeparating(pyscipopt.SCIP_PARAMSETTING.FAST)
+        model.setHeuristics(pyscipopt.SCIP_PARAMSETTING.FAST)
     linear = form.linear
     variables = [
         model.addVar(vtype="I" if is_integer else "C", lb=_side(low), ub=_side(high), obj=cost)

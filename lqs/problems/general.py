@@ -1,4 +1,8 @@
-"""Three kinds of problem beyond the paper's simulations (ours). Copy one to make your own."""
+"""Three kinds of problem beyond the paper's simulations (ours). Copy one to make your own.
+
+Limits that are worked out from the true matrix give part of it away, which no method can know. The
+stated risk is then too high. `Blend` accepts that, so that some mix is always feasible.
+"""
 
 import numpy as np
 
@@ -23,10 +27,10 @@ class Portfolio(ProblemSource):
         m, p = shape
         loadings, own = rng.normal(0, 3, (p, self.factors)), rng.uniform(4, 10, p)
         covariance = cp.psd_wrap(loadings @ loadings.T + np.diag(own**2))
-        exposures = rng.normal(5, 1, shape).clip(0.3)
+        exposures = rng.uniform(4, 6, (m, 1)) + rng.uniform(-3, 3, shape)  # each has its own level
         return Problem(
             c=rng.uniform(4, 10, p),
-            b=exposures.mean(axis=1) * rng.uniform(0.7, 0.9, m),
+            b=rng.uniform(3.5, 4.5, m),
             A=exposures,
             objective_term=lambda x: -self.risk_aversion * cp.quad_form(x, covariance),
             domain=lambda x: [cp.sum(x) <= 1],
@@ -34,7 +38,7 @@ class Portfolio(ProblemSource):
 
 
 class Knapsack(ProblemSource):
-    """Take or leave each of p items. Each of m capacities holds the share `tightness`."""
+    """Take or leave each of p items. Each of m capacities holds about the share `tightness`."""
 
     def __init__(self, tightness: float = 0.4) -> None:
         self.tightness = checks.number("tightness", tightness, 0, 1, strict=True)
@@ -42,7 +46,8 @@ class Knapsack(ProblemSource):
     def build(self, shape: tuple[int, int], rng: np.random.Generator) -> Problem:
         weights = rng.uniform(2, 8, shape)
         values = weights.mean(axis=0) * rng.uniform(0.5, 1.5, shape[1])
-        return Problem(values, self.tightness * weights.sum(axis=1), weights, upper=1, integer=True)
+        capacities = self.tightness * shape[1] * rng.uniform(4, 6, shape[0])
+        return Problem(values, capacities, weights, upper=1, integer=True)
 
 
 class Blend(ProblemSource):

@@ -30,8 +30,6 @@ from lqs.solvers.accelerators.screening import Screening
 from lqs.solvers.base import Solver
 from lqs.solvers.program import Solution, Status
 
-FAR = 1e3  # times the size of the LP's point (chosen)
-
 
 class Shortfall(Method):
     """Maximise  f(x) − Σᵢ πᵢ·E(aᵢ'x − bᵢ)₊  under the estimator's posterior. Exact rows stay hard.
@@ -110,7 +108,7 @@ class Shortfall(Method):
             return replace(plain, estimate=estimate, scope=self.scope)
         found: Solution | Decision | None = self._by_newton(problem, posterior, penalty, plain.x)
         if found is None or found.status != Status.OPTIMAL:
-            near = plain.x if found is None or _ran_away(found.x, plain.x) else found.x
+            near = plain.x if found is None else found.x
             found = tangents.solve(problem, posterior, penalty, self.solver, near)
         if isinstance(found, Decision):  # there is no point, and it says why
             return replace(found, estimate=estimate, scope=self.scope)
@@ -189,8 +187,3 @@ def _per_unit_written(problem: Problem, estimate: Estimate, plain: Decision) -> 
         return per
     denominators = np.abs(origin.denominators @ plain.activity[: origin.denominators.shape[1]])
     return np.where(denominators > 0, denominators, per)
-
-
-def _ran_away(x: Array | None, start: Array | None) -> bool:
-    """As Newton's method does on an unbounded problem. Such a point would set absurd units."""
-    return x is None or start is None or bool(np.abs(x).max() > FAR * np.abs(start).max())

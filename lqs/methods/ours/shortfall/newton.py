@@ -28,6 +28,7 @@ COLD, ROUGH, EXACT, PROVEN = 3e-2, 1e-4, 1e-11, PROVEN_WITH_MARGINS
 NEARLY = 0.005  # of its cost: a variable this near to being worth using is taken in as well
 NEGLIGIBLE = 1e-7  # of the largest: a side with less curvature is left out of the Hessian
 TO_BOUNDARY, ARMIJO, ROUNDING = 0.995, 1e-4, 1e-13
+RUNAWAY = 1e3  # times the start's size, which only an unbounded problem lets a point reach
 
 
 def attempt(hard: Program, penalty: Penalty, start: Array) -> Solution | None:
@@ -42,6 +43,7 @@ def attempt(hard: Program, penalty: Penalty, start: Array) -> Solution | None:
     working[
         _most_promising(hard.c + penalty.gradient(start), is_free & ~working, working.sum(), np.inf)
     ] = True
+    farthest = RUNAWAY * np.abs(start).max()
     gaps, rows = (COLD, ROUGH), len(penalty.rows) + len(hard.row_lower)
     for _ in range(ROUNDS):
         columns = np.flatnonzero(working)
@@ -59,8 +61,9 @@ def attempt(hard: Program, penalty: Penalty, start: Array) -> Solution | None:
         if not len(entering) and EXACT in gaps:
             conditions = Residuals(hard, x, duals, hard.A @ x, np.zeros(len(duals)), prices)
             solution = Solution(Status.OPTIMAL, x, duals, solver="newton", reduced_costs=reduced)
-            is_proven = conditions.are_within(PROVEN)
-            return solution if is_proven else Solution(Status.INACCURATE, x)
+            if conditions.are_within(PROVEN):
+                return solution
+            return Solution(Status.INACCURATE, x) if np.abs(x).max() <= farthest else None
         working[
             _most_promising(
                 reduced - NEARLY * np.abs(hard.c), is_free & ~working, len(columns), 0.0

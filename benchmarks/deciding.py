@@ -14,6 +14,11 @@ from lqs.problems.general import Knapsack
 
 TANGENTS = np.linspace(-6, 3, 60)  # of the formulation for Clarabel
 PATIENCE = 25  # times our own, after which Clarabel is stopped
+FAMILIES = {
+    "portfolio": ["repetitions=400"],
+    "knapsack": ["repetitions=600", "p=12"],
+    "blend": ["repetitions=400"],
+}
 TERMS: dict[str, Callable[[Any], Any]] = {
     "quadratic": lambda x: -20 * cp.sum_squares(x),
     "logarithmic": lambda x: 0.02 * cp.sum(cp.log(x + 0.01)),
@@ -58,12 +63,12 @@ def _in_clarabel(decision: Any, limit: float) -> tuple[float, bool]:
 
 
 def convex() -> Table:
-    """Our time includes the estimate, the checks and the decision's figures."""
-    yield ["At 40×80", "Time", "Written in CVXPY", "Ratio", "Difference", "Target"]
-    _, linear, values = paper(40, 80, 0, lqs.IIDNoise(0.5))
+    """At the paper's smallest size. Our time includes the estimate, the checks and the decision's figures."""
+    yield ["At 50×100", "Time", "Written in CVXPY", "Ratio", "Difference", "Target"]
+    _, linear, values = paper(50, 100, 0, lqs.IIDNoise(0.5))
     mean, errors = values.mean(axis=0), np.sqrt(values.var(axis=0, ddof=1).mean(axis=1) / 3)
     own: dict[str, Any] = {"estimator": lqs.Nominal(), "risk_from": "estimator"}
-    t = special.stdtrit(160, 0.95)
+    t = special.stdtrit(200, 0.95)
     methods: dict[str, tuple[lqs.Method, Callable[[Any], Any]]] = {
         "lp": (lqs.LinearProgram(**own), lambda x: 0),
         "dro": (lqs.WassersteinDRO(0.5), lambda x: 0.5 * cp.norm(x)),
@@ -72,7 +77,7 @@ def convex() -> Table:
     }
 
     def directly(term: Any, margin: Any) -> float:
-        x = cp.Variable(80, nonneg=True)
+        x = cp.Variable(100, nonneg=True)
         rows = [mean @ x + margin(x) <= linear.b]
         return float(cp.Problem(cp.Maximize(linear.c @ x + term(x)), rows).solve(cp.CLARABEL))
 
@@ -82,8 +87,11 @@ def convex() -> Table:
     for (shape, term), (name, (method, margin)) in itertools.product(
         TERMS.items(), methods.items()
     ):
-        ours, objective = timed(through_lqs, method, term, repeats=5)
-        theirs, best = timed(directly, term, margin, repeats=5)
+        # The two take turns, to share any slow spell.
+        turns = [
+            [timed(through_lqs, method, term), timed(directly, term, margin)] for _ in range(15)
+        ]
+        (ours, objective), (theirs, best) = np.min(turns, axis=0)
         off = abs(objective / best - 1)
         figures = seconds(ours), seconds(theirs), f"{ours / theirs:.1f}×", f"{off:.0e}"
         yield [
@@ -117,10 +125,13 @@ def knapsack() -> Table:
 
 
 def families() -> Table:
-    yield ["A 90% decision on `Adaptive`", "Stated", "True", "True over stated", "Target"]
-    for name, sizes in (("portfolio", {}), ("knapsack", {"p": 12}), ("blend", {})):
-        settings = {"method": "chance", "repetitions": 200, "tracking": "off"} | sizes
-        run = lqs.run(experiment=name, **settings).iloc[0]  # type: ignore[arg-type]
-        stated, true = run.predicted_violation_ratio, run.violation_ratio
-        met = verdict("0.7 to 1.4", 0.7 <= true / stated <= 1.4)
-        yield [f"`{name}`", f"{stated:.2%}", f"{true:.2%}", f"{true / stated:.2f}", met]
+    """The repetitions give each family a hundred or more violated rows."""
+    yield ["A 90% decision", "`estimator=`", "Stated", "True", "True over stated", "Target"]
+    settings = "method=chance", "tracking=off", "launcher=local", "estimator=adaptive,shrinkage"
+    for name, size in FAMILIES.items():
+        runs = lqs.run(f"experiment={name}", *settings, *size)
+        for run in runs.itertuples():
+            stated, true = run.predicted_violation_ratio, run.violation_ratio
+            figures = f"{stated:.2%}", f"{true:.2%}", f"{true / stated:.2f}"
+            met = verdict("0.7 to 1.4", 0.7 <= true / stated <= 1.4)
+            yield [f"`{name}`", f"`{run.estimator}`", *figures, met]

@@ -22,8 +22,12 @@ def _solve_alone(method: lqs.Method, folder: Path, with_risk: bool) -> tuple[flo
     assert decision.status == "optimal"
     if with_risk:
         elapsed += timed(lambda: decision.risk)[0]
-    # getrusage would report the parent's peak, which a new process inherits.
-    return elapsed, 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    return elapsed, _peak_bytes(Path("/proc/self/status").read_text())
+
+
+def _peak_bytes(status: str) -> int:
+    """getrusage would report the parent's peak, which a new process inherits."""
+    return 1024 * int(status.split("VmHWM:")[1].split()[0])
 
 
 def memory() -> Table:
@@ -61,6 +65,7 @@ def reading() -> Table:
     yield ["Reading a long table", "100,000 lines", "1,000,000 lines", "Growth", "Target"]
     times: list[float] = []
     peaks: list[float] = []
+    earlier = []
     with tempfile.TemporaryDirectory() as scratch:
         for m in (100, 1000):
             path, stack = Path(scratch, f"{m}.csv"), paper(m, 250, 0, n=4)[2]
@@ -70,8 +75,11 @@ def reading() -> Table:
             turns = [timed(lqs.read_observations, path)[0] for _ in range(3000 // m)]
             times.append(float(np.mean(turns)))
             peaks.append(allocated(lqs.read_observations, path))
-        now, resident = _read_afresh(path, ROOT)
-        earlier = [_read_afresh(path, folder)[0] for folder in released("b608b7e")]
+        # The releases take turns, to share any slow spell.
+        for old in released("b608b7e"):
+            afresh = [[_read_afresh(path, folder) for folder in (ROOT, old)] for _ in range(3)]
+            earlier.append(np.min(afresh, axis=0)[:, 0])
+        resident = _read_afresh(path, ROOT)[1]
     shown = list(map(seconds, times)), [f"{peak / 1e6:.0f} MB" for peak in peaks]
     for name, (small, large), figures in zip(
         ("Time", "Memory"), (times, peaks), shown, strict=True
@@ -82,7 +90,7 @@ def reading() -> Table:
             f"{large / small:.1f}×",
             verdict("linear (≤ 12×)", large <= 12 * small),
         ]
-    for before in earlier:
+    for now, before in earlier:
         yield [
             "Time at b608b7e",
             "",
@@ -102,13 +110,12 @@ def reading() -> Table:
 def _read_afresh(path: Path, folder: Path) -> tuple[float, float]:
     """The seconds and the peak megabytes of a process that reads it with the lqs in that folder."""
     program = (
-        "import lqs, resource, time; start = time.perf_counter(); "
+        "import lqs, time; start = time.perf_counter(); "
         f"lqs.read_observations({str(path)!r})\n"
-        "print(time.perf_counter() - start, resource.getrusage(0).ru_maxrss * 1024 / 1e6)"
+        "print(time.perf_counter() - start, open('/proc/self/status').read())"
     )
-    runs = (subprocess.check_output([sys.executable, "-c", program], cwd=folder) for _ in range(2))
-    took, peak = min([*map(float, output.split())] for output in runs)
-    return took, peak
+    output = subprocess.check_output([sys.executable, "-c", program], cwd=folder, text=True)
+    return float(output.split()[0]), _peak_bytes(output) / 1e6
 
 
 def confidences() -> Table:

@@ -13,6 +13,7 @@ SMALL = "estimator=adaptive", "m=20", "p=40", "sigma=1", "repetitions=400", "tra
 # Here all rows have one true level, so those that bind are those that their runs made look worse.
 # Adaptive does not compare rows, whose units may differ. It overstates the risk, and may do so.
 RUN_ERRORS = "The next batch, when runs err together"
+PRICE_LISTS = 10
 
 
 def _means(*overrides: str) -> Any:
@@ -105,3 +106,16 @@ def validation() -> Table:
             )
             met = verdict("≤ 1.3×", risk.seen <= 1.3 * risk.predicted)
             yield [name.title(), f"`{scope}`", *figures, met]
+        yield _at_other_prices(name, problem, observations)
+
+
+def _at_other_prices(name: str, problem: lqs.Problem, observations: lqs.Observations) -> list[str]:
+    """One recipe rests on a few dozen values. Those for other prices try many more of them."""
+    risks = []
+    for factors in np.random.default_rng(0).lognormal(0, 0.5, (PRICE_LISTS, len(problem.c))):
+        result = lqs.validate(problem.replace(c=problem.c * factors), observations, scope="batch")
+        risks.append(result.calibration.loc[result.checked, ["predicted", "seen", "solved"]])
+    predicted, seen, solved = np.mean(risks, axis=0)
+    figures = f"{predicted:.1%}", f"{seen:.1%}", f"{solved:.0f} of {len(result.splits)}"
+    met = verdict("≤ 1.3×", seen <= 1.3 * predicted)
+    return [f"{name.title()}, {PRICE_LISTS} other price lists", "`batch`", *figures, met]

@@ -63,7 +63,7 @@ def _in_clarabel(decision: Any, limit: float) -> tuple[float, bool]:
 
 
 def convex() -> Table:
-    """At the paper's smallest size. Our time includes the estimate, the checks and the decision's figures."""
+    """At the paper's smallest size. Our time includes the estimate and all checks."""
     yield ["At 50×100", "Time", "Written in CVXPY", "Ratio", "Difference", "Target"]
     _, linear, values = paper(50, 100, 0, lqs.IIDNoise(0.5))
     mean, errors = values.mean(axis=0), np.sqrt(values.var(axis=0, ddof=1).mean(axis=1) / 3)

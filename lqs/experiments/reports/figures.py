@@ -8,12 +8,14 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 import seaborn as sns
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.mathtext import MathTextParser
 from matplotlib.text import Text
+from matplotlib.transforms import Bbox
 
 from lqs.experiments.reports.layout import APPROACHES
 from lqs.experiments.reports.results import Results
@@ -22,6 +24,8 @@ from lqs.model.names import listing
 TRUETYPE = 42  # journals refuse the Type 3 fonts that are the default
 MARKERS = "osD^vP*X"
 DASHES = ("-", "--", ":", "-.")
+MARK = "mark"
+GAPS = {"left": 5, "right": -5, "bottom": 3, "top": -3}  # from a point to that side of its mark
 
 
 def house_style() -> AbstractContextManager[None]:
@@ -41,9 +45,33 @@ def drawing(path: Path, width: float, height: float, pdf: bool = False) -> Itera
         # Left to `savefig`, the layout would cost a whole extra drawing for each file.
         ConstrainedLayoutEngine().execute(figure)
         figure.set_layout_engine(None)
+        _untangle_marks(figure)
         figure.savefig(path)
         if pdf:
             figure.savefig(path.with_suffix(".pdf"), metadata={"CreationDate": None})
+
+
+def mark(axes: Axes, words: str, spot: Iterable[float], colour: Any = "0.15") -> None:
+    """Words beside a point. `drawing` finds them a free side of it, or else leaves them out."""
+    x, y = spot
+    if words and np.isfinite([x, y]).all():
+        axes.annotate(
+            words, (x, y), (0, 0), textcoords="offset points", color=colour, size=8, gid=MARK
+        )
+
+
+def _untangle_marks(figure: Figure) -> None:
+    taken: list[Bbox] = []
+    for axes in figure.axes:
+        for text in (text for text in axes.texts if text.get_gid() == MARK):
+            for across, up in itertools.product(("left", "right"), ("bottom", "top")):
+                text.set(ha=across, va=up, position=(GAPS[across], GAPS[up]))
+                box = text.get_window_extent()
+                if axes.bbox.containsx(box.x0) and not box.count_overlaps(taken):
+                    taken.append(box)
+                    break
+            else:
+                text.set_visible(False)
 
 
 def colours_of(approaches: Iterable[str]) -> dict[str, Any]:

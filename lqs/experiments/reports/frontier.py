@@ -7,7 +7,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
 import pandas as pd
 import seaborn as sns
 from matplotlib.axes import Axes
@@ -15,7 +14,7 @@ from matplotlib.ticker import PercentFormatter
 
 from lqs.experiments.jobs.catalogue import PREDICTED, RELATIVE_OBJECTIVE, VIOLATED
 from lqs.experiments.reports import tables
-from lqs.experiments.reports.figures import MARKERS, drawing, footnote, hollow, typeset_labels
+from lqs.experiments.reports.figures import MARKERS, drawing, footnote, hollow, mark, typeset_labels
 from lqs.experiments.reports.layout import ABSENT, SAFETY, natural
 from lqs.experiments.reports.paired import Difference, column
 from lqs.experiments.reports.results import Results
@@ -98,9 +97,7 @@ def _mark(axes: Axes, results: Results, line: Line, colour: Any) -> None:
     for run in line.runs:
         spot = results.mean(VIOLATED.name)[run], results.mean(RELATIVE_OBJECTIVE.name)[run]
         words = _setting(results, run) if line.runs[1:] else " ".join(line.data[-1:])
-        if np.isfinite(spot).all():
-            where = {"xytext": (5, -9), "textcoords": "offset points"}
-            axes.annotate(words, spot, color=colour, size=7, **where)  # type: ignore[arg-type]
+        mark(axes, words, spot, colour)
 
 
 def _setting(results: Results, run: str) -> str:

@@ -19,7 +19,7 @@ from lqs.experiments.jobs.catalogue import (
     SEEN,
     STATED,
 )
-from lqs.experiments.reports.figures import MARKERS, drawing, footnote
+from lqs.experiments.reports.figures import MARKERS, drawing, footnote, mark
 from lqs.experiments.reports.layout import ABSENT, SAFETY, is_data, natural
 from lqs.experiments.reports.results import Results
 from lqs.metrics.base import Description
@@ -116,10 +116,9 @@ def _curves(axes: Axes, results: Results, across: Description, up: Description) 
         axes.plot(*points, marker=marker, color=colour, label=name, linewidth=1)
         half_widths = _half_widths(results, y, runs)
         axes.errorbar(*points, half_widths, fmt="none", color=colour, elinewidth=0.8, alpha=0.6)
-        for mark, *spot in zip(marks[runs], *points, strict=True):
-            if len(params) <= MOST_LABELLED and np.isfinite(spot).all():
-                where = {"xytext": (5, 4), "textcoords": "offset points"}
-                axes.annotate(mark, (spot[0], spot[1]), color=colour, size=8, **where)  # type: ignore[arg-type]
+        if len(params) <= MOST_LABELLED:
+            for words, *spot in zip(marks[runs], *points, strict=True):
+                mark(axes, words, spot, colour)
     axes.xaxis.set_major_formatter(PercentFormatter(1))
     axes.locator_params(axis="x", nbins=6)
     axes.margins(0.1)

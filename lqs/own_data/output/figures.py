@@ -9,7 +9,7 @@ import seaborn as sns
 from matplotlib.ticker import PercentFormatter
 from scipy import special
 
-from lqs.experiments.reports.figures import drawing
+from lqs.experiments.reports.figures import drawing, mark
 from lqs.model.decisions import limits
 from lqs.model.decisions.decision import Decision
 from lqs.model.decisions.prices import RowUnits
@@ -108,9 +108,7 @@ def tradeoff(
         sns.lineplot(curve, x=x, y=y, marker="o", estimator=None, label="by confidence", ax=axes)
         for point in curve.drop_duplicates(y).itertuples():
             spot = point.predicted_violation_ratio, point.objective
-            axes.annotate(
-                f"{100 * point.confidence:g}%", spot, xytext=(6, 4), textcoords="offset points"
-            )
+            mark(axes, f"{100 * point.confidence:g}%", spot)
         if chosen:
             axes.plot(*chosen, "*", color="tab:red", markersize=14, label="this decision")
         axes.set(

@@ -14,11 +14,7 @@ from lqs.problems.general import Knapsack
 
 TANGENTS = np.linspace(-6, 3, 60)  # of the formulation for Clarabel
 PATIENCE = 25  # times our own, after which Clarabel is stopped
-FAMILIES = {
-    "portfolio": ["repetitions=400"],
-    "knapsack": ["repetitions=600", "p=12"],
-    "blend": ["repetitions=400"],
-}
+FAMILIES = "portfolio", "knapsack", "blend"
 TERMS: dict[str, Callable[[Any], Any]] = {
     "quadratic": lambda x: -20 * cp.sum_squares(x),
     "logarithmic": lambda x: 0.02 * cp.sum(cp.log(x + 0.01)),
@@ -125,13 +121,12 @@ def knapsack() -> Table:
 
 
 def families() -> Table:
-    """The repetitions give each family a hundred or more violated rows."""
+    """The presets' own sizes, over 600 repetitions. Two seeds give both cores a job."""
     yield ["A 90% decision", "`estimator=`", "Stated", "True", "True over stated", "Target"]
-    settings = "method=chance", "tracking=off", "launcher=local", "estimator=adaptive,shrinkage"
-    for name, size in FAMILIES.items():
-        runs = lqs.run(f"experiment={name}", *settings, *size)
-        for run in runs.itertuples():
-            stated, true = run.predicted_violation_ratio, run.violation_ratio
-            figures = f"{stated:.2%}", f"{true:.2%}", f"{true / stated:.2f}"
-            met = verdict("0.7 to 1.4", 0.7 <= true / stated <= 1.4)
-            yield [f"`{name}`", f"`{run.estimator}`", *figures, met]
+    settings = "method=chance", "repetitions=300", "seed=0,1", "tracking=off", "launcher=local"
+    for name, estimator in itertools.product(FAMILIES, ("adaptive", "shrinkage")):
+        runs = lqs.run(f"experiment={name}", f"estimator={estimator}", *settings)
+        stated, true = runs.predicted_violation_ratio.mean(), runs.violation_ratio.mean()
+        figures = f"{stated:.2%}", f"{true:.2%}", f"{true / stated:.2f}"
+        met = verdict("0.7 to 1.4", 0.7 <= true / stated <= 1.4)
+        yield [f"`{name}`", f"`{estimator}`", *figures, met]

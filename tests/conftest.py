@@ -14,6 +14,7 @@ from lqs.cli.main import main
 from lqs.experiments.config.composition import Composer
 from lqs.experiments.store.location import Location, prepare_environment
 from lqs.experiments.store.store import Store
+from lqs.model.questions import Question
 
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for the processes that tests start
@@ -53,6 +54,22 @@ def _built_in_configs_composed_once():
 
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(Composer, "__init__", construct_and_share)
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _every_question_can_be_answered():
+    """Whichever test raises one, it must say what is in doubt, and what each way out means."""
+    construct = Question.__init__
+
+    def construct_and_check(self, *arguments, **options):
+        construct(self, *arguments, **options)
+        words = [self.doubt, *(text for a in self.answers for text in (a.value, a.meaning))]
+        assert all(isinstance(text, str) and text for text in words), self
+        assert self.answers or self.remedy, self
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(Question, "__init__", construct_and_check)
         yield
 
 

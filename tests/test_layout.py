@@ -1,12 +1,16 @@
 """The direction of imports, and what a simulation loads."""
 
 import ast
+import inspect
 import subprocess
 import sys
 from graphlib import TopologicalSorter
 
 import numpy as np
+import pytest
+import yaml
 from helpers import ROOT, write
+from hydra.utils import get_object
 
 from lqs.experiments.config import identity
 from lqs.experiments.config.reach import reached_from
@@ -72,3 +76,17 @@ def imports():
 def test_no_circle_of_imports():
     graph = imports()
     assert len(list(TopologicalSorter(graph).static_order())) == len(graph) > 100
+
+
+@pytest.mark.parametrize("group", ["problem", "estimator", "method", "solver"])
+def test_an_option_named_like_its_class_has_that_class_s_defaults(group):
+    compared = 0
+    for path in (ROOT / "conf" / group).glob("*.yaml"):
+        option = yaml.safe_load(path.read_text())
+        made = get_object(option["_target_"])
+        if made.__name__.lower().startswith(path.stem.replace("_", "")):
+            for name, parameter in inspect.signature(made).parameters.items():
+                if isinstance(option.get(name), int | float):
+                    assert option[name] == parameter.default, f"{path.name}: {name}"
+                    compared += 1
+    assert compared

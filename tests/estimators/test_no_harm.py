@@ -175,3 +175,12 @@ def test_missed_deliveries_do_not_widen_the_margins():
     )
     of_batch = lqs.Adaptive().fit(record).standard_errors_in("batch")
     assert of_batch.mean() == pytest.approx(1, rel=0.25)
+
+
+def test_over_relaxed_steps_reach_the_likelihood_sooner(monkeypatch):
+    rng = np.random.default_rng(0)
+    z = rng.choice([-1.0, 1.0], 4000) + rng.normal(0, 0.5, 4000)
+    bins = mixture.Bins.of(z, np.full(4000, 0.25))
+    sooner = mixture._fitted(bins, 10)[1]
+    monkeypatch.setattr(mixture, "OVER_RELAXED", 1.0)
+    assert mixture._fitted(bins, 13)[1] < sooner < mixture._fitted(bins, 300)[1]

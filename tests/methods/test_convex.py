@@ -10,8 +10,10 @@ import pytest
 from helpers import ROOT, paper, write
 
 import lqs
+from lqs.methods.base import solver_or_default
+from lqs.methods.ours.allocation import RiskAllocation
 from lqs.own_data.output.mps_writer import write_model
-from lqs.problems.general import Knapsack
+from lqs.problems.general import Blend, Knapsack
 
 TERMS = {
     "quadratic": lambda x: -3 * cp.sum_squares(x),
@@ -182,3 +184,25 @@ def test_a_far_tangent_does_not_make_a_shortfall_inaccurate():
         )
         values = lqs.IIDNoise(1).sample(truth, 3, rng)
         assert lqs.Shortfall(lqs.Adaptive()).solve(problem, values).status == "optimal"
+
+
+def test_sharing_the_risk_among_the_rows_keeps_the_term():
+    """With two rows, all ways to share it can be tried."""
+    rng = np.random.default_rng(0)
+    values = rng.normal(rng.uniform(4, 6, (2, 7)), [[0.1], [1]], (3, 2, 7))
+    problem = lqs.Problem(rng.uniform(4, 6, 7), [3, 4], objective_term=TERMS["quadratic"])
+    posterior = lqs.Adaptive().estimate_for(problem, values).posterior
+    allocation = RiskAllocation(problem, posterior, solver_or_default(None), np.full(7, 0.01))
+    allocation.cheapen_within(0.1)
+    shared = (
+        lqs.ChanceConstrained(lqs.Adaptive(), [1 - risk, 0.9 + risk]).solve(problem, values)
+        for risk in (0.001, 0.03, 0.07, 0.099)
+    )
+    best = max(decision.objective for decision in shared)
+    assert problem.objective(allocation.x) == pytest.approx(best, rel=0.005)
+
+
+def test_the_least_blend_has_one_limit_and_the_total():
+    assert Blend().build((2, 5), np.random.default_rng(0)).row_upper.tolist() == [np.inf, 1]
+    with pytest.raises(lqs.InputError, match="at least 2"):
+        Blend().build((1, 5), np.random.default_rng(0))

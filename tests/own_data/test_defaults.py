@@ -123,3 +123,18 @@ def test_the_summary_names_the_remedy_and_no_empty_bound():
     safe = str(solve(confidence=0.7))
     assert "method=chance" not in safe
     assert "at most 30.0% (a bound)" in safe
+
+
+def test_a_budget_that_was_chosen_draws_no_advice_to_choose_one():
+    decision = solve(budget=0.2)
+    assert decision.risk.probability.max() > 0.3
+    assert "method=chance" not in str(decision)
+
+
+def test_the_summary_gives_the_unit_of_the_amounts_and_the_price_of_the_total():
+    in_kg = NEEDS.replace("Total", "Total (kg)")
+    lines = str(solve(needs=in_kg, method="shortfall")).splitlines()
+    assert any(line.split() == ["variable", "value", "(kg)"] for line in lines)
+    assert (
+        "shadow price" in lines[[*map(str.strip, lines)].index("Exact constraints that bind") + 1]
+    )

@@ -178,12 +178,8 @@ def _risk(decision: Outcome) -> Iterator[str]:
 
 
 def _remedy(decision: Outcome) -> Iterator[str]:
-    is_chosen = decision.status == GIVEN or decision.diagnostics.keys() & {
-        "confidence",
-        "z",
-        "joint",
-        "expected_penalty",
-    }
+    choices = {"confidence", "joint", "expected_penalty"}
+    is_chosen = decision.status == GIVEN or decision.diagnostics.keys() & choices
     if decision.x is None or is_chosen or not limits.is_uncertain(decision) or not decision.risk:
         return
     if (highest := decision.risk.probability.max()) >= HIGH_RISK:

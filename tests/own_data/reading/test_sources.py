@@ -203,3 +203,28 @@ def test_with_a_sample_a_column_the_line_of_dates_is_said_to_be_unread():
     across = write("a.csv", STEADY[:12].T.to_csv(header=False))
     with pytest.warns(lqs.LqsWarning, match="A line of dates or lots is not read"):
         assert values(across) == values(STEADY[:12])
+
+
+def test_a_date_that_heads_a_block_holds_for_its_lines():
+    in_blocks = STEADY.assign(Date=STEADY.Date.mask(STEADY.Date.duplicated(), ""))
+    problem = lqs.read_problem(FEEDS, requirements=needs())
+    full, found = (lqs.read_observations(lab, problem) for lab in (STEADY, in_blocks))
+    assert found.tag("date").tolist() == full.tag("date").tolist()
+
+
+def test_a_rare_name_two_letters_from_a_measured_one_is_asked_about():
+    feeds, lab = FEEDS.replace("maize", "cornflour"), STEADY.replace("maize", "cornflour")
+    lab.loc[0, "Material"] = "kornflower"
+    with asks("may be a slip for 'cornflour'"):
+        lqs.solve(feeds, lab.replace("kornflower", "kornflowr"), requirements=needs())
+
+
+def test_two_results_of_each_sample_that_differ_in_one_analyte_are_asked_about():
+    """The lots scatter too widely for the difference to show, unless each is paired."""
+    lab = STEADY.assign(Type=["as is", "other"] * (len(STEADY) // 2))
+    lab[[PROTEIN, FAT]] *= (
+        np.random.default_rng(0).lognormal(0, 0.2, (len(lab) // 2, 2)).repeat(2, 0)
+    )
+    lab.loc[lab.Type == "other", FAT] *= 1.15
+    with asks(r"Type.*Fat"):
+        lqs.solve(FEEDS, lab, requirements=needs())

@@ -212,7 +212,7 @@ def test_a_given_unit_keeps_the_columns_name_and_a_converted_amount_its_measure(
 
 
 def test_moisture_with_a_percent_sign_is_a_percent_however_small():
-    model = "Feed,Price,Moisture,Protein (% DM)|meal,1,{},50"
+    model = "Feed,Price,Moisture (g/kg),Protein (% DM)|meal,1,{},50|hay,9,120,10"
     limits = "Nutrient,Min|Protein (kg),99.5"
     assert cost(model.format("0.5%"), limits, basis="as-fed") == pytest.approx(200)
 

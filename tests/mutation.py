@@ -28,7 +28,7 @@ PACKAGES = "estimators", "methods", "solvers", "model", "metrics", "problems", "
 # These tests are slow and about other layers. Leaving them out can only let more mutants survive.
 LEFT_OUT = "experiments", "cli", "releases", "test_docs.py"
 LIBRARIES = "scipy.stats", "pandas", "cvxpy", "seaborn", "mlflow.store.tracking.sqlalchemy_store"
-SECONDS = 6
+SECONDS = 15
 HUNG = 4 * SECONDS  # a mutant that makes the tests hang counts as killed
 
 

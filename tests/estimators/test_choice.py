@@ -125,3 +125,9 @@ def test_reported_statistics_show_levels_and_no_shared_errors():
 def test_reported_statistics_have_no_single_values_to_give():
     with pytest.raises(lqs.InputError, match="Single values"):
         np.asarray(reported(paper(4, 5)[2]))
+
+
+def test_an_unknown_source_of_the_risk_is_refused():
+    estimate = lqs.Adaptive().fit(np.random.default_rng(0).uniform(4, 6, (3, 4, 6)))
+    with pytest.raises(lqs.InputError, match="risk_from"):
+        estimate.with_risk_from("mine")

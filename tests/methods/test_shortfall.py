@@ -8,6 +8,9 @@ from helpers import paper
 from scipy import optimize, stats
 
 import lqs
+from lqs.methods.formulation import linear_program
+from lqs.methods.ours.shortfall import newton
+from lqs.methods.ours.shortfall.penalty import Penalty
 
 
 class Stated(lqs.Estimator):
@@ -196,3 +199,18 @@ def test_a_concave_term_is_weighed_against_the_penalties():
         tol=1e-12,
     )
     assert decision.diagnostics["penalised_objective"] == pytest.approx(-best.fun, 1e-5)
+
+
+def test_newtons_derivatives_are_those_of_the_objective():
+    """A wrong Hessian would only slow it down, or hand over to a back end unseen."""
+    _, problem, values = paper(4, 6, sigma=0.5)
+    posterior = lqs.Adaptive().estimate_for(problem, values).posterior
+    penalty, x = Penalty.of(problem, posterior, np.ones((2, 4))), np.linspace(0.1, 0.25, 6)
+    hard = linear_program(problem, posterior.mean).restrict(np.zeros(0, int))
+    barrier = newton._Barrier(hard, penalty, penalty.errors.by_row(), np.arange(6), x)
+    x, objective = x / x.max(), barrier._objective
+    _, gradient, hessian = objective(x, 0.0, True)
+    slopes = optimize.approx_fprime(x, lambda x: objective(x, 0.0)[0])
+    bends = optimize.approx_fprime(x, lambda x: objective(x, 0.0, True)[1])
+    np.testing.assert_allclose(gradient, slopes, atol=1e-6)
+    np.testing.assert_allclose(hessian, bends, atol=1e-5)

@@ -125,8 +125,9 @@ def test_the_summary_names_the_remedy_and_no_empty_bound():
     assert "at most 30.0% (a bound)" in safe
 
 
-def test_a_budget_that_was_chosen_draws_no_advice_to_choose_one():
-    decision = solve(budget=0.2)
+@pytest.mark.parametrize("chosen", [{"budget": 0.2}, {"penalties": 1e-3}])
+def test_a_risk_that_was_chosen_draws_no_advice_to_choose_one(chosen):
+    decision = solve(**chosen)
     assert decision.risk.probability.max() > 0.3
     assert "method=chance" not in str(decision)
 

@@ -171,6 +171,20 @@ def test_a_unit_that_changes_within_a_record_is_named(factor):
         assert arsenic(no_leap) == list(no_leap)
 
 
+def test_a_short_record_shows_a_new_unit_if_most_materials_leap_together():
+    lab = pd.DataFrame({"constraint": "copper", "variable": np.tile(range(5), 4)})
+    results = np.random.default_rng(0).lognormal(0, 0.05, (4, 5))
+
+    def read(factors):
+        leaping = np.vstack([results[:2], results[2:] * factors])
+        return lqs.read_observations(lab.assign(value=leaping.ravel().round(3)))
+
+    with asks("line 13: from here on"):
+        read([1, 10, 10, 10, 1])
+    for by_chance in [1, 10, 10, 1, 1], [0.1, 10, 10, 0.1, 1], [1, 5, 5, 5, 1]:
+        assert read(by_chance).size == 20
+
+
 def test_among_many_coefficients_one_leap_may_be_chance():
     lab = pd.DataFrame({"constraint": "copper", "variable": np.repeat(range(50), 6)})
     results = np.random.default_rng(0).lognormal(0, 0.2, len(lab)).round(3)
@@ -290,6 +304,8 @@ def test_row_numbers_and_limits_are_no_rivals_of_the_results():
 
 def test_a_minus_that_may_mean_less_than():
     results = [14, -10, 17, -10, 12]
+    with asks("--mark minus=below"):
+        arsenic([*results, 10])  # a value may lie on the limit
     with asks("lines 3, 5.*--mark minus=below"):
         arsenic(results)
     assert arsenic(results, {"marks": {"minus": "below"}, "below_limit": "half"}) == [

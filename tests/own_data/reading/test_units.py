@@ -8,6 +8,8 @@ from helpers import asks, write
 from records import FAT, FEEDS, PROTEIN, needs, record, solve
 
 import lqs
+from lqs.model.decisions import prices
+from lqs.own_data.reading import saved
 from lqs.own_data.reading.options import Options
 from lqs.own_data.reading.units import unit_of
 
@@ -26,6 +28,7 @@ def cost(model, requirements=None, **options):
     ("unit", "other", "factor"),
     [
         ("%", "g/kg", 10),
+        ("ng/g", "ppb", 1),
         ("ppb", "mg/kg", 1e-3),
         ("kcal/kg", "MJ/kg", 0.004184),
         ("g per 100 g", "kg/t", 10),
@@ -220,3 +223,36 @@ def test_moisture_with_a_percent_sign_is_a_percent_however_small():
 def test_shares_with_nothing_to_be_a_share_of_are_asked_about():
     with pytest.raises(lqs.InputError, match="no total"):
         cost("Feed,Price,Protein (%)|oats,1,10|soy,2,40", "Nutrient,Min|Protein (%),18")
+
+
+def test_shared_stocks_are_shown_in_their_own_unit():
+    feeds = write("m.csv", "Feed,Price (EUR/kg),Stock (t)\noats,1,0.15\nsoy,2,9")
+    limits = write("r.csv", "Product,Nutrient,Min,Max\nA,Total (kg),100,100\nB,Total (kg),99,99")
+    decision = lqs.solve(feeds, requirements=limits)
+    oats = prices.of_stocks(decision, decision.problem)["oats"]
+    assert oats == pytest.approx({"used": 0.15, "stock": 0.15, "worth": 1000})
+
+
+def test_each_answer_about_a_small_moisture_is_a_unit_that_lqs_knows():
+    model, limits = (
+        "Feed,Price,Moisture,Protein (% DM)|meal,1,0.5,50",
+        "Nutrient,Min|Protein (kg),1",
+    )
+    with asks("a fraction or a percent") as refusal:
+        cost(model, limits, basis="as-fed")
+    answers = refusal.value.questions[0].answers
+    costs = [cost(model, limits, basis="as-fed", **answer.settings) for answer in answers]
+    assert costs == pytest.approx([1 / 0.25, 1 / 0.4975])
+
+
+def test_a_saved_reading_may_expect_several_units_of_one_content():
+    assert saved._are_same("% and g/kg", "g / kg")
+    assert not saved._are_same("% and g/kg", "% and ppm")
+
+
+def test_the_reading_counts_a_table_of_equations_and_marks_the_shares():
+    equations = write("e.csv", "constraint,a,b,sense,rhs\nminimize,1,2,,\nneed,1,3,>=,4")
+    assert "2 variables" in str(lqs.read(equations))
+    limits = needs().assign(Nutrient=["Protein (%)", "Fat (%)", "Total"])
+    tables = lqs.read(FEEDS, LAB, requirements=limits).tables
+    assert [table.kind for table in tables if "share" in repr(table).lower()] == ["requirements"]

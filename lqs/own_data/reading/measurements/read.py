@@ -13,6 +13,7 @@ from lqs.own_data.reading.measurements import (
     cells,
     copies,
     gathering,
+    leaps,
     selection,
     sources,
     statistics,
@@ -105,6 +106,6 @@ def _through_the_long_table(given: list[Any], context: Context) -> Measured:
     if "copies" not in options.keep:
         copies.ask_of_restated_sources(table, options)
     if "contradictions" not in options.keep:
-        units.ask_of_leaps(singles, options)
+        leaps.ask_of_leaps(singles, options)
     unused = [part for part in parts if isinstance(part, Table)]
     return Measured(gathering.gathered(table), gathering.account(table, unused), model_units)

@@ -14,16 +14,11 @@ from lqs.model.units import AS_FED, DRY, ModelUnits, amount_on
 from lqs.own_data.reading import contents, saved
 from lqs.own_data.reading.grids import factors
 from lqs.own_data.reading.measurements.context import Context
-from lqs.own_data.reading.measurements.contradictions import CONFIRMED, FOLD
-from lqs.own_data.reading.measurements.groups import describe, two_sided
+from lqs.own_data.reading.measurements.groups import describe
 from lqs.own_data.reading.measurements.long_table import LongTable
-from lqs.own_data.reading.options import Options
 from lqs.own_data.reading.reasons import Why
 from lqs.own_data.reading.units import denominator, price_unit, unit_of
 from lqs.own_data.reading.vocabulary import BASIS, COUNT, names_basis
-
-FEWEST_A_SIDE = 3  # values before a leap and after it; fewer may be gross errors
-CHANCE = 0.001  # of a false alarm, over all steps of all coefficients
 
 
 def ask_of_bases_in_remarks(table: LongTable, context: Context) -> None:
@@ -142,34 +137,3 @@ def _by_variable(table: LongTable, dry: Array, context: Context) -> Array:
     measured = np.array([means.get(name, np.nan) for name in context.problem.labels[1]])
     stated = context.units.dry_matter
     return measured if stated is None else np.where(np.isnan(stated), measured, stated)
-
-
-def ask_of_leaps(table: LongTable, options: Options) -> None:
-    """Values that leap tenfold from one line to the next, and stay there, are in a new unit."""
-    series, has_size = (
-        groups(table.source, table.coefficient),
-        (table.mark == "") & (table.number > 0),
-    )
-    values = describe(series, table.number, has_size)
-    suspects = np.flatnonzero(has_size & (values.most > FOLD * values.least)[series])
-    suspects = suspects[np.argsort(series[suspects], kind="stable")]
-    for entries in np.split(suspects, firsts(series[suspects])[1:]):
-        if len(entries) < 2 * FEWEST_A_SIDE:
-            continue
-        logs = np.log(table.number[entries])
-        steps = np.abs(np.diff(logs))
-        before, after = np.split(logs, [leap := int(steps.argmax()) + 1])
-        usual_step = np.sqrt(np.mean(np.delete(steps, leap - 1) ** 2))
-        p_value = two_sided(steps.max() / max(usual_step, 1e-12), len(steps) - 1)
-        stays = min(len(before), len(after)) >= FEWEST_A_SIDE and (
-            before.max() < after.min() or after.max() < before.min()
-        )
-        if stays and steps.max() > np.log(FOLD) and p_value * len(table) < CHANCE:
-            options.ask(
-                table.place_of(entries[leap]),
-                f"from here on, the values of {table.name(entries[0])} are some ten times larger "
-                "or smaller.",
-                CONFIRMED,
-                remedy="Or give each line its unit, in a column.",
-            )
-            return

@@ -7,7 +7,7 @@
 
 mutmut makes the mutants. Its own runner copies every function once for each of its mutants, which
 is too slow for a sample, so this script runs them. A mutant gets the tests that cover its line, the
-quickest first, for up to SECONDS. It edits the source in place: run it in a clone.
+likeliest first, for up to SECONDS. It edits the source in place: run it in a clone.
 """
 
 import argparse
@@ -19,6 +19,7 @@ import random
 import signal
 import subprocess
 import sys
+from collections import Counter
 from itertools import islice, zip_longest
 from pathlib import Path
 from xml.etree import ElementTree
@@ -29,6 +30,7 @@ PACKAGES = "estimators", "methods", "solvers", "model", "metrics", "problems", "
 LEFT_OUT = "experiments", "cli", "releases", "test_docs.py"
 LIBRARIES = "scipy.stats", "pandas", "cvxpy", "seaborn", "mlflow.store.tracking.sqlalchemy_store"
 SECONDS = 15
+NEAR = 10  # lines; this far from the mutant, a line counts half
 HUNG = 4 * SECONDS  # a mutant that makes the tests hang counts as killed
 
 
@@ -78,7 +80,10 @@ def durations():
 
 
 def tests_of(path, changed, times):
-    """The quickest of each test function's cases come first, so that many functions get a turn."""
+    """Quick tests come first, and those that run lines of this file which few others run.
+
+    A function's later cases count as slower, so that many functions get a turn.
+    """
     import coverage
 
     data = coverage.CoverageData()
@@ -92,12 +97,14 @@ def tests_of(path, changed, times):
 
     # A constant is set on import, outside any test, so it gets the tests of its whole file.
     covering = running([nearest]) or running(by_line)
-    turns, ranked = {}, []
+    turns, ranked, rarity = {}, [], Counter()
+    for line in by_line:
+        names = running([line])
+        rarity.update(dict.fromkeys(names, 1 / max(len(names), 1) / (NEAR + abs(line - changed))))
     for name in sorted(covering, key=lambda name: (times[name], name)):
         function = name.partition("[")[0]
         turns[function] = turns.get(function, 0) + 1
-        is_elsewhere = Path(name).parts[1] != Path(path).parts[1]
-        ranked.append(((times[name] + 0.01) * turns[function] * (3 if is_elsewhere else 1), name))
+        ranked.append(((times[name] + 0.01) * turns[function] / rarity[name], name))
     chosen, spent = [], 0.0
     for _, name in sorted(ranked):
         if spent + times[name] <= SECONDS:

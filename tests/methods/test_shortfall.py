@@ -214,3 +214,11 @@ def test_newtons_derivatives_are_those_of_the_objective():
     bends = optimize.approx_fprime(x, lambda x: objective(x, 0.0, True)[1])
     np.testing.assert_allclose(gradient, slopes, atol=1e-6)
     np.testing.assert_allclose(hessian, bends, atol=1e-5)
+
+
+def test_a_side_without_error_is_surely_kept_or_surely_broken():
+    problem, values, errors, _ = mixed(0)
+    posterior = Stated(errors).estimate_for(problem, values).posterior
+    penalty = Penalty.of(problem, posterior, np.ones((2, 4)))
+    short_of_the_minima = [0, 0, *problem.row_lower[1:3]]
+    assert penalty.expected(np.zeros(6)) == pytest.approx(short_of_the_minima)

@@ -1,6 +1,7 @@
 """Doubts come as questions, all at once, and each answer that they offer settles its own."""
 
 import json
+import re
 import shlex
 from pathlib import Path
 
@@ -177,3 +178,35 @@ def test_the_public_data_draw_no_question(files):
 def test_the_examples_draw_no_question(files):
     model, lab, limits = (name and ROOT / "examples" / name for name in files)
     assert not lqs.read(model, lab, requirements=limits).questions
+
+
+def test_a_question_in_json_has_these_keys(doubtful):
+    shown = doubtful[0].as_record()
+    assert [*shown] == ["place", "doubt", "answers", "remedy"]
+    assert [*shown["answers"][0]] == ["flag", "meaning"]
+
+
+def test_a_saved_reading_has_the_keys_of_its_format(cli, doubtful):
+    assert cli(f"read {COMMAND} --save reading.yaml").code == 0
+    assert re.search(r"^ *columns:", Path("reading.yaml").read_text(), re.MULTILINE)
+
+
+def test_one_blank_in_a_book_is_asked_about_however_many_contents_are_unmeasured():
+    more = pd.DataFrame({"Ingredient": ["oats", "rye", "bran"], "Price": 0.01})
+    feeds = pd.concat([FEEDS, more]).assign(**{FAT: [3.9, 1.8, 1.2, 4, 2, None]})
+    with asks("'Fat.*neither stated nor measured for 'bran'"):
+        lqs.solve(feeds, LAB.drop(columns=FAT), requirements=needs())
+
+
+def test_sheets_that_differ_may_all_be_kept():
+    other = LAB.assign(**{FAT: 3 * LAB[FAT], PROTEIN: LAB[PROTEIN] + 0.2})
+    for name, lab in ("a.csv", LAB), ("b.csv", other[:18]):
+        lab.to_csv(name, index=False)
+    with asks("differ from those in.*--keep sheets"):
+        values(["a.csv", "b.csv"])
+    assert len(values(["a.csv", "b.csv"], keep="sheets")) == 2 * (len(LAB) + 18)
+
+
+def test_names_on_two_lines_in_three_still_head_blocks():
+    lab = pd.DataFrame({"constraint": "fat", "variable": ["oats", "", "soy"], "value": [4, 5, 2]})
+    assert lqs.read_observations(lab).summarise().mean.tolist() == [[4.5, 2]]

@@ -6,10 +6,10 @@ from lqs.cli.commands import DONE, NO_RESULT, Parser
 from lqs.cli.mosek_check import compare_with_open_solvers
 from lqs.experiments.config.building import build
 from lqs.experiments.config.composition import Composer
-from lqs.experiments.config.metrics import chosen_metrics
+from lqs.experiments.config.metrics import chosen_metric
 from lqs.experiments.config.overrides import parse
 from lqs.experiments.config.plugins import ALL_ROLES, GROUPS, METRIC, describe
-from lqs.experiments.config.settings import resolve
+from lqs.experiments.config.settings import plain, resolve
 from lqs.experiments.simulation.conformance import check_component
 from lqs.model.errors import InputError, warn
 from lqs.model.names import suggestion
@@ -95,7 +95,8 @@ def _verdict(composer: Composer, config: DictConfig, group: str) -> tuple[str, s
     try:
         if group == METRIC:
             settings = resolve(composer, config, ("m", "p"))
-            settings[group] = chosen_metrics(composer, config)[0].settings
+            (arguments,) = plain(config.metrics)
+            settings[group] = chosen_metric(composer, arguments.pop("name"), arguments).settings
         else:
             settings = resolve(composer, config, (group, "m", "p"))
     except InputError as error:

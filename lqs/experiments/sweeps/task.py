@@ -3,9 +3,10 @@
 from contextlib import chdir
 from dataclasses import dataclass
 from datetime import datetime
+from typing import Any
 
 from hydra.core.hydra_config import HydraConfig
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 
 from lqs.experiments.config.composition import Composer, at_time, with_choices
 from lqs.experiments.config.overrides import parse
@@ -44,13 +45,11 @@ class Task:
     def __call__(self, config: DictConfig) -> float:
         hydra = HydraConfig.get()
         IN_NOTEBOOK.update(self.worker.classes)
-        job = self.planned.get(tuple(hydra.overrides.task))
+        lines: Any = OmegaConf.to_container(hydra.overrides.task)  # as written, with any ${…}
+        job = self.planned.get(tuple(lines))
         if job is None:
             with chdir(self.worker.root), collected_warnings():
-                composer, overrides = (
-                    Composer(self.primary, self.config_folders),
-                    parse(hydra.overrides.task),
-                )
+                composer, overrides = Composer(self.primary, self.config_folders), parse(lines)
                 config = at_time(with_choices(config, hydra.runtime.choices), self.started)
                 composer.drop_presets_arguments(config, {override.key for override in overrides})
                 job = job_of(self.kind, composer, config, overrides, self.varied)

@@ -64,6 +64,13 @@ def test_built_ins_loaded_as_plugins_give_identical_results(cli, store):
     assert {runs()[0].data.params[role] for role in COPIED} == {"copy"}
 
 
+def test_an_override_may_refer_to_a_whole_component():
+    settings = "estimator=multi_target", "estimator.targets=[${target}]", "target=ones"
+    small = "p=14", "sigma=0.5", "repetitions=2", "tracking=off"
+    by_reference, usual = lqs.run(*settings, *small), lqs.run(*small)
+    assert by_reference.frobenius_loss[0] == pytest.approx(usual.frobenius_loss[0], rel=0.02)
+
+
 class Stated(lqs.Estimator):
     def __init__(self, errors):
         self.errors = errors

@@ -157,6 +157,11 @@ def test_the_built_ins_and_the_examples_pass_the_check(cli):
     assert cli("check target=prior target.path=prior.npy m=4 p=4").out.startswith("ok")
 
 
+def test_every_built_in_metric_passes_the_check(cli):
+    result = cli("check metric")
+    assert (result.code, "ok       metric=regret" in result.out) == (0, True), result
+
+
 class Faulty(lqs.NoiseModel):
     def __init__(self, fault):
         self.fault, self.calls = fault, 0

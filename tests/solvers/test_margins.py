@@ -170,19 +170,24 @@ def run(work, search, *rest, run=watching.run):
     return run(work, search, *rest)
 
 watching.run = run
+
+@lqs.plugin("announced")
+class Announced(lqs.Adaptive):
+    pass
 """
 
 
 @pytest.mark.opt_in
 @pytest.mark.parametrize(("method", "stop"), [("lp", signal.SIGTERM), ("chance", signal.SIGINT)])
-def test_an_interrupted_search_gives_its_best_point(method, stop):
+def test_an_interrupted_search_gives_its_best_point(method, stop, request):
     rng = np.random.default_rng(0)
     truth = rng.uniform(1, 1000, (30, 120))  # far too hard to finish
     stack = truth + 20 * rng.normal(size=(3, *truth.shape))
     costs = truth.mean(axis=0) + rng.uniform(0, 50, 120)
     np.savez("m.npz", b=truth.sum(axis=1) / 4, c=costs, upper=1, integer=True, observations=stack)
     write("plugins/announced.py", ANNOUNCED)
-    solve = start(f"solve m.npz m.npz method={method} tracking=off --out out")
+    solve = start(f"solve m.npz m.npz method={method} estimator=announced tracking=off --out out")
+    request.addfinalizer(solve.kill)
     wait_for(Path("found").exists)
     time.sleep(0.2)
     solve.send_signal(stop)

@@ -152,13 +152,14 @@ def test_a_plugin_gives_the_same_results_under_every_launcher(slurm, wheel, tmp_
 
 
 @pytest.mark.parametrize("kind", ["simulation", "solve", "validate"])
-def test_the_page_that_ui_links_to_shows_the_metrics_without_scrolling(cli, kind):
+def test_the_page_that_ui_links_to_shows_the_metrics_without_scrolling(cli, store, kind):
     playwright = pytest.importorskip("playwright.sync_api")
     if not shutil.which("chromium"):
         pytest.skip("chromium is not on PATH")
     command = ["run", "p=10,20", "repetitions=2"] if kind == "simulation" else [kind, *EXAMPLE]
     settings = "method=chance", "method.confidence=0.6,0.8", "estimator=shrinkage,adaptive"
     assert cli(*command, "-m", *settings).code == 0
+    shown_first = metrics_of(store.runs([*store.experiments().values()]))[:3]
     ui = start("ui")
     try:
         link = next(line for line in ui.stdout if "http://" in line).split()[-1]
@@ -167,7 +168,7 @@ def test_the_page_that_ui_links_to_shows_the_metrics_without_scrolling(cli, kind
             browser = driver.chromium.launch(executable_path=shutil.which("chromium"), args=quiet)
             page = browser.new_page(viewport=WINDOW)
             page.goto(link)
-            for run, key in itertools.product(runs(), metrics_of(runs())[:3]):
+            for run, key in itertools.product(runs(), shown_first):
                 cell = page.locator(f"[row-id*='{run.info.run_id}'] [col-id='metrics.`{key}`']")
                 playwright.expect(cell.first).to_be_in_viewport(ratio=0.95, timeout=30_000)
                 shown = float(cell.first.inner_text().rstrip(".…"))

@@ -7,8 +7,8 @@ from typing import Any
 
 from lqs.experiments.bench.standings import Standings
 from lqs.experiments.bench.suite import OUT, Bench
-from lqs.experiments.config.catalogue import BUILT_IN
 from lqs.experiments.config.composition import Composer
+from lqs.experiments.config.menu import BUILT_IN
 from lqs.experiments.config.overrides import from_keywords, parse, quoted
 from lqs.experiments.config.settings import plain
 from lqs.experiments.jobs import replay

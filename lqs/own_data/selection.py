@@ -8,9 +8,9 @@ from typing import Any
 from lqs.estimators.base import name_of
 from lqs.experiments.config import identity
 from lqs.experiments.config.building import build
-from lqs.experiments.config.catalogue import OPTION
 from lqs.experiments.config.composition import Composer
 from lqs.experiments.config.keys import warn_of_unused
+from lqs.experiments.config.menu import OPTION
 from lqs.experiments.config.overrides import Override
 from lqs.experiments.config.settings import Settings, resolve
 from lqs.experiments.jobs.job import params_of

@@ -9,8 +9,8 @@ import yaml
 
 from lqs.experiments.config import approaches
 from lqs.experiments.config.building import constructor
-from lqs.experiments.config.catalogue import BUILT_IN
 from lqs.experiments.config.composition import Composer
+from lqs.experiments.config.menu import BUILT_IN
 from lqs.experiments.config.overrides import (
     Override,
     expand,

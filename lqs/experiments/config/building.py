@@ -9,7 +9,7 @@ from hydra.utils import instantiate
 from omegaconf import OmegaConf
 
 from lqs.experiments.config import environment, plugins
-from lqs.experiments.config.catalogue import OPTION
+from lqs.experiments.config.menu import OPTION
 from lqs.experiments.config.settings import RESERVED, Settings, arguments_of
 from lqs.model.errors import InputError
 

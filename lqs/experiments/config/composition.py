@@ -1,4 +1,4 @@
-"""Composing a job's config with Hydra, from the catalogue's options and the overrides."""
+"""Composing a job's config with Hydra, from the menu's options and the overrides."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -9,8 +9,8 @@ from hydra.errors import MissingConfigException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf, open_dict
 
-from lqs.experiments.config.catalogue import Catalogue
 from lqs.experiments.config.keys import UnknownKeyError, check_presets, warn_if_idle
+from lqs.experiments.config.menu import Menu
 from lqs.experiments.config.overrides import Override, lines_of
 from lqs.experiments.config.plugins import GROUPS, METRIC, ROLES
 from lqs.model.errors import InputError
@@ -18,7 +18,7 @@ from lqs.model.errors import InputError
 NOW = re.compile(r"(?<!\\)\$\{now:([^}]*)\}")
 
 
-class Composer(Catalogue):
+class Composer(Menu):
     """Composes its primary config with any overrides."""
 
     def __init__(self, primary: str = "config", folders: Sequence[str] = ()) -> None:

@@ -10,7 +10,7 @@ from typing import Any
 
 from lqs.experiments.config import environment, notebook, reach
 from lqs.experiments.config.building import constructor
-from lqs.experiments.config.catalogue import OPTION
+from lqs.experiments.config.menu import OPTION
 from lqs.experiments.config.settings import Settings, arguments_of, nodes, shown
 from lqs.experiments.config.sources import file_hash, files_of, forget_edited
 

@@ -7,8 +7,8 @@ from omegaconf import DictConfig
 
 from lqs.experiments.config import identity
 from lqs.experiments.config.building import build
-from lqs.experiments.config.catalogue import OPTION
 from lqs.experiments.config.composition import Composer
+from lqs.experiments.config.menu import OPTION
 from lqs.experiments.config.plugins import METRIC, describe
 from lqs.experiments.config.settings import Settings, plain, require_values
 from lqs.metrics.base import Description, Metric

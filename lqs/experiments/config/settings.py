@@ -9,8 +9,8 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from lqs.experiments.config import approaches, environment
-from lqs.experiments.config.catalogue import OPTION
 from lqs.experiments.config.composition import Composer
+from lqs.experiments.config.menu import OPTION
 from lqs.experiments.config.plugins import ROLES
 from lqs.model import checks
 from lqs.model.errors import InputError

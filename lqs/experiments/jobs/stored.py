@@ -12,8 +12,8 @@ import yaml
 
 from lqs.experiments.config import identity
 from lqs.experiments.config.building import constructor
-from lqs.experiments.config.catalogue import OPTION
 from lqs.experiments.config.composition import Composer
+from lqs.experiments.config.menu import OPTION
 from lqs.experiments.config.metrics import ChosenMetric
 from lqs.experiments.config.plugins import ALL_ROLES
 from lqs.experiments.config.settings import Settings, nodes

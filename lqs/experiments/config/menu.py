@@ -31,7 +31,7 @@ MISTAKES = HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError
 BELOW_NULL = AssertionError, AttributeError  # what OmegaConf raises for a key below a null
 
 
-class Catalogue:
+class Menu:
     """What there is to choose for one primary config, such as `config` or `solve`."""
 
     def __init__(self, primary: str = "config", folders: Sequence[str] = ()) -> None:

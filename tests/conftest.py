@@ -1,3 +1,4 @@
+import functools
 import gc
 import importlib
 import os
@@ -62,6 +63,7 @@ def _every_question_can_be_answered():
     """Whichever test raises one, it must say what is in doubt, and what each way out means."""
     construct = Question.__init__
 
+    @functools.wraps(construct)
     def construct_and_check(self, *arguments, **options):
         construct(self, *arguments, **options)
         words = [self.doubt, *(text for a in self.answers for text in (a.value, a.meaning))]

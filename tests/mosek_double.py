@@ -5,9 +5,11 @@ unless a test has scripted a fault. `scripts/test --mosek-double` runs every tes
 """
 
 from collections import Counter
+from contextlib import suppress
 from dataclasses import dataclass, field
 from types import SimpleNamespace
 
+import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
@@ -58,7 +60,31 @@ class Double:
             "getdouinf": lambda task, _: -1.0 if task.answer.gap is None else task.answer.gap,
         }.items():
             monkeypatch.setattr(mosek.Task, name, method)
+        monkeypatch.setattr(cp.Problem, "solve", self._in_place_of_cvxpys(cp.Problem.solve))
         return self
+
+    def _in_place_of_cvxpys(self, solve):
+        """CVXPY compiles the problem for MOSEK, and a real task takes our settings."""
+        import mosek
+
+        def standing_in(problem, solver=None, mosek_params=None, **options):
+            if solver != cp.MOSEK:
+                return solve(problem, solver, **options)
+            self.calls["cvxpy"] += 1
+            problem.get_problem_data(cp.MOSEK)
+            with mosek.Task() as task:
+                for name, value in mosek_params.items():
+                    task.putnadouparam(name, value)
+            if self.faults:
+                fault = self.faults.pop(0)
+                raise mosek.Error(getattr(mosek.rescode, fault), fault)
+            open_solvers = [cp.SCIP] if problem.is_mixed_integer() else [cp.CLARABEL, cp.SCS]
+            for name in open_solvers[:-1]:
+                with suppress(cp.SolverError):
+                    return solve(problem, name)
+            return solve(problem, open_solvers[-1])
+
+        return standing_in
 
     def optimize(self, mosek, task):
         linear, cones = read_back(mosek, task)

@@ -119,6 +119,13 @@ def test_a_samples_error_is_recovered_with_its_pattern(rng):
     assert np.mean(noise.own * noise.unit[:, None] ** 2) == pytest.approx(1, abs=0.06)
 
 
+def test_a_growth_too_slight_to_matter_is_not_fitted(rng):
+    truth = rng.lognormal(3, 1.5, (100, 300))
+    for power, is_fitted in (0.03, False), (0.1, True):
+        stack = stack_of(rng.normal(truth, 0.01 * truth**power, (3, 100, 300)))
+        assert (learn_growth(stack, row_units(stack)) is not None) == is_fitted
+
+
 def test_each_rows_regression_is_the_ridge_regression(rng):
     costs = rng.uniform(1, 2, 30)
     values = (

@@ -14,12 +14,17 @@ from lqs.methods.base import solver_or_default
 from lqs.methods.ours.allocation import RiskAllocation
 from lqs.own_data.output.mps_writer import write_model
 from lqs.problems.general import Blend, Knapsack
+from lqs.solvers.backends import licence
 
 TERMS = {
     "quadratic": lambda x: -3 * cp.sum_squares(x),
     "log": lambda x: 0.1 * cp.sum(cp.log(x + 0.1)),
 }
 MEAN = {"estimator": lqs.Nominal(), "risk_from": "estimator"}
+
+
+def unless_mosek(open_solver):
+    return open_solver if licence.fault() else "mosek"
 
 
 def domain(x):
@@ -53,7 +58,7 @@ def test_each_method_agrees_with_a_model_written_by_hand(name, term):
     }[name]
     decision = method.solve(problem, values)
     best, duals = directly(problem, TERMS[term], lambda x: mean @ x + margin(x))
-    assert (decision.status, decision.solver) == ("optimal", "clarabel")
+    assert (decision.status, decision.solver) == ("optimal", unless_mosek("clarabel"))
     assert decision.objective == pytest.approx(best, rel=1e-6)
     np.testing.assert_allclose(decision.duals, duals, atol=2e-3)
 
@@ -79,7 +84,11 @@ def test_small_objectives_whole_numbers_and_terms_with_their_own_variables():
         [4, 7], [5], [[1, 1]], integer=True, objective_term=lambda x: -2 * cp.sum_squares(x)
     )
     decision = lqs.solve(whole)
-    assert (decision.x.tolist(), decision.objective, decision.solver) == ([1, 2], 8, "scip")
+    assert (decision.x.tolist(), decision.objective, decision.solver) == (
+        [1, 2],
+        8,
+        unless_mosek("scip"),
+    )
     least = cp.Variable()
     fair = lqs.Problem(
         [0, 0], [6], [[1, 2]], objective_term=lambda x: least, domain=lambda x: [least <= x]
@@ -99,12 +108,28 @@ def test_small_objectives_whole_numbers_and_terms_with_their_own_variables():
         ({"objective_term": lambda x: np.ones(5) @ x}, "fails on a CVXPY variable of 2"),
         ({"domain": lambda x: [cp.norm(x) >= 1]}, "no convex constraint"),
         ({"domain": [1]}, "must be a function"),
-        ({"objective_term": lambda x: cp.sum(cp.log(x)), "integer": True}, "need MOSEK"),
     ],
 )
 def test_what_cannot_be_solved_is_said(changes, words):
     with pytest.raises(lqs.InputError, match=words):
         lqs.solve(lqs.Problem([1, 1], [5], [[1, 1]], **changes))
+
+
+def test_whole_numbers_with_a_logarithm_need_mosek(double):
+    double.licence = {"pts": "err_missing_license_file", "pton": "err_missing_license_file"}
+    problem = lqs.Problem([1], [3], [[1]], objective_term=lambda x: cp.log(x[0]), integer=True)
+    with pytest.raises(lqs.InputError, match="need MOSEK"):
+        lqs.solve(problem)
+
+
+def test_with_a_licence_mosek_gets_the_term_and_an_open_solver_goes_on_if_it_stops(double):
+    problem = lqs.Problem([1], [3], [[1]], objective_term=lambda x: -cp.square(x[0]))
+    decision = lqs.solve(problem)
+    assert (decision.objective, decision.solver) == (pytest.approx(0.25), "mosek")
+    double.faults = ["err_license_server"]
+    with pytest.warns(lqs.LqsWarning, match="MOSEK stopped.*open solver"):
+        decision = lqs.solve(problem)
+    assert (decision.objective, decision.solver) == (pytest.approx(0.25), "clarabel")
 
 
 def test_mps_and_a_subclass_cannot_hold_a_term():

@@ -7,6 +7,7 @@ with those of `Adaptive`, which may improve: then run `python tests/programs.py`
 """
 
 import json
+import re
 import tarfile
 import warnings
 from pathlib import Path
@@ -91,7 +92,9 @@ def test_the_last_releases_runs_are_reported_and_agree_when_computed_again(cli, 
         changed = [line for line in replayed.out.splitlines() if ", and was " in line]
         assert (replayed.code, "has changed" in replayed.err) == (int(bool(changed)), False)
         if run.data.tags["lqs.kind"] != "validate":  # whose random splits are others today
-            assert all("predicted" in line or "any_violation" in line for line in changed), changed
+            assert all(re.search("predicted|any_violation|solved_by", line) for line in changed), (
+                changed
+            )
 
 
 def test_the_last_releases_runs_gain_regret_by_scoring(b608b7e):

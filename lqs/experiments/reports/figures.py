@@ -61,17 +61,26 @@ def mark(axes: Axes, words: str, spot: Iterable[float], colour: Any = "0.15") ->
 
 
 def _untangle_marks(figure: Figure) -> None:
+    """A mark never covers another, and covers as few lines as it can."""
     taken: list[Bbox] = []
     for axes in figure.axes:
-        for text in (text for text in axes.texts if text.get_gid() == MARK):
-            for across, up in itertools.product(("left", "right"), ("bottom", "top")):
-                text.set(ha=across, va=up, position=(GAPS[across], GAPS[up]))
-                box = text.get_window_extent()
+        marks = [text for text in axes.texts if text.get_gid() == MARK]
+        lines = [line.get_path().transformed(line.get_transform()) for line in axes.lines if marks]
+        for text in marks:
+            crossed = {}
+            for side in itertools.product(("left", "right"), ("bottom", "top")):
+                box = _placed(text, side)
                 if axes.bbox.containsx(box.x0) and not box.count_overlaps(taken):
-                    taken.append(box)
-                    break
+                    crossed[side] = sum(line.intersects_bbox(box, filled=False) for line in lines)
+            if crossed:
+                taken.append(_placed(text, min(crossed, key=crossed.__getitem__)))
             else:
                 text.set_visible(False)
+
+
+def _placed(text: Text, side: tuple[str, str]) -> Bbox:
+    text.set(ha=side[0], va=side[1], position=(GAPS[side[0]], GAPS[side[1]]))
+    return text.get_window_extent()
 
 
 def colours_of(approaches: Iterable[str]) -> dict[str, Any]:

@@ -93,10 +93,12 @@ def _points(
 
 
 def _mark(axes: Axes, results: Results, line: Line, colour: Any) -> None:
-    """Each point with its safety setting, or else with its data."""
+    """Each point with its safety setting, which only the last one names; or else with its data."""
     for run in line.runs:
         spot = results.mean(VIOLATED.name)[run], results.mean(RELATIVE_OBJECTIVE.name)[run]
         words = _setting(results, run) if line.runs[1:] else " ".join(line.data[-1:])
+        if run != line.runs[-1] and words.count("=") == 1:
+            words = words.removeprefix(_setting(results, line.runs[-1]).partition("=")[0] + "=")
         mark(axes, words, spot, colour)
 
 

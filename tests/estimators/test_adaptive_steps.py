@@ -121,7 +121,8 @@ def test_a_samples_error_is_recovered_with_its_pattern(rng):
 
 def test_a_growth_too_slight_to_matter_is_not_fitted(rng):
     truth = rng.lognormal(3, 1.5, (100, 300))
-    for power, is_fitted in (0.03, False), (0.1, True):
+    in_one_row = np.eye(100, 1)
+    for power, is_fitted in (0.03, False), (0.1, True), (0.5 * in_one_row, True):
         stack = stack_of(rng.normal(truth, 0.01 * truth**power, (3, 100, 300)))
         assert (learn_growth(stack, row_units(stack)) is not None) == is_fitted
 

@@ -20,7 +20,8 @@ from lqs.model.cells import ratio
 from lqs.model.checks import Array
 
 FLOORS = 10.0 ** -np.array([1, 2, 3, 5, 9])  # the first holds unless another is clearly better
-LEAST_POWER = 0.05  # a huge table shows less, which would only cost a second fit (chosen)
+# Of all rows, and of any one. A huge table shows less, which would only cost a second fit (chosen).
+LEAST_POWER, LEAST_OWN_POWER = 0.05, 0.25
 FEWEST_SPARE = 2  # cells beyond one a row, for a slope and its residual (derived)
 
 
@@ -61,7 +62,7 @@ def learn_growth(stack: Stack, unit: Array) -> Growth | None:
     chosen = _floor_of_each_row(explained, SURE**2 * variance)
     at = chosen, np.arange(len(chosen))
     power = _pooled_slopes(spreads[at], joints[at], variance) / 2
-    if power.max() < LEAST_POWER:
+    if power.mean() < LEAST_POWER and power.max() < LEAST_OWN_POWER:
         return None
     return Growth(power.clip(0, 1 + floors[chosen]), floors[chosen])
 

@@ -40,6 +40,8 @@ class Composer(Menu):
                     isinstance(node, DictConfig) and last not in node.keys()  # noqa: SIM118 (??? too)
                 ):
                     raise UnknownKeyError(override.line, config, self.owners)
+                if override.line == "report=true" and OmegaConf.is_dict(config.report):
+                    continue  # a preset's own report is one already
                 OmegaConf.update(config, override.key, override.value, merge=True)
             config = at_time(config, self.started)
             if "${hydra:" not in repr(config):

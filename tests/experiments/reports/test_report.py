@@ -5,6 +5,8 @@ import pandas as pd
 import pytest
 from helpers import refused, runs
 
+from lqs.experiments.config.composition import Composer
+from lqs.experiments.config.overrides import parse
 from lqs.experiments.reports.layout import Layout
 from lqs.experiments.reports.results import Results
 from lqs.experiments.store import records
@@ -78,3 +80,12 @@ def test_what_cannot_be_reported_is_said(cli, store):
     refused(cli("report lsq"), "Choose from", "lqs")
     store.tag(runs()[0].info.run_id, records.FORMAT, 99)
     refused(cli("report"), "newer lqs")
+
+
+def test_asking_for_a_report_keeps_the_presets_own():
+    def report(*lines):
+        return Composer().compose(parse(lines)).report
+
+    assert report("experiment=regret", "report=true").x == "method.severity"
+    assert report("experiment=regret", "report=false") is False
+    assert report("report=true") is True

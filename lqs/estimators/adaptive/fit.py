@@ -154,9 +154,8 @@ def _fit(stack: Stack, costs: Array | None, priors: Sequence[Array], rounds: Rou
         return noise, table, fit_structure(table, rounds)
 
     if growth:  # the noise grows with the true value, so that needs a first estimate
-        first = estimates.with_normal_prior(
-            *fitted(stack.mean / stack.cells.spread(unit), 0, QUICK)[1:]
-        )
+        _, table, fit = fitted(stack.mean / stack.cells.spread(unit), 0, QUICK)
+        first = estimates.with_normal_prior(table, fit)
         noise, table, fit = fitted(first.values, first.alpha, rounds)
     else:
         noise, table, fit = fitted(stack.mean, 0, rounds)

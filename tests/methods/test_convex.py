@@ -13,7 +13,7 @@ import lqs
 from lqs.methods.base import solver_or_default
 from lqs.methods.ours.allocation import RiskAllocation
 from lqs.own_data.output.mps_writer import write_model
-from lqs.problems.general import Blend, Knapsack
+from lqs.problems.general import Blend, Knapsack, Portfolio
 from lqs.solvers.backends import licence
 
 TERMS = {
@@ -231,3 +231,8 @@ def test_the_least_blend_has_one_limit_and_the_total():
     assert Blend().build((2, 5), np.random.default_rng(0)).row_upper.tolist() == [np.inf, 1]
     with pytest.raises(lqs.InputError, match="at least 2"):
         Blend().build((1, 5), np.random.default_rng(0))
+
+
+def test_a_portfolio_invests_no_more_than_all():
+    problem = Portfolio(risk_aversion=0).build((2, 5), np.random.default_rng(0))
+    assert lqs.solve(problem.replace(b=[99, 99])).x.sum() == pytest.approx(1)

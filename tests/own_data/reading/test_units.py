@@ -29,6 +29,8 @@ def cost(model, requirements=None, **options):
     [
         ("%", "g/kg", 10),
         ("ng/g", "ppb", 1),
+        ("g/litre", "mg/l", 1000),
+        ("mt", "kg", 1000),
         ("ppb", "mg/kg", 1e-3),
         ("kcal/kg", "MJ/kg", 0.004184),
         ("g per 100 g", "kg/t", 10),

@@ -44,9 +44,8 @@ class Rounds:
 
 
 THOROUGH = Rounds(plain=2, with_levels=2, with_factors=5)  # (chosen)
-QUICK = Rounds(
-    plain=1, with_levels=1, with_factors=1
-)  # for a first estimate and the held-out check
+# For a first estimate and for the held-out check, where speed counts most.
+QUICK = Rounds(plain=1, with_levels=1, with_factors=1)
 
 
 def fit_structure(table: Table, rounds: Rounds = THOROUGH) -> Structure:
